@@ -1,0 +1,61 @@
+import { parseOriginPattern } from './origin-pattern.js'
+import { type CorsPolicy, WILDCARD } from './policy.js'
+import { CorsPolicyError, validatePolicy } from './validate.js'
+
+const LISTS = ['allowOrigins', 'allowOriginPatterns', 'allowMethods', 'allowHeaders', 'exposeHeaders'] as const
+
+/**
+ * Lays a local policy over a global one. Lists add up, `*` absorbs a list, and the local single values win.
+ *
+ * Credentials never reach every site unless one policy asks for both. If the local policy asks for credentials, the
+ * global `*` is left out. If the local policy allows every site, the global credentials are left out.
+ *
+ * @example
+ * combinePolicies({ allowOrigins: ['https://app.example'] }, { allowMethods: ['DELETE'] })
+ */
+export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPolicy {
+  let base = validatePolicy(global)
+  const top = validatePolicy(local)
+  if (top.allowCredentials && !base.allowCredentials && admitsEverySite(base)) {
+    base = withoutEverySite(base)
+    if ([base, top].every((policy) => originEntries(policy).length === 0 && !policy.allowNullOrigin)) {
+      const message = 'would let every site use credentials; list the origins that may, beside allowCredentials'
+      throw new CorsPolicyError([{ path: 'allowCredentials', message }])
+    }
+  } else if (base.allowCredentials && top.allowCredentials === undefined && admitsEverySite(top)) {
+    if (!base.allowOrigins?.includes(WILDCARD)) base = { ...base, allowCredentials: false }
+  }
+
+  const combined = { ...base, ...top }
+  for (const field of LISTS) {
+    if (combined[field] === undefined) continue
+    const entries = [...(base[field] ?? []), ...(top[field] ?? [])]
+    const caseless = field === 'allowMethods' ? entries : entries.map((entry) => entry.toLowerCase())
+    const distinct = entries.filter((_, i) => caseless.indexOf(caseless[i] ?? '') === i)
+    combined[field] = distinct.includes(WILDCARD) ? [WILDCARD] : distinct
+  }
+  return combined
+}
+
+export function originEntries(policy: CorsPolicy): string[] {
+  return [...(policy.allowOrigins ?? []), ...(policy.allowOriginPatterns ?? [])]
+}
+
+function isEverySite(entry: string): boolean {
+  const pattern = parseOriginPattern(entry)
+  return pattern === undefined || (/^https?$/.test(pattern.scheme) && /^[*.]+$/.test(pattern.host))
+}
+
+/** Any site can make a browser send `Origin: null`. */
+function admitsEverySite(policy: CorsPolicy): boolean {
+  return policy.allowNullOrigin === true || originEntries(policy).some(isEverySite)
+}
+
+function withoutEverySite(policy: CorsPolicy): CorsPolicy {
+  return validatePolicy({
+    ...policy,
+    allowOrigins: policy.allowOrigins?.filter((entry) => !isEverySite(entry)),
+    allowOriginPatterns: policy.allowOriginPatterns?.filter((entry) => !isEverySite(entry)),
+    allowNullOrigin: undefined,
+  })
+}

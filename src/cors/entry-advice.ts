@@ -1,0 +1,100 @@
+// What is wrong with one entry of a policy's lists, and what to write instead. Undefined means that nothing is.
+import { TOKEN } from './headers.js'
+import { MAX_PORT, NO_PORT } from './origin.js'
+import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, parseOriginPattern } from './origin-pattern.js'
+import { WILDCARD } from './policy.js'
+import { quote, quoteList } from './wording.js'
+
+/** A browser upper-cases these. It sends any other method as the page wrote it, `patch` included. */
+const NORMALIZED_METHODS = /^(?:delete|get|head|options|post|put)$/i
+
+/** `elsewhere` says where the fields beyond the CRD are written, as in " of a CORSPolicy". */
+export function originProblem(value: string, elsewhere = ''): string | undefined {
+  if (value.length > MAX_CRD_ORIGIN_LENGTH) {
+    return `${quote(value)} is longer than ${MAX_CRD_ORIGIN_LENGTH} characters; write one origin in each entry`
+  }
+  if (CRD_ORIGIN.test(value)) return undefined
+  if (value === 'null') return `"null" cannot be listed; set allowNullOrigin${elsewhere}`
+  const nearMiss = nearMissOf(value)
+  if (nearMiss) return nearMiss
+  const lowerScheme = value.replace(/^https?:/i, (scheme) => scheme.toLowerCase())
+  if (CRD_ORIGIN.test(lowerScheme)) return `${quote(value)} has an upper-case scheme; write ${quote(lowerScheme)}`
+  if (parseOriginPattern(value)) {
+    return `${quote(value)} is more than allowOrigins can express; list it in allowOriginPatterns${elsewhere}`
+  }
+  return `${quote(value)} is not an origin; write scheme://host or scheme://host:port, as in "https://app.example"`
+}
+
+export function originPatternProblem(value: string): string | undefined {
+  if (value === WILDCARD) return undefined
+  if (value === 'null') return '"null" cannot be listed; set allowNullOrigin'
+  const pattern = parseOriginPattern(value)
+  if (!pattern) {
+    return (
+      nearMissOf(value) ??
+      `${quote(value)} is not an origin pattern; write scheme://host[:port], where only * in the host is special, ` +
+        'as in "https://pr-*.app.example" or "http://localhost:[3000,8080]"'
+    )
+  }
+  if (value.includes('**')) return `${quote(value)} has **; write ${quote(value.replace(/\*+/g, '*'))}`
+  if (pattern.host.split('.').some((label) => label.split('*').length - 1 > MAX_WILDCARDS_IN_LABEL)) {
+    return `${quote(value)} has too many * in one label; use at most ${MAX_WILDCARDS_IN_LABEL}`
+  }
+  return portProblem(value)
+}
+
+/** The CRD's pattern lets any five digits through, though its text does not. */
+export function portProblem(value: string): string | undefined {
+  const ports = parseOriginPattern(value)?.ports ?? 'any'
+  if (ports === 'any' || ports.every((port) => port === NO_PORT || (port >= 1 && port <= MAX_PORT))) return undefined
+  return `${quote(value)} has a port that no origin has; write one from 1 to ${MAX_PORT}`
+}
+
+export function headerNameProblem(value: string): string | undefined {
+  if (TOKEN.test(value)) return undefined
+  return spacingProblem(value) ?? `${quote(value)} is not a header name; write the name alone, as in "Content-Type"`
+}
+
+export function methodProblem(value: string): string | undefined {
+  if (!TOKEN.test(value)) return spacingProblem(value) ?? `${quote(value)} is not a method; write one such as "PUT"`
+  if (NORMALIZED_METHODS.test(value) && value !== value.toUpperCase()) {
+    return `${quote(value)} is not in upper case, and methods are case-sensitive; write ${quote(value.toUpperCase())}`
+  }
+  return undefined
+}
+
+export function wildcardProblem(values: readonly unknown[]): string | undefined {
+  if (values.length < 2 || !values.includes(WILDCARD)) return undefined
+  return '"*" cannot stand beside other entries; write ["*"] alone, or remove it'
+}
+
+/** Splits at commas and spaces, except inside a list of ports. */
+export function splitEntries(value: string): string[] {
+  return value.match(/(?:\[[^\]]*\]|\{[^}]*\}|[^\s,])+/g) ?? []
+}
+
+export function spacingProblem(value: string): string | undefined {
+  const entries = splitEntries(value)
+  if (entries.length > 1 && !value.includes(': ')) {
+    return `${quote(value)} is several entries in one; write ${quoteList(entries)}`
+  }
+  if (entries.length !== 1 || entries[0] === value) return undefined
+  return `${quote(value)} has a stray space or comma; write ${quote(entries[0])}`
+}
+
+function nearMissOf(value: string): string | undefined {
+  const fix = (fault: string, fixed: string): string | undefined =>
+    parseOriginPattern(fixed) ? `${quote(value)} ${fault}; write ${quote(fixed)}` : undefined
+  const spacing = spacingProblem(value)
+  if (spacing) return spacing
+  const parts = /^([a-z][a-z\d+.-]*:\/\/)?(?:([^/@]*)@)?([^/?#]*)(.*)$/is.exec(value)
+  const [, scheme, userinfo, authority = '', rest = ''] = parts ?? []
+  if (!scheme) return fix('has no scheme', `${/^(localhost|127\.)/.test(authority) ? 'http' : 'https'}://${authority}`)
+  const origin = scheme + authority
+  if (userinfo !== undefined) return fix('has a user name', origin)
+  if (rest !== '') return fix(rest === '/' ? 'ends in a slash' : 'has a path, which an origin never has', origin)
+  if (/[^\p{ASCII}]/u.test(value) && URL.canParse(value)) {
+    return fix('is not in the ASCII form that browsers send', scheme + new URL(value).host)
+  }
+  return /[.:]$/.test(origin) ? fix('ends in a dot or a colon', origin.slice(0, -1)) : undefined
+}

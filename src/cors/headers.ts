@@ -1,0 +1,50 @@
+/** Header names and values in turn, as Node's `rawHeaders`. It keeps order, case and repeats. */
+export type HeaderList = readonly string[]
+
+/** RFC 9110's `token`, the form of a method and of a header name. */
+export const TOKEN = /^[A-Za-z0-9!#$%&'*+\-.^_`|~]+$/
+
+const CORS_PREFIX = 'access-control-'
+
+/** The valid tokens of a comma-separated value. */
+export function tokens(value: string | undefined): string[] {
+  if (value === undefined) return []
+  return value
+    .split(',')
+    .map((item) => item.trim())
+    .filter((item) => TOKEN.test(item))
+}
+
+export function isCorsHeader(name: string): boolean {
+  return name.length > CORS_PREFIX.length && (name[0] === 'a' || name[0] === 'A') && /^access-control-/i.test(name)
+}
+
+/** The response headers that a policy writes. It leaves every other one alone. */
+export function isPolicyHeader(name: string): boolean {
+  return isCorsHeader(name) || isNamed(name, 'vary')
+}
+
+/** Whether the header has this name, given in lower case. Most names differ in length, which is cheap to see. */
+export function isNamed(name: string, lowerCaseName: string): boolean {
+  return name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName
+}
+
+export function varyWithOrigin(vary: string): string {
+  if (vary === '') return 'Origin'
+  // A response that varies on `*` already varies on everything.
+  return /(?:^|,)[ \t]*(?:origin|\*)[ \t]*(?:,|$)/i.test(vary) ? vary : `${vary}, Origin`
+}
+
+export function forEachHeader(headers: HeaderList, visit: (name: string, value: string) => void): void {
+  // The list has an even length, which its type cannot say.
+  for (let i = 0; i < headers.length; i += 2) visit(headers[i] as string, headers[i + 1] as string)
+}
+
+/** Every value of a header, joined as RFC 9110 combines repeated fields. */
+export function headerValue(headers: HeaderList, lowerCaseName: string): string | undefined {
+  let joined: string | undefined
+  forEachHeader(headers, (name, value) => {
+    if (isNamed(name, lowerCaseName)) joined = joined === undefined ? value : `${joined}, ${value}`
+  })
+  return joined
+}

@@ -1,0 +1,41 @@
+import type { ContinueDecision, CorsDecision, CorsRequest } from './decision.js'
+import { compilePolicy } from './engine.js'
+import type { CorsPolicy } from './policy.js'
+import { validatePolicy } from './validate.js'
+
+export { combinePolicies } from './combine.js'
+export type { ContinueDecision, CorsDecision, CorsReason, CorsRequest, RespondDecision } from './decision.js'
+export { type CorsPolicy, permissivePolicy } from './policy.js'
+export { CorsPolicyError, type CorsPolicyProblem } from './validate.js'
+
+/** A compiled policy. */
+export interface Cors {
+  allowsOrigin(this: void, origin: string | null | undefined): boolean
+  /** GET, HEAD and POST always pass. */
+  allowsMethod(this: void, method: string): boolean
+  /** Whether a preflight that announces all of these names would pass. */
+  allowsHeaders(this: void, names: readonly string[]): boolean
+  /** What to do with a request. `ownOrigin` is the server's own origin, which `enforce` lets pass. */
+  decide(this: void, request: CorsRequest, ownOrigin?: string): CorsDecision
+  /** The headers to send in place of the application's own. Both lists hold names and values in turn. */
+  responseHeaders(this: void, decision: ContinueDecision, headers: readonly string[]): string[]
+}
+
+/**
+ * Checks and compiles a policy.
+ *
+ * @throws {CorsPolicyError} with every problem of an invalid policy.
+ * @example
+ * const cors = createCors({ allowOrigins: ['https://*.app.example'] })
+ * cors.allowsOrigin('https://eu.app.example') // true
+ */
+export function createCors(policy: CorsPolicy): Cors {
+  const { matchOrigin, allowsMethod, allowsHeaders, decide, responseHeaders } = compilePolicy(validatePolicy(policy))
+  return {
+    allowsOrigin: (origin) => typeof origin === 'string' && matchOrigin(origin) !== undefined,
+    allowsMethod,
+    allowsHeaders,
+    decide,
+    responseHeaders: (decision, headers) => responseHeaders(decision, headers),
+  }
+}

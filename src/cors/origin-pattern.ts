@@ -1,0 +1,42 @@
+import { defaultPort, MAX_ORIGIN_LENGTH } from './origin.js'
+
+/** An entry of `allowOrigins` or `allowOriginPatterns`, other than `*` alone. */
+export interface OriginPattern {
+  readonly source: string
+  readonly scheme: string
+  /** In lower case, with its wildcards. */
+  readonly host: string
+  readonly ports: readonly number[] | 'any'
+}
+
+/** What the CRD accepts in `allowOrigins`. */
+export const CRD_ORIGIN = /^(\*|https?:\/\/(\*|(\*\.)?[a-zA-Z0-9-]+(\.[a-zA-Z0-9-]+)*)(:[0-9]{1,5})?)$/
+
+export const MAX_CRD_ORIGIN_LENGTH = 253
+
+/** Each further `*` multiplies the backtracking that a hostile label can cause by the label's length. */
+export const MAX_WILDCARDS_IN_LABEL = 3
+
+export const ORIGIN_PATTERN =
+  /^([a-zA-Z][a-zA-Z\d+.-]*):\/\/([\w*-]+(?:\.[\w*-]+)*|\[[\da-fA-F:.]+\])(?::(\*|\[\*\]|\d{1,5}|\[ *\d{1,5}(?: *, *\d{1,5})* *\]))?$/
+
+export function parseOriginPattern(source: string): OriginPattern | undefined {
+  const parts = source.length > MAX_ORIGIN_LENGTH ? null : ORIGIN_PATTERN.exec(source)
+  if (!parts) return undefined
+  const [, scheme = '', written = '', port] = parts.map((part) => part?.toLowerCase())
+  const host = written.startsWith('[') ? canonicalIpv6(written) : written
+  if (host === undefined) return undefined
+  if (port === undefined) return { source, scheme, host, ports: [defaultPort(scheme)] }
+  return { source, scheme, host, ports: port.includes('*') ? 'any' : port.replace(/[[\]]/g, '').split(',').map(Number) }
+}
+
+/** A browser sends one spelling of an address, so the pattern takes that spelling. */
+function canonicalIpv6(literal: string): string | undefined {
+  return URL.canParse(`http://${literal}`) ? new URL(`http://${literal}`).hostname : undefined
+}
+
+/** The labels to the right of the last wildcard: what every matching host must end in. */
+export function fixedSuffix(host: string): string {
+  const dot = host.indexOf('.', host.lastIndexOf('*'))
+  return dot < 0 ? '' : host.slice(dot + 1)
+}

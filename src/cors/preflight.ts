@@ -1,0 +1,96 @@
+import { type CorsReason, type CorsRequest, requestHeader, type RespondDecision } from './decision.js'
+import { TOKEN, tokens } from './headers.js'
+import { type CorsPolicy, DEFAULT_MAX_AGE, SAFELISTED_METHODS, WILDCARD } from './policy.js'
+
+export interface PreflightRules {
+  allowsMethod(this: void, method: string): boolean
+  allowsHeaders(this: void, names: readonly string[]): boolean
+  /** The answer to an allowed origin. */
+  grant(request: CorsRequest, allowOrigin: string): RespondDecision
+  /** The answer to any other origin. */
+  refuse(reason: CorsReason): RespondDecision
+}
+
+const AUTHORIZATION = /^authorization$/i
+
+/** The request that a preflight asks leave for. Header names are in lower case. */
+export function announcedRequest({ headers }: CorsRequest): { method: string; headerNames: string[] } {
+  return {
+    method: requestHeader(headers['access-control-request-method']) ?? '',
+    headerNames: tokens(requestHeader(headers['access-control-request-headers'])?.toLowerCase()),
+  }
+}
+
+export function compilePreflight(policy: CorsPolicy): PreflightRules {
+  const { allowMethods = [], allowHeaders = [], exposeHeaders = [] } = policy
+  const credentials = policy.allowCredentials === true
+  const privateNetwork = policy.allowPrivateNetwork === true
+  const anyMethod = allowMethods.includes(WILDCARD)
+  const anyHeader = allowHeaders.includes(WILDCARD)
+  const methods = [...SAFELISTED_METHODS, ...allowMethods]
+  const headerNames = allowHeaders.map((name) => name.toLowerCase())
+  // With credentials a browser reads `*` as a name, so the wildcard is spelt out from the request.
+  const echoesMethod = anyMethod && credentials
+
+  const vary = ['Origin']
+  if (echoesMethod) vary.push('Access-Control-Request-Method')
+  if (anyHeader) vary.push('Access-Control-Request-Headers')
+  if (privateNetwork) vary.push('Access-Control-Request-Private-Network')
+  const refusal = ['Vary', vary.join(', ')]
+
+  const fixed = ['Access-Control-Allow-Origin', '']
+  const list = (name: string, values: readonly string[]): void => {
+    if (values.length > 0) fixed.push(name, values.includes(WILDCARD) ? WILDCARD : values.join(', '))
+  }
+  if (credentials) fixed.push('Access-Control-Allow-Credentials', 'true')
+  if (!echoesMethod) list('Access-Control-Allow-Methods', allowMethods)
+  if (!anyHeader) list('Access-Control-Allow-Headers', allowHeaders)
+  if (!(credentials && exposeHeaders.includes(WILDCARD))) list('Access-Control-Expose-Headers', exposeHeaders)
+  fixed.push('Access-Control-Max-Age', String(policy.maxAge ?? DEFAULT_MAX_AGE), ...refusal)
+
+  const allowsMethod = (method: string): boolean => methods.includes(method) || (anyMethod && TOKEN.test(method))
+  const allowsHeaders = (names: readonly string[]): boolean =>
+    names.every((name) => TOKEN.test(name) && (anyHeader || headerNames.includes(name.toLowerCase())))
+
+  function echoHeaders(requested: readonly string[]): string {
+    // Fetch's `*` does not cover Authorization.
+    if (!credentials && !requested.some((name) => AUTHORIZATION.test(name))) return WILDCARD
+    return requested.filter((name) => name !== WILDCARD).join(', ')
+  }
+
+  // An app announces the same few headers over and over, so the last reading is kept.
+  let lastRequested: string | undefined
+  let headersAllowed = true
+  let echoedHeaders = anyHeader ? echoHeaders([]) : ''
+
+  return {
+    allowsMethod,
+    allowsHeaders,
+    refuse: (reason) => ({ action: 'respond', reason, status: policy.enforce ? 403 : 204, headers: refusal.slice() }),
+    grant(request, allowOrigin) {
+      const method = requestHeader(request.headers['access-control-request-method']) ?? ''
+      const requested = requestHeader(request.headers['access-control-request-headers'])
+      if (requested !== lastRequested) {
+        const names = tokens(requested)
+        lastRequested = requested
+        headersAllowed = allowsHeaders(names)
+        if (anyHeader) echoedHeaders = echoHeaders(names)
+      }
+      const methodAllowed = allowsMethod(method)
+      const wantsPrivateNetwork = request.headers['access-control-request-private-network'] === 'true'
+
+      const headers = fixed.slice()
+      headers[1] = allowOrigin
+      if (echoesMethod && methodAllowed && method !== WILDCARD) headers.push('Access-Control-Allow-Methods', method)
+      if (echoedHeaders !== '') headers.push('Access-Control-Allow-Headers', echoedHeaders)
+      if (wantsPrivateNetwork && privateNetwork) headers.push('Access-Control-Allow-Private-Network', 'true')
+
+      // The lists go out whatever was asked, and the browser does the refusing. The reason says what it will find.
+      let reason: CorsReason = 'allowed'
+      if (!methodAllowed) reason = 'method-not-allowed'
+      else if (!headersAllowed) reason = 'header-not-allowed'
+      else if (wantsPrivateNetwork && !privateNetwork) reason = 'private-network-not-allowed'
+      return { action: 'respond', reason, status: 204, headers }
+    },
+  }
+}

@@ -1,0 +1,100 @@
+import {
+  headerNameProblem,
+  methodProblem,
+  originPatternProblem,
+  originProblem,
+  portProblem,
+  splitEntries,
+  wildcardProblem,
+} from './entry-advice.js'
+import { type CorsPolicy, MAX_MAX_AGE } from './policy.js'
+import { printable, quote, quoteList } from './wording.js'
+
+export interface CorsPolicyProblem {
+  /** The field, as in `allowOrigins[1]`. Empty for the policy as a whole. */
+  readonly path: string
+  /** What is wrong, and what to write instead. */
+  readonly message: string
+}
+
+/** Thrown for an invalid policy, with every problem that it has. */
+export class CorsPolicyError extends Error {
+  override readonly name = 'CorsPolicyError'
+  readonly problems: readonly CorsPolicyProblem[]
+
+  constructor(problems: readonly CorsPolicyProblem[]) {
+    super(
+      ['Invalid CORS policy:', ...problems.map(({ path, message }) => `${path || 'policy'}: ${message}`)].join('\n  '),
+    )
+    this.problems = problems
+  }
+}
+
+type Check = (value: unknown, path: string) => CorsPolicyProblem[]
+
+const at = (path: string, message: string | undefined): CorsPolicyProblem[] => (message ? [{ path, message }] : [])
+
+const list =
+  (entryProblem: (entry: string) => string | undefined, wildcardStandsAlone: boolean): Check =>
+  (value, path) => {
+    if (!Array.isArray(value)) {
+      const fix = typeof value === 'string' ? quoteList(splitEntries(value)) : 'a list of strings'
+      return at(path, `${quote(value)} is not a list; write ${fix}`)
+    }
+    const entries = Array.from(value, (entry: unknown, i) =>
+      at(
+        `${path}[${i}]`,
+        typeof entry === 'string' ? entryProblem(entry) : `${quote(entry)} is not a string; write one`,
+      ),
+    )
+    return [...entries.flat(), ...at(path, wildcardStandsAlone ? wildcardProblem(value) : undefined)]
+  }
+
+const flag: Check = (value, path) =>
+  typeof value === 'boolean' ? [] : at(path, `${quote(value)} is not a boolean; write true or false`)
+
+const seconds: Check = (value, path) =>
+  typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= MAX_MAX_AGE
+    ? []
+    : at(path, `${quote(value)} is not a number of seconds; write a whole number from 1 to ${MAX_MAX_AGE}`)
+
+const CHECKS = new Map<string, Check>(
+  Object.entries({
+    allowOrigins: list((entry) => originProblem(entry) ?? portProblem(entry), true),
+    allowOriginPatterns: list(originPatternProblem, false),
+    allowMethods: list(methodProblem, true),
+    allowHeaders: list(headerNameProblem, true),
+    exposeHeaders: list(headerNameProblem, false),
+    allowCredentials: flag,
+    allowNullOrigin: flag,
+    allowPrivateNetwork: flag,
+    enforce: flag,
+    maxAge: seconds,
+  } satisfies Record<keyof CorsPolicy, Check>),
+)
+
+/** The field that another library's spelling stands for: `origin`, `allowedHeaders`, `exposed_headers`. */
+export function policyFieldFor(name: string): string | undefined {
+  const stem = (field: string): string => field.toLowerCase().replace(/^allow(ed)?|(?<=^expose)d|[_-]|s$/g, '')
+  return [...CHECKS.keys()].find((field) => stem(field) === stem(name))
+}
+
+export function policyProblems(policy: unknown): CorsPolicyProblem[] {
+  if (typeof policy !== 'object' || policy === null || Array.isArray(policy) || policy instanceof Promise) {
+    return at('', `${quote(policy)} is not a policy; write an object such as { allowOrigins: ["https://app.example"] }`)
+  }
+  return Object.entries(policy).flatMap(([field, value]: [string, unknown]) => {
+    const check = CHECKS.get(field)
+    if (check) return value === undefined ? [] : check(value, field)
+    const meant = policyFieldFor(field)
+    return at(printable(field), `unknown field; write ${meant ?? `one of ${[...CHECKS.keys()].join(', ')}`}`)
+  })
+}
+
+/** A checked copy of the policy, which later changes to the caller's object cannot reach. */
+export function validatePolicy(policy: CorsPolicy): CorsPolicy {
+  const problems = policyProblems(policy)
+  if (problems.length > 0) throw new CorsPolicyError(problems)
+  const fields = Object.entries(policy).filter(([, value]) => value !== undefined)
+  return Object.fromEntries(fields.map(([field, value]) => [field, Array.isArray(value) ? value.slice() : value]))
+}

@@ -1,0 +1,20 @@
+/** Longer values are cut in a message, which has to fit a line. */
+const MAX_QUOTED_LENGTH = 100
+
+/** Escapes whatever a terminal would act on or hide: controls, bidirectional marks, unusual spaces. */
+export function printable(text: string): string {
+  return text.replace(/(?! )[\p{C}\p{Z}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)
+}
+
+/** A value from a file or a client, as it stands in a message. */
+export function quote(value: unknown): string {
+  if (typeof value === 'function') return 'a function'
+  if (value instanceof RegExp) return 'a regular expression'
+  if (typeof value === 'object' && value !== null) return Array.isArray(value) ? 'a list' : 'a mapping'
+  if (typeof value !== 'string') return String(value)
+  return printable(JSON.stringify(value.length > MAX_QUOTED_LENGTH ? `${value.slice(0, MAX_QUOTED_LENGTH)}…` : value))
+}
+
+export function quoteList(values: readonly string[]): string {
+  return `[${values.map(quote).join(', ')}]`
+}
