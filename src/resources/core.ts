@@ -1,0 +1,58 @@
+// Kubernetes' own kinds. We read a few of their fields, and leave the rest to their owners.
+import { z } from 'zod'
+import { labelledMetadata as metadata, port } from './common.js'
+
+const portFields = {
+  name: z.string().default(''),
+  protocol: z.string().default('TCP'),
+  appProtocol: z.string().optional(),
+}
+
+export const service = z.object({
+  kind: z.literal('Service'),
+  metadata,
+  spec: z
+    .object({
+      type: z.string().default('ClusterIP'),
+      externalName: z.string().optional(),
+      clusterIP: z.string().optional(),
+      ports: z.array(z.object({ ...portFields, port })).default([]),
+    })
+    .prefault({}),
+  status: z
+    .object({
+      loadBalancer: z
+        .object({
+          ingress: z.array(z.object({ ip: z.string().optional(), hostname: z.string().optional() })).optional(),
+        })
+        .optional(),
+    })
+    .optional(),
+})
+
+export const endpointSlice = z.object({
+  kind: z.literal('EndpointSlice'),
+  metadata,
+  ports: z.array(z.object({ ...portFields, port: port.optional() })).default([]),
+  endpoints: z
+    .array(
+      z.object({
+        addresses: z.array(z.string()),
+        // Kubernetes asks that an unknown state be read as ready.
+        conditions: z.object({ ready: z.boolean().default(true) }).prefault({}),
+      }),
+    )
+    .default([]),
+})
+
+export const namespace = z.object({ kind: z.literal('Namespace'), metadata })
+
+const keyPair = z.object({ 'tls.crt': z.string().optional(), 'tls.key': z.string().optional() }).optional()
+
+export const secret = z.object({ kind: z.literal('Secret'), metadata, data: keyPair, stringData: keyPair })
+
+export const configMap = z.object({
+  kind: z.literal('ConfigMap'),
+  metadata,
+  data: z.object({ 'ca.crt': z.string().optional() }).optional(),
+})

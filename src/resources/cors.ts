@@ -1,0 +1,96 @@
+import { z } from 'zod'
+import { methodProblem, originPatternProblem, originProblem, wildcardProblem } from '../cors/entry-advice.js'
+import { TOKEN } from '../cors/headers.js'
+import { MAX_ORIGIN_LENGTH } from '../cors/origin.js'
+import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, ORIGIN_PATTERN } from '../cors/origin-pattern.js'
+import { DEFAULT_MAX_AGE, WILDCARD } from '../cors/policy.js'
+import { policyFieldFor } from '../cors/validate.js'
+import { quote } from '../cors/wording.js'
+import { headerName, int32, metadata } from './common.js'
+import { fields, judged, rule, setOf } from './schema.js'
+
+export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH'] as const
+
+/** The CRD's limit on each list. */
+const MAX_ENTRIES = 64
+
+/** A CORSPolicy's lists are bounded only because an API server wants a bound. */
+const MAX_POLICY_ENTRIES = 1024
+
+const IN_A_POLICY = ' in a CORSPolicy, attached with an ExtensionRef filter'
+const FILTER_METHODS: readonly string[] = [...METHODS, WILDCARD]
+
+const wildcardAlone = rule<unknown[]>((values, report) => {
+  const message = wildcardProblem(values)
+  if (message) report([], message)
+})
+
+const origin = (elsewhere: string): z.ZodString =>
+  judged((value) => originProblem(value, elsewhere), { pattern: CRD_ORIGIN.source, maxLength: MAX_CRD_ORIGIN_LENGTH })
+
+function filterMethodProblem(value: string): string | undefined {
+  if (FILTER_METHODS.includes(value)) return undefined
+  const upper = value.toUpperCase()
+  if (FILTER_METHODS.includes(upper)) return `${quote(value)} is not in upper case; write ${quote(upper)}`
+  return methodProblem(value) ?? `${quote(value)} is not one of ${METHODS.join(', ')}; list other methods${IN_A_POLICY}`
+}
+
+const singleValues = {
+  allowCredentials: z.boolean().optional().describe('Let a page read the response to a request that carried cookies.'),
+  maxAge: int32.min(1).default(DEFAULT_MAX_AGE).describe("Seconds for which a browser may reuse a preflight's answer."),
+}
+
+// eslint-disable-next-line @typescript-eslint/explicit-function-return-type -- the schemas are the type
+function lists(origins: z.ZodString, methods: z.ZodArray<z.ZodString>, limit: number) {
+  return {
+    allowOrigins: setOf(origins, limit)
+      .check(wildcardAlone)
+      .optional()
+      .describe('Origins such as https://app.example or https://*.app.example, or * alone.'),
+    allowMethods: methods.check(wildcardAlone).optional().describe('Methods besides GET, HEAD and POST, or * alone.'),
+    allowHeaders: setOf(headerName, limit).check(wildcardAlone).optional().describe('Request headers, or * alone.'),
+    exposeHeaders: setOf(headerName, limit).optional().describe('Response headers that a page may read, or *.'),
+  }
+}
+
+const beyondTheCrd = {
+  allowOriginPatterns: setOf(
+    judged(originPatternProblem, { pattern: `^\\*$|${ORIGIN_PATTERN.source}`, maxLength: MAX_ORIGIN_LENGTH }),
+    MAX_POLICY_ENTRIES,
+  )
+    .optional()
+    .describe('Origins such as https://pr-*.app.example, http://localhost:* or capacitor://localhost.'),
+  allowNullOrigin: z.boolean().optional().describe('Allow "Origin: null", which any site can send.'),
+  allowPrivateNetwork: z.boolean().optional().describe('Grant Access-Control-Request-Private-Network.'),
+  enforce: z.boolean().optional().describe('Answer 403 to a refused origin, and forward nothing.'),
+}
+
+const adviseField = (field: string): string | undefined => {
+  const meant = policyFieldFor(field)
+  return meant && `write ${meant}`
+}
+
+/** `HTTPCORSFilter`: exactly what the CRD accepts, so that a file which works here works in any cluster. */
+export const corsFilter = fields(
+  {
+    ...lists(origin(IN_A_POLICY), setOf(judged(filterMethodProblem, { enum: FILTER_METHODS }), 9), MAX_ENTRIES),
+    ...singleValues,
+  },
+  (field) => {
+    const meant = policyFieldFor(field) ?? ''
+    return Object.hasOwn(beyondTheCrd, meant) ? `write ${meant}${IN_A_POLICY}` : adviseField(field)
+  },
+)
+
+const anyMethod = judged(methodProblem, { pattern: TOKEN.source })
+
+export const corsPolicy = z.object({
+  kind: z.literal('CORSPolicy'),
+  metadata,
+  spec: fields(
+    { ...lists(origin(''), setOf(anyMethod, MAX_ENTRIES), MAX_POLICY_ENTRIES), ...singleValues, ...beyondTheCrd },
+    adviseField,
+  ),
+})
+
+export type CorsPolicyResource = z.output<typeof corsPolicy>

@@ -1,0 +1,80 @@
+import { quote } from '../cors/wording.js'
+import { CORSWAY_GROUP, GATEWAY_GROUP } from './common.js'
+import type { Problem } from './diagnostic.js'
+import { apiVersionsOf, isKind, type Kind, KINDS, type Resource } from './kinds.js'
+import { describeIssue, nearest } from './schema.js'
+
+export type Parsed =
+  | { readonly outcome: 'valid'; readonly resource: Resource }
+  | { readonly outcome: 'invalid'; readonly problems: readonly Problem[] }
+  /** Of a kind that is not ours. `notice` is there if its author may have expected us to serve it. */
+  | { readonly outcome: 'skipped'; readonly notice?: Problem }
+
+const OUR_GROUPS: readonly string[] = [GATEWAY_GROUP, CORSWAY_GROUP]
+const OUR_KINDS = Object.keys(KINDS).filter((kind) => isKind(kind) && OUR_GROUPS.includes(KINDS[kind].group))
+const UNSERVED_KINDS = ['GRPCRoute', 'TCPRoute', 'TLSRoute', 'UDPRoute', 'ListenerSet', 'BackendLBPolicy']
+const TOP_LEVEL_FIELDS = ['apiVersion', 'kind', 'metadata', 'spec', 'status']
+
+export function isMapping(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+/** Validates one Kubernetes object, as an API server would, and fills in its defaults. */
+export function parseResource(object: unknown): Parsed {
+  if (!isMapping(object))
+    return invalid([], `${quote(object)} is not a resource; write a mapping with apiVersion and kind`)
+  const { apiVersion, kind } = object
+  if (typeof kind !== 'string') return invalid(['kind'], 'is missing; write one such as HTTPRoute')
+  if (typeof apiVersion !== 'string') {
+    return invalid(
+      ['apiVersion'],
+      `is missing; write ${isKind(kind) ? apiVersionsOf(kind)[0] : "the kind's group and version"}`,
+    )
+  }
+  const group = apiVersion.slice(0, Math.max(0, apiVersion.indexOf('/')))
+
+  if (!isKind(kind)) {
+    if (!OUR_GROUPS.includes(group)) return { outcome: 'skipped' }
+    if (UNSERVED_KINDS.includes(kind)) {
+      return { outcome: 'skipped', notice: { path: ['kind'], message: `${kind} is not supported, and is skipped` } }
+    }
+    const meant = nearest(kind, OUR_KINDS)
+    return invalid(
+      ['kind'],
+      `${quote(kind)} is not a kind of ${group}; write ${meant ?? `one of ${OUR_KINDS.join(', ')}`}`,
+    )
+  }
+  const versions = apiVersionsOf(kind)
+  if (versions.includes(apiVersion)) return parseKind(kind, object)
+  // Istio has a Gateway too, and Knative a Service. A group that is nearly ours is a slip.
+  const foreign = !/^$|\.k8s\.io$/.test(group) && !OUR_GROUPS.includes(group) && !nearest(group, [KINDS[kind].group])
+  if (foreign) return { outcome: 'skipped' }
+  return invalid(['apiVersion'], `${quote(apiVersion)} has no ${kind}; write ${versions[0]}`)
+}
+
+function parseKind(kind: Kind, object: Record<string, unknown>): Parsed {
+  const result = KINDS[kind].schema.safeParse(withoutNulls(object), { error: describeIssue })
+  const strays = OUR_KINDS.includes(kind) ? Object.keys(object).filter((key) => !TOP_LEVEL_FIELDS.includes(key)) : []
+  const problems: Problem[] = [
+    ...strays.map((key) => {
+      const meant = nearest(key, TOP_LEVEL_FIELDS)
+      return { path: [key], message: `unknown field; ${meant ? `write ${meant}` : 'indent it under spec or metadata'}` }
+    }),
+    ...(result.error?.issues ?? []).map(({ path, message }) => ({ path, message })),
+  ]
+  return result.success && problems.length === 0
+    ? { outcome: 'valid', resource: result.data }
+    : { outcome: 'invalid', problems }
+}
+
+/** An API server reads a null field as an absent one. */
+function withoutNulls(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutNulls)
+  if (!isMapping(value)) return value
+  const present = Object.entries(value).filter(([key, field]) => field !== null && key !== 'managedFields')
+  return Object.fromEntries(present.map(([key, field]) => [key, withoutNulls(field)]))
+}
+
+function invalid(path: Problem['path'], message: string): Parsed {
+  return { outcome: 'invalid', problems: [{ path, message }] }
+}

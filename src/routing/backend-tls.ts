@@ -1,0 +1,111 @@
+import { X509Certificate } from 'node:crypto'
+import type { BackendTlsPolicy } from '../resources/backend-tls-policy.js'
+import { nameOf } from '../resources/kinds.js'
+import { byAge, type Catalog } from './catalog.js'
+import { type Fault, isFault, type Warning } from './status.js'
+import type { BackendTls } from './table.js'
+
+export interface CompiledTlsPolicy {
+  readonly resource: BackendTlsPolicy
+  /** A fault here fails every request: a backend that wants TLS is never reached without it. */
+  readonly tls: BackendTls | Fault
+  readonly rejected: Fault | undefined
+  readonly unresolved: Fault | undefined
+}
+
+export interface BackendTlsPolicies {
+  readonly all: readonly CompiledTlsPolicy[]
+  /** A policy for the port comes before one for the whole Service. */
+  forPort(service: string, portName: string | undefined): CompiledTlsPolicy | undefined
+}
+
+export function compileBackendTls(catalog: Catalog, warnings: Warning[]): BackendTlsPolicies {
+  const byTarget = new Map<string, CompiledTlsPolicy>()
+  const all = catalog
+    .all('BackendTLSPolicy')
+    .toSorted(byAge)
+    .map((resource) => {
+      const targets = targetsOf(resource).map(({ service, sectionName = '' }) => `${service} ${sectionName}`)
+      const policy = compilePolicy(resource, catalog)
+      const older = targets.map((target) => byTarget.get(target)).find(Boolean)
+      for (const target of targets) if (!byTarget.has(target)) byTarget.set(target, policy)
+      const conflict = older && {
+        reason: 'Conflicted',
+        message: `BackendTLSPolicy ${nameOf(older.resource)} has the same target and is older; remove one of them`,
+      }
+      const rejected = conflict ?? policy.rejected ?? missingTarget(resource, catalog)
+      const fault = policy.unresolved ?? rejected
+      if (fault) warnings.push({ resource, path: ['spec'], message: fault.message })
+      return { ...policy, rejected }
+    })
+  return {
+    all,
+    forPort: (service, portName = '') => byTarget.get(`${service} ${portName}`) ?? byTarget.get(`${service} `),
+  }
+}
+
+export function targetsOf({
+  metadata,
+  spec,
+}: BackendTlsPolicy): { service: string; sectionName: string | undefined }[] {
+  return spec.targetRefs
+    .filter(({ group, kind }) => group === '' && kind === 'Service')
+    .map(({ name, sectionName }) => ({ service: `${metadata.namespace}/${name}`, sectionName }))
+}
+
+function missingTarget(policy: BackendTlsPolicy, catalog: Catalog): Fault | undefined {
+  for (const { service, sectionName } of targetsOf(policy)) {
+    if (
+      sectionName === undefined ||
+      catalog.get('Service', service)?.spec.ports.some(({ name }) => name === sectionName)
+    ) {
+      continue
+    }
+    return {
+      reason: 'TargetNotFound',
+      message: `there is no Service ${service} with a port named ${sectionName}; add it`,
+    }
+  }
+  return undefined
+}
+
+function compilePolicy(resource: BackendTlsPolicy, catalog: Catalog): CompiledTlsPolicy {
+  const { hostname, caCertificateRefs = [], wellKnownCACertificates, subjectAltNames = [] } = resource.spec.validation
+  if (wellKnownCACertificates !== undefined && wellKnownCACertificates !== 'System') {
+    const rejected = { reason: 'Invalid', message: `${wellKnownCACertificates} is not known; write System` }
+    return { resource, tls: rejected, rejected, unresolved: undefined }
+  }
+  const bundles = caCertificateRefs.map((ref) => readBundle(ref, resource.metadata.namespace, catalog))
+  const unresolved = bundles.find(isFault)
+  if (unresolved) {
+    const rejected = bundles.every(isFault) ? { ...unresolved, reason: 'NoValidCACertificate' } : undefined
+    return { resource, tls: unresolved, rejected, unresolved }
+  }
+  const tls = {
+    hostname,
+    ca: bundles.length > 0 ? bundles.flatMap((bundle) => (isFault(bundle) ? [] : bundle.pem)) : undefined,
+    subjectAltNames: subjectAltNames.map(({ type, hostname, uri }) => ({ type, value: hostname ?? uri ?? '' })),
+  }
+  return { resource, tls, rejected: undefined, unresolved: undefined }
+}
+
+function readBundle(
+  ref: { group: string; kind: string; name: string },
+  namespace: string,
+  catalog: Catalog,
+): { pem: string } | Fault {
+  if (ref.group !== '' || ref.kind !== 'ConfigMap') {
+    return { reason: 'InvalidKind', message: `a ${ref.kind} cannot hold a CA certificate here; refer to a ConfigMap` }
+  }
+  const name = `${namespace}/${ref.name}`
+  const pem = catalog.get('ConfigMap', name)?.data?.['ca.crt'] ?? ''
+  try {
+    new X509Certificate(pem)
+    return { pem }
+  } catch {
+    return {
+      reason: 'InvalidCACertificateRef',
+      message: `there is no ConfigMap ${name} with a PEM certificate in ca.crt; add it`,
+    }
+  }
+}

@@ -1,0 +1,65 @@
+import { append } from './lists.js'
+import { type Condition, holds, isAnnounced, valueIn } from './match.js'
+import type { RouteRequest } from './request.js'
+import type { Candidate } from './table.js'
+
+/** The candidates that one header or query parameter tells apart, as positions in the bucket. */
+interface Group extends Pick<Condition, 'place' | 'name'> {
+  readonly byValue: Map<string, number[]>
+  readonly all: number[]
+}
+
+/** Up to this many candidates are quicker to try in turn than to index. */
+const SCAN_LIMIT = 8
+
+const keyOf = ({ place, name, value }: Condition): string => `${place} ${name} ${value}`
+
+/** The matches of one host and path, in order of precedence. Many, as with one route for each tenant, are indexed. */
+export class Bucket {
+  readonly #candidates: readonly Candidate[]
+  readonly #index: { readonly groups: readonly Group[]; readonly rest: readonly number[] } | undefined
+
+  /** `candidates` come oldest route first, which the stable sort keeps for ties. */
+  constructor(candidates: Candidate[]) {
+    this.#candidates = candidates.sort((a, b) => b.match.specificity - a.match.specificity)
+    if (candidates.length <= SCAN_LIMIT) return
+
+    const exact = candidates.map(({ match }) => match.conditions.filter(({ expression }) => !expression))
+    const uses = new Map<string, number>()
+    for (const key of exact.flat().map(keyOf)) uses.set(key, (uses.get(key) ?? 0) + 1)
+    const groups = new Map<string, Group>()
+    const rest: number[] = []
+    exact.forEach((conditions, position) => {
+      const [rarest] = conditions.sort((a, b) => (uses.get(keyOf(a)) ?? 0) - (uses.get(keyOf(b)) ?? 0))
+      if (!rarest) return void rest.push(position)
+      const { place, name, value } = rarest
+      const group = groups.get(`${place} ${name}`) ?? { place, name, byValue: new Map<string, number[]>(), all: [] }
+      groups.set(`${place} ${name}`, group)
+      group.all.push(position)
+      append(group.byValue, value, position)
+    })
+    this.#index = { groups: [...groups.values()], rest }
+  }
+
+  find(request: RouteRequest): Candidate | undefined {
+    if (this.#index === undefined) {
+      for (const candidate of this.#candidates) if (holds(candidate.match, request)) return candidate
+      return undefined
+    }
+    let best = this.#first(this.#index.rest, request, this.#candidates.length)
+    for (const group of this.#index.groups) {
+      const positions = isAnnounced(request, group) ? group.all : group.byValue.get(valueIn(request, group) ?? '')
+      if (positions) best = this.#first(positions, request, best)
+    }
+    return this.#candidates[best]
+  }
+
+  #first(positions: readonly number[], request: RouteRequest, best: number): number {
+    for (const position of positions) {
+      if (position >= best) break
+      const candidate = this.#candidates[position]
+      if (candidate && holds(candidate.match, request)) return position
+    }
+    return best
+  }
+}

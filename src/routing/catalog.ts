@@ -1,0 +1,67 @@
+import { GATEWAY_GROUP } from '../resources/common.js'
+import { type Kind, nameOf, type Resource, type ResourceOf } from '../resources/kinds.js'
+import { append } from './lists.js'
+import type { Fault } from './status.js'
+
+/** The specification's tie-break: the older, then the first by `namespace/name`. One not yet created is the newest. */
+export function byAge(a: Resource, b: Resource): number {
+  const compare = (x: string, y: string): number => (x < y ? -1 : x > y ? 1 : 0)
+  const created = ({ metadata }: Resource): number => Date.parse(metadata.creationTimestamp ?? '') || Number.MAX_VALUE
+  const { metadata: x } = a
+  const { metadata: y } = b
+  return (
+    (x.creationTimestamp === y.creationTimestamp ? 0 : created(a) - created(b)) ||
+    (x.namespace === y.namespace ? compare(x.name, y.name) : compare(nameOf(a), nameOf(b)))
+  )
+}
+
+/** The resources that routes and Gateways refer to, by kind and name. */
+export class Catalog {
+  readonly #byName = new Map<string, Resource>()
+  readonly #byKind = new Map<Kind, Resource[]>()
+  readonly #slices = new Map<string, ResourceOf<'EndpointSlice'>[]>()
+
+  constructor(resources: readonly Resource[]) {
+    for (const resource of resources) {
+      this.#byName.set(`${resource.kind} ${nameOf(resource)}`, resource)
+      append(this.#byKind, resource.kind, resource)
+      if (resource.kind !== 'EndpointSlice') continue
+      const { namespace, labels } = resource.metadata
+      append(this.#slices, `${namespace}/${labels['kubernetes.io/service-name'] ?? ''}`, resource)
+    }
+  }
+
+  /** `name` is `namespace/name` for a kind that has a namespace. */
+  get<K extends Kind>(kind: K, name: string): ResourceOf<K> | undefined {
+    // The key holds the kind.
+    return this.#byName.get(`${kind} ${name}`) as ResourceOf<K> | undefined
+  }
+
+  all<K extends Kind>(kind: K): readonly ResourceOf<K>[] {
+    // As in get().
+    return (this.#byKind.get(kind) ?? []) as ResourceOf<K>[]
+  }
+
+  slicesOf(service: string): readonly ResourceOf<'EndpointSlice'>[] {
+    return this.#slices.get(service) ?? []
+  }
+
+  /** A reference to a core object in another namespace needs a ReferenceGrant there. */
+  forbids(
+    from: { kind: 'HTTPRoute' | 'Gateway'; namespace: string },
+    to: { kind: 'Service' | 'Secret'; namespace: string; name: string },
+  ): Fault | undefined {
+    if (from.namespace === to.namespace) return undefined
+    const granted = this.all('ReferenceGrant').some(
+      ({ metadata, spec }) =>
+        metadata.namespace === to.namespace &&
+        spec.from.some((f) => f.group === GATEWAY_GROUP && f.kind === from.kind && f.namespace === from.namespace) &&
+        spec.to.some((t) => t.group === '' && t.kind === to.kind && (t.name ?? to.name) === to.name),
+    )
+    if (granted) return undefined
+    const message =
+      `${to.kind} ${to.namespace}/${to.name} is in another namespace; ` +
+      `add a ReferenceGrant in ${to.namespace} from kind ${from.kind} in ${from.namespace}`
+    return { reason: 'RefNotPermitted', message }
+  }
+}

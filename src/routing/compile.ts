@@ -1,0 +1,114 @@
+// The one step behind serve, check, explain and Kubernetes status: resources in; a table, statuses and warnings out.
+import type { HttpRoute } from '../resources/httproute.js'
+import type { Resource } from '../resources/kinds.js'
+import { byAge } from './catalog.js'
+import type { CompiledGateway, CompiledListener } from './gateways.js'
+import { HostMap, hostnamesIntersect } from './host-map.js'
+import { append } from './lists.js'
+import type { CompileOptions } from './options.js'
+import { PathIndex } from './path-index.js'
+import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes.js'
+import type { Status, Warning } from './status.js'
+import { statusesOf } from './statuses.js'
+import type { Binding, Candidate, Listener, RoutingTable } from './table.js'
+
+export interface Compiled {
+  readonly table: RoutingTable
+  readonly warnings: readonly Warning[]
+  /** Oldest first. */
+  readonly routes: readonly CompiledRoute[]
+  readonly surroundings: Surroundings
+  /** Worked out on request: traffic need not wait for it. */
+  statuses(): Map<Resource, Status>
+}
+
+/** Given the `previous` result, the work on each route that has not changed is kept. */
+export function compile(resources: readonly Resource[], options: CompileOptions, previous?: Compiled): Compiled {
+  const others = resources.filter(({ kind }) => kind !== 'HTTPRoute')
+  const before = previous?.surroundings
+  const unchanged =
+    before?.options === options &&
+    before.resources.length === others.length &&
+    before.resources.every((resource, i) => resource === others[i])
+  const surroundings = unchanged ? before : compileSurroundings(others, options)
+
+  const context = { catalog: surroundings.catalog, resolveBackend: surroundings.resolveBackend, engines: new Map() }
+  const routes = resources
+    .filter((resource) => resource.kind === 'HTTPRoute')
+    .sort(byAge)
+    .map((resource: HttpRoute) => {
+      let route = surroundings.routes.get(resource)
+      if (!route) surroundings.routes.set(resource, (route = compileRoute(resource, surroundings, context)))
+      return route
+    })
+  return assemble(routes, surroundings)
+}
+
+/** Apart from compile(), so that the closure below cannot keep the previous result, and its own, alive. */
+function assemble(routes: readonly CompiledRoute[], surroundings: Surroundings): Compiled {
+  const { options, standIn, gateways } = surroundings
+  const attached = new Map<CompiledListener, CompiledRoute[]>()
+  const rules = []
+  const warnings = [...surroundings.warnings]
+  for (const route of routes) {
+    for (const listener of route.listeners) append(attached, listener, route)
+    if (standIn || route.listeners.length > 0) for (const rule of route.rules) rules.push(rule)
+    for (const warning of route.warnings) warnings.push(warning)
+  }
+  const bindings = standIn
+    ? [standInBinding(routes, options)]
+    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached))
+  return {
+    table: { bindings, rules },
+    warnings,
+    routes,
+    surroundings,
+    statuses: () => statusesOf(routes, surroundings, attached),
+  }
+}
+
+function standInBinding(routes: readonly CompiledRoute[], { host, port }: CompileOptions): Binding {
+  const listener = { name: 'http', certificates: [], routes: indexRoutes(routes, undefined) }
+  return { host, port, declaredPort: undefined, scheme: 'http', listeners: new HostMap([[undefined, listener]]) }
+}
+
+function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledListener, CompiledRoute[]>): Binding[] {
+  const byPort = new Map<number, CompiledListener[]>()
+  // A listener without its certificate stays in, so that its hosts do not fall to a broader listener.
+  for (const listener of gateway.listeners) if (!listener.rejected) append(byPort, listener.spec.port, listener)
+  return [...byPort].flatMap(([declaredPort, sharing]) => {
+    const serving = sharing.find(({ idle }) => !idle)
+    if (!serving) return []
+    const listeners = new HostMap<Listener>(
+      sharing.map((listener) => {
+        const { spec, certificates, idle } = listener
+        const routes = indexRoutes((idle ? undefined : attached.get(listener)) ?? [], spec.hostname)
+        return [spec.hostname, { name: spec.name, certificates, routes }]
+      }),
+    )
+    const scheme = serving.spec.protocol === 'HTTPS' ? 'https' : 'http'
+    return serving.addresses.map((address): Binding => ({ ...address, declaredPort, scheme, listeners }))
+  })
+}
+
+/** Precedence goes by a route's own hostnames, so they are the keys. The listener has already checked its own. */
+export function candidatesByHostname(
+  routes: readonly CompiledRoute[],
+  listenerHostname: string | undefined,
+): Map<string | undefined, Candidate[]> {
+  const byHostname = new Map<string | undefined, Candidate[]>()
+  for (const { resource, candidates } of routes) {
+    const { hostnames } = resource.spec
+    for (const hostname of hostnames?.length ? hostnames : [undefined]) {
+      if (!hostnamesIntersect(hostname, listenerHostname)) continue
+      for (const candidate of candidates) append(byHostname, hostname, candidate)
+    }
+  }
+  return byHostname
+}
+
+function indexRoutes(routes: readonly CompiledRoute[], listenerHostname: string | undefined): HostMap<PathIndex> {
+  return new HostMap(
+    Array.from(candidatesByHostname(routes, listenerHostname), ([hostname, list]) => [hostname, new PathIndex(list)]),
+  )
+}

@@ -1,0 +1,98 @@
+import { compilePolicy, type Engine } from '../cors/engine.js'
+import type { CorsPolicy } from '../cors/policy.js'
+import { quote } from '../cors/wording.js'
+import { CORSWAY_GROUP } from '../resources/common.js'
+import type { FieldPath } from '../resources/diagnostic.js'
+import type { HeaderModifier, RouteFilter } from '../resources/filters.js'
+import type { ResolveBackend } from './backends.js'
+import type { Catalog } from './catalog.js'
+import { isFramingHeader } from './framing.js'
+import { type Fault, isFault } from './status.js'
+import type { Filter } from './table.js'
+
+export interface FilterContext {
+  readonly catalog: Catalog
+  readonly resolveBackend: ResolveBackend
+  /** Equal policies share an engine. The key is the policy as JSON. */
+  readonly engines: Map<string, Engine>
+}
+
+/** `unresolved` shows in ResolvedRefs, `unsupported` in Accepted or PartiallyInvalid, a `notice` in neither. */
+export type ReportFault = (effect: 'unresolved' | 'unsupported' | 'notice', path: FieldPath, fault: Fault) => void
+
+export interface CompiledFilters {
+  readonly cors: Engine | undefined
+  readonly filters: readonly Filter[]
+  /** Why these filters cannot run. A filter is never skipped, so their requests get 500. */
+  readonly broken: string | undefined
+}
+
+const compiled = new WeakMap<CorsPolicy, Engine>()
+
+function engineFor(policy: CorsPolicy, { engines }: FilterContext): Engine {
+  let engine = compiled.get(policy)
+  if (engine) return engine
+  const key = JSON.stringify(policy)
+  engine = engines.get(key) ?? compilePolicy(policy)
+  engines.set(key, engine)
+  compiled.set(policy, engine)
+  return engine
+}
+
+export function compileFilters(
+  list: readonly RouteFilter[],
+  namespace: string,
+  context: FilterContext,
+  report: ReportFault,
+): CompiledFilters {
+  const filters: Filter[] = []
+  const policies: CorsPolicy[] = []
+  let broken: string | undefined
+
+  list.forEach((filter, i) => {
+    const fail = (effect: 'unresolved' | 'unsupported', reason: string, message: string): void => {
+      broken ??= message
+      report(effect, ['filters', i], { reason, message: `${message}. Until then its requests get 500` })
+    }
+    const addPolicy = (policy: CorsPolicy): void => {
+      if (policies.push(policy) > 1)
+        fail('unsupported', 'IncompatibleFilters', 'this is a second CORS policy; keep one')
+    }
+    const addModifier = (type: 'RequestHeaderModifier' | 'ResponseHeaderModifier', modifier: HeaderModifier): void => {
+      const framing = [...(modifier.set ?? []), ...(modifier.add ?? [])].find(({ name }) => isFramingHeader(name))
+      if (!framing) return void filters.push({ type, modifier })
+      const message = `${quote(framing.name)} belongs to one connection, and the gateway sets it; remove the entry`
+      report('notice', ['filters', i], { reason: 'UnsupportedValue', message })
+      const others = (entries: HeaderModifier['set']): HeaderModifier['set'] =>
+        entries?.filter(({ name }) => !isFramingHeader(name))
+      filters.push({ type, modifier: { ...modifier, set: others(modifier.set), add: others(modifier.add) } })
+    }
+
+    if (filter.cors) addPolicy(filter.cors)
+    else if (filter.requestHeaderModifier) addModifier('RequestHeaderModifier', filter.requestHeaderModifier)
+    else if (filter.responseHeaderModifier) addModifier('ResponseHeaderModifier', filter.responseHeaderModifier)
+    else if (filter.requestRedirect) filters.push({ type: 'RequestRedirect', redirect: filter.requestRedirect })
+    else if (filter.urlRewrite) filters.push({ type: 'URLRewrite', rewrite: filter.urlRewrite })
+    else if (filter.requestMirror) {
+      const { backendRef, percent = 100, fraction } = filter.requestMirror
+      const backend = context.resolveBackend(backendRef, namespace)
+      const share = fraction ? fraction.numerator / fraction.denominator : percent / 100
+      // The specification drops a mirror that does not resolve, and serves the request.
+      if (isFault(backend)) report('unresolved', ['filters', i, 'requestMirror', 'backendRef'], backend)
+      else if (backend.kind === 'reachable') filters.push({ type: 'RequestMirror', backend, share })
+    } else if (filter.extensionRef?.group === CORSWAY_GROUP && filter.extensionRef.kind === 'CORSPolicy') {
+      const name = `${namespace}/${filter.extensionRef.name}`
+      const policy = context.catalog.get('CORSPolicy', name)
+      if (policy) addPolicy(policy.spec)
+      else fail('unresolved', 'BackendNotFound', `there is no valid CORSPolicy ${name}; add it`)
+    } else if (filter.extensionRef) {
+      const { group, kind } = filter.extensionRef
+      fail('unresolved', 'InvalidKind', `${kind} of ${quote(group)} is not known; use CORSPolicy of ${CORSWAY_GROUP}`)
+    } else {
+      fail('unsupported', 'UnsupportedValue', `${filter.type} is not supported; remove the filter`)
+    }
+  })
+
+  const [policy, second] = policies
+  return { cors: policy && !second ? engineFor(policy, context) : undefined, filters, broken }
+}

@@ -1,0 +1,35 @@
+// From a request to the rule and the destination that serve it.
+import { isPreflight } from '../cors/decision.js'
+import { announcedRequest } from '../cors/preflight.js'
+import type { PathIndex } from './path-index.js'
+import type { RouteRequest } from './request.js'
+import type { Candidate, Destination, Listener, Rule } from './table.js'
+
+export interface Routed {
+  readonly candidate: Candidate
+  readonly destination: Destination
+}
+
+/** Gives a number from 0 up to 1, with which a rule of several backendRefs chooses one. */
+export type Draw = (rule: Rule) => number
+
+const findIn = (index: PathIndex, request: RouteRequest): Candidate | undefined => index.find(request)
+
+export function route(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
+  if (isPreflight(request)) {
+    // A rule that matches a method or a header would never see its own preflight.
+    const { method, headerNames } = announcedRequest(request)
+    const routed = routeAsItIs(listener, { ...request, method, announced: headerNames }, draw)
+    if (routed?.destination.cors) return routed
+  }
+  return routeAsItIs(listener, request, draw)
+}
+
+function routeAsItIs(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
+  const candidate = listener.routes.search(request.hostname, findIn, request)
+  if (!candidate) return undefined
+  const { destinations } = candidate.rule
+  if (destinations.length === 1) return { candidate, destination: destinations[0] }
+  const drawn = draw(candidate.rule)
+  return { candidate, destination: destinations.find(({ upTo }) => drawn < upTo) ?? destinations[0] }
+}

@@ -1,0 +1,57 @@
+import type { RE2JS } from 're2js'
+import { Bucket } from './bucket.js'
+import { append } from './lists.js'
+import type { RouteRequest } from './request.js'
+import type { Candidate } from './table.js'
+
+/** The matches of one hostname: Exact paths, then expressions from the longest, then prefixes from the longest. */
+export class PathIndex {
+  readonly #exact: ReadonlyMap<string, Bucket> | undefined
+  readonly #expressions: readonly (readonly [RE2JS, Bucket])[] | undefined
+  readonly #prefixes: ReadonlyMap<string, Bucket> | undefined
+  readonly #longestPrefix: number = 0
+
+  constructor(candidates: readonly Candidate[]) {
+    const byType: Partial<Record<Candidate['match']['pathType'], Map<string, Candidate[]>>> = {}
+    for (const candidate of candidates) {
+      const { pathType, path } = candidate.match
+      append((byType[pathType] ??= new Map<string, Candidate[]>()), path, candidate)
+      if (pathType === 'PathPrefix') this.#longestPrefix = Math.max(this.#longestPrefix, path.length)
+    }
+    this.#exact = byType.Exact && buckets(byType.Exact)
+    this.#prefixes = byType.PathPrefix && buckets(byType.PathPrefix)
+    this.#expressions =
+      byType.RegularExpression &&
+      [...byType.RegularExpression]
+        .sort(([a], [b]) => b.length - a.length)
+        .flatMap(([, list]) =>
+          list[0]?.match.pathExpression ? [[list[0].match.pathExpression, new Bucket(list)]] : [],
+        )
+  }
+
+  find(request: RouteRequest): Candidate | undefined {
+    const path = request.comparable
+    let found = this.#exact?.get(path)?.find(request)
+    if (found) return found
+    if (this.#expressions) {
+      for (const [expression, bucket] of this.#expressions) {
+        found = bucket.find(request)
+        if (found && expression.matches(path)) return found
+      }
+    }
+    if (!this.#prefixes) return undefined
+    // Starting at the longest prefix there is bounds the work on a path of many segments.
+    let end = path.length <= this.#longestPrefix ? path.length : path.lastIndexOf('/', this.#longestPrefix)
+    for (; end >= 0; end = end === 0 ? -1 : path.lastIndexOf('/', end - 1)) {
+      found = this.#prefixes.get(path.slice(0, end))?.find(request)
+      if (found) return found
+    }
+    return undefined
+  }
+}
+
+function buckets(lists: ReadonlyMap<string, Candidate[]>): Map<string, Bucket> {
+  const byPath = new Map<string, Bucket>()
+  for (const [path, list] of lists) byPath.set(path, new Bucket(list))
+  return byPath
+}

@@ -1,0 +1,24 @@
+const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i
+
+/** RFC 3986's removal of `.` and `..`, encoded or not, so that no backend reads a path other than the one matched. */
+export function resolveDotSegments(path: string): string {
+  if (!DOT_SEGMENT.test(path)) return path
+  const segments = path.slice(1).split('/')
+  const kept: string[] = []
+  segments.forEach((segment, i) => {
+    const dots = segment.replace(/%2e/gi, '.')
+    if (dots === '..') kept.pop()
+    if (dots !== '.' && dots !== '..') kept.push(segment)
+    else if (i === segments.length - 1) kept.push('')
+  })
+  return `/${kept.join('/')}`
+}
+
+/** The form in which paths compare: `/%61dmin` is `/admin` to a backend, so it must be to a rule. */
+export function comparablePath(path: string): string {
+  if (!path.includes('%')) return path
+  return path.replace(/%[\da-f]{2}/gi, (escape) => {
+    const character = String.fromCharCode(Number.parseInt(escape.slice(1), 16))
+    return /[\w.~-]/.test(character) ? character : escape.toUpperCase()
+  })
+}

@@ -1,0 +1,61 @@
+import type { CorsRequest } from '../cors/decision.js'
+import { comparablePath, resolveDotSegments } from './path.js'
+
+/** What routing reads of a request. */
+export interface RouteRequest extends CorsRequest {
+  readonly method: string
+  /** The `Host` header, as the client wrote it. */
+  readonly authority: string
+  /** In lower case, without its port or a final dot. */
+  readonly hostname: string
+  /** With dot segments resolved, and otherwise as the client wrote it. */
+  readonly path: string
+  /** The path as rules compare it. */
+  readonly comparable: string
+  /** Empty, or with its `?`. */
+  readonly query: string
+  /** For the request that a preflight announces: the names of the headers that it will have. */
+  readonly announced: readonly string[] | undefined
+  /** The query, once a match has needed it. */
+  parameters: URLSearchParams | undefined
+}
+
+/** RFC 3986's host and port. The length bounds the lookups that one host can cause. */
+const AUTHORITY = /^(?:[\w.~%!$&'()*+;=-]{0,255}|\[[\da-fA-F:.]{2,45}\])(?::\d{0,5})?$/
+const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)(.*)$/i
+
+/** Undefined for a target or a host that is not valid. */
+export function readRequest(
+  method: string,
+  target: string,
+  host: string,
+  headers: CorsRequest['headers'],
+): RouteRequest | undefined {
+  if (!target.startsWith('/') && target !== '*') {
+    // RFC 9112: the authority of an absolute target replaces Host.
+    const [, authority, rest = ''] = ABSOLUTE_FORM.exec(target) ?? []
+    return authority ? readRequest(method, rest.startsWith('/') ? rest : `/${rest}`, authority, headers) : undefined
+  }
+  const mark = target.indexOf('?')
+  const written = mark < 0 ? target : target.slice(0, mark)
+  // A backend may cut the path at a `#`, and then serve one that no rule matched.
+  if (!AUTHORITY.test(host) || written.includes('#')) return undefined
+  const path = resolveDotSegments(written)
+  return {
+    method,
+    headers,
+    authority: host,
+    hostname: hostnameOf(host),
+    path,
+    comparable: comparablePath(path),
+    query: mark < 0 ? '' : target.slice(mark),
+    announced: undefined,
+    parameters: undefined,
+  }
+}
+
+export function hostnameOf(authority: string): string {
+  const colon = authority.indexOf(':', authority.startsWith('[') ? authority.indexOf(']') : 0)
+  const host = (colon < 0 ? authority : authority.slice(0, colon)).toLowerCase()
+  return host.endsWith('.') ? host.slice(0, -1) : host
+}

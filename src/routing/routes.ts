@@ -1,0 +1,90 @@
+// A route, compiled against everything that is not a route.
+import type { HttpRoute } from '../resources/httproute.js'
+import { nameOf, type Resource } from '../resources/kinds.js'
+import { attach, gatewayNameOf, parentConditions } from './attachment.js'
+import { type BackendTlsPolicies, compileBackendTls } from './backend-tls.js'
+import { createBackendResolver } from './backends.js'
+import { Catalog } from './catalog.js'
+import type { FilterContext } from './filters.js'
+import { type CompiledGateway, compileGateways, type CompiledListener } from './gateways.js'
+import type { CompileOptions } from './options.js'
+import { type CompiledRules, compileRules } from './rules.js'
+import { isFault, type ParentStatus, type Status, type Warning } from './status.js'
+
+/** All that a route is compiled against. While it stays the same, so does each route that has not changed. */
+export interface Surroundings {
+  readonly resources: readonly Resource[]
+  readonly options: CompileOptions
+  readonly catalog: Catalog
+  readonly gateways: ReadonlyMap<string, CompiledGateway>
+  /** There is no Gateway among the files, so one listener takes every route. */
+  readonly standIn: boolean
+  readonly tlsPolicies: BackendTlsPolicies
+  readonly resolveBackend: FilterContext['resolveBackend']
+  readonly warnings: readonly Warning[]
+  readonly routes: WeakMap<HttpRoute, CompiledRoute>
+}
+
+export interface CompiledRoute extends Pick<CompiledRules, 'rules' | 'candidates' | 'warnings'> {
+  readonly resource: HttpRoute
+  readonly listeners: readonly CompiledListener[]
+  readonly status: Extract<Status, { parents: unknown }>
+}
+
+export function compileSurroundings(resources: readonly Resource[], options: CompileOptions): Surroundings {
+  const catalog = new Catalog(resources)
+  const warnings: Warning[] = []
+  const gateways = compileGateways(catalog, options, warnings)
+  const tlsPolicies = compileBackendTls(catalog, warnings)
+  return {
+    resources,
+    options,
+    catalog,
+    gateways: new Map(gateways.map((gateway) => [nameOf(gateway.resource), gateway])),
+    standIn: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
+    tlsPolicies,
+    resolveBackend: createBackendResolver(catalog, tlsPolicies, options),
+    warnings,
+    routes: new WeakMap(),
+  }
+}
+
+export function compileRoute(resource: HttpRoute, surroundings: Surroundings, context: FilterContext): CompiledRoute {
+  const { catalog, gateways, options, standIn } = surroundings
+  const { parentRefs = [] } = resource.spec
+  const compiled = compileRules(resource, context)
+  const warnings = [...compiled.warnings]
+  const listeners = new Set<CompiledListener>()
+  const parents: ParentStatus[] = []
+  const warn = (path: PropertyKey[], message: string): void => {
+    warnings.push({ resource, path: ['spec', ...path], message })
+  }
+  // In a cluster, a parent that we do not know is another controller's business.
+  const expectsParents = options.source === 'files' && !standIn
+  if (expectsParents && parentRefs.length === 0)
+    warn([], 'the route has no parent, so it is not served; add parentRefs')
+
+  parentRefs.forEach((ref, i) => {
+    const name = gatewayNameOf(ref, resource.metadata.namespace)
+    const gateway = gateways.get(name ?? '')
+    if (!gateway) {
+      if (!expectsParents || catalog.get('Gateway', name ?? '')) return
+      const fault = name ? `there is no Gateway ${name} among the files` : `a ${ref.kind} parent is not supported`
+      return warn(['parentRefs', i], `${fault}; name a Gateway that is there`)
+    }
+    const attached = attach(resource, ref, gateway, catalog)
+    if (isFault(attached)) warn(['parentRefs', i], attached.message)
+    else for (const listener of attached) listeners.add(listener)
+    parents.push({ ref, conditions: parentConditions(compiled, isFault(attached) ? attached : undefined) })
+  })
+
+  const ours = options.source === 'files' || parents.length > 0
+  return {
+    resource,
+    rules: compiled.rules,
+    candidates: compiled.candidates,
+    warnings: ours ? warnings : [],
+    listeners: [...listeners],
+    status: { kind: 'HTTPRoute', parents: parents.slice() },
+  }
+}

@@ -1,0 +1,112 @@
+import { milliseconds } from '../resources/common.js'
+import type { HttpRoute, RouteMatch, RouteRule } from '../resources/httproute.js'
+import { nameOf } from '../resources/kinds.js'
+import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
+import { compileMatch } from './match.js'
+import { type Fault, isFault, type Warning } from './status.js'
+import type { Backend, Candidate, Destination, Rule } from './table.js'
+
+export interface CompiledRules {
+  readonly rules: readonly Rule[]
+  readonly candidates: readonly Candidate[]
+  readonly unresolved: Fault | undefined
+  /** A fault for each rule that cannot work as it is written. */
+  readonly unsupported: readonly Fault[]
+  readonly warnings: readonly Warning[]
+}
+
+/** The specification leaves both to us. */
+const DEFAULT_RETRY_ATTEMPTS = 2
+const DEFAULT_RETRY_BACKOFF = '25ms'
+
+/** The longest time that a timer can hold, about 24 days. */
+const MAX_TIMER = 2 ** 31 - 1
+
+const timer = (duration = ''): number => (duration === '' ? 0 : Math.min(milliseconds(duration), MAX_TIMER))
+
+const NO_BACKEND: Backend = { kind: 'invalid', message: 'the rule has no backendRef with a weight above 0' }
+const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: undefined }
+
+/** An expression is compiled once, however often the Services around its route change. */
+const matches = new WeakMap<RouteMatch, ReturnType<typeof compileMatch>>()
+
+export function compileRules(resource: HttpRoute, context: FilterContext): CompiledRules {
+  const route = nameOf(resource)
+  const candidates: Candidate[] = []
+  const unsupported: Fault[] = []
+  const warnings: Warning[] = []
+  let unresolved: Fault | undefined
+
+  const rules = resource.spec.rules.map((spec, index) => {
+    let ruleFault: Fault | undefined
+    const report: ReportFault = (effect, path, fault) => {
+      warnings.push({ resource, path: ['spec', 'rules', index, ...path], message: fault.message })
+      if (effect === 'unresolved') unresolved ??= fault
+      if (effect === 'unsupported') ruleFault ??= { ...fault, message: `Dropped Rule ${index}: ${fault.message}` }
+    }
+    const { retry, timeouts } = spec
+    const rule: Rule = {
+      route,
+      name: spec.name ?? String(index),
+      index,
+      destinations: compileDestinations(spec, resource.metadata.namespace, context, report),
+      requestTimeout: timer(timeouts?.request),
+      backendTimeout: timer(timeouts?.backendRequest),
+      retry: retry && {
+        codes: retry.codes ?? [],
+        attempts: retry.attempts ?? DEFAULT_RETRY_ATTEMPTS,
+        backoff: timer(retry.backoff ?? DEFAULT_RETRY_BACKOFF),
+      },
+    }
+    if (spec.sessionPersistence) {
+      const message = 'sessionPersistence is not supported, so requests are balanced without it; remove it'
+      report('notice', ['sessionPersistence'], { reason: 'UnsupportedValue', message })
+    }
+    // An empty list matches everything, as an absent one does.
+    const written = spec.matches.length > 0 ? spec.matches : [{ path: { type: 'PathPrefix', value: '/' } } as const]
+    written.forEach((source, i) => {
+      const match = matches.get(source) ?? compileMatch(source)
+      matches.set(source, match)
+      if (!Array.isArray(match)) return void candidates.push({ rule, match })
+      for (const { path, message } of match) {
+        report('unsupported', ['matches', i, ...path], { reason: 'UnsupportedValue', message })
+      }
+    })
+    if (ruleFault) unsupported.push(ruleFault)
+    return rule
+  })
+  // Copies, because an array that has grown by push keeps room to spare, and there may be 50,000 of these.
+  return { rules, candidates: candidates.slice(), unresolved, unsupported, warnings }
+}
+
+function compileDestinations(
+  { filters = [], backendRefs = [] }: RouteRule,
+  namespace: string,
+  context: FilterContext,
+  report: ReportFault,
+): Rule['destinations'] {
+  const ofRule = compileFilters(filters, namespace, context, report)
+  const destination = (upTo: number, backend: Backend, own: CompiledFilters): Destination => {
+    const broken = ofRule.broken ?? own.broken
+    const all = ofRule.filters.concat(own.filters)
+    return {
+      upTo,
+      cors: own.cors ?? ofRule.cors,
+      filters: broken ? all.filter(({ type }) => type === 'ResponseHeaderModifier') : all,
+      backend: broken ? { kind: 'invalid', message: broken } : backend,
+    }
+  }
+
+  const total = backendRefs.reduce((sum, { weight }) => sum + weight, 0)
+  let sum = 0
+  const [first = destination(1, NO_BACKEND, NO_FILTERS), ...others] = backendRefs.flatMap((ref, i) => {
+    const reportHere: ReportFault = (effect, path, fault) => report(effect, ['backendRefs', i, ...path], fault)
+    const backend = context.resolveBackend(ref, namespace)
+    if (isFault(backend)) reportHere('unresolved', [], backend)
+    const own = ref.filters ? compileFilters(ref.filters, namespace, context, reportHere) : NO_FILTERS
+    sum += ref.weight
+    if (ref.weight === 0) return []
+    return destination(sum / total, isFault(backend) ? { kind: 'invalid', message: backend.message } : backend, own)
+  })
+  return others.length === 0 ? [first] : [first, ...others]
+}

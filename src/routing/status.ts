@@ -1,0 +1,67 @@
+import type { FieldPath } from '../resources/diagnostic.js'
+import type { ParentRef } from '../resources/httproute.js'
+import type { Resource } from '../resources/kinds.js'
+
+export const CONTROLLER_NAME = 'corsway.dev/gateway-controller'
+
+export interface StatusCondition {
+  readonly type: string
+  readonly status: 'True' | 'False'
+  readonly reason: string
+  readonly message: string
+}
+
+/** Why something does not work, with the specification's word for it. */
+export interface Fault {
+  readonly reason: string
+  readonly message: string
+}
+
+export interface Warning {
+  readonly resource: Resource
+  readonly path: FieldPath
+  readonly message: string
+}
+
+export interface ListenerStatus {
+  readonly name: string
+  readonly supportedKinds: readonly { readonly group: string; readonly kind: string }[]
+  readonly attachedRoutes: number
+  readonly conditions: readonly StatusCondition[]
+}
+
+export interface PublishedAddress {
+  readonly type: 'IPAddress' | 'Hostname'
+  readonly value: string
+}
+
+export interface ParentStatus {
+  readonly ref: ParentRef
+  readonly conditions: readonly StatusCondition[]
+}
+
+export type Status =
+  | { readonly kind: 'GatewayClass'; readonly conditions: readonly StatusCondition[] }
+  | {
+      readonly kind: 'Gateway'
+      readonly conditions: readonly StatusCondition[]
+      readonly addresses: readonly PublishedAddress[]
+      readonly listeners: readonly ListenerStatus[]
+    }
+  /** A policy's ancestors have the form of a route's parents. */
+  | { readonly kind: 'HTTPRoute' | 'BackendTLSPolicy'; readonly parents: readonly ParentStatus[] }
+
+const FINE = {
+  Accepted: { type: 'Accepted', status: 'True', reason: 'Accepted', message: 'Accepted by Corsway' },
+  Programmed: { type: 'Programmed', status: 'True', reason: 'Programmed', message: 'Serving' },
+  ResolvedRefs: { type: 'ResolvedRefs', status: 'True', reason: 'ResolvedRefs', message: 'All references resolve' },
+} as const
+
+/** True, unless there is a fault. */
+export function condition(type: keyof typeof FINE, fault?: Fault): StatusCondition {
+  return fault ? { type, status: 'False', reason: fault.reason, message: fault.message } : FINE[type]
+}
+
+export function isFault<T extends object>(value: T | Fault): value is Fault {
+  return 'reason' in value
+}

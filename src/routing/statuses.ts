@@ -1,0 +1,46 @@
+import { GATEWAY_GROUP } from '../resources/common.js'
+import { backendRefsOf, type ParentRef } from '../resources/httproute.js'
+import type { Resource } from '../resources/kinds.js'
+import { targetsOf } from './backend-tls.js'
+import { gatewayStatus } from './gateway-status.js'
+import { type CompiledListener, NO_PARAMETERS } from './gateways.js'
+import type { CompiledRoute, Surroundings } from './routes.js'
+import { condition, CONTROLLER_NAME, type Status } from './status.js'
+
+/** The status of each resource that is ours to report on. */
+export function statusesOf(
+  routes: readonly CompiledRoute[],
+  { catalog, gateways, tlsPolicies }: Surroundings,
+  attached: ReadonlyMap<CompiledListener, CompiledRoute[]>,
+): Map<Resource, Status> {
+  const statuses = new Map<Resource, Status>()
+  for (const resource of catalog.all('GatewayClass')) {
+    if (resource.spec.controllerName !== CONTROLLER_NAME) continue
+    const conditions = [condition('Accepted', resource.spec.parametersRef && NO_PARAMETERS)]
+    statuses.set(resource, { kind: 'GatewayClass', conditions })
+  }
+  // A route with no usable rule still answers 500, but is not accepted, and does not count.
+  const isAccepted = ({ status }: CompiledRoute): boolean =>
+    status.parents.some(({ conditions }) => conditions[0]?.status === 'True')
+  for (const gateway of gateways.values()) {
+    const count = (listener: CompiledListener): number => attached.get(listener)?.filter(isAccepted).length ?? 0
+    statuses.set(gateway.resource, gatewayStatus(gateway, count))
+  }
+  for (const { resource, status } of routes) statuses.set(resource, status)
+
+  if (tlsPolicies.all.length === 0) return statuses
+  const users = Array.from(gateways.values(), ({ resource: { metadata }, listeners }) => {
+    const ref: ParentRef = { group: GATEWAY_GROUP, kind: 'Gateway', namespace: metadata.namespace, name: metadata.name }
+    return { ref, services: new Set(listeners.flatMap((listener) => attached.get(listener) ?? []).flatMap(servicesOf)) }
+  })
+  for (const { resource, rejected, unresolved } of tlsPolicies.all) {
+    const conditions = [condition('Accepted', rejected), condition('ResolvedRefs', unresolved)]
+    const ancestors = users.filter(({ services }) => targetsOf(resource).some(({ service }) => services.has(service)))
+    statuses.set(resource, { kind: 'BackendTLSPolicy', parents: ancestors.map(({ ref }) => ({ ref, conditions })) })
+  }
+  return statuses
+}
+
+function servicesOf({ resource }: CompiledRoute): string[] {
+  return backendRefsOf(resource).map(({ namespace = resource.metadata.namespace, name }) => `${namespace}/${name}`)
+}

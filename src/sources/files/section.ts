@@ -1,0 +1,127 @@
+// One section of a file, from text to resources.
+import type { Diagnostic, FieldPath, Problem } from '../../resources/diagnostic.js'
+import { formatPath } from '../../resources/diagnostic.js'
+import type { Resource } from '../../resources/kinds.js'
+import { isMapping, parseResource } from '../../resources/parse.js'
+import { offsetOf, parseYaml, TEMPLATE, type Yaml } from './yaml.js'
+
+/** Counted from the start of the section. */
+export interface Position {
+  readonly line: number
+  readonly column: number
+}
+
+export interface Entry {
+  readonly resource: Resource
+  readonly document: number
+  /** Where the resource stands in its document: in the items of a List, or at the top. */
+  readonly prefix: FieldPath
+}
+
+export interface ReadSection {
+  readonly text: string
+  readonly entries: readonly Entry[]
+  readonly findings: readonly Finding[]
+  /** How many objects it holds, ours or not. */
+  readonly objects: number
+}
+
+export interface Finding extends Position, Pick<Diagnostic, 'path' | 'message'> {
+  /** `stray` is some other tool's YAML: an error in a file that was named, and a warning in a folder. */
+  readonly severity: Diagnostic['severity'] | 'stray'
+}
+
+const TOP: FieldPath = []
+
+export function readSection(text: string): ReadSection {
+  const yaml = parseYaml(text)
+  const position = positionsIn(text)
+  const entries: Entry[] = []
+  const findings = yaml.faults.map(({ offset, message }): Finding => ({
+    severity: 'error',
+    ...position(offset),
+    path: '',
+    message,
+  }))
+  let objects = 0
+
+  yaml.documents.forEach((document, index) => {
+    const report = (severity: Finding['severity'], prefix: FieldPath, { path, message }: Problem): void => {
+      const full = [...prefix, ...path]
+      findings.push({ severity, ...position(offsetOf(document, full)), path: formatPath(full), message })
+    }
+    let value: unknown
+    try {
+      // parseYaml has bounded the aliases.
+      value = document.toJS({ maxAliasCount: -1 })
+    } catch (error) {
+      const cause = error instanceof Error ? error.message : String(error)
+      report('error', TOP, { path: [], message: `is not valid YAML: ${cause}; check its anchors and << keys` })
+    }
+    for (const [object, prefix] of objectsIn(value, TOP)) {
+      objects++
+      const parsed = parseResource(object)
+      if (parsed.outcome === 'skipped' && parsed.notice) report('warning', prefix, parsed.notice)
+      if (parsed.outcome === 'invalid') {
+        const stray = isMapping(object) && !['apiVersion', 'kind', 'metadata', 'spec'].some((key) => key in object)
+        for (const { path, message } of parsed.problems) {
+          // A template in quotes is good YAML, and shows in the value that a message begins with.
+          report(stray ? 'stray' : 'error', prefix, { path, message: /^"[^"]*\{\{/.test(message) ? TEMPLATE : message })
+        }
+      }
+      if (parsed.outcome !== 'valid') continue
+      entries.push({ resource: parsed.resource, document: index, prefix })
+      for (const path of text.includes('\uFFFD') ? undecodable(parsed.resource, TOP) : []) {
+        report('error', prefix, { path, message: 'has bytes that are not UTF-8; save the file as UTF-8' })
+      }
+    }
+  })
+  findings.sort((a, b) => a.line - b.line || a.column - b.column)
+  return { text, entries: entries.slice(), findings: findings.slice(), objects }
+}
+
+/** Syntax trees are too large to keep, so the section is parsed again for the rare field that needs a place. */
+export function createLocator(): (section: ReadSection, entry: Entry, path: FieldPath) => Position {
+  let last: WeakRef<{ section: ReadSection; yaml: Yaml; position: (offset: number) => Position }> | undefined
+  return (section, entry, path) => {
+    let parsed = last?.deref()
+    if (parsed?.section !== section) {
+      parsed = { section, yaml: parseYaml(section.text), position: positionsIn(section.text) }
+      last = new WeakRef(parsed)
+    }
+    const document = parsed.yaml.documents[entry.document]
+    return parsed.position(document ? offsetOf(document, [...entry.prefix, ...path]) : 0)
+  }
+}
+
+function positionsIn(text: string): (offset: number) => Position {
+  let lineStarts: number[] | undefined
+  return (offset) => {
+    lineStarts ??= [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)]
+    const line = lineStarts.findLastIndex((start) => start <= offset)
+    return { line: line + 1, column: offset - (lineStarts[line] ?? 0) + 1 }
+  }
+}
+
+/** Opens Lists, as `kubectl get -o yaml` and the API write them. Helm's empty documents hold nothing. */
+function* objectsIn(value: unknown, prefix: FieldPath): Generator<[unknown, FieldPath]> {
+  if (value === null || value === undefined) return
+  if (Array.isArray(value) && prefix.length === 0) {
+    for (const [i, item] of value.entries()) yield* objectsIn(item, [i])
+  } else if (isMapping(value) && typeof value.kind === 'string' && value.kind.endsWith('List') && 'items' in value) {
+    // The items of a typed list, such as an HTTPRouteList, may leave their kind to it.
+    const inherited = value.kind === 'List' ? {} : { apiVersion: value.apiVersion, kind: value.kind.slice(0, -4) }
+    const items: unknown[] = Array.isArray(value.items) ? value.items : [value.items]
+    for (const [i, item] of items.entries()) {
+      yield* objectsIn(isMapping(item) ? { ...inherited, ...item } : item, [...prefix, 'items', i])
+    }
+  } else {
+    yield [value, prefix]
+  }
+}
+
+function undecodable(value: unknown, path: FieldPath): FieldPath[] {
+  if (typeof value === 'string') return value.includes('\uFFFD') ? [path] : []
+  if (Array.isArray(value)) return value.flatMap((item, i) => undecodable(item, [...path, i]))
+  return isMapping(value) ? Object.entries(value).flatMap(([key, item]) => undecodable(item, [...path, key])) : []
+}

@@ -1,0 +1,173 @@
+// YAML as kubectl reads it, within limits, with errors that name the fix.
+import {
+  Composer,
+  type Document,
+  isAlias,
+  isCollection,
+  isMap,
+  isNode,
+  isPair,
+  isScalar,
+  isSeq,
+  Lexer,
+  Parser,
+  type Tags,
+  type YAMLError,
+} from 'yaml'
+import type { FieldPath } from '../../resources/diagnostic.js'
+import { MAX_ALIASED_VALUES, MAX_DEPTH, MAX_DOCUMENT_BYTES, mebibytes } from './limits.js'
+
+export interface SyntaxFault {
+  readonly offset: number
+  readonly message: string
+}
+
+export interface Yaml {
+  readonly documents: readonly Document.Parsed[]
+  readonly faults: readonly SyntaxFault[]
+}
+
+/** The text between two `---` lines, which parses by itself. */
+export interface Section {
+  readonly text: string
+  readonly firstLine: number
+}
+
+/** kubectl reads YAML 1.1, less base-60 numbers and dates, and with a float that needs a digit. */
+const kubectlTags = (tags: Tags): Tags =>
+  tags.flatMap((tag): Tags => {
+    if (typeof tag === 'string' || tag.collection) return [tag]
+    if (tag.format === 'TIME' || tag.tag.endsWith(':timestamp')) return []
+    const loose = tag.tag.endsWith(':float') && (tag.test?.test('.') || tag.test?.test('e1'))
+    return [loose ? { ...tag, test: new RegExp(`^(?=[-+]?\\.?\\d)${tag.test?.source}`) } : tag]
+  })
+
+let tagsOfKubectl: Tags | undefined
+const OPTIONS = {
+  version: '1.1',
+  merge: true,
+  logLevel: 'silent',
+  customTags: (tags: Tags) => (tagsOfKubectl ??= kubectlTags(tags)).slice(),
+} as const
+
+const TOO_DEEP = `nests deeper than ${MAX_DEPTH} levels; check its brackets and indentation`
+const ODD_INDENT = 'is indented with a non-breaking space; indent with plain spaces'
+const ODD_SPACE = /^ *[\u00A0\u2000-\u200B\u3000]/m
+export const TEMPLATE = 'has a template that was not rendered; run `helm template` first, and load its output'
+
+export function splitSections(text: string): Section[] {
+  const sections: Section[] = []
+  let start = 0
+  let firstLine = 1
+  let line = 1
+  for (let at = text.indexOf('\n'); at >= 0; at = text.indexOf('\n', at + 1)) {
+    line++
+    if (text.charCodeAt(at + 1) !== 0x2d || !/^---(?:\s|$)/.test(text.slice(at + 1, at + 5))) continue
+    sections.push({ text: text.slice(start, at + 1), firstLine })
+    start = at + 1
+    firstLine = line
+  }
+  sections.push({ text: text.slice(start), firstLine })
+  return sections
+}
+
+export function parseYaml(source: string): Yaml {
+  const refused = (offset: number, message: string): Yaml => ({ documents: [], faults: [{ offset, message }] })
+  if (source.length > MAX_DOCUMENT_BYTES) {
+    return refused(0, `one document is over ${mebibytes(MAX_DOCUMENT_BYTES)}; separate its resources with --- lines`)
+  }
+  // A directive belongs to the next section, and kubectl's reading does not depend on it.
+  const text = source.replace(/^%(?=YAML |TAG )/gm, '#')
+  const parser = new Parser()
+  const tokens = []
+  for (const lexeme of new Lexer().lex(text)) {
+    tokens.push(...parser.next(lexeme))
+    if (parser.stack.length > MAX_DEPTH) return refused(parser.offset, TOO_DEEP)
+  }
+  tokens.push(...parser.end())
+
+  const documents = [...new Composer(OPTIONS).compose(tokens, true, text.length)]
+  const errors = documents.flatMap((document) => document.errors)
+  const template = text.search(/(?<=^[^#\n]{0,500})\{\{/m)
+  if (template >= 0 && errors.length > 0) return refused(template, TEMPLATE)
+  // After one syntax error the parser is guessing, so the rest of the section is not reported.
+  if (errors[0]) return { documents: [], faults: [explain(errors[0], text)] }
+  const faults = documents.flatMap((document) => structureFault(document) ?? [])
+  return faults.length > 0 ? { documents: [], faults } : { documents, faults }
+}
+
+function explain({ code, message, pos: [offset] }: YAMLError, text: string): SyntaxFault {
+  const rest = text.slice(offset, offset + 300)
+  if (code === 'TAB_AS_INDENT') return { offset, message: 'is indented with a tab; indent with spaces' }
+  if (code === 'DUPLICATE_KEY') {
+    return { offset, message: 'this field is written twice; keep one, or put a --- line between two resources' }
+  }
+  if (rest.startsWith('*')) return { offset, message: unquotedStar(/^[^\s,\]]*/.exec(rest)?.[0] ?? '*') }
+  const odd = ODD_SPACE.exec(text)
+  if (odd) return { offset: odd.index, message: ODD_INDENT }
+  return { offset, message: `is not valid YAML: ${message}; check the indentation, quotes and brackets here` }
+}
+
+function unquotedStar(word: string): string {
+  return `YAML reads an unquoted * as an alias; write ${JSON.stringify(word)} in quotes`
+}
+
+/** Follows aliases without expanding them, to refuse a document that would be too large or too deep once they are. */
+function structureFault(document: Document.Parsed): SyntaxFault | undefined {
+  interface Extent {
+    values: number
+    depth: number
+  }
+  const anchors = new Map<string, Extent>()
+  let aliased = 0
+  let fault: SyntaxFault | undefined
+
+  function measure(node: unknown): Extent {
+    const extent = { values: 1, depth: 0 }
+    const refuse = (at: unknown, message: string): void => {
+      fault ??= { offset: (isNode(at) && at.range?.[0]) || 0, message }
+    }
+    if (isAlias(node)) {
+      const target = anchors.get(node.source)
+      if (!target) refuse(node, `${unquotedStar(`*${node.source}`)}, or define that anchor above it`)
+      aliased += target?.values ?? 0
+      if (aliased > MAX_ALIASED_VALUES) refuse(node, `aliases add over ${MAX_ALIASED_VALUES} values; use fewer of them`)
+      return target ?? extent
+    }
+    if (isCollection(node)) {
+      if (node.anchor) anchors.delete(node.anchor)
+      for (const item of node.items) {
+        if (isPair(item) && isMap(item.key)) refuse(node, TEMPLATE)
+        if (isPair(item) && isScalar(item.key) && ODD_SPACE.test(String(item.key.value))) refuse(item.key, ODD_INDENT)
+        for (const child of isPair(item) ? [item.key, item.value] : [item]) {
+          const { values, depth } = measure(child)
+          extent.values += values
+          extent.depth = Math.max(extent.depth, depth + 1)
+        }
+      }
+      if (extent.depth > MAX_DEPTH) refuse(node, TOO_DEEP)
+    }
+    if (isNode(node) && node.anchor) anchors.set(node.anchor, extent)
+    return extent
+  }
+
+  measure(document.contents)
+  return fault
+}
+
+/** Where a field is written, or else the nearest of its parents that is. */
+export function offsetOf(document: Document.Parsed, path: FieldPath): number {
+  let node: unknown = document.contents
+  let offset = document.contents?.range[0] ?? 0
+  for (const key of path) {
+    if (isAlias(node)) node = node.resolve(document)
+    const pair = isMap(node)
+      ? node.items.find((item) => isScalar(item.key) && String(item.key.value) === key)
+      : undefined
+    const written = isSeq(node) && typeof key === 'number' ? node.items[key] : pair?.key
+    if (!isNode(written)) break
+    offset = written.range?.[0] ?? offset
+    node = pair ? pair.value : written
+  }
+  return offset
+}

@@ -1,0 +1,58 @@
+import type { CorsPolicy } from '../cors/policy.js'
+import { CORSWAY_GROUP, GATEWAY_GROUP } from '../resources/common.js'
+import type { Diagnostic } from '../resources/diagnostic.js'
+import type { Resource } from '../resources/kinds.js'
+import { parseResource } from '../resources/parse.js'
+import type { Configuration, Source } from './configuration.js'
+
+/** The backendRef that `--upstream` stands for. */
+export const UPSTREAM = 'upstream'
+
+const FLAG_OF_FIELD: Record<keyof CorsPolicy, string> = {
+  allowOrigins: '--allow-origin',
+  allowOriginPatterns: '--allow-origin-pattern',
+  allowMethods: '--allow-method',
+  allowHeaders: '--allow-header',
+  exposeHeaders: '--expose-header',
+  allowCredentials: '--allow-credentials',
+  allowNullOrigin: '--allow-null-origin',
+  allowPrivateNetwork: '--allow-private-network',
+  enforce: '--enforce',
+  maxAge: '--max-age',
+}
+const flags = new Map<unknown, string>(Object.entries(FLAG_OF_FIELD))
+
+/** A message in the words of the command line. Quoted values are left as they are. */
+export function inFlagTerms(message: string): string {
+  return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
+}
+
+/** The sidecar form, as the CORSPolicy and the HTTPRoute that a file would hold. */
+export function configurationFromFlags(policy: CorsPolicy): Configuration {
+  const metadata = { name: 'flags' }
+  const extensionRef = { group: CORSWAY_GROUP, kind: 'CORSPolicy', name: metadata.name }
+  const rule = { filters: [{ type: 'ExtensionRef', extensionRef }], backendRefs: [{ name: UPSTREAM, port: 80 }] }
+  const objects = [
+    { apiVersion: `${CORSWAY_GROUP}/v1alpha1`, kind: 'CORSPolicy', metadata, spec: policy },
+    { apiVersion: `${GATEWAY_GROUP}/v1`, kind: 'HTTPRoute', metadata, spec: { rules: [rule] } },
+  ]
+  const place = (path: readonly unknown[]): { file: string } => ({ file: flags.get(path[1]) ?? 'flags' })
+  const resources: Resource[] = []
+  const diagnostics: Diagnostic[] = []
+  for (const parsed of objects.map(parseResource)) {
+    if (parsed.outcome === 'valid') resources.push(parsed.resource)
+    if (parsed.outcome !== 'invalid') continue
+    for (const { path, message } of parsed.problems) {
+      diagnostics.push({ severity: 'error', ...place(path), path: '', message: inFlagTerms(message) })
+    }
+  }
+  return { resources, diagnostics, locate: (_resource, path) => place(path) }
+}
+
+export function flagSource(policy: CorsPolicy): Source {
+  return {
+    start: (accept) => accept(configurationFromFlags(policy)),
+    reload: () => undefined,
+    stop: () => Promise.resolve(),
+  }
+}
