@@ -1,0 +1,42 @@
+import { destination, type Logger, pino, stdTimeFunctions } from 'pino'
+import { requestHeader } from '../cors/decision.js'
+import type { Outcome } from '../proxy/observer.js'
+
+/** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */
+const MAX_UNWRITTEN = 16 * 2 ** 20
+
+/** The most that a pipe takes whole, so that the lines of two workers never mix. */
+const ATOMIC_WRITE = 4096
+
+/** Text from a client is cut to this, which keeps a line within one write. */
+const MAX_FIELD = 512
+
+export function createLog(): Logger {
+  const stream = destination({ sync: false, maxLength: MAX_UNWRITTEN, maxWrite: ATOMIC_WRITE })
+  return pino(
+    { base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
+    stream,
+  )
+}
+
+/** Origin is the only header logged besides Host, and the query never is: both places hold secrets. */
+export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
+  const { request, rule } = outcome
+  log.info(
+    {
+      client: outcome.client.address,
+      method: request?.method,
+      host: request?.authority,
+      path: request?.path.slice(0, MAX_FIELD),
+      status: outcome.status,
+      ms: Math.round(milliseconds * 100) / 100,
+      route: rule?.route,
+      rule: rule?.name,
+      origin: requestHeader(request?.headers.origin)?.slice(0, MAX_FIELD),
+      cors: outcome.corsReason,
+      endpoint: outcome.endpoint,
+      error: outcome.error,
+    },
+    'request',
+  )
+}

@@ -1,0 +1,22 @@
+import type { Command } from 'commander'
+import * as values from './values.js'
+
+export function addDemo(program: Command): void {
+  program
+    .command('demo')
+    .description('run the gateway with example routes, a backend, and a page that calls it')
+    .option('--port <port>', "the gateway's port", values.port, 8080)
+    .option('--page-port <port>', "the page's port", values.port, 8081)
+    .action(async ({ port, pagePort }: { port: number; pagePort: number }) => {
+      const { startDemo } = await import('../demo/demo.js')
+      const { gateway, page, routes } = await startDemo(port, pagePort)
+      console.log(`Corsway is serving ${routes} on ${gateway}
+
+Open ${page} to see a page on another origin call it. Or try:
+
+  curl -i ${gateway}/public/hello -H 'Origin: https://anywhere.example'
+  curl -i -X OPTIONS ${gateway}/api/items -H 'Origin: https://eu.app.example' -H 'Access-Control-Request-Method: PUT'
+
+Ctrl-C stops it.`)
+    })
+}

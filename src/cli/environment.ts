@@ -1,0 +1,39 @@
+import { type Command, InvalidArgumentError, type Option } from 'commander'
+import { quote } from '../cors/wording.js'
+
+const variableOf = (flag: string): string => `CORSWAY_${flag.replace(/^--/, '').replaceAll('-', '_').toUpperCase()}`
+
+/** Kubernetes sets CORSWAY_PORT=tcp://… in every pod beside a Service named corsway. */
+const SERVICE_LINK = /^(tcp|udp|sctp):\/\//
+
+/**
+ * Gives each option that is not on the command line the value of its variable. Commander's own support would read
+ * CORSWAY_ALLOW_CREDENTIALS=false as true.
+ */
+export function readEnvironment(command: Command): void {
+  for (const option of command.options) {
+    if (command.getOptionValueSource(option.attributeName()) === 'cli') continue
+    const flag = option.long ?? ''
+    for (const name of new Set([flag, flag.replace(/^--no-/, '--')].map(variableOf))) {
+      const text = process.env[name]?.trim()
+      if (!text || SERVICE_LINK.test(text)) continue
+      try {
+        const value = parse(option, text)
+        command.setOptionValueWithSource(option.attributeName(), name.startsWith('CORSWAY_NO_') ? !value : value, 'env')
+      } catch (error) {
+        if (!(error instanceof InvalidArgumentError)) throw error
+        command.error(`error: ${name}=${quote(text)} is invalid. ${error.message}`)
+      }
+    }
+  }
+}
+
+function parse(option: Option, text: string): unknown {
+  if (!option.required) {
+    if (/^(true|1|yes|on|false|0|no|off)$/i.test(text)) return /^(true|1|yes|on)$/i.test(text)
+    throw new InvalidArgumentError('Write true or false.')
+  }
+  // A comma inside a glob's braces or a list of ports does not part two values.
+  const values = option.variadic ? (text.match(/(?:\[[^\]]*\]|\{[^}]*\}|[^,\n])+/g) ?? []) : [text]
+  return values.reduce<unknown>((earlier, value) => option.parseArg?.(value.trim(), earlier) ?? value, undefined)
+}

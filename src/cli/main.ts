@@ -1,0 +1,31 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs'
+import { Command, CommanderError } from 'commander'
+import { printable } from '../cors/wording.js'
+import { addDemo } from './demo.js'
+import { EXIT } from './exit.js'
+import { addServe } from './serve.js'
+
+const manifest = readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')
+// Our own package.json has a version.
+const { version } = JSON.parse(manifest) as { version: string }
+
+const program = new Command('corsway')
+  .description('Exact CORS for Gateway API HTTPRoutes.')
+  .version(version)
+  .showHelpAfterError('Add --help to see the options.')
+  .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
+  .exitOverride()
+// Each command loads its own code only when it runs.
+for (const add of [addServe, addDemo]) add(program)
+
+// A reader such as `head` may leave early.
+process.stdout.on('error', () => undefined)
+
+try {
+  await program.parseAsync()
+} catch (error) {
+  if (!(error instanceof CommanderError))
+    console.error(`corsway: ${printable(error instanceof Error ? error.message : String(error))}`)
+  process.exitCode = error instanceof CommanderError && error.exitCode === 0 ? EXIT.fine : EXIT.unable
+}

@@ -1,0 +1,44 @@
+// Ties a server to this process: its signals, and its exit status.
+import type { Logger } from 'pino'
+import type { ControlMetrics } from '../admin/metrics.js'
+import { printable } from '../cors/wording.js'
+import { Refusal, Server, type ServerOptions } from '../server/server.js'
+import type { Source } from '../sources/configuration.js'
+import { EXIT } from './exit.js'
+
+/** Milliseconds beyond the deadline after which the process exits, whatever still holds it. */
+const LAST_RESORT = 3000
+
+/** Undefined if the server could not start. */
+export async function runServer(
+  source: Source,
+  log: Logger,
+  metrics: ControlMetrics,
+  shutdownDelay: number,
+  options: ServerOptions,
+): Promise<Server | undefined> {
+  const server = new Server(source, options, log, metrics)
+  let stopping = false
+  const stop = (signal: string, delay: number): void => {
+    // A second Ctrl-C is a person who does not want to wait.
+    if (stopping) return signal === 'SIGINT' ? process.exit() : undefined
+    stopping = true
+    log.info({ signal }, 'shutting down')
+    setTimeout(() => process.exit(), delay + options.drainTimeout + LAST_RESORT).unref()
+    void server.stop(delay).then(() => process.exit())
+  }
+  process.on('SIGTERM', () => stop('SIGTERM', shutdownDelay))
+  process.on('SIGINT', () => stop('SIGINT', 0))
+  process.on('SIGHUP', () => server.reload())
+
+  try {
+    await server.start()
+    return server
+  } catch (error) {
+    await server.stop(0)
+    if (!(error instanceof Refusal)) throw error
+    for (const line of error.lines) console.error(printable(line))
+    process.exitCode = error.kind === 'invalid' ? EXIT.failed : EXIT.unable
+    return undefined
+  }
+}

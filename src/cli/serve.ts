@@ -1,0 +1,162 @@
+import type { Command } from 'commander'
+import { type CorsPolicy, MAX_MAX_AGE } from '../cors/policy.js'
+import type { BackendOverride } from '../routing/options.js'
+import { readEnvironment } from './environment.js'
+import * as values from './values.js'
+
+interface ServeFlags {
+  config?: string[]
+  backend?: BackendOverride[]
+  upstream?: string
+  allowOrigin?: string[]
+  allowOriginPattern?: string[]
+  allowMethod?: string[]
+  allowHeader?: string[]
+  exposeHeader?: string[]
+  allowCredentials?: boolean
+  allowNullOrigin?: boolean
+  allowPrivateNetwork?: boolean
+  enforce?: boolean
+  maxAge?: number
+  kubernetes?: boolean
+  kubeconfig?: string
+  publishService?: string
+  lease?: string
+  gateway?: string
+  addressPool?: string
+  host: string
+  port: number
+  portMap?: [number, number][]
+  trustedProxy?: string[]
+  adminPort?: number
+  adminHost?: string
+  workers: number
+  accessLog: boolean
+  shutdownDelay: number
+  shutdownTimeout: number
+}
+
+/** Far above any machine's cores: it only catches a slip. */
+const MAX_WORKERS = 256
+
+const POLICY_GROUP = 'One upstream, with no file:'
+const CLUSTER_GROUP = 'From a cluster:'
+const texts = values.listOf(String)
+
+export function addServe(program: Command): void {
+  const command = program
+    .command('serve')
+    .description('run the gateway')
+    .optionsGroup('From files:')
+    .option('--config <path...>', 'a file, folder or glob of manifests, reloaded on change', values.repeated)
+    .option('--backend <name[:port]=url...>', 'where a backendRef goes', values.listOf(values.backend))
+    .optionsGroup(POLICY_GROUP)
+    .option('--upstream <url>', 'forward every request here', values.backendUrl)
+    .option('--allow-origin <origin...>', 'such as https://app.example, https://*.app.example or *', texts)
+    .option('--allow-origin-pattern <pattern...>', 'such as http://localhost:* or https://pr-*.app.example', texts)
+    .option('--allow-method <method...>', 'besides GET, HEAD and POST', texts)
+    .option('--allow-header <name...>', 'a request header', texts)
+    .option('--expose-header <name...>', 'a response header that a page may read', texts)
+    .option('--allow-credentials', 'let a page read responses to requests with cookies')
+    .option('--allow-null-origin', 'allow "Origin: null"')
+    .option('--allow-private-network', 'grant Private Network Access preflights')
+    .option('--enforce', 'answer 403 to a refused origin, and forward nothing')
+    .option(
+      '--max-age <seconds>',
+      'how long a browser may reuse a preflight (default: 5)',
+      values.wholeNumber(1, MAX_MAX_AGE),
+    )
+    .optionsGroup('Listening:')
+    .option('--host <address>', 'the address to bind', values.ipAddress, '127.0.0.1')
+    .option('--port <port>', 'the port, where there is no Gateway', values.port, 8080)
+    .option('--gateway <ns/name>', 'serve this Gateway alone', values.namespacedName)
+    .option(
+      '--port-map <from=to...>',
+      "bind a listener's port as another, such as 443=8443",
+      values.listOf(values.portMapping),
+    )
+    .option('--address-pool <cidr>', 'give each Gateway its own address from here', values.ipv4Cidr)
+    .option('--trusted-proxy <cidr...>', 'believe its X-Forwarded-* and Forwarded headers', values.listOf(values.cidr))
+    .optionsGroup('Operating:')
+    .option('--admin-port <port>', 'serve /healthz, /readyz and /metrics', values.port)
+    .option('--admin-host <address>', 'the address of the admin port (default: --host)', values.ipAddress)
+    .option('--workers <count>', 'processes that serve requests', values.wholeNumber(1, MAX_WORKERS), 1)
+    .option('--no-access-log', 'log no line for each request')
+    .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
+    .option('--shutdown-timeout <seconds>', 'then give requests in flight this long', values.seconds, 20)
+    .addHelpText('after', '\nEach option is also an environment variable: --allow-origin is CORSWAY_ALLOW_ORIGIN.')
+  command.action(async () => {
+    readEnvironment(command)
+    const flags = command.opts<ServeFlags>()
+    const misuse = findMisuse(command, flags)
+    if (misuse) command.error(`error: ${misuse}`)
+    await serve(flags, command.getOptionValueSource('port') !== 'default')
+  })
+}
+
+function findMisuse(command: Command, flags: ServeFlags): string | undefined {
+  const { config, upstream, kubernetes, host, port } = flags
+  if ([config, upstream, kubernetes].filter(Boolean).length !== 1) {
+    return 'give one of --config PATH, --upstream URL and --kubernetes'
+  }
+  const given = (group: string): string | undefined =>
+    command.options.find(
+      (option) => option.helpGroupHeading === group && command.getOptionValue(option.attributeName()),
+    )?.long
+  if (!upstream && given(POLICY_GROUP))
+    return `${given(POLICY_GROUP)} goes with --upstream; routes hold their own policies`
+  if (!kubernetes && given(CLUSTER_GROUP)) return `${given(CLUSTER_GROUP)} goes with --kubernetes`
+  if (!config && flags.backend) return '--backend goes with --config'
+  if (flags.publishService && !flags.gateway) return '--publish-service goes with --gateway'
+  if (!upstream) return undefined
+  if (flags.gateway ?? flags.portMap ?? flags.addressPool)
+    return '--upstream has no Gateway; choose its port with --port'
+  if (!flags.allowOrigin && !flags.allowOriginPattern && !flags.allowNullOrigin) {
+    return 'no origin is allowed; add --allow-origin https://app.example'
+  }
+  const loops =
+    ['127.0.0.1', '0.0.0.0', '::'].includes(host) &&
+    ['127.0.0.1', 'localhost'].some((name) => upstream === `http://${name}:${port}`)
+  return loops ? `--upstream is the gateway's own port ${port}; choose another with --port` : undefined
+}
+
+function policyOf(flags: ServeFlags): CorsPolicy {
+  const { allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge } = flags
+  return {
+    allowOrigins: flags.allowOrigin,
+    allowOriginPatterns: flags.allowOriginPattern,
+    allowMethods: flags.allowMethod,
+    allowHeaders: flags.allowHeader,
+    exposeHeaders: flags.exposeHeader,
+    ...{ allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge },
+  }
+}
+
+async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
+  const [{ runServer }, { createLog }, { ControlMetrics }, { flagSource, UPSTREAM }] = await Promise.all([
+    import('./run-server.js'),
+    import('../admin/log.js'),
+    import('../admin/metrics.js'),
+    import('../sources/flags.js'),
+  ])
+  const { host, port, gateway, addressPool, publishService, upstream, adminPort } = flags
+  const log = createLog()
+  const metrics = new ControlMetrics()
+  let source = flagSource(policyOf(flags))
+  if (flags.config) source = new (await import('../sources/files/source.js')).FileSource(flags.config)
+  const server = await runServer(source, log, metrics, flags.shutdownDelay * 1000, {
+    compile: {
+      source: flags.kubernetes ? 'cluster' : 'files',
+      ...{ host, port, gateway, addressPool, publishService },
+      backends: upstream ? [values.backend(`${UPSTREAM}=${upstream}`)] : flags.backend,
+      portMap: Object.fromEntries(flags.portMap ?? []),
+      inPod: process.env.KUBERNETES_SERVICE_HOST !== undefined,
+    },
+    admin: adminPort === undefined ? undefined : { host: flags.adminHost ?? host, port: adminPort },
+    workers: flags.workers,
+    accessLog: flags.accessLog,
+    trustedProxies: flags.trustedProxy ?? [],
+    drainTimeout: flags.shutdownTimeout * 1000,
+  })
+  for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
+}

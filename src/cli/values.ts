@@ -1,0 +1,81 @@
+// Parsers of option values. Each refusal says what to write.
+import { isIP, isIPv4 } from 'node:net'
+import { InvalidArgumentError } from 'commander'
+import { splitEntries } from '../cors/entry-advice.js'
+import { MAX_PORT } from '../cors/origin.js'
+import type { BackendOverride } from '../routing/options.js'
+
+export function refuse(fix: string): never {
+  throw new InvalidArgumentError(`Write ${fix}.`)
+}
+
+export const wholeNumber =
+  (min: number, max: number) =>
+  (value: string): number =>
+    /^\d+$/.test(value) && Number(value) >= min && Number(value) <= max
+      ? Number(value)
+      : refuse(`a whole number from ${min} to ${max}`)
+
+/** 0 lets the system choose. */
+export const port = wholeNumber(0, MAX_PORT)
+
+export function seconds(value: string): number {
+  const parsed = /^\d{1,6}(\.\d+)?s?$/.test(value) ? Number.parseFloat(value) : undefined
+  return parsed ?? refuse('a number of seconds, such as 5 or 0.5')
+}
+
+export function ipAddress(value: string): string {
+  const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1')
+  return isIP(address) ? address : refuse('an IP address: 127.0.0.1 for this machine alone, 0.0.0.0 for every network')
+}
+
+export function cidr(value: string): string {
+  const [, address = '', bits = '0'] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(value) ?? []
+  const valid = isIP(address) !== 0 && Number(bits) <= (isIPv4(address) ? 32 : 128)
+  return valid ? value : refuse('an address or a CIDR, such as 10.0.0.0/8')
+}
+
+export function ipv4Cidr(value: string): string {
+  return /^[\d.]+\/\d+$/.test(value) ? cidr(value) : refuse('an IPv4 CIDR, such as 192.0.2.0/24')
+}
+
+export function namespacedName(value: string): string {
+  return /^[a-z0-9-]+\/[a-z0-9.-]+$/.test(value) ? value : refuse('NAMESPACE/NAME, such as default/edge')
+}
+
+export function httpUrl(value: string): URL {
+  const url = /^https?:\/\//i.test(value) && URL.canParse(value) ? new URL(value) : undefined
+  if (url?.username || url?.password) refuse('the URL without a user name or password')
+  return (
+    url ??
+    refuse(
+      `a URL that begins with http:// or https://${/^[\w.-]+(:\d+)?(\/|$)/.test(value) ? `, as in http://${value}` : ''}`,
+    )
+  )
+}
+
+export function backendUrl(value: string): string {
+  const { origin, href } = httpUrl(value)
+  return href === `${origin}/`
+    ? origin
+    : refuse(`${origin}: paths are forwarded unchanged, and a URLRewrite filter changes them`)
+}
+
+export function backend(value: string): BackendOverride {
+  const [, namespace, name, servicePort, url] = /^(?:([^/:=]+)\/)?([^/:=]+)(?::(\d+))?=(.+)$/.exec(value) ?? []
+  if (!name || !url) refuse('NAME=URL or NAME:PORT=URL, such as api=http://127.0.0.1:3000')
+  return { namespace, name, port: servicePort ? port(servicePort) : undefined, url: backendUrl(url) }
+}
+
+export function portMapping(value: string): [number, number] {
+  const [, from, to] = /^(\d+)=(\d+)$/.exec(value) ?? []
+  return from && to ? [port(from), port(to)] : refuse("the listener's port and the one to bind, such as 443=8443")
+}
+
+/** For an option that repeats. One value may also hold several, with commas between them. */
+export const listOf =
+  <T>(parse: (value: string) => T) =>
+  (value: string, earlier: T[] = []): T[] => [...earlier, ...splitEntries(value).map(parse)]
+
+/** For an option that repeats, and whose values may hold commas. */
+export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]

@@ -1,0 +1,73 @@
+// The gateway between an echo backend and a page on another origin.
+import { readFile } from 'node:fs/promises'
+import type { AddressInfo } from 'node:net'
+import { fileURLToPath } from 'node:url'
+import Fastify from 'fastify'
+import { pino } from 'pino'
+import { startEchoBackend } from '../../conformance/backend.js'
+import { ControlMetrics } from '../admin/metrics.js'
+import { bindFault } from '../proxy/proxy.js'
+import { Server } from '../server/server.js'
+import type { Source } from '../sources/configuration.js'
+import { FileSource } from '../sources/files/source.js'
+import { recordExchanges } from './exchanges.js'
+
+const HOST = '127.0.0.1'
+const CONFIG = new URL('../../../config/', import.meta.url)
+
+/** The page's origin, as the example routes list it. */
+const LISTED_PAGE = 'http://localhost:8081'
+
+export async function startDemo(
+  port: number,
+  pagePort: number,
+): Promise<{ gateway: string; page: string; routes: string }> {
+  const backend = await startEchoBackend(HOST, 0)
+  const site = Fastify()
+  let server: Server | undefined
+  const exchanges = recordExchanges(() => Number(new URL(server?.urls[0] ?? LISTED_PAGE).port))
+  site.get('/', async (_request, reply) =>
+    reply.type('text/html').send(await readFile(new URL('demo/page.html', CONFIG))),
+  )
+  site.get('/page.js', async (_request, reply) =>
+    reply.type('text/javascript').send(await readFile(new URL('demo/page.js', CONFIG))),
+  )
+  site.get('/gateway', () => ({ url: server?.urls[0] }))
+  site.get<{ Params: { id: string } }>('/exchanges/:id', (request) => exchanges(request.params.id))
+
+  try {
+    await site.listen({ host: HOST, port: pagePort }).catch((error: NodeJS.ErrnoException) => {
+      throw new Error(`${bindFault({ host: HOST, port: pagePort }, error)} with --page-port`)
+    })
+    // It listens on TCP, so its address is no path.
+    const page = `http://localhost:${(site.server.address() as AddressInfo).port}`
+    const routes = fileURLToPath(new URL('routes.yaml', CONFIG))
+    const backends = [{ namespace: undefined, name: 'echo', port: undefined, url: backend.url }]
+    const options = { admin: undefined, workers: 1, accessLog: false, trustedProxies: [], drainTimeout: 0 }
+    server = new Server(
+      withPageOrigin(new FileSource([routes]), page),
+      { ...options, compile: { source: 'files', host: HOST, port, backends } },
+      pino({ level: 'warn', base: null }),
+      new ControlMetrics(),
+    )
+    await server.start()
+    return { gateway: server.urls[0] ?? '', page, routes }
+  } catch (error) {
+    await Promise.all([backend.close(), site.close(), server?.stop(0)])
+    throw error
+  }
+}
+
+/** Keeps the example true when the page is on another port. */
+function withPageOrigin(source: Source, page: string): Source {
+  return {
+    start: (accept) =>
+      source.start((configuration) => {
+        const text = JSON.stringify(configuration.resources).replaceAll(`"${LISTED_PAGE}"`, `"${page}"`)
+        // Only a string was replaced, so the resources keep their shape.
+        return accept({ ...configuration, resources: JSON.parse(text) as typeof configuration.resources })
+      }),
+    reload: () => source.reload(),
+    stop: () => source.stop(),
+  }
+}

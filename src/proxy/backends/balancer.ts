@@ -1,0 +1,134 @@
+import { isIP } from 'node:net'
+import type { ConnectionOptions } from 'node:tls'
+import { type Address, formatAddress, type ReachableBackend } from '../../routing/table.js'
+import { Http1Pool } from './http1.js'
+import { Http2Pool } from './http2.js'
+import { tlsOptions } from './tls-options.js'
+import type { BackendRequest, Call, Receiver } from './transport.js'
+
+/** The IP addresses of a name. */
+export type Lookup = (host: string) => Promise<readonly string[]>
+
+/** An endpoint that could not be reached is passed over for this many milliseconds, if there is another. */
+const AVOID_TIME = 5000
+
+/** The system's resolver tells no TTL, so an answer is trusted for this many milliseconds. */
+const DNS_TTL = 5000
+
+/** After a failure, a name is looked up again this soon: its address may have moved. */
+const DNS_RETRY = 250
+
+export class Endpoint {
+  readonly label: string
+  readonly #http1: Http1Pool
+  readonly #http2: Http2Pool | undefined
+  avoidUntil = 0
+
+  constructor(address: Address, http2: boolean, tls: ConnectionOptions | undefined) {
+    this.label = formatAddress(address)
+    this.#http1 = new Http1Pool(address, tls)
+    this.#http2 = http2 ? new Http2Pool(address, tls) : undefined
+  }
+
+  send(request: BackendRequest, receiver: Receiver, fresh: boolean): Call {
+    // A WebSocket handshake is HTTP/1.1, whatever else the backend speaks.
+    return (this.#http2 && !request.upgrade ? this.#http2 : this.#http1).send(request, receiver, fresh)
+  }
+
+  close(): void {
+    this.#http1.close()
+    this.#http2?.close()
+  }
+}
+
+/** Takes one backend's endpoints in turn. */
+export class Balancer {
+  readonly name: string
+  readonly #http2: boolean
+  readonly #tls: ConnectionOptions | undefined
+  readonly #lookup: Lookup
+  #addresses: readonly Address[] = []
+  #endpoints: readonly Endpoint[] = []
+  #turn = 0
+  #hasNames = false
+  #resolvedAt = -Infinity
+  #resolving: Promise<void> | undefined
+  #closed = false
+  /** Why the names have no address. */
+  lookupError: string | undefined
+
+  constructor(backend: ReachableBackend, lookup: Lookup) {
+    this.name = backend.name
+    this.#http2 = backend.http2
+    this.#tls = backend.tls && tlsOptions(backend.tls)
+    this.#lookup = lookup
+    this.update(backend.addresses)
+  }
+
+  update(addresses: readonly Address[]): void {
+    if (addresses.map(formatAddress).join() === this.#addresses.map(formatAddress).join()) return
+    this.#addresses = addresses
+    this.#hasNames = addresses.some(({ host }) => isIP(host) === 0)
+    this.#resolvedAt = -Infinity
+    this.#resolving = this.lookupError = undefined
+    this.#use(this.#hasNames ? [] : addresses)
+  }
+
+  /** What to wait for, when there is no address worth trying until a name has been looked up. */
+  pending(now: number): Promise<void> | undefined {
+    if (!this.#hasNames) return undefined
+    const usable = this.#endpoints.some(({ avoidUntil }) => avoidUntil <= now)
+    if (now - this.#resolvedAt > (usable ? DNS_TTL : DNS_RETRY)) this.#resolving ??= this.#resolve()
+    return usable ? undefined : this.#resolving
+  }
+
+  /** The next endpoint that is not among `tried`, and if possible not being avoided. */
+  pick(now: number, tried: readonly Endpoint[] | undefined): Endpoint | undefined {
+    const endpoints = this.#endpoints
+    let avoided: Endpoint | undefined
+    for (let left = endpoints.length; left > 0; left--) {
+      this.#turn = (this.#turn + 1) % endpoints.length
+      const endpoint = endpoints[this.#turn]
+      if (!endpoint || tried?.includes(endpoint)) continue
+      if (endpoint.avoidUntil <= now) return endpoint
+      if (!avoided || endpoint.avoidUntil < avoided.avoidUntil) avoided = endpoint
+    }
+    return avoided
+  }
+
+  avoid(endpoint: Endpoint): void {
+    endpoint.avoidUntil = performance.now() + AVOID_TIME
+  }
+
+  close(): void {
+    this.#closed = true
+    for (const endpoint of this.#endpoints) endpoint.close()
+  }
+
+  async #resolve(): Promise<void> {
+    const asked = this.#addresses
+    const answers = await Promise.allSettled(
+      asked.map(async ({ host, port }) =>
+        (isIP(host) ? [host] : await this.#lookup(host)).map((ip) => ({ host: ip, port })),
+      ),
+    )
+    if (asked !== this.#addresses) return this.#resolve()
+    const found = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []))
+    // A resolver that is down takes no address away: the last ones may well still work.
+    if (found.length > 0) this.#use(found)
+    this.lookupError = found.length > 0 ? undefined : `${asked[0]?.host} has no address`
+    this.#resolvedAt = performance.now()
+    this.#resolving = undefined
+  }
+
+  #use(addresses: readonly Address[]): void {
+    const old = new Map(this.#endpoints.map((endpoint) => [endpoint.label, endpoint]))
+    const distinct = new Map(addresses.map((address) => [formatAddress(address), address]))
+    this.#endpoints = Array.from(
+      distinct,
+      ([label, address]) => old.get(label) ?? new Endpoint(address, this.#http2, this.#tls),
+    )
+    for (const [label, endpoint] of old) if (!distinct.has(label)) endpoint.close()
+    if (this.#closed) this.close()
+  }
+}

@@ -1,0 +1,52 @@
+import { lookup } from 'node:dns/promises'
+import type { ReachableBackend, RoutingTable } from '../../routing/table.js'
+import { Balancer, type Lookup } from './balancer.js'
+
+const systemLookup: Lookup = async (host) => (await lookup(host, { all: true })).map(({ address }) => address)
+
+/** Addresses are left out, so that connections outlive a change of endpoints. */
+const keyOf = ({ name, http2, tls }: ReachableBackend): string => JSON.stringify([name, http2, tls])
+
+/** The balancer of each backend that has had a request, kept for as long as a table uses that backend. */
+export class Balancers {
+  readonly #lookup: Lookup
+  #byKey = new Map<string, Balancer>()
+  #byBackend = new Map<ReachableBackend, Balancer>()
+
+  constructor(lookup: Lookup = systemLookup) {
+    this.#lookup = lookup
+  }
+
+  of(backend: ReachableBackend): Balancer {
+    let balancer = this.#byBackend.get(backend)
+    if (balancer) return balancer
+    const key = keyOf(backend)
+    balancer = this.#byKey.get(key) ?? new Balancer(backend, this.#lookup)
+    this.#byKey.set(key, balancer)
+    this.#byBackend.set(backend, balancer)
+    return balancer
+  }
+
+  /** Brings the endpoints up to date, and closes the pools that this table does not use. */
+  retain(rules: RoutingTable['rules']): void {
+    if (this.#byKey.size === 0) return
+    const names = new Set(Array.from(this.#byKey.values(), ({ name }) => name))
+    const backends = new Set<ReachableBackend>()
+    for (const { destinations } of rules) {
+      for (const { backend, filters } of destinations) {
+        if (backend.kind === 'reachable' && names.has(backend.name)) backends.add(backend)
+        for (const filter of filters) if (filter.type === 'RequestMirror') backends.add(filter.backend)
+      }
+    }
+    const old = this.#byKey
+    this.#byKey = new Map()
+    this.#byBackend = new Map()
+    for (const backend of backends) {
+      const key = keyOf(backend)
+      const balancer = old.get(key)
+      balancer?.update(backend.addresses)
+      if (balancer) this.#byKey.set(key, balancer)
+    }
+    for (const [key, balancer] of old) if (!this.#byKey.has(key)) balancer.close()
+  }
+}

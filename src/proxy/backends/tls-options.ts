@@ -1,0 +1,24 @@
+import { isIP } from 'node:net'
+import { checkServerIdentity, type ConnectionOptions, createSecureContext, type PeerCertificate } from 'node:tls'
+import type { BackendTls } from '../../routing/table.js'
+
+export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls): ConnectionOptions {
+  const hasName = (certificate: PeerCertificate, { type, value }: BackendTls['subjectAltNames'][number]): boolean => {
+    // Node quotes an entry that has a comma in it, so the text between two separators is one whole entry.
+    const entries = certificate.subjectaltname?.split(', ') ?? []
+    if (type === 'URI') return entries.includes(`URI:${value}`)
+    // With no DNS entry, Node would fall back to the common name, which is no subject alternative name.
+    return entries.some((entry) => entry.startsWith('DNS:')) && !checkServerIdentity(value, certificate)
+  }
+  return {
+    secureContext: createSecureContext(ca && { ca: [...ca] }),
+    rejectUnauthorized: true,
+    ...(isIP(hostname) === 0 && { servername: hostname }),
+    checkServerIdentity(_host, certificate) {
+      if (subjectAltNames.length === 0) return checkServerIdentity(hostname, certificate)
+      if (subjectAltNames.some((name) => hasName(certificate, name))) return undefined
+      const error = new Error("the backend's certificate has none of the BackendTLSPolicy's subjectAltNames")
+      return Object.assign(error, { code: 'ERR_BACKEND_SAN' })
+    },
+  }
+}

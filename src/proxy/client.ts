@@ -1,0 +1,40 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2'
+import { BlockList, isIPv6 } from 'node:net'
+import { requestHeader } from '../cors/decision.js'
+import type { RouteRequest } from '../routing/request.js'
+
+export type Incoming = IncomingMessage | Http2ServerRequest
+export type Outgoing = ServerResponse | Http2ServerResponse
+
+/** What is known of one connection, worked out once. */
+export interface Client {
+  readonly address: string
+  /** Its forwarding headers count. */
+  readonly trusted: boolean
+  readonly scheme: 'http' | 'https'
+  /** The SNI name, in lower case, if it sent one. */
+  readonly servername: string | undefined
+}
+
+/** Takes addresses and CIDRs. */
+export function trustCheck(trustedProxies: readonly string[]): (address: string) => boolean {
+  const family = (address: string): 'ipv4' | 'ipv6' => (isIPv6(address) ? 'ipv6' : 'ipv4')
+  const ranges = new BlockList()
+  for (const [address = '', bits] of trustedProxies.map((range) => range.split('/'))) {
+    if (bits === undefined) ranges.addAddress(address, family(address))
+    else ranges.addSubnet(address, Number(bits), family(address))
+  }
+  return (address) => trustedProxies.length > 0 && ranges.check(address, family(address))
+}
+
+/** The scheme and host that the browser used, which a trusted proxy in front knows better than we do. */
+export function publicUrl(request: RouteRequest, client: Client): { scheme: string; authority: string } {
+  const forwarded = (name: string): string | undefined =>
+    client.trusted ? requestHeader(request.headers[name])?.split(',')[0]?.trim() : undefined
+  const scheme = forwarded('x-forwarded-proto')?.toLowerCase()
+  return {
+    scheme: scheme === 'http' || scheme === 'https' ? scheme : client.scheme,
+    authority: forwarded('x-forwarded-host') ?? request.authority,
+  }
+}

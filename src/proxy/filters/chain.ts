@@ -1,0 +1,45 @@
+import type { Destination, Filter } from '../../routing/table.js'
+import type { FilterStep } from './filter.js'
+import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
+import { requestMirror } from './request-mirror.js'
+import { requestRedirect } from './request-redirect.js'
+import { urlRewrite } from './url-rewrite.js'
+
+const NO_FILTERS: FilterStep = {}
+const chains = new WeakMap<Destination, FilterStep>()
+
+function stepOf(filter: Filter): FilterStep {
+  switch (filter.type) {
+    case 'RequestHeaderModifier':
+      return requestHeaderModifier(filter.modifier)
+    case 'ResponseHeaderModifier':
+      return responseHeaderModifier(filter.modifier)
+    case 'RequestRedirect':
+      return requestRedirect(filter.redirect)
+    case 'URLRewrite':
+      return urlRewrite(filter.rewrite)
+    case 'RequestMirror':
+      return requestMirror(filter.backend, filter.share)
+  }
+}
+
+/** A destination's filters as one, in their order. It is built at the destination's first request. */
+export function chainOf(destination: Destination): FilterStep {
+  if (destination.filters.length === 0) return NO_FILTERS
+  let chain = chains.get(destination)
+  if (chain) return chain
+  const steps = destination.filters.map(stepOf)
+  const edits = steps.flatMap(({ onResponse }) => onResponse ?? [])
+  chain = {
+    onRequest(passage) {
+      for (const { onRequest } of steps) {
+        const redirect = onRequest?.(passage)
+        if (redirect) return redirect
+      }
+      return undefined
+    },
+    ...(edits.length > 0 && { onResponse: (headers) => edits.reduce((list, edit) => edit(list), headers) }),
+  }
+  chains.set(destination, chain)
+  return chain
+}

@@ -1,0 +1,29 @@
+import type { Match } from '../../routing/match.js'
+import type { RouteRequest } from '../../routing/request.js'
+import type { ReachableBackend } from '../../routing/table.js'
+
+/** A request on its way through a rule's filters. */
+export interface Passage {
+  /** As the client sent it. */
+  readonly request: RouteRequest
+  readonly match: Match
+  readonly scheme: string
+  /** As the Gateway declares it. Absent where there is no Gateway. */
+  readonly listenerPort: number | undefined
+  path: string
+  headers: string[]
+  /** Copies to send, each as the request stood when its filter ran. */
+  mirrors: { readonly backend: ReachableBackend; readonly path: string; readonly headers: string[] }[] | undefined
+}
+
+export interface Redirect {
+  readonly status: number
+  readonly location: string
+}
+
+/** Every filter is one of these. None does I/O, so `corsway explain` runs the very same ones. */
+export interface FilterStep {
+  /** Changes the passage, or ends it with a redirect. */
+  onRequest?(this: void, passage: Passage): Redirect | undefined
+  onResponse?(this: void, headers: string[]): string[]
+}

@@ -1,0 +1,207 @@
+import { type IncomingMessage, type Server, ServerResponse } from 'node:http'
+import type { Http2Server, Http2ServerRequest, Http2ServerResponse, Http2Session } from 'node:http2'
+import type { Socket } from 'node:net'
+import { TLSSocket } from 'node:tls'
+import Fastify, { type FastifyInstance } from 'fastify'
+import type { Binding, KeyPair } from '../../routing/table.js'
+import type { Balancers } from '../backends/balancers.js'
+import type { Client } from '../client.js'
+import { Exchange } from '../exchange.js'
+import { handle } from '../handler.js'
+import { KEEP_ALIVE_TIMEOUT, MAX_HEADER_BYTES, MAX_PIPELINED } from '../limits.js'
+import type { Observer } from '../observer.js'
+import { contextFor, defaultKeyPair } from './certificates.js'
+import { HEADERS_TOO_LARGE, refusalFor, refuseOnSocket } from './refusals.js'
+import { createPlainServer, createTlsServers } from './servers.js'
+
+export interface PortContext {
+  readonly balancers: Balancers
+  readonly observer: Observer
+  readonly isTrusted: (address: string) => boolean
+}
+
+interface Connection extends Client {
+  /** The latest response, by which we know whether the connection is busy. */
+  response: ServerResponse | undefined
+  queued: number
+}
+
+const isBusy = ({ response, queued }: Connection): boolean => queued > 0 || response?.writableFinished === false
+
+/** Milliseconds between two looks for connections that have gone idle, while closing. */
+const SWEEP_INTERVAL = 25
+
+/**
+ * One listening socket. Fastify opens and closes it, but requests go from Node's server straight to the proxy:
+ * Fastify's router and body parsers would refuse or change some that a backend accepts.
+ */
+export class Port {
+  readonly #context: PortContext
+  readonly #app: FastifyInstance
+  readonly #sockets = new Set<Socket>()
+  readonly #connections = new Map<Socket, Connection>()
+  readonly #sessions = new Map<Http2Session | undefined, Client>()
+  readonly #setDefaultKeyPair: ((pair: KeyPair | undefined) => void) | undefined
+  #binding: Binding
+  #keepAlive = true
+
+  constructor(binding: Binding, context: PortContext) {
+    this.#binding = binding
+    this.#context = context
+    const tls = binding.scheme === 'https' ? createTlsServers((name) => contextFor(this.#binding, name)) : undefined
+    const server: Server = tls?.http1 ?? createPlainServer()
+    if (tls) {
+      let current: KeyPair | undefined
+      this.#setDefaultKeyPair = (pair) => pair === current || tls.http1.setSecureContext((current = pair) ?? {})
+      this.#serveHttp2(tls.http2)
+    }
+    this.#serveHttp1(server)
+    this.#app = Fastify({
+      serverFactory: () => server,
+      forceCloseConnections: false,
+      clientErrorHandler: (error, socket) => this.#onClientError(error, socket),
+    })
+    this.update(binding)
+  }
+
+  get binding(): Binding {
+    return this.#binding
+  }
+
+  /** The port that is bound, which the system chooses for port 0. */
+  get port(): number {
+    const address = this.#app.server.address()
+    return address && typeof address === 'object' ? address.port : this.#binding.port
+  }
+
+  async listen(): Promise<void> {
+    // The default backlog of 511 would drop a burst of connections. The system caps this at its own limit.
+    await this.#app.listen({ host: this.#binding.host, port: this.#binding.port, backlog: 65535 })
+  }
+
+  update(binding: Binding): void {
+    this.#binding = binding
+    this.#setDefaultKeyPair?.(defaultKeyPair(binding))
+  }
+
+  /** Asks each client to reconnect after its next response, and so to find another instance. */
+  discourage(): void {
+    this.#keepAlive = false
+  }
+
+  /** Frees the port at once, and resolves when the requests in flight have finished. */
+  async close(): Promise<void> {
+    this.discourage()
+    const { server } = this.#app
+    const sweep = setInterval(() => this.#closeIdle(), SWEEP_INTERVAL)
+    await new Promise((resolve) => server.close(resolve))
+    clearInterval(sweep)
+    await this.#app.close()
+  }
+
+  destroyConnections(): void {
+    for (const socket of this.#sockets) socket.destroy()
+  }
+
+  #closeIdle(): void {
+    for (const session of this.#sessions.keys()) session?.close()
+    for (const [socket, connection] of this.#connections) if (!isBusy(connection)) socket.destroy()
+  }
+
+  #clientOf(socket: Socket): Client {
+    const address = socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? ''
+    const name: unknown = socket instanceof TLSSocket ? Reflect.get(socket, 'servername') : undefined
+    const servername = typeof name === 'string' ? name.toLowerCase() : undefined
+    return { address, trusted: this.#context.isTrusted(address), scheme: this.#binding.scheme, servername }
+  }
+
+  #serveHttp1(server: Server): void {
+    // Node's own would also close a connection whose last bytes are still waiting for a slow reader.
+    server.closeIdleConnections = () => this.#closeIdle()
+    server.on('connection', (socket: Socket) => {
+      this.#sockets.add(socket)
+      socket.on('close', () => this.#sockets.delete(socket))
+    })
+    server.on(this.#binding.scheme === 'https' ? 'secureConnection' : 'connection', (socket: Socket) => {
+      if (socket instanceof TLSSocket && socket.alpnProtocol === 'h2') return
+      const { address, trusted, scheme, servername } = this.#clientOf(socket)
+      this.#connections.set(socket, { address, trusted, scheme, servername, response: undefined, queued: 0 })
+      socket.on('close', () => this.#connections.delete(socket))
+    })
+
+    const serve = (request: IncomingMessage, response: ServerResponse, websocket = false): void => {
+      const connection = this.#connections.get(request.socket)
+      if (!connection) return void response.destroy()
+      if (!response.socket) {
+        // Pipelined behind another response. It waits its turn: Node would never tell it that the client had left.
+        if (++connection.queued > MAX_PIPELINED) return void request.socket.destroy()
+        return void response.once('socket', () => {
+          connection.queued--
+          process.nextTick(serve, request, response)
+        })
+      }
+      connection.response = response
+      if (websocket || !this.#keepAlive) response.shouldKeepAlive = false
+      this.#handle(new Exchange(request, response, connection, this.#context.observer), websocket)
+    }
+    server.on('request', serve).on('checkContinue', serve)
+    server.on('connect', (_request, socket) => refuseOnSocket(socket, 501, 'this is not a forward proxy'))
+    server.on('upgrade', (request, _socket, head) => {
+      const { socket } = request
+      socket.on('error', () => undefined)
+      const connection = this.#connections.get(socket)
+      if (!connection || isBusy(connection)) return void socket.destroy()
+      // Node has let go of this socket, so the response that a refusal needs is wired to it by hand.
+      const response = new ServerResponse(request)
+      response.assignSocket(socket)
+      response.on('finish', () => socket.destroySoon())
+      socket.on('drain', () => response.emit('drain'))
+      socket.on('end', () => socket.destroySoon())
+      if (head.length > 0) socket.unshift(head)
+      serve(request, response, true)
+    })
+  }
+
+  #serveHttp2(server: Http2Server): void {
+    server.on('session', (session) => {
+      this.#sessions.set(session, this.#clientOf(session.socket))
+      session.on('close', () => this.#sessions.delete(session))
+      // A graceful close: a quiet stream stays open, and the session ends after it.
+      session.setTimeout(KEEP_ALIVE_TIMEOUT, () => session.close())
+    })
+    const serve = (request: Http2ServerRequest, response: Http2ServerResponse): void => {
+      const { session } = request.stream
+      const client = this.#sessions.get(session)
+      if (!client) return void response.destroy()
+      if (!this.#keepAlive) session?.close()
+      const exchange = new Exchange(request, response, client, this.#context.observer)
+      const size = request.rawHeaders.reduce((sum, item) => sum + item.length, 0)
+      if (size > MAX_HEADER_BYTES) exchange.refuse(431, HEADERS_TOO_LARGE)
+      else this.#handle(exchange, false)
+    }
+    server.on('request', serve).on('checkContinue', serve)
+  }
+
+  #handle(exchange: Exchange, websocket: boolean): void {
+    try {
+      handle(exchange, this.#binding, this.#context.balancers, websocket)
+    } catch (error) {
+      this.#context.observer.crashed(error)
+      exchange.cut('an internal error')
+    }
+  }
+
+  #onClientError(error: NodeJS.ErrnoException, socket: Socket): void {
+    // What still arrives after a refusal fails to parse too.
+    if (socket.writableEnded) return
+    const connection = this.#connections.get(socket)
+    // An answer now would land in the middle of another.
+    if (!connection || isBusy(connection) || !socket.writable || error.code === 'ECONNRESET')
+      return void socket.destroy()
+    const [status, text] = refusalFor(error)
+    refuseOnSocket(socket, status, text)
+    if (socket.bytesRead === 0) return
+    const nothing = { request: undefined, rule: undefined, corsReason: undefined, endpoint: undefined }
+    this.#context.observer.finished({ ...nothing, client: connection, status, began: performance.now(), error: text })
+  }
+}

@@ -1,0 +1,29 @@
+import type { CorsReason } from '../cors/decision.js'
+import type { RouteRequest } from '../routing/request.js'
+import type { Rule } from '../routing/table.js'
+import type { Failure } from './backends/transport.js'
+import type { Client } from './client.js'
+
+/** One request, once it is over. */
+export interface Outcome {
+  readonly client: Client
+  /** Absent for one that was not valid. */
+  readonly request: RouteRequest | undefined
+  readonly rule: Rule | undefined
+  /** Absent on a rule with no policy. */
+  readonly corsReason: CorsReason | undefined
+  readonly status: number
+  /** On the clock of `performance.now()`. */
+  readonly began: number
+  readonly endpoint: string | undefined
+  /** Why the gateway answered in the backend's place, or cut the response short. */
+  readonly error: string | undefined
+}
+
+/** How the proxy tells logs and metrics what it does, without knowing them. */
+export interface Observer {
+  finished(outcome: Outcome): void
+  backendFailed(backend: string, failure: Failure): void
+  /** A fault of our own, which cost one request. */
+  crashed(error: unknown): void
+}

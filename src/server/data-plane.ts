@@ -1,0 +1,56 @@
+import type { Logger } from 'pino'
+import { logRequest } from '../admin/log.js'
+import { collectProcessMetrics } from '../admin/metrics.js'
+import { type Metric, TrafficMetrics } from '../admin/traffic-metrics.js'
+import { type Applied, Proxy } from '../proxy/proxy.js'
+import type { Resource } from '../resources/kinds.js'
+import type { Compiled } from '../routing/compile.js'
+
+export interface DataPlaneOptions {
+  readonly accessLog: boolean
+  readonly processMetrics: boolean
+  readonly trustedProxies: readonly string[]
+  /** In milliseconds. */
+  readonly drainTimeout: number
+}
+
+/** What serves the traffic: this process, or its workers. */
+export interface DataPlane {
+  apply(compiled: Compiled, resources: readonly Resource[]): Promise<Applied>
+  /** One list for each process. */
+  metrics(): Promise<Metric[][]>
+  discourage(): void
+  /** Resolves to whether every request in flight finished. */
+  close(): Promise<boolean>
+}
+
+export function createLocalDataPlane(options: DataPlaneOptions, log: Logger): DataPlane {
+  const { accessLog, trustedProxies, drainTimeout } = options
+  const traffic = new TrafficMetrics()
+  const processMetrics = options.processMetrics ? collectProcessMetrics() : undefined
+  const proxy = new Proxy({
+    trustedProxies,
+    drainTimeout,
+    observer: {
+      finished(outcome) {
+        const milliseconds = performance.now() - outcome.began
+        traffic.record(outcome, milliseconds)
+        if (accessLog) logRequest(log, outcome, milliseconds)
+      },
+      backendFailed: (backend, failure) => traffic.recordFailure(backend, failure),
+      crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
+    },
+  })
+  return {
+    async apply({ table, surroundings }) {
+      // In a cluster, one Gateway's port must not hold up the others.
+      const partial = surroundings.options.source === 'cluster'
+      const applied = await proxy.apply(table, partial)
+      if (partial || Object.keys(applied.unbound).length === 0) traffic.retain(table.rules)
+      return applied
+    },
+    metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.()) ?? [])]],
+    discourage: () => proxy.discourage(),
+    close: () => proxy.close(drainTimeout),
+  }
+}

@@ -1,0 +1,178 @@
+// A running gateway: a source, the compile step, the data plane and the admin port, from start to shutdown.
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { FastifyInstance } from 'fastify'
+import type { Logger } from 'pino'
+import { createAdmin } from '../admin/admin.js'
+import type { ControlMetrics } from '../admin/metrics.js'
+import { bindFault } from '../proxy/proxy.js'
+import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
+import { backendRefsOf } from '../resources/httproute.js'
+import { identityOf } from '../resources/kinds.js'
+import { findOverride } from '../routing/backends.js'
+import { compile, type Compiled } from '../routing/compile.js'
+import type { BackendOverride, CompileOptions } from '../routing/options.js'
+import type { Address } from '../routing/table.js'
+import { type Configuration, hasErrors, located, type Source } from '../sources/configuration.js'
+import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
+
+export interface ServerOptions extends Omit<DataPlaneOptions, 'processMetrics'> {
+  readonly compile: CompileOptions
+  readonly admin: Address | undefined
+  readonly workers: number
+}
+
+/** Why a configuration is not served: it is `invalid`, or a port of it is `unavailable`. */
+export class Refusal extends Error {
+  readonly kind: 'invalid' | 'unavailable'
+  readonly lines: readonly string[]
+
+  constructor(kind: Refusal['kind'], lines: readonly string[]) {
+    super(lines.join('\n'))
+    this.kind = kind
+    this.lines = lines
+  }
+}
+
+/** One load logs no more than this many. `corsway check` lists them all. */
+const MAX_LOGGED = 50
+
+/** Milliseconds before a port of a cluster's Gateway that could not be bound is tried again. */
+const REBIND_INTERVAL = 5000
+
+export class Server {
+  readonly #source: Source
+  readonly #options: ServerOptions
+  readonly #log: Logger
+  readonly #metrics: ControlMetrics
+  #plane: DataPlane | undefined
+  #admin: FastifyInstance | undefined
+  #compiled: Compiled | undefined
+  #warned = new Set<string>()
+  #stopping = false
+  #rebind: NodeJS.Timeout | undefined
+  urls: readonly string[] = []
+
+  constructor(source: Source, options: ServerOptions, log: Logger, metrics: ControlMetrics) {
+    this.#source = source
+    this.#options = options
+    this.#log = log
+    this.#metrics = metrics
+  }
+
+  /** Resolves once traffic is served. Throws a Refusal if the first configuration cannot be. */
+  async start(): Promise<void> {
+    const { admin, workers, accessLog, trustedProxies, drainTimeout } = this.#options
+    const planeOptions = { accessLog, trustedProxies, drainTimeout, processMetrics: admin !== undefined }
+    const plane = (this.#plane =
+      workers > 1
+        ? new (await import('./workers.js')).Workers(workers, planeOptions, this.#log, () =>
+            this.#metrics.workerRestarts.inc(),
+          )
+        : createLocalDataPlane(planeOptions, this.#log))
+    if (admin) {
+      this.#admin = createAdmin({
+        notReady: () => (this.#stopping ? 'shutting down' : this.#compiled ? undefined : 'no configuration yet'),
+        metrics: async () => this.#metrics.render(await plane.metrics()),
+      })
+      const url = await this.#admin.listen(admin).catch((error: NodeJS.ErrnoException) => {
+        throw new Refusal('unavailable', [bindFault(admin, error)])
+      })
+      this.#log.info({ url }, 'admin listening')
+    }
+    await this.#source.start((configuration) =>
+      this.#compiled ? this.#reload(configuration, plane) : this.#serve(configuration, plane),
+    )
+  }
+
+  /** Options that the configuration leaves without effect, which is more likely a slip than a wish. */
+  idleOptions(portWasGiven: boolean): string[] {
+    if (!this.#compiled) return []
+    const { routes, surroundings } = this.#compiled
+    const isUsed = (override: BackendOverride): boolean =>
+      routes.some(({ resource }) =>
+        backendRefsOf(resource).some(({ namespace = resource.metadata.namespace, name, port }) =>
+          findOverride([override], namespace, name, port),
+        ),
+      )
+    const unused = surroundings.options.backends?.filter((override) => !isUsed(override)) ?? []
+    return [
+      ...unused.map(({ name }) => `--backend ${name} matches no backendRef; check its name and port`),
+      ...(portWasGiven && !surroundings.standIn
+        ? ["--port has no effect on a Gateway's listeners; use --port-map"]
+        : []),
+    ]
+  }
+
+  reload(): void {
+    this.#source.reload()
+  }
+
+  /** Fails readiness, goes on serving for `delay` milliseconds, and then finishes the requests in flight. */
+  async stop(delay: number): Promise<void> {
+    this.#stopping = true
+    this.#plane?.discourage()
+    await sleep(delay)
+    clearTimeout(this.#rebind)
+    const [whole] = await Promise.all([this.#plane?.close(), this.#source.stop()])
+    if (whole === false) this.#log.warn('the shutdown deadline passed, and open connections were cut')
+    await this.#admin?.close()
+  }
+
+  async #reload(configuration: Configuration, plane: DataPlane): Promise<void> {
+    try {
+      await this.#serve(configuration, plane)
+      this.#metrics.reloads.inc({ result: 'success' })
+    } catch (error) {
+      const errors = error instanceof Refusal ? error.lines.slice(0, MAX_LOGGED) : [String(error)]
+      this.#log.error({ errors }, 'configuration refused; the last good one is still serving')
+      this.#metrics.reloads.inc({ result: 'failure' })
+      this.#metrics.lastReloadOk.set(0)
+    }
+  }
+
+  async #serve(configuration: Configuration, plane: DataPlane): Promise<void> {
+    const { resources, diagnostics } = configuration
+    const options = this.#options.compile
+    if (hasErrors(diagnostics)) throw new Refusal('invalid', diagnostics.map(formatDiagnostic))
+    const compiled = compile(resources, options, this.#compiled)
+    if (options.source === 'files') assertServable(compiled, configuration)
+
+    const { urls, unbound } = await plane.apply(compiled, resources)
+    const faults = Object.values(unbound)
+    if (faults.length > 0 && options.source === 'files') throw new Refusal('unavailable', faults)
+    clearTimeout(this.#rebind)
+    if (faults.length > 0) this.#rebind = setTimeout(() => this.reload(), REBIND_INTERVAL)
+    const reported = faults.length > 0 ? compile(resources, { ...options, unbound }) : compiled
+
+    const first = !this.#compiled
+    this.#compiled = compiled
+    this.urls = urls
+    this.#metrics.lastReloadOk.set(1)
+    this.#metrics.lastLoaded.setToCurrentTime()
+    this.#metrics.routes.set(compiled.routes.length)
+    this.#logNewWarnings(reported, configuration)
+    this.#log.info({ urls, routes: compiled.routes.length }, first ? 'listening' : 'configuration reloaded')
+    this.#source.served?.(reported)
+  }
+
+  #logNewWarnings({ warnings }: Compiled, configuration: Configuration): void {
+    const current = new Map<string, () => Diagnostic>()
+    for (const diagnostic of configuration.diagnostics) current.set(formatDiagnostic(diagnostic), () => diagnostic)
+    for (const warning of warnings) {
+      current.set(`${identityOf(warning.resource)} ${warning.message}`, () => located(configuration, warning))
+    }
+    const fresh = [...current].filter(([key]) => !this.#warned.has(key))
+    for (const [, diagnostic] of fresh.slice(0, MAX_LOGGED)) this.#log.warn(formatDiagnostic(diagnostic()))
+    this.#warned = new Set(current.keys())
+  }
+}
+
+function assertServable({ table, routes, warnings, surroundings }: Compiled, configuration: Configuration): void {
+  const { standIn, gateways, options } = surroundings
+  if (standIn && routes.length === 0) throw new Refusal('invalid', ['the files hold no HTTPRoute; add one'])
+  if (table.bindings.length > 0) return
+  if (gateways.size === 0)
+    throw new Refusal('invalid', [`there is no Gateway ${options.gateway} in the files; check --gateway`])
+  const causes = warnings.map((warning) => formatDiagnostic(located(configuration, warning)))
+  throw new Refusal('invalid', [...causes, 'no listener can be served; mend one of the above'])
+}

@@ -1,0 +1,34 @@
+import { chromium } from 'playwright-core'
+import { findChromium, QUIET_FLAGS } from '../../dist/conformance/chromium.js'
+
+const executablePath = findChromium()
+if (!executablePath && process.env.CORSWAY_REQUIRE_BROWSER) throw new Error('Chromium is required, and was not found')
+
+/** tap options for a test that needs a browser. */
+export const needsBrowser = executablePath
+  ? {}
+  : { skip: 'no Chromium: install it (apt-get install chromium), or set CORSWAY_CHROMIUM to its path' }
+
+/** Every name under .test is this machine, and no other name resolves. */
+export async function launch(t, options) {
+  const rules =
+    '--host-resolver-rules=MAP *.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'
+  const browser = await chromium.launch({ executablePath, args: [...QUIET_FLAGS, rules] })
+  t.teardown(() => browser.close())
+  const context = await browser.newContext(options)
+  /** Opens a page, whose `fetch` tells what a script there could read. */
+  return async (url) => {
+    const page = await context.newPage()
+    await page.goto(url)
+    const read = ([target, init]) =>
+      fetch(target, init).then(
+        async (response) => ({
+          status: response.status,
+          headers: Object.fromEntries(response.headers),
+          body: await response.text(),
+        }),
+        () => 'blocked',
+      )
+    return { page, fetch: (target, init) => page.evaluate(read, [target, init]) }
+  }
+}
