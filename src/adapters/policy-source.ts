@@ -1,0 +1,43 @@
+import { compilePolicy, type Engine } from '../cors/engine.js'
+import type { CorsPolicy } from '../cors/policy.js'
+import { validatePolicy } from '../cors/validate.js'
+
+/** `false` leaves the request alone. `undefined` or `null`, as for a tenant that was not found, allows no origin. */
+export type PolicyChoice = CorsPolicy | false | null | undefined
+
+/** A policy, or a function that chooses one for each request. */
+export type PolicySource<Request> = CorsPolicy | ((request: Request) => PolicyChoice | PromiseLike<PolicyChoice>)
+
+export type Chooser<Request> = (request: Request) => Engine | undefined | Promise<Engine | undefined>
+
+/** Compiled policies kept for a function. Beyond this many, the oldest is compiled again when it is next needed. */
+const MAX_REMEMBERED = 1000
+
+/** Throws at once for a fixed policy that is invalid. */
+export function createChooser<Request>(source: PolicySource<Request>): Chooser<Request> {
+  if (typeof source !== 'function') {
+    const engine = compilePolicy(validatePolicy(source))
+    return () => engine
+  }
+  // By content, not identity: a row is a new object each time, and a kept object may be changed.
+  const remembered = new Map<string, Engine>()
+  const ask = async (request: Request): Promise<PolicyChoice> => {
+    try {
+      return await source(request)
+    } catch (error) {
+      // To a framework's next(), a missing error means "go on".
+      throw error instanceof Error ? error : new Error('choosing a CORS policy failed', { cause: error })
+    }
+  }
+  return async (request) => {
+    const policy = (await ask(request)) ?? {}
+    if (policy === false) return undefined
+    const key = JSON.stringify(policy)
+    let engine = remembered.get(key)
+    if (engine) return engine
+    engine = compilePolicy(validatePolicy(policy))
+    if (remembered.size >= MAX_REMEMBERED) remembered.delete(remembered.keys().next().value ?? '')
+    remembered.set(key, engine)
+    return engine
+  }
+}

@@ -1,0 +1,133 @@
+import assert from 'node:assert/strict'
+import fc from 'fast-check'
+import t from 'tap'
+import * as corsway from 'corsway'
+import { holds } from '../support/property.js'
+
+const { combinePolicies, CorsPolicyError, createCors, permissivePolicy } = corsway
+const A = 'https://a.test'
+const B = 'https://b.test'
+
+t.test('the exports are the promised ones', async (t) => {
+  t.strictSame(Object.keys(corsway), ['CorsPolicyError', 'combinePolicies', 'createCors', 'permissivePolicy'])
+})
+
+t.test('a policy can be asked about a method or headers', async (t) => {
+  const cors = createCors({ allowMethods: ['PUT'], allowHeaders: ['X-One'] })
+  t.strictSame(['GET', 'HEAD', 'POST', 'PUT', 'put', 'DELETE'].filter(cors.allowsMethod), [
+    'GET',
+    'HEAD',
+    'POST',
+    'PUT',
+  ])
+  t.strictSame([[], ['x-ONE'], ['X-One', 'X-Two']].map(cors.allowsHeaders), [true, true, false])
+  const any = createCors({ allowMethods: ['*'], allowHeaders: ['*'] })
+  t.strictSame(
+    [any.allowsMethod('PURGE'), any.allowsMethod('a b'), any.allowsHeaders(['Authorization'])],
+    [true, false, true],
+  )
+})
+
+t.test('the permissive preset', async (t) => {
+  t.strictSame(permissivePolicy, {
+    allowOrigins: ['*'],
+    allowMethods: ['GET', 'HEAD', 'POST'],
+    allowHeaders: ['*'],
+    maxAge: 1800,
+  })
+  t.throws(() => permissivePolicy.allowOrigins.push(A))
+})
+
+t.test('an invalid policy throws one error with every problem', async (t) => {
+  const policy = {
+    allowOrigins: [`${A}/`, 'a.test', 'https://pr-*.a.test', /a/, `${A}:99999`, '*'],
+    allowMethods: 'GET, PUT',
+    allowHeaders: ['X-One: 1'],
+    credentials: true,
+    enforce: 'yes',
+    maxAge: 0,
+  }
+  const error = t.throws(() => createCors(policy), CorsPolicyError)
+  t.strictSame(
+    error.problems.map(({ path, message }) => `${path}: ${message}`),
+    [
+      'allowOrigins[0]: "https://a.test/" ends in a slash; write "https://a.test"',
+      'allowOrigins[1]: "a.test" has no scheme; write "https://a.test"',
+      'allowOrigins[2]: "https://pr-*.a.test" is more than allowOrigins can express; list it in allowOriginPatterns',
+      'allowOrigins[3]: a regular expression is not a string; write one',
+      'allowOrigins[4]: "https://a.test:99999" has a port that no origin has; write one from 1 to 65535',
+      'allowOrigins: "*" cannot stand beside other entries; write ["*"] alone, or remove it',
+      'allowMethods: "GET, PUT" is not a list; write ["GET", "PUT"]',
+      'allowHeaders[0]: "X-One: 1" is not a header name; write the name alone, as in "Content-Type"',
+      'credentials: unknown field; write allowCredentials',
+      'enforce: "yes" is not a boolean; write true or false',
+      'maxAge: 0 is not a number of seconds; write a whole number from 1 to 2147483647',
+    ],
+  )
+  t.match(error.message, 'allowOrigins[1]: "a.test" has no scheme')
+  for (const value of [undefined, null, A, [A], Promise.resolve({})]) t.throws(() => createCors(value), CorsPolicyError)
+})
+
+t.test('changing a policy afterwards changes nothing', async (t) => {
+  const policy = { allowOrigins: [A], enforce: true }
+  const cors = createCors(policy)
+  policy.enforce = false
+  t.equal(cors.decide({ method: 'GET', headers: { origin: B } }).status, 403)
+})
+
+t.test('combining', async (t) => {
+  const global = {
+    allowOrigins: [A],
+    allowMethods: ['PUT'],
+    allowHeaders: ['X-One'],
+    exposeHeaders: ['X-Out'],
+    maxAge: 60,
+    enforce: true,
+  }
+  const local = {
+    allowOrigins: [B, A],
+    allowMethods: ['*'],
+    allowHeaders: ['x-one', 'X-Two'],
+    maxAge: 5,
+    enforce: undefined,
+  }
+  t.strictSame(combinePolicies(global, local), {
+    ...global,
+    allowOrigins: [A, B],
+    allowMethods: ['*'],
+    allowHeaders: ['X-One', 'X-Two'],
+    maxAge: 5,
+  })
+
+  const credentialed = { allowOrigins: [A], allowCredentials: true }
+  t.hasStrict(combinePolicies(permissivePolicy, credentialed), credentialed, 'local credentials drop a global *')
+  t.strictSame(combinePolicies(credentialed, { allowOrigins: ['*'] }), { allowOrigins: ['*'], allowCredentials: false })
+  t.throws(() => combinePolicies(permissivePolicy, { allowCredentials: true }), CorsPolicyError)
+  const both = { allowOrigins: ['*'], allowCredentials: true }
+  t.strictSame(combinePolicies(permissivePolicy, both).allowCredentials, true, 'unless one policy asks for both')
+})
+
+t.test('combining never gives a stranger credentials that neither policy gave', async (t) => {
+  const policy = fc.record(
+    {
+      allowOrigins: fc.constantFrom([A], ['*'], ['https://*'], ['http://*', B]),
+      allowOriginPatterns: fc.constantFrom(['*'], ['https://*:*'], ['https://*.*'], [B]),
+      allowNullOrigin: fc.boolean(),
+      allowCredentials: fc.boolean(),
+    },
+    { requiredKeys: [] },
+  )
+  const grants = (candidate, origin) =>
+    candidate.allowCredentials === true && createCors(candidate).allowsOrigin(origin)
+  const strangers = fc.constantFrom('https://evil.test', 'http://evil.test', 'https://evil.test:1', 'null')
+  const property = fc.property(policy, policy, strangers, (global, local, origin) => {
+    let combined
+    try {
+      combined = combinePolicies(global, local)
+    } catch (error) {
+      return assert.ok(error instanceof CorsPolicyError)
+    }
+    if (grants(combined, origin)) assert.ok(grants(global, origin) || grants(local, origin))
+  })
+  await holds(t, property, 3000)
+})

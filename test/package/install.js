@@ -1,0 +1,77 @@
+// `npm run test:package`: installs the package as a user would. It needs the npm registry, and git for the last commit.
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import t from 'tap'
+import { ROOT, run, serve } from '../support/cli.js'
+import { corsOf, preflight } from '../support/http.js'
+import { APP, folder } from '../support/manifests.js'
+
+t.setTimeout(900_000)
+const ENTRIES = {
+  corsway: 'createCors',
+  'corsway/node': 'corsMiddleware',
+  'corsway/fetch': 'withCors',
+  'corsway/fastify': 'default',
+  'corsway/fastify-proxy': 'corsProxy',
+}
+const bin = (name) => join(ROOT, 'node_modules/.bin', name)
+
+async function succeeds(t, name, file, args, cwd) {
+  const result = await run(file, args, { cwd })
+  t.equal(result.code, 0, name, result)
+  return result.stdout
+}
+
+const packed = folder(t)
+const tarball = join(
+  packed,
+  (await succeeds(t, 'npm pack', 'npm', ['pack', '--silent', '--pack-destination', packed], ROOT)).trim(),
+)
+await succeeds(t, 'publint', bin('publint'), ['--strict', tarball], ROOT)
+await succeeds(t, 'the types resolve', bin('attw'), [tarball], ROOT)
+t.notMatch(
+  await succeeds(t, 'tar', 'tar', ['-tzf', tarball]),
+  /\.go$|go\.mod|^package\/(test|bench)\//m,
+  'no tests, and no Go',
+)
+
+for (const [name, spec] of [
+  ['a tarball', tarball],
+  ['a git URL', `git+${pathToFileURL(ROOT)}`],
+]) {
+  await t.test(`installed from ${name}`, { timeout: 600_000 }, async (t) => {
+    const project = folder(t, { 'package.json': '{}' })
+    await succeeds(t, 'npm install', 'npm', ['install', '--prefer-offline', '--no-audit', spec], project)
+    for (const [type, load] of [
+      ['module', 'await import'],
+      ['commonjs', 'require'],
+    ]) {
+      const script = Object.entries(ENTRIES).map(
+        ([entry, member]) => `console.log(typeof (${load}('${entry}')).${member});`,
+      )
+      t.equal(
+        await succeeds(t, load, process.execPath, [`--input-type=${type}`, '-e', script.join('')], project),
+        'function\n'.repeat(5),
+      )
+    }
+    const source = `import Fastify from 'fastify'
+      import cors from 'corsway/fastify'
+      import { createCors } from 'corsway'
+      void Fastify().register(cors, { allowOrigins: ['*'] }).get('/', { config: { cors: false } }, () => '')
+      // @ts-expect-error a policy has no such field
+      createCors({ origin: '*' })`
+    for (const file of ['use.mts', 'use.cts']) writeFileSync(join(project, file), source)
+    await succeeds(
+      t,
+      'tsc',
+      bin('tsc'),
+      ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'use.mts', 'use.cts'],
+      project,
+    )
+    const { url } = await serve(t, ['--upstream', 'http://127.0.0.1:9', '--allow-origin', APP], {
+      cli: join(project, 'node_modules/.bin/corsway'),
+    })
+    t.equal(corsOf(await preflight(url, APP))['allow-origin'], APP)
+  })
+}
