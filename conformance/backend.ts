@@ -20,7 +20,7 @@ export interface EchoBackend {
 }
 
 /**
- * Answers with the method and path as JSON. The query steers it: `status`, `header=Name: value`, `cookie`, `delay` in
+ * Answers with the method and path as JSON. The query steers it: `status`, `header=Name: value`, `delay` in
  * milliseconds, `drop` to close the connection, and `token`, whose methods a later `seen=TOKEN` lists.
  */
 export async function startEchoBackend(host: string, port: number): Promise<EchoBackend> {
@@ -32,7 +32,6 @@ export async function startEchoBackend(host: string, port: number): Promise<Echo
     const headers = ['Content-Type', 'application/json', 'X-Content-Type-Options', 'nosniff', 'X-Echo-Id', randomUUID()]
     headers.push('Cache-Control', 'no-store', 'X-Echo-Extra', 'extra', 'X-Echo-Private', 'private')
     for (const line of query.getAll('header')) headers.push(...(SETTABLE.exec(line)?.slice(1) ?? []))
-    if (query.has('cookie')) headers.push('Set-Cookie', 'corsway-echo=1; Path=/; Max-Age=60')
     if (status >= 300 && status < 400 && status !== 304) headers.push('Location', `/${path.replace(/^[/\\]+/, '')}`)
     const token = query.get('seen')
     const body = {

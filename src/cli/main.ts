@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs'
 import { Command, CommanderError } from 'commander'
 import { printable } from '../cors/wording.js'
+import { addConformance } from './conformance.js'
 import { addDemo } from './demo.js'
 import { EXIT } from './exit.js'
 import { addServe } from './serve.js'
@@ -17,7 +18,7 @@ const program = new Command('corsway')
   .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
   .exitOverride()
 // Each command loads its own code only when it runs.
-for (const add of [addServe, addDemo]) add(program)
+for (const add of [addServe, addDemo, addConformance]) add(program)
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', () => undefined)

@@ -43,6 +43,22 @@ export function namespacedName(value: string): string {
   return /^[a-z0-9-]+\/[a-z0-9.-]+$/.test(value) ? value : refuse('NAMESPACE/NAME, such as default/edge')
 }
 
+export function dnsName(value: string): string {
+  return /^[a-z0-9]([a-z0-9.-]*[a-z0-9])?$/.test(value)
+    ? value
+    : refuse('a name of lower-case letters, digits, "-" and "."')
+}
+
+export function gatewayName(value: string): string {
+  return value.includes('/') ? namespacedName(value) : dnsName(value)
+}
+
+export function authority(value: string): string {
+  return /^([\w.-]+|\[[\da-f:]+\])(:\d+)?$/i.test(value)
+    ? value
+    : refuse('a host with no scheme or path, such as api.example')
+}
+
 export function httpUrl(value: string): URL {
   const url = /^https?:\/\//i.test(value) && URL.canParse(value) ? new URL(value) : undefined
   if (url?.username || url?.password) refuse('the URL without a user name or password')

@@ -1,6 +1,7 @@
-import { type Address, type Binding, formatAddress, type RoutingTable } from '../routing/table.js'
+import { type Binding, formatAddress, type RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancers.js'
+import { bindFault } from './bind-fault.js'
 import { trustCheck } from './client.js'
 import { Port, type PortContext } from './listeners/port.js'
 import type { Observer } from './observer.js'
@@ -17,16 +18,6 @@ export interface Applied {
   readonly urls: readonly string[]
   /** Why each `address:port` that failed could not be bound. */
   readonly unbound: Readonly<Record<string, string>>
-}
-
-const BIND_FAULTS: Record<string, string> = {
-  EADDRINUSE: 'is already in use; stop what is using it, or choose another port',
-  EACCES: 'needs a privilege that this user lacks; choose a port above 1023, as with --port-map 80=8080',
-  EADDRNOTAVAIL: 'is not an address of this machine; choose one that is, such as 127.0.0.1 or 0.0.0.0',
-}
-
-export function bindFault(address: Address, error: NodeJS.ErrnoException): string {
-  return `${formatAddress(address)} ${BIND_FAULTS[error.code ?? ''] ?? `cannot be bound: ${error.message}`}`
 }
 
 /** A port is opened anew when its scheme changes. Several may ask for port 0, and each gets its own. */

@@ -1,0 +1,148 @@
+import { randomUUID } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
+import picomatch from 'picomatch'
+import { ECHO_HEADER } from './backend.js'
+import type { Case, CaseRequest } from './cases/case.js'
+import { CASES } from './cases/index.js'
+import { describe, holds, valuesOf } from './judge.js'
+import { FORMAT, type Report, type Result, resultOf } from './reports/report.js'
+import { pathOf, type Route, type RouteName, ROUTES } from './routes.js'
+import { send, type Target, UnableToRun } from './target.js'
+
+export interface RunOptions {
+  readonly name?: string | undefined
+  /** Globs over case ids. */
+  readonly cases?: readonly string[] | undefined
+  /** Milliseconds to wait for the routes to be live. */
+  readonly wait?: number | undefined
+  readonly strict?: boolean | undefined
+  readonly browser?: boolean | undefined
+  readonly onResult?: (result: Result) => void
+}
+
+const POLL_INTERVAL = 250
+const PROBE: CaseRequest = { method: 'GET', headers: [] }
+
+export async function runSuite(target: Target, options: RunOptions = {}): Promise<Report> {
+  const cases = selectCases(options.cases)
+  const startedAt = new Date().toISOString()
+  const dead = await waitForRoutes(target, new Set(cases.map(({ route }) => route)), options.wait ?? 0)
+  const browser = options.browser ? await (await import('./browser.js')).openBrowser(target) : undefined
+  const results: Result[] = []
+  const record = (result: Result): void => {
+    results.push(result)
+    options.onResult?.(result)
+  }
+  try {
+    for (const one of cases) {
+      // A refusal would pass for the wrong reason where there is no route.
+      const absent = dead.get(one.route)
+      record(
+        absent
+          ? resultOf(target, one, 'http', [`the route ${pathOf(one.route)} is live`], [absent])
+          : await runCase(target, one),
+      )
+    }
+    for (const one of cases) if (browser && one.page && !dead.has(one.route)) record(await browser.run(one, one.page))
+  } finally {
+    await browser?.close()
+  }
+  const name = options.name ?? target.url.host
+  return {
+    ...FORMAT,
+    name,
+    url: target.url.href,
+    startedAt,
+    strict: options.strict ?? false,
+    browser: browser?.version,
+    results,
+  }
+}
+
+function selectCases(globs: readonly string[] = ['**']): Case[] {
+  // A glob also takes the ids below it, so "origin/*" and "vary" do what they seem to.
+  const matchers = globs.map((glob) => ({ glob, matches: picomatch([glob, `${glob}/**`]) }))
+  const idle = matchers.find(({ matches }) => !CASES.some(({ id }) => matches(id)))
+  if (idle) throw new UnableToRun(`no case matches "${idle.glob}"; ids look like "${CASES[0]?.id}"`)
+  return CASES.filter(({ id }) => matchers.some(({ matches }) => matches(id)))
+}
+
+/** What each route that is not live answered. */
+async function waitForRoutes(
+  target: Target,
+  routes: ReadonlySet<RouteName>,
+  wait: number,
+): Promise<Map<RouteName, string>> {
+  const deadline = Date.now() + wait
+  for (; ; await sleep(POLL_INTERVAL)) {
+    const late = Date.now() >= deadline
+    const fault = await gatewayFault(target)
+    if (fault && late) throw new UnableToRun(fault)
+    if (fault) continue
+    const dead = new Map<RouteName, string>()
+    for (const route of routes) {
+      const answer = await probe(target, route).catch((error: Error) => error.message)
+      if (answer) dead.set(route, answer)
+    }
+    if (dead.size === 0 || late) return dead
+  }
+}
+
+async function gatewayFault(target: Target): Promise<string | undefined> {
+  try {
+    const answer = await probe(target, 'plain')
+    const fix = 'apply "corsway conformance manifests", run the echo backend, and check --host; --wait gives them time'
+    return answer && `${target.url.origin} does not serve the suite's routes (${pathOf('plain')} got ${answer}); ${fix}`
+  } catch (error) {
+    const cause = error instanceof Error ? error.message : String(error)
+    return `cannot reach ${target.url.origin} (${cause}); check --url${/certificate/i.test(cause) ? ', --host and --ca' : ', and that the gateway is up'}`
+  }
+}
+
+/** Undefined if the route is live, and otherwise what came instead. */
+async function probe(target: Target, name: RouteName): Promise<string | undefined> {
+  const { method = 'GET', header, action }: Route = ROUTES[name]
+  const response = await send(target, name, { method, headers: header ? [[header.name, header.value]] : [] })
+  let live = valuesOf(response, ECHO_HEADER).length > 0
+  if (action === 'redirect') live = response.status >= 300 && response.status < 400
+  if (action === 'no-backend') live = response.status >= 500
+  return live ? undefined : `status ${response.status}`
+}
+
+async function runCase(target: Target, one: Case): Promise<Result> {
+  const asksBackend = one.expect.some(({ kind }) => kind === 'backend')
+  const token = randomUUID()
+  const query = [...(one.request.query ?? []), ['token', token] as const]
+  try {
+    const response = await send(target, one.route, asksBackend ? { ...one.request, query } : one.request)
+    const reached = asksBackend && (valuesOf(response, ECHO_HEADER).length > 0 || (await backendSaw(target, token)))
+    const received = [
+      `status ${response.status}`,
+      ...response.headers
+        .filter(([name]) => /^(access-control-|vary$)/.test(name))
+        .map(([name, value]) => `${name}: ${value}`),
+      ...(asksBackend ? [`the request ${reached ? 'reached' : 'did not reach'} the backend`] : []),
+    ]
+    return resultOf(
+      target,
+      one,
+      'http',
+      one.expect.filter((expected) => !holds(expected, response, reached)).map(describe),
+      received,
+    )
+  } catch (error) {
+    const fault = await gatewayFault(target)
+    if (fault) throw new UnableToRun(`the gateway stopped answering at ${one.id}: ${fault}`)
+    return resultOf(target, one, 'http', one.expect.map(describe), [
+      error instanceof Error ? error.message : String(error),
+    ])
+  }
+}
+
+/** A gateway may forward a request and still answer it itself, which only the backend can tell. */
+async function backendSaw(target: Target, token: string): Promise<boolean> {
+  const { body } = await send(target, 'plain', { ...PROBE, query: [['seen', token]] })
+  const seen = /"seen":\[(.*?)\]/.exec(body)?.[1]
+  if (seen === undefined) throw new Error('the echo backend did not say which requests it had seen')
+  return seen !== ''
+}

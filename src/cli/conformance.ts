@@ -1,0 +1,108 @@
+import { readFile, writeFile } from 'node:fs/promises'
+import { type Command, Option } from 'commander'
+import type { ManifestOptions } from '../../conformance/manifests.js'
+import type { Report } from '../../conformance/reports/report.js'
+import { EXIT } from './exit.js'
+import * as values from './values.js'
+
+interface Output {
+  format: 'text' | 'json' | 'junit' | 'html'
+  output?: string
+}
+
+interface RunFlags extends Output {
+  url: URL
+  host?: string
+  ca?: string
+  case?: string[]
+  name?: string
+  timeout: number
+  wait: number
+  strict?: boolean
+  browser?: boolean
+}
+
+const format = (...choices: string[]): Option =>
+  new Option('--format <format>', 'of the report').choices(choices).default('text')
+const output = (): Option => new Option('--output <file>', 'write the report here, and the text one to the terminal')
+
+export function addConformance(program: Command): void {
+  const suite = program.command('conformance').description("test any gateway's CORS")
+  suite
+    .command('manifests')
+    .description('print the HTTPRoutes that the cases need')
+    .option('--gateway <[ns/]name>', 'the Gateway to attach them to', values.gatewayName, 'corsway')
+    .option('--namespace <name>', 'their namespace', values.dnsName)
+    .option('--hostname <name>', 'their hostname', values.dnsName)
+    .option('--backend-image <image>', "add the echo backend's Deployment and Service, running this Corsway image")
+    .action(async (options: ManifestOptions) => {
+      process.stdout.write((await import('../../conformance/manifests.js')).manifests(options))
+    })
+  suite
+    .command('backend')
+    .description('run the echo server that the routes call corsway-echo')
+    .option('--port <port>', 'the port', values.port, 8080)
+    .option('--host <address>', 'the address to bind', values.ipAddress, '127.0.0.1')
+    .action(runBackend)
+  suite
+    .command('run')
+    .description('run the cases')
+    .requiredOption('--url <url>', 'the gateway', values.httpUrl)
+    .option('--host <name>', "the Host header and SNI name, if not the URL's", values.authority)
+    .option('--ca <file>', 'PEM certificates to trust')
+    .option('--case <glob...>', 'only these cases, such as "origin/port-*"', values.repeated)
+    .option('--timeout <seconds>', 'for each request', values.seconds, 10)
+    .option('--wait <seconds>', 'for the routes to be live', values.seconds, 0)
+    .option('--strict', 'fail on "should" cases too')
+    .option('--browser', 'also run the cases that a page can express, in Chromium')
+    .option('--name <name>', 'what to call this gateway in the report')
+    .addOption(format('text', 'json', 'junit', 'html'))
+    .addOption(output())
+    .action(run)
+  suite
+    .command('report')
+    .description('show stored JSON reports, side by side in HTML')
+    .argument('<file...>')
+    .addOption(format('text', 'junit', 'html'))
+    .addOption(output())
+    .action(async (files: string[], flags: Output) => {
+      const { parseReport } = await import('../../conformance/reports/report.js')
+      await print(await Promise.all(files.map(async (file) => parseReport(file, await readFile(file)))), flags)
+    })
+}
+
+async function runBackend({ host, port }: { host: string; port: number }): Promise<void> {
+  const { startEchoBackend } = await import('../../conformance/backend.js')
+  const backend = await startEchoBackend(host, port).catch(async (error: NodeJS.ErrnoException) => {
+    throw new Error((await import('../proxy/bind-fault.js')).bindFault({ host, port }, error))
+  })
+  // As process 1 of a container, Node would ignore the signal.
+  for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void backend.close())
+  console.log(`corsway-echo is listening on ${backend.url}`)
+}
+
+async function run(flags: RunFlags): Promise<void> {
+  const [{ runSuite }, { progressMark }, { hasPassed }] = await Promise.all([
+    import('../../conformance/runner.js'),
+    import('../../conformance/reports/text.js'),
+    import('../../conformance/reports/report.js'),
+  ])
+  const { url, host, name, strict, browser } = flags
+  const ca = flags.ca === undefined ? undefined : { file: flags.ca, pem: await readFile(flags.ca, 'utf8') }
+  let marks = 0
+  const report = await runSuite(
+    { url, host, ca, timeout: Math.ceil(flags.timeout * 1000) },
+    {
+      ...{ name, strict, browser, cases: flags.case, wait: flags.wait * 1000 },
+      onResult: (result) => process.stderr.write(progressMark(result) + (++marks % 80 === 0 ? '\n' : '')),
+    },
+  ).finally(() => marks > 0 && process.stderr.write('\n'))
+  await print([report], flags)
+  process.exitCode = hasPassed(report) ? EXIT.fine : EXIT.failed
+}
+
+async function print(reports: Report[], { format, output }: Output): Promise<void> {
+  const { REPORTERS } = await import('../../conformance/reports/index.js')
+  process.stdout.write(REPORTERS[output === undefined ? format : 'text'](reports))
+  if (output !== undefined) await writeFile(output, REPORTERS[format](reports))
+}
