@@ -25,7 +25,7 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  forbid(['src/cors/**'], '^(?!\\./|picomatch/)', 'The engine runs on any JavaScript platform.'),
+  forbid(['src/cors/**'], '^(?!\\./|picomatch/|tldts$)', 'The engine runs on any JavaScript platform.'),
   forbid(['src/adapters/**'], '^\\.\\./(?!cors/)', 'An adapter knows only the engine.'),
   forbid(['src/resources/**'], '^\\.\\./(?!cors/)', 'Resources know only the engine.'),
   forbid(['src/routing/**'], folders('sources', 'proxy', 'admin', 'server', 'cli'), 'Routing is pure.'),

@@ -1,5 +1,6 @@
 import { destination, type Logger, pino, stdTimeFunctions } from 'pino'
 import { requestHeader } from '../cors/decision.js'
+import { printable } from '../cors/wording.js'
 import type { Outcome } from '../proxy/observer.js'
 
 /** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */
@@ -19,6 +20,12 @@ export function createLog(): Logger {
   )
 }
 
+/** JSON leaves C1 controls as they are, and a terminal that shows the log would act on them. */
+function fromClient(text: string | undefined): string | undefined {
+  const cut = text?.slice(0, MAX_FIELD)
+  return cut !== undefined && /[^ -~]/.test(cut) ? printable(cut).slice(0, MAX_FIELD) : cut
+}
+
 /** Origin is the only header logged besides Host, and the query never is: both places hold secrets. */
 export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
   const { request, rule } = outcome
@@ -27,12 +34,12 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
       client: outcome.client.address,
       method: request?.method,
       host: request?.authority,
-      path: request?.path.slice(0, MAX_FIELD),
+      path: fromClient(request?.path),
       status: outcome.status,
       ms: Math.round(milliseconds * 100) / 100,
       route: rule?.route,
       rule: rule?.name,
-      origin: requestHeader(request?.headers.origin)?.slice(0, MAX_FIELD),
+      origin: fromClient(requestHeader(request?.headers.origin)),
       cors: outcome.corsReason,
       endpoint: outcome.endpoint,
       error: outcome.error,

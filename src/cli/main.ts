@@ -2,9 +2,11 @@
 import { readFileSync } from 'node:fs'
 import { Command, CommanderError } from 'commander'
 import { printable } from '../cors/wording.js'
+import { addCheck } from './check.js'
 import { addConformance } from './conformance.js'
 import { addDemo } from './demo.js'
 import { EXIT } from './exit.js'
+import { addExplain } from './explain.js'
 import { addServe } from './serve.js'
 
 const manifest = readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')
@@ -18,7 +20,7 @@ const program = new Command('corsway')
   .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
   .exitOverride()
 // Each command loads its own code only when it runs.
-for (const add of [addServe, addDemo, addConformance]) add(program)
+for (const add of [addServe, addDemo, addCheck, addExplain, addConformance]) add(program)
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', () => undefined)

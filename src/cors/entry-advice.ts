@@ -1,12 +1,10 @@
 // What is wrong with one entry of a policy's lists, and what to write instead. Undefined means that nothing is.
+import { normalizeMethod } from './browser.js'
 import { TOKEN } from './headers.js'
 import { MAX_PORT, NO_PORT } from './origin.js'
 import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, parseOriginPattern } from './origin-pattern.js'
 import { WILDCARD } from './policy.js'
 import { quote, quoteList } from './wording.js'
-
-/** A browser upper-cases these. It sends any other method as the page wrote it, `patch` included. */
-const NORMALIZED_METHODS = /^(?:delete|get|head|options|post|put)$/i
 
 /** `elsewhere` says where the fields beyond the CRD are written, as in " of a CORSPolicy". */
 export function originProblem(value: string, elsewhere = ''): string | undefined {
@@ -57,7 +55,7 @@ export function headerNameProblem(value: string): string | undefined {
 
 export function methodProblem(value: string): string | undefined {
   if (!TOKEN.test(value)) return spacingProblem(value) ?? `${quote(value)} is not a method; write one such as "PUT"`
-  if (NORMALIZED_METHODS.test(value) && value !== value.toUpperCase()) {
+  if (normalizeMethod(value) !== value) {
     return `${quote(value)} is not in upper case, and methods are case-sensitive; write ${quote(value.toUpperCase())}`
   }
   return undefined

@@ -1,8 +1,9 @@
 import { z } from 'zod'
+import { NORMALIZED_METHODS } from '../cors/browser.js'
 import { methodProblem, originPatternProblem, originProblem, wildcardProblem } from '../cors/entry-advice.js'
 import { TOKEN } from '../cors/headers.js'
 import { MAX_ORIGIN_LENGTH } from '../cors/origin.js'
-import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, ORIGIN_PATTERN } from '../cors/origin-pattern.js'
+import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, ORIGIN_PATTERN } from '../cors/origin-pattern.js'
 import { DEFAULT_MAX_AGE, WILDCARD } from '../cors/policy.js'
 import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../cors/wording.js'
@@ -53,9 +54,21 @@ function lists(origins: z.ZodString, methods: z.ZodArray<z.ZodString>, limit: nu
   }
 }
 
+// For an API server, which cannot run originPatternProblem and methodProblem: what they refuse beyond the plain form.
+const BAD_PORT = '(0{1,5}|6553[6-9]|655[4-9]\\d|65[6-9]\\d\\d|6[6-9]\\d{3}|[7-9]\\d{4})'
+const REFUSED_PATTERNS = `\\*\\*|(\\*[^.:*]*){${MAX_WILDCARDS_IN_LABEL + 1}}|:${BAD_PORT}$|:\\[([\\d ]*,)* *${BAD_PORT} *[,\\]]`
+const anyCase = (word: string): string => word.replace(/./g, (letter) => `[${letter}${letter.toLowerCase()}]`)
+const MISCASED_METHOD = {
+  allOf: [{ pattern: `^(${NORMALIZED_METHODS.map(anyCase).join('|')})$` }, { pattern: '[a-z]' }],
+}
+
 const beyondTheCrd = {
   allowOriginPatterns: setOf(
-    judged(originPatternProblem, { pattern: `^\\*$|${ORIGIN_PATTERN.source}`, maxLength: MAX_ORIGIN_LENGTH }),
+    judged(originPatternProblem, {
+      pattern: `^\\*$|${ORIGIN_PATTERN.source}`,
+      maxLength: MAX_ORIGIN_LENGTH,
+      not: { pattern: REFUSED_PATTERNS },
+    }),
     MAX_POLICY_ENTRIES,
   )
     .optional()
@@ -82,7 +95,7 @@ export const corsFilter = fields(
   },
 )
 
-const anyMethod = judged(methodProblem, { pattern: TOKEN.source })
+const anyMethod = judged(methodProblem, { pattern: TOKEN.source, not: MISCASED_METHOD })
 
 export const corsPolicy = z.object({
   kind: z.literal('CORSPolicy'),

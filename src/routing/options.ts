@@ -28,3 +28,6 @@ export interface CompileOptions {
   /** Why an `address:port` could not be bound, for the status to show. */
   readonly unbound?: Readonly<Record<string, string>> | undefined
 }
+
+/** For a command that binds nothing: what `serve` assumes when it is given no option. */
+export const OFFLINE: CompileOptions = { source: 'files', host: '127.0.0.1', port: 8080 }

@@ -51,8 +51,9 @@ const OPTIONS = {
 } as const
 
 const TOO_DEEP = `nests deeper than ${MAX_DEPTH} levels; check its brackets and indentation`
-const ODD_INDENT = 'is indented with a non-breaking space; indent with plain spaces'
-const ODD_SPACE = /^ *[\u00A0\u2000-\u200B\u3000]/m
+const ODD_INDENT = 'has a non-breaking space where YAML needs a plain one; type the spaces again'
+/** In the indentation, or after a key or a dash. Text that was copied from a web page has them. */
+const ODD_SPACE = /^ *(?:-|(?:- )?[\w.-]+:)?[\u00A0\u2000-\u200B\u3000]/m
 export const TEMPLATE = 'has a template that was not rendered; run `helm template` first, and load its output'
 
 export function splitSections(text: string): Section[] {
@@ -103,6 +104,7 @@ function explain({ code, message, pos: [offset] }: YAMLError, text: string): Syn
     return { offset, message: 'this field is written twice; keep one, or put a --- line between two resources' }
   }
   if (rest.startsWith('*')) return { offset, message: unquotedStar(/^[^\s,\]]*/.exec(rest)?.[0] ?? '*') }
+  if (rest.startsWith('```')) return { offset, message: 'has a Markdown code fence; remove the ``` lines' }
   const odd = ODD_SPACE.exec(text)
   if (odd) return { offset: odd.index, message: ODD_INDENT }
   return { offset, message: `is not valid YAML: ${message}; check the indentation, quotes and brackets here` }

@@ -1,0 +1,69 @@
+// Writes the files that are made from the zod schemas. A test fails while they are stale.
+import { writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { stringify } from 'yaml'
+import { z } from 'zod'
+import { apiVersionsOf, KINDS } from '../dist/src/resources/kinds.js'
+
+const GENERATED = 'Generated from src/resources by "npm run generate".'
+
+function editorSchema() {
+  const kinds = Object.keys(KINDS).filter((kind) => KINDS[kind].group.startsWith('gateway.'))
+  const definition = (kind) => ({
+    ...z.toJSONSchema(KINDS[kind].schema, { io: 'input', target: 'draft-7' }),
+    $schema: undefined,
+  })
+  const is = (kind) => ({
+    required: ['apiVersion', 'kind'],
+    properties: { apiVersion: { enum: apiVersionsOf(kind) }, kind: { const: kind } },
+  })
+  return {
+    $schema: 'http://json-schema.org/draft-07/schema#',
+    $comment: `${GENERATED} Rules across fields are left to "corsway check".`,
+    title: 'Manifests for Corsway',
+    type: 'object',
+    // A document of any other kind passes.
+    allOf: kinds.map((kind) => ({ if: is(kind), then: { $ref: `#/definitions/${kind}` } })),
+    definitions: Object.fromEntries(kinds.map((kind) => [kind, definition(kind)])),
+  }
+}
+
+function corsPolicyCrd() {
+  const { schema, group, versions } = KINDS.CORSPolicy
+  const { properties } = z.toJSONSchema(schema.shape.spec, { io: 'input', target: 'openapi-3.0' })
+  for (const [name, field] of Object.entries(properties)) {
+    // An API server has its own way to say uniqueItems.
+    if (field.uniqueItems) Object.assign(field, { uniqueItems: undefined, 'x-kubernetes-list-type': 'set' })
+    if (['allowOrigins', 'allowMethods', 'allowHeaders'].includes(name)) {
+      field['x-kubernetes-validations'] = [
+        { rule: "size(self) < 2 || !('*' in self)", message: '"*" cannot stand beside other entries' },
+      ]
+    }
+  }
+  const openAPIV3Schema = {
+    description: 'A CORS policy, attached to a rule of an HTTPRoute in its namespace by an ExtensionRef filter.',
+    type: 'object',
+    required: ['spec'],
+    properties: { spec: { type: 'object', properties } },
+  }
+  return {
+    apiVersion: 'apiextensions.k8s.io/v1',
+    kind: 'CustomResourceDefinition',
+    metadata: { name: `corspolicies.${group}` },
+    spec: {
+      group,
+      names: { kind: 'CORSPolicy', plural: 'corspolicies', singular: 'corspolicy' },
+      scope: 'Namespaced',
+      versions: [{ name: versions[0], served: true, storage: true, schema: { openAPIV3Schema } }],
+    },
+  }
+}
+
+export const generated = {
+  'config/corsway.schema.json': `${JSON.stringify(editorSchema(), null, 2)}\n`,
+  'config/kubernetes/corspolicy-crd.yaml': `# ${GENERATED}\n${stringify(corsPolicyCrd(), { version: '1.1', lineWidth: 0, aliasDuplicateObjects: false })}`,
+}
+
+if (process.argv[1] === import.meta.filename) {
+  for (const [path, text] of Object.entries(generated)) writeFileSync(join(import.meta.dirname, '..', path), text)
+}

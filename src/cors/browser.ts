@@ -1,0 +1,147 @@
+// The browser's side of CORS, as the Fetch standard has it: what it sends, and what it makes of the answers.
+import { type HeaderList, headerValue, TOKEN } from './headers.js'
+import { SAFELISTED_METHODS, WILDCARD } from './policy.js'
+import { quote } from './wording.js'
+
+/** What a page asks `fetch` for. */
+export interface PageRequest {
+  readonly origin: string
+  readonly method: string
+  /** Names in lower case, and values. */
+  readonly headers: readonly (readonly [string, string])[]
+  readonly credentials: boolean
+}
+
+export interface WireResponse {
+  readonly status: number
+  readonly headers: HeaderList
+}
+
+/** Why a browser stops, and the change to the response that would let it go on. */
+export interface Block {
+  readonly cause: string
+  readonly fix: string
+}
+
+const FORBIDDEN_HEADER =
+  /^(accept-(charset|encoding)|access-control-request-(headers|method)|connection|content-length|cookie2?|date|dnt|expect|host|keep-alive|origin|referer|set-cookie|te|trailer|transfer-encoding|upgrade|via|proxy-.*|sec-.*)$/
+const SIMPLE_TYPES = /^\s*(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)\s*(;|$)/i
+const UNSAFE_BYTE = /[^\t -~\x80-\xff]|["():<>?@[\\\]{}]/
+const MAX_SAFELISTED_VALUE = 128
+const ALWAYS_READABLE = [
+  'cache-control',
+  'content-language',
+  'content-length',
+  'content-type',
+  'expires',
+  'last-modified',
+  'pragma',
+]
+
+/** A page cannot set these: the browser drops them. */
+export const isForbiddenHeader = (name: string): boolean => FORBIDDEN_HEADER.test(name)
+
+export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|track)$/i.test(method)
+
+/** A browser upper-cases these. It sends any other method as the page wrote it, `patch` included. */
+export const NORMALIZED_METHODS: readonly string[] = ['DELETE', 'GET', 'HEAD', 'OPTIONS', 'POST', 'PUT']
+
+export function normalizeMethod(method: string): string {
+  return NORMALIZED_METHODS.includes(method.toUpperCase()) ? method.toUpperCase() : method
+}
+
+function isSafelisted(name: string, value: string): boolean {
+  if (value.length > MAX_SAFELISTED_VALUE) return false
+  if (name === 'accept') return !UNSAFE_BYTE.test(value)
+  if (name === 'content-type') return !UNSAFE_BYTE.test(value) && SIMPLE_TYPES.test(value)
+  if (name === 'range') return /^bytes=\d+-\d*$/.test(value)
+  return (name === 'accept-language' || name === 'content-language') && /^[\dA-Za-z *,.;=-]*$/.test(value)
+}
+
+/** The names that a preflight has to announce. */
+export function unsafeHeaderNames({ headers }: PageRequest): string[] {
+  return [...new Set(headers.filter(([name, value]) => !isSafelisted(name, value)).map(([name]) => name))].sort()
+}
+
+/** What makes this request need a preflight. Empty for a simple one. */
+export function preflightCauses(request: PageRequest): string[] {
+  const method = SAFELISTED_METHODS.includes(request.method) ? [] : [`the method ${request.method}`]
+  return [...method, ...unsafeHeaderNames(request).map((name) => `the header ${name}`)]
+}
+
+export function preflightHeaders(request: PageRequest): [string, string][] {
+  const names = unsafeHeaderNames(request).join(',')
+  const headers: [string, string][] = [
+    ['origin', request.origin],
+    ['access-control-request-method', request.method],
+  ]
+  return names === '' ? headers : [...headers, ['access-control-request-headers', names]]
+}
+
+/** Fetch's "CORS check", which both responses must pass. */
+export function checkResponse({ origin, credentials }: PageRequest, { headers }: WireResponse): Block[] {
+  const allowed = headerValue(headers, 'access-control-allow-origin')
+  const fix = `send Access-Control-Allow-Origin: ${origin}`
+  if (allowed === undefined) return [{ cause: 'there is no Access-Control-Allow-Origin', fix }]
+  const blocks: Block[] = []
+  if (allowed === WILDCARD) {
+    if (credentials)
+      blocks.push({ cause: 'Access-Control-Allow-Origin is *, which does not count with credentials', fix })
+  } else if (allowed.includes(',')) {
+    blocks.push({
+      cause: `Access-Control-Allow-Origin has several values, ${quote(allowed)}`,
+      fix: `${fix}, from one layer only`,
+    })
+  } else if (allowed !== origin) {
+    blocks.push({ cause: `Access-Control-Allow-Origin is ${quote(allowed)}, which is not the page's origin`, fix })
+  }
+  if (credentials && headerValue(headers, 'access-control-allow-credentials') !== 'true') {
+    const cause = 'the request has credentials, and Access-Control-Allow-Credentials is not "true"'
+    blocks.push({ cause, fix: 'send Access-Control-Allow-Credentials: true, once' })
+  }
+  return blocks
+}
+
+/** Undefined for a value that is no list of tokens. */
+function listIn(headers: HeaderList, name: string): string[] | undefined {
+  const items = (headerValue(headers, name) ?? '')
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean)
+  return items.every((item) => TOKEN.test(item)) ? items : undefined
+}
+
+export function checkPreflight(request: PageRequest, response: WireResponse): Block[] {
+  const { status, headers } = response
+  const blocks = checkResponse(request, response)
+  if (status < 200 || status > 299) {
+    const cause = `the status is ${status}${status < 400 ? ', and a preflight follows no redirect' : ''}`
+    blocks.unshift({ cause, fix: 'answer the OPTIONS request with 204, ahead of any redirect or authentication' })
+  }
+  const demand = (header: string, items: readonly string[], fold: (item: string) => string): void => {
+    const listed = listIn(headers, header.toLowerCase())?.map(fold)
+    if (!listed)
+      return void blocks.push({
+        cause: `${header} is not a list of names`,
+        fix: `put commas alone between the names in ${header}`,
+      })
+    const wild = listed.includes(WILDCARD)
+    for (const item of items) {
+      if (listed.includes(item) || (wild && !request.credentials && item !== 'authorization')) continue
+      const why = request.credentials
+        ? ', and * does not count with credentials'
+        : ', which by the standard * does not cover'
+      blocks.push({ cause: `${header} does not have ${item}${wild ? why : ''}`, fix: `add ${item} to ${header}` })
+    }
+  }
+  demand('Access-Control-Allow-Methods', SAFELISTED_METHODS.includes(request.method) ? [] : [request.method], String)
+  demand('Access-Control-Allow-Headers', unsafeHeaderNames(request), (name) => name.toLowerCase())
+  return blocks
+}
+
+/** The response headers that the page may read, if the response has them. `*` stands for all but Set-Cookie. */
+export function readableHeaders({ credentials }: PageRequest, { headers }: WireResponse): string[] {
+  const exposed = listIn(headers, 'access-control-expose-headers')?.map((name) => name.toLowerCase()) ?? []
+  if (exposed.includes(WILDCARD) && !credentials) return [WILDCARD]
+  return [...new Set([...exposed.filter((name) => !/^(\*|set-cookie2?)$/.test(name)), ...ALWAYS_READABLE])]
+}

@@ -1,0 +1,46 @@
+import { type PageRequest, unsafeHeaderNames } from './browser.js'
+import { compilePolicy } from './engine.js'
+import { originProblem } from './entry-advice.js'
+import { type CorsPolicy, WILDCARD } from './policy.js'
+import { quote } from './wording.js'
+
+export interface Remedy {
+  readonly field: keyof CorsPolicy
+  readonly change: string
+  /** The field or the value is more than the CRD's filter takes. */
+  readonly needsCorsPolicy: boolean
+}
+
+const CRD_METHOD = /^(PUT|DELETE|OPTIONS|PATCH)$/
+
+/** The least that a policy must gain to allow a request. It never suggests a wildcard. */
+export function remediesFor(policy: CorsPolicy, request: PageRequest): Remedy[] {
+  const { origin, method, credentials } = request
+  const { matchOrigin, allowsMethod, allowsHeaders } = compilePolicy(policy)
+  const remedies: Remedy[] = []
+  const add = (field: Remedy['field'], change: string, needsCorsPolicy = false): void => {
+    remedies.push({ field, change, needsCorsPolicy })
+  }
+
+  if (matchOrigin(origin) === undefined) {
+    if (origin === 'null')
+      add('allowNullOrigin', 'set allowNullOrigin: true, which lets in every site that uses a sandboxed frame', true)
+    else if (originProblem(origin)) add('allowOriginPatterns', `add ${quote(origin)} to allowOriginPatterns`, true)
+    else add('allowOrigins', `add ${quote(origin)} to allowOrigins`)
+  }
+  if (!allowsMethod(method)) {
+    const inUpperCase = allowsMethod(method.toUpperCase())
+    const change = inUpperCase
+      ? `in the page, write the method as ${method.toUpperCase()}`
+      : `add ${method} to allowMethods`
+    add('allowMethods', change, !inUpperCase && !CRD_METHOD.test(method))
+  }
+  const missing = unsafeHeaderNames(request).filter((name) => !allowsHeaders([name]))
+  if (missing.length > 0) add('allowHeaders', `add ${missing.join(', ')} to allowHeaders`)
+  if (credentials && !policy.allowCredentials) {
+    const everySite = matchOrigin(origin) === WILDCARD || matchOrigin(origin)?.endsWith('//*')
+    const safely = everySite ? `, and list ${quote(origin)} in place of the wildcard, or every site gets them` : ''
+    add('allowCredentials', `set allowCredentials: true${safely}`)
+  }
+  return remedies
+}

@@ -1,0 +1,76 @@
+// Policies that are valid, but probably not what their author wants. Only `corsway check` loads this.
+import { getDomain, parse } from 'tldts'
+import { portProblem } from './entry-advice.js'
+import { compilePolicy } from './engine.js'
+import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
+import { type CorsPolicy, WILDCARD } from './policy.js'
+import { quote } from './wording.js'
+
+export const POLICY_TRAPS = ['open-credentials', 'http-credentials', 'missing-apex', 'max-age', 'no-origin'] as const
+
+export interface Trap {
+  readonly trap: (typeof POLICY_TRAPS)[number]
+  readonly path: readonly (string | number)[]
+  readonly message: string
+}
+
+/** In seconds. Firefox allows 86400. */
+const CHROMIUM_MAX_AGE = 7200
+
+/** Hosting suffixes such as github.io count, since anyone can get a name under them. */
+const SUFFIXES = { allowPrivateDomains: true }
+
+const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/
+
+export function trapsOf(policy: CorsPolicy): Trap[] {
+  const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
+  const { matchOrigin } = compilePolicy(policy)
+  const traps: Trap[] = []
+  const openToAll = (path: Trap['path'], who: string): void => {
+    const message = `with allowCredentials, ${who} can read responses as the signed-in user; list the origins that you own`
+    if (allowCredentials) traps.push({ trap: 'open-credentials', path, message })
+  }
+
+  for (const [field, entries] of Object.entries({ allowOrigins, allowOriginPatterns })) {
+    entries.forEach((entry, i) => {
+      const path = [field, i]
+      const pattern = parseOriginPattern(entry)
+      if (!pattern) return openToAll(path, 'every site')
+      const impossible = portProblem(entry)
+      if (impossible) traps.push({ trap: 'no-origin', path, message: impossible })
+      if (LOOPBACK.test(pattern.host)) return
+      if (isRegistrable(pattern)) return openToAll(path, `anyone who gets a name that fits ${quote(entry)}`)
+      if (allowCredentials && pattern.scheme === 'http') {
+        const message = `with allowCredentials, anyone on the network path can pose as ${quote(entry)}; write https://`
+        traps.push({ trap: 'http-credentials', path, message })
+      }
+      // A wildcard over a whole registered domain usually means "our site", whose front page is the domain itself.
+      const domain = pattern.host.slice(2)
+      const apex = entry.replace('*.', '')
+      const listed = entries.includes(apex) || matchOrigin(apex) !== undefined
+      if (pattern.host.startsWith('*.') && getDomain(domain, SUFFIXES) === domain && !listed) {
+        traps.push({
+          trap: 'missing-apex',
+          path,
+          message: `${quote(entry)} does not cover ${domain} itself; add ${quote(apex)} if it should`,
+        })
+      }
+    })
+  }
+  if (allowNullOrigin) openToAll(['allowNullOrigin'], 'every site, from a sandboxed frame,')
+  if (maxAge > CHROMIUM_MAX_AGE) {
+    const message = `Chromium keeps a preflight for ${CHROMIUM_MAX_AGE} s at most, and Firefox for 86400; write ${CHROMIUM_MAX_AGE}`
+    traps.push({ trap: 'max-age', path: ['maxAge'], message })
+  }
+  if (allowOrigins.length + allowOriginPatterns.length === 0 && !allowNullOrigin) {
+    traps.push({ trap: 'no-origin', path: [], message: 'this policy allows no origin; add allowOrigins' })
+  }
+  return traps
+}
+
+/** Whether a stranger can get a name that the wildcard takes: it reaches into the registered part of the host. */
+function isRegistrable({ host }: OriginPattern): boolean {
+  if (!host.includes(WILDCARD)) return false
+  const suffix = fixedSuffix(host)
+  return suffix === '' || (parse(`x.${suffix}`, SUFFIXES).publicSuffix?.length ?? 0) >= suffix.length
+}

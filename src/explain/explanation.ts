@@ -1,0 +1,144 @@
+// Follows a browser's steps for one request, against whatever answers.
+import {
+  type Block,
+  checkPreflight,
+  checkResponse,
+  type PageRequest,
+  preflightCauses,
+  preflightHeaders,
+  readableHeaders,
+  type WireResponse,
+} from '../cors/browser.js'
+import type { CorsReason } from '../cors/decision.js'
+import { forEachHeader, headerValue, isPolicyHeader } from '../cors/headers.js'
+import { isSameOrigin } from '../cors/origin.js'
+
+export interface WireRequest {
+  readonly method: string
+  readonly headers: readonly (readonly [string, string])[]
+}
+
+/** What only a configuration can tell. */
+export interface Trace {
+  readonly route: string
+  readonly rule: string
+  readonly place: string
+  /** The entry of the policy that allows the origin. */
+  readonly pattern: string | undefined
+  readonly reason: CorsReason | undefined
+}
+
+export interface Answer {
+  /** Absent where it would be the backend's. */
+  readonly status: number | undefined
+  readonly headers: WireResponse['headers']
+  readonly trace?: Trace | undefined
+  /** Changes to the configuration that would let the page's request pass. */
+  readonly changes?: readonly string[]
+  readonly note?: string | undefined
+}
+
+/** Undefined for a request that was held back. */
+export type Ask = (request: WireRequest) => Promise<Answer | undefined>
+
+export interface Step {
+  readonly step: 'preflight' | 'request'
+  readonly method: string
+  readonly requestHeaders: readonly string[]
+  readonly sent: boolean
+  readonly status?: number | undefined
+  readonly responseHeaders: readonly string[]
+  readonly trace?: Trace | undefined
+  readonly blockedBecause: readonly string[]
+}
+
+export interface Explanation {
+  /** `preflight-passed` and `unknown` are for a request that was held back, with and without a preflight before it. */
+  readonly verdict: 'allowed' | 'blocked' | 'preflight-passed' | 'unknown'
+  readonly url: string
+  readonly origin: string
+  readonly preflightNeededFor: readonly string[]
+  readonly steps: readonly Step[]
+  readonly readableHeaders: readonly string[]
+  readonly changes: readonly string[]
+  readonly notes: readonly string[]
+}
+
+export async function explain(
+  url: URL,
+  page: PageRequest,
+  ask: Ask,
+  givenNotes: readonly string[],
+): Promise<Explanation> {
+  const sameOrigin = isSameOrigin(page.origin, url.origin)
+  const preflightNeededFor = sameOrigin ? [] : preflightCauses(page)
+  const steps: Step[] = []
+  const notes = [...givenNotes]
+  const end = (
+    verdict: Explanation['verdict'],
+    changes: readonly string[] = [],
+    readable: string[] = [],
+  ): Explanation => ({
+    ...{ verdict, url: url.href, origin: page.origin, preflightNeededFor, steps },
+    ...{ readableHeaders: readable, changes, notes: [...new Set(notes)] },
+  })
+  if (sameOrigin) {
+    notes.push('The page and the URL have the same origin, so CORS does not apply.')
+    return end('allowed', [], ['*'])
+  }
+  if (
+    page.origin.startsWith('https:') &&
+    url.protocol === 'http:' &&
+    !/^(127\.|\[::1\]|(.*\.)?localhost$)/.test(url.hostname)
+  ) {
+    notes.push('Apart from CORS, a browser blocks an https page from calling an http URL, as mixed content.')
+  }
+
+  async function take(
+    step: Step['step'],
+    request: WireRequest,
+    check: typeof checkResponse,
+  ): Promise<[Answer | undefined, string[]]> {
+    const answer = await ask(request)
+    const blocks: Block[] = answer ? check(page, { status: answer.status ?? 200, headers: answer.headers }) : []
+    const responseHeaders: string[] = []
+    forEachHeader(answer?.headers ?? [], (name, value) => {
+      if (isPolicyHeader(name) || /^location$/i.test(name)) responseHeaders.push(`${name}: ${value}`)
+    })
+    // A value that the user gave may be a secret.
+    const requestHeaders = request.headers.map(([name, value]) =>
+      /^(origin|access-control-)/.test(name) ? `${name}: ${value}` : name,
+    )
+    const blockedBecause = blocks.map(({ cause }) => cause)
+    steps.push({
+      step,
+      method: request.method,
+      requestHeaders,
+      sent: !!answer,
+      status: answer?.status,
+      responseHeaders,
+      trace: answer?.trace,
+      blockedBecause,
+    })
+    if (answer?.note) notes.push(answer.note)
+    return [answer, blocks.length > 0 && answer?.changes?.length ? [...answer.changes] : blocks.map(({ fix }) => fix)]
+  }
+
+  if (preflightNeededFor.length > 0) {
+    const [, changes] = await take('preflight', { method: 'OPTIONS', headers: preflightHeaders(page) }, checkPreflight)
+    if (changes.length > 0) return end('blocked', changes)
+  }
+  const headers = [['origin', page.origin] as const, ...page.headers]
+  const [answer, changes] = await take('request', { method: page.method, headers }, checkResponse)
+  if (!answer) {
+    notes.push(
+      `The ${page.method} was not sent, as it could change data. Its response needs CORS headers too: --send checks that.`,
+    )
+    return end(preflightNeededFor.length > 0 ? 'preflight-passed' : 'unknown')
+  }
+  if (changes.length > 0) return end('blocked', changes)
+  const { status = 200 } = answer
+  const location = status >= 300 && status < 400 ? headerValue(answer.headers, 'location') : undefined
+  if (location) notes.push(`The browser then follows the redirect to ${location}, where CORS is checked again.`)
+  return end('allowed', [], readableHeaders(page, { status, headers: answer.headers }))
+}

@@ -1,0 +1,46 @@
+import { printable, quote } from '../cors/wording.js'
+import type { Explanation, Step } from './explanation.js'
+
+const VERDICTS: Record<Explanation['verdict'], string> = {
+  allowed: 'ALLOWED',
+  blocked: 'BLOCKED',
+  'preflight-passed': 'ALLOWED by the preflight',
+  unknown: 'UNKNOWN',
+}
+
+export function formatExplanation(explanation: Explanation): string {
+  const { verdict, url, origin, preflightNeededFor, steps, readableHeaders, changes, notes } = explanation
+  const readable = readableHeaders.includes('*') ? 'every header but Set-Cookie' : readableHeaders.join(', ')
+  const lines = [
+    `A page on ${origin} calls ${url}`,
+    preflightNeededFor.length > 0
+      ? `A preflight is needed, for ${new Intl.ListFormat('en').format(preflightNeededFor)}.`
+      : 'No preflight is needed.',
+    ...steps.flatMap((step, i) => ['', ...formatStep(step, i + 1)]),
+    '',
+    VERDICTS[verdict] + (readable && `. The page can read the status, the body, and ${readable}.`),
+    ...(changes.length > 0
+      ? ['The smallest change that would allow it:', ...changes.map((change) => `  ${change}`)]
+      : []),
+    ...notes.map((note) => `Note: ${note}`),
+  ]
+  return lines.map(printable).join('\n')
+}
+
+function formatStep(
+  { step, method, requestHeaders, sent, status, responseHeaders, trace, blockedBecause }: Step,
+  n: number,
+): string[] {
+  const lines = [
+    `${n}. The ${step}: ${method}${sent ? '' : ' (not sent)'}`,
+    ...requestHeaders.map((line) => `   > ${line}`),
+  ]
+  if (trace) lines.push(`   Rule ${trace.rule} of ${trace.route} wins (${trace.place}).`)
+  if (trace?.reason) {
+    lines.push(
+      `   The origin matches ${trace.pattern ? quote(trace.pattern) : 'no entry'}. The policy says: ${trace.reason}.`,
+    )
+  }
+  if (sent) lines.push(`   < ${status ?? "the backend's status"}`, ...responseHeaders.map((line) => `   < ${line}`))
+  return [...lines, ...blockedBecause.map((cause) => `   The browser stops: ${cause}.`)]
+}

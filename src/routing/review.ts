@@ -1,0 +1,90 @@
+// What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
+import type { CorsPolicy } from '../cors/policy.js'
+import { POLICY_TRAPS, trapsOf } from '../cors/traps.js'
+import { quote } from '../cors/wording.js'
+import type { FieldPath } from '../resources/diagnostic.js'
+import type { RouteFilter } from '../resources/filters.js'
+import type { HttpRoute } from '../resources/httproute.js'
+import type { Resource } from '../resources/kinds.js'
+import { candidatesByHostname, type Compiled } from './compile.js'
+import { append } from './lists.js'
+import type { CompiledRoute } from './routes.js'
+import type { Warning } from './status.js'
+import type { Candidate, Rule } from './table.js'
+
+export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name'] as const
+
+export interface Finding extends Warning {
+  readonly trap: (typeof TRAPS)[number]
+}
+
+export function review(resources: readonly Resource[], compiled: Compiled): Finding[] {
+  const inPolicy = (resource: Resource, at: FieldPath, policy: CorsPolicy): Finding[] =>
+    trapsOf(policy).map(({ trap, path, message }) => ({ resource, trap, path: [...at, ...path], message }))
+  const findings = resources.flatMap((resource) => {
+    if (resource.kind === 'CORSPolicy') return inPolicy(resource, ['spec'], resource.spec)
+    if (resource.kind !== 'HTTPRoute') return []
+    const ofPolicies = filtersOf(resource).flatMap(([path, { cors }]) =>
+      cors ? inPolicy(resource, [...path, 'cors'], cors) : [],
+    )
+    return [...ofPolicies, ...impossibleServices(resource)]
+  })
+  return [...findings, ...shadowedRules(compiled)]
+}
+
+/** Each filter of a route, with where it stands. */
+export function filtersOf({ spec }: HttpRoute): [FieldPath, RouteFilter][] {
+  const under = (path: FieldPath, filters: readonly RouteFilter[] = []): [FieldPath, RouteFilter][] =>
+    filters.map((filter, i) => [[...path, 'filters', i], filter])
+  return spec.rules.flatMap(({ filters, backendRefs = [] }, r) => [
+    ...under(['spec', 'rules', r], filters),
+    ...backendRefs.flatMap((ref, b) => under(['spec', 'rules', r, 'backendRefs', b], ref.filters)),
+  ])
+}
+
+/** The CRD takes any text as a name, such as a URL or a template that was not rendered. */
+function impossibleServices(resource: HttpRoute): Finding[] {
+  return resource.spec.rules.flatMap(({ backendRefs = [] }, r) =>
+    backendRefs.flatMap(({ kind, name }, b): Finding[] => {
+      if (kind !== 'Service' || /^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) return []
+      const message = `no Service can be named ${quote(name)}; write its bare name, of lower-case letters, digits and "-"`
+      return [{ resource, trap: 'service-name', path: ['spec', 'rules', r, 'backendRefs', b, 'name'], message }]
+    }),
+  )
+}
+
+/** A match that outranks another on the same path asks for no less, so it hides the other only if it is the same. */
+function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
+  const byListener = new Map<{ spec: { hostname?: string | undefined } } | undefined, CompiledRoute[]>()
+  for (const route of routes)
+    for (const listener of surroundings.standIn ? [undefined] : route.listeners) append(byListener, listener, route)
+  const signature = ({ match: { pathType, path, method, conditions } }: Candidate): string =>
+    JSON.stringify([
+      pathType,
+      path,
+      method,
+      conditions.map((c) => [c.place, c.name, c.value, !c.expression].join(' ')).sort(),
+    ])
+
+  const reachable = new Set<Rule>()
+  const hiddenBy = new Map<Rule, Rule>()
+  for (const [listener, attached] of byListener) {
+    for (const candidates of candidatesByHostname(attached, listener?.spec.hostname).values()) {
+      const winners = new Map<string, Rule>()
+      for (const candidate of candidates) {
+        const winner = winners.get(signature(candidate)) ?? candidate.rule
+        winners.set(signature(candidate), winner)
+        if (winner === candidate.rule) reachable.add(winner)
+        else hiddenBy.set(candidate.rule, winner)
+      }
+    }
+  }
+  return routes.flatMap(({ resource, rules }) =>
+    rules.flatMap((rule): Finding[] => {
+      const winner = reachable.has(rule) ? undefined : hiddenBy.get(rule)
+      if (!winner) return []
+      const message = `no request reaches this rule, as rule ${winner.name} of ${winner.route} matches the same and comes first; narrow or remove one`
+      return [{ resource, trap: 'shadowed-rule', path: ['spec', 'rules', rule.index], message }]
+    }),
+  )
+}

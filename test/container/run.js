@@ -1,0 +1,143 @@
+// `npm run test:container [BASE-IMAGE]`: builds the Dockerfile with buildah, and has the image serve. It needs root.
+// With no base image given, it assembles one from this machine's own Node, so that it needs no image registry.
+import assert from 'node:assert/strict'
+import { execFileSync, spawn } from 'node:child_process'
+import { once } from 'node:events'
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { ROOT } from '../support/cli.js'
+import { corsOf, freePort, preflight, send, until } from '../support/http.js'
+
+const storage = mkdtempSync(join(tmpdir(), 'corsway-image-'))
+const BUILDAH = ['--storage-driver', 'vfs', '--root', join(storage, 'root'), '--runroot', join(storage, 'run')]
+const output = (file, ...args) =>
+  execFileSync(file, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] }).trim()
+const buildah = (...args) => output('buildah', ...BUILDAH, ...args)
+const CHROOT = ['--isolation', 'chroot']
+
+function assembleBase() {
+  const container = buildah('from', 'scratch')
+  const root = buildah('mount', container)
+  const copy = (from, to = from) => cpSync(realpathSync(from), join(root, to), { recursive: true })
+  const programs = {
+    [process.execPath]: '/usr/bin/node',
+    '/bin/sh': '/bin/sh',
+    '/bin/ln': '/bin/ln',
+    '/usr/bin/env': '/usr/bin/env',
+  }
+  for (const [from, to] of Object.entries(programs)) {
+    copy(from, to)
+    for (const library of output('ldd', from).match(/\/\S+/g)) copy(library)
+  }
+  copy(dirname(dirname(realpathSync(output('sh', '-c', 'command -v npm')))), '/usr/lib/node_modules/npm')
+  symlinkSync('../lib/node_modules/npm/bin/npm-cli.js', join(root, 'usr/bin/npm'))
+  copy('/etc/ssl/certs/ca-certificates.crt')
+  for (const folder of ['tmp', 'root', 'usr/local/bin']) mkdirSync(join(root, folder), { recursive: true })
+  writeFileSync(join(root, 'etc/passwd'), 'root:x:0:0::/root:/bin/sh\n')
+  writeFileSync(
+    join(root, 'root/.npmrc'),
+    `cafile=/etc/ssl/certs/ca-certificates.crt\nregistry=${output('npm', 'config', 'get', 'registry')}\n`,
+  )
+  buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin:/bin', container)
+  buildah('commit', '--quiet', container, 'localhost/base')
+  return 'localhost/base'
+}
+
+function deepestChild(pid) {
+  const [child] = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+    readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' ').filter(Boolean),
+  )
+  return child ? deepestChild(child) : Number(pid)
+}
+
+let running
+try {
+  const base = process.argv[2] ?? assembleBase()
+  // Only Docker's format keeps a HEALTHCHECK.
+  console.log(
+    buildah(
+      'build',
+      ...CHROOT,
+      '--format',
+      'docker',
+      '--build-arg',
+      `BASE_IMAGE=${base}`,
+      '--tag',
+      'localhost/corsway',
+      ROOT,
+    ),
+  )
+  const { Entrypoint, Cmd, Healthcheck } = JSON.parse(buildah('inspect', '--type', 'image', 'localhost/corsway')).Docker
+    .config
+  const container = buildah('from', 'localhost/corsway')
+  const app = join(buildah('mount', container), 'app')
+  for (const name of ['typescript', 'tap', 'playwright-core'])
+    assert.ok(!existsSync(join(app, 'node_modules', name)), `${name} is in the image`)
+  const writable = readdirSync(app, { recursive: true }).filter(
+    (path) => statSync(join(app, path)).uid !== 0 || statSync(join(app, path)).mode & 0o002,
+  )
+  assert.deepEqual(writable, [], 'its user can change nothing of the app')
+
+  const [port, admin] = [await freePort(), await freePort()]
+  const settings = {
+    HOST: '127.0.0.1',
+    PORT: port,
+    ADMIN_PORT: admin,
+    UPSTREAM: 'http://127.0.0.1:9',
+    ALLOW_ORIGIN: 'https://app.test',
+  }
+  const inside = (command) => [
+    ...BUILDAH,
+    'run',
+    ...CHROOT,
+    ...Object.entries(settings).flatMap(([name, value]) => ['--env', `CORSWAY_${name}=${value}`]),
+    container,
+    '--',
+    ...command,
+  ]
+  const healthy = async () =>
+    (await once(spawn('buildah', inside(Healthcheck.Test.slice(1)), { stdio: 'ignore' }), 'exit'))[0] === 0
+  assert.equal(await healthy(), false)
+  const started = Date.now()
+  running = spawn('buildah', inside([...Entrypoint, ...Cmd]), { stdio: ['ignore', 'inherit', 'inherit'] })
+  await until(() =>
+    send(`http://127.0.0.1:${admin}/readyz`).then(
+      ({ status }) => status === 200,
+      () => false,
+    ),
+  )
+  assert.equal(
+    corsOf(await preflight(`http://127.0.0.1:${port}`, 'https://app.test'))['allow-origin'],
+    'https://app.test',
+  )
+  assert.equal(await healthy(), true)
+
+  const pid = deepestChild(running.pid)
+  assert.match(readFileSync(`/proc/${pid}/status`, 'utf8'), /^Uid:\s+65532/m)
+  process.kill(pid, 'SIGTERM')
+  assert.deepEqual(await once(running, 'exit'), [0, null])
+  assert.equal(
+    output('find', dirname(app), '-uid', '65532', '-newermt', `@${Math.floor(started / 1000)}`),
+    '',
+    'it wrote no file',
+  )
+  console.log(
+    `The image, on ${base}, served a preflight as user 65532, was healthy, wrote no file, and stopped on SIGTERM.`,
+  )
+} finally {
+  if (running?.exitCode === null) process.kill(deepestChild(running.pid), 'SIGKILL')
+  rmSync(storage, { recursive: true, force: true })
+}

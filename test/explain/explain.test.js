@@ -1,0 +1,172 @@
+import { join } from 'node:path'
+import t from 'tap'
+import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/cors/browser.js'
+import { corsway } from '../support/cli.js'
+import { gateway } from '../support/gateway.js'
+import { backend, freePort } from '../support/http.js'
+import { APP, cors, corsPolicy, folder, policyRef, prefix, rules, toYaml } from '../support/manifests.js'
+
+async function explain(url, flags) {
+  const { code, stdout, stderr } = await corsway(['explain', url, '--origin', APP, '--format', 'json', ...flags])
+  return { code, stderr, ...JSON.parse(stdout || '{}') }
+}
+
+t.test('which requests need a preflight', async (t) => {
+  const causes = (method, headers) => preflightCauses({ method, headers: Object.entries(headers) })
+  t.strictSame(
+    causes('POST', {
+      'content-type': 'Text/Plain; charset=utf-8',
+      accept: '*/*',
+      range: 'bytes=0-9',
+      'accept-language': 'en;q=1',
+    }),
+    [],
+  )
+  t.strictSame(causes('PUT', { 'content-type': 'application/json', accept: 'a'.repeat(129), range: 'bytes=-9' }), [
+    'the method PUT',
+    'the header accept',
+    'the header content-type',
+    'the header range',
+  ])
+})
+
+t.test('what a browser makes of an answer', async (t) => {
+  const page = { origin: APP, method: 'PUT', headers: [['authorization', '1']], credentials: false }
+  const good = { origin: APP, methods: 'PUT', headers: 'Authorization' }
+  const causes = (check, changes, { status = 204, ...more } = {}) => {
+    const headers = Object.entries({ ...good, ...changes }).flatMap(([name, value]) =>
+      [value].flat().flatMap((one) => [`Access-Control-Allow-${name}`, one]),
+    )
+    return check({ ...page, ...more }, { status, headers })
+      .map(({ cause }) => cause)
+      .join('; ')
+  }
+  t.equal(causes(checkPreflight, {}), '')
+  t.equal(causes(checkPreflight, { origin: '*', methods: '*' }), '')
+  t.match(causes(checkPreflight, {}, { status: 301 }), 'follows no redirect')
+  t.match(causes(checkPreflight, { methods: 'put' }), 'does not have PUT')
+  t.match(causes(checkPreflight, { methods: 'GET PUT' }), 'is not a list')
+  t.match(causes(checkPreflight, { headers: '*' }), 'does not have authorization')
+  t.match(
+    causes(checkPreflight, { methods: '*', credentials: 'true' }, { credentials: true }),
+    '* does not count with credentials',
+  )
+  t.match(causes(checkResponse, { origin: [APP, APP] }), 'several values')
+  t.match(causes(checkResponse, { origin: `${APP}/` }), "not the page's origin")
+  t.match(causes(checkResponse, { origin: '*', credentials: 'True' }, { credentials: true }), /is \*.*is not "true"/)
+})
+
+t.test('from files and from the live gateway, the answer is the same', async (t) => {
+  const at = (name, ...filters) => ({ name, matches: prefix(`/${name}`), filters })
+  const objects = [
+    corsPolicy('p', { allowOriginPatterns: ['https://pr-*.test'], enforce: true }),
+    rules(
+      at(
+        'listed',
+        cors({ allowOrigins: ['https://*.test'], allowMethods: ['PUT', 'PATCH'], exposeHeaders: ['X-Total'] }),
+      ),
+      at('star', cors({ allowOrigins: ['*'] })),
+      at('referred', policyRef('p')),
+      at('none'),
+      at('stripped', cors(), {
+        type: 'ResponseHeaderModifier',
+        responseHeaderModifier: { remove: ['access-control-allow-origin'] },
+      }),
+      { ...at('moved', cors(), { type: 'RequestRedirect', requestRedirect: { scheme: 'https' } }), backendRefs: [] },
+    ),
+  ]
+  const api = await backend(t)
+  const { url, outcomes } = await gateway(t, objects, { backends: { api: api.url } })
+  const config = ['--config', join(folder(t, { 'a.yaml': toYaml(objects) }), 'a.yaml')]
+  const table = [
+    ['/listed --method put', []],
+    ['/moved', []],
+    [
+      '/listed --method DELETE --header Content-Type --credentials',
+      [
+        /a.yaml:\d+:13: add DELETE to allowMethods$/,
+        /add content-type to allowHeaders$/,
+        /set allowCredentials: true$/,
+      ],
+    ],
+    ['/listed --method patch', [/write the method as PATCH/]],
+    [
+      '/listed --origin capacitor://localhost',
+      [/move this policy to a CORSPolicy, and add "capacitor:\/\/localhost" to allowOriginPatterns/],
+    ],
+    ['/star --credentials', [/list "https:\/\/app.test" in place of the wildcard/]],
+    ['/referred', [/a.yaml:5:1: add "https:\/\/app.test" to allowOrigins/]],
+    ['/none', [/add a CORS filter/]],
+    ['/stripped', [/ResponseHeaderModifier/]],
+    ['/missing', [/add a rule that matches GET/]],
+  ]
+  for (const [line, changes] of table) {
+    const [path, ...flags] = line.split(' ')
+    const before = outcomes.length
+    const offline = await explain(url + path, [...flags, ...config])
+    t.equal(outcomes.length, before, 'with --config nothing is sent')
+    t.match(
+      offline,
+      { code: Math.sign(changes.length), changes: Object.assign(changes, { length: changes.length }) },
+      line,
+    )
+    const seen = ({ verdict, steps, readableHeaders }) => [
+      verdict,
+      readableHeaders,
+      steps.map(({ responseHeaders }) => responseHeaders),
+    ]
+    t.strictSame(seen(await explain(url + path, [...flags, '--send'])), seen(offline))
+  }
+  const { stdout } = await corsway([
+    'explain',
+    `${url}/listed`,
+    '--origin',
+    `${APP}/some/page`,
+    '--method',
+    'PUT',
+    ...config,
+  ])
+  t.match(
+    stdout,
+    /preflight is needed, for the method PUT.*Rule listed of default\/route wins.*matches "https:\/\/\*.test".*< 204.*ALLOWED.*x-total/s,
+  )
+})
+
+t.test('an unsafe method is sent only when asked for', async (t) => {
+  const api = await backend(t, (_, response) =>
+    response.writeHead(200, { 'access-control-allow-origin': '*', 'access-control-allow-methods': '*' }).end(),
+  )
+  t.match(await explain(api.url, ['--method', 'DELETE']), { code: 0, verdict: 'preflight-passed' })
+  t.match(await explain(api.url, ['--method', 'POST']), { code: 2, verdict: 'unknown' })
+  t.strictSame(
+    api.seen.map(({ method }) => method),
+    ['OPTIONS'],
+  )
+  t.match(await explain(api.url, ['--method', 'POST', '--send']), { code: 0, verdict: 'allowed' })
+  t.match(await explain(api.url, ['--origin', api.url, '--method', 'DELETE']), { code: 0, notes: [/same origin/] })
+})
+
+t.test("a server's text stays text, and a secret stays out of the output", async (t) => {
+  const api = await backend(t, (_, response) =>
+    response.writeHead(200, { 'access-control-allow-origin': '\x9b2J' }).end(),
+  )
+  for (const format of ['text', 'json']) {
+    const { code, stdout } = await corsway([
+      'explain',
+      api.url,
+      '--origin',
+      APP,
+      '--header',
+      'Accept: secret',
+      '--header',
+      'Cookie',
+      '--format',
+      format,
+    ])
+    t.strictSame([code, /[^\n -~]|secret/.test(stdout), stdout.includes('use --credentials')], [1, false, true])
+  }
+  t.match(await explain(`http://127.0.0.1:${await freePort()}`, []), {
+    code: 2,
+    stderr: /^corsway: cannot reach .*\n$/,
+  })
+})
