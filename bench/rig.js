@@ -11,8 +11,8 @@ import { cors, httpRoute, prefix, to, toYaml } from '../test/support/manifests.j
 
 export const PROXY_CPU = '0'
 export const LOAD_CPU = '1'
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5)
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3)
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9)
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2)
 const CONNECTIONS = 64
 const TICKS_PER_SECOND = Number(execFileSync('getconf', ['CLK_TCK']))
 
@@ -43,13 +43,19 @@ const BROWSER = {
 export const FORWARDED = { method: 'GET', status: 200, headers: { ...BROWSER, Cookie: `session=${'a'.repeat(48)}` } }
 export const PREFLIGHT = {
   method: 'OPTIONS',
-  headers: { ...BROWSER, 'Access-Control-Request-Method': 'PUT', 'Access-Control-Request-Headers': 'authorization,content-type' },
+  headers: {
+    ...BROWSER,
+    'Access-Control-Request-Method': 'PUT',
+    'Access-Control-Request-Headers': 'authorization,content-type',
+  },
 }
 
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
 
 function processTree(pid) {
-  const children = readdirSync(`/proc/${pid}/task`).flatMap((task) => readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' '))
+  const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
+    readFileSync(`/proc/${pid}/task/${task}/children`, 'utf8').split(' '),
+  )
   return [pid, ...children.filter(Boolean).flatMap(processTree)]
 }
 const sumOver = (pid, read) => processTree(pid).reduce((sum, one) => sum + read(one), 0)
@@ -61,11 +67,14 @@ export const cpuSeconds = (pid) =>
     return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND
   })
 
-export const residentMb = (pid) => sumOver(pid, (one) => (/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${one}/status`, 'utf8'))[1] * 1024) / 1e6)
+export const residentMb = (pid) =>
+  sumOver(pid, (one) => (/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${one}/status`, 'utf8'))[1] * 1024) / 1e6)
 
 export async function startBackend() {
   const port = await freePort()
-  const body = JSON.stringify({ items: Array.from({ length: 8 }, (_, id) => ({ id, name: `item ${id}`, price: 100 + id })) })
+  const body = JSON.stringify({
+    items: Array.from({ length: 8 }, (_, id) => ({ id, name: `item ${id}`, price: 100 + id })),
+  })
   const server = `server { listen 127.0.0.1:${port}; default_type application/json; add_header X-Request-Id $connection_requests; return 200 '${body}'; }`
   const backend = { name: 'the backend', command: nginxCommand, files: () => ({ 'nginx.conf': nginxFile([server]) }) }
   return { port, ...(await launch(backend, { port }, { cpus: LOAD_CPU })) }
@@ -73,17 +82,31 @@ export async function startBackend() {
 
 /** Routes that each have a policy of their own, and differ by path or by host. */
 export function manyRoutes(count, by) {
-  const targets = Array.from({ length: count }, (_, i) => ({ host: by === 'host' ? `h${i}.api.example` : 'api.example', base: by === 'host' ? '/api' : `/api-${i}` }))
+  const targets = Array.from({ length: count }, (_, i) => ({
+    host: by === 'host' ? `h${i}.api.example` : 'api.example',
+    base: by === 'host' ? '/api' : `/api-${i}`,
+  }))
   const route = ({ host, base }, i) =>
-    httpRoute(`route-${i}`, { hostnames: [host], rules: [{ matches: prefix(base), filters: [cors(policyFor(`https://tenant-${i}.example`))], backendRefs: to() }] })
+    httpRoute(`route-${i}`, {
+      hostnames: [host],
+      rules: [{ matches: prefix(base), filters: [cors(policyFor(`https://tenant-${i}.example`))], backendRefs: to() }],
+    })
   return { yaml: targets.map((target, i) => toYaml(route(target, i))).join('---\n'), targets }
 }
 
 /** The shipped command, with metrics on. */
-export async function startCorsway(backend, yaml, { flags = ['--no-access-log'], cpus = PROXY_CPU, stdout, node = [] } = {}) {
+export async function startCorsway(
+  backend,
+  yaml,
+  { flags = ['--no-access-log'], cpus = PROXY_CPU, stdout, node = [] } = {},
+) {
   const [port, adminPort] = [await freePort(), await freePort()]
   const args = `serve --config routes.yaml --port ${port} --admin-port ${adminPort} --backend api=http://127.0.0.1:${backend.port}`
-  const peer = { name: 'Corsway', command: [process.execPath, ...node, CLI, ...args.split(' '), ...flags], files: () => ({ 'routes.yaml': yaml }) }
+  const peer = {
+    name: 'Corsway',
+    command: [process.execPath, ...node, CLI, ...args.split(' '), ...flags],
+    files: () => ({ 'routes.yaml': yaml }),
+  }
   const server = await launch(peer, { port }, { cpus, stdout })
   const metrics = async () => {
     const { body } = await send(`http://127.0.0.1:${adminPort}/metrics`)
@@ -97,11 +120,17 @@ const ONE_TARGET = [{ host: 'api.example', base: '/api' }]
 /** One round. Undefined if it had any error. */
 export async function round(server, { method, headers }, { targets = ONE_TARGET, seconds = SECONDS } = {}) {
   const pathOf = ({ base }) => `${base}/items?page=2`
-  const probe = await send(server.url + pathOf(targets.at(-1)), { method, headers: { ...headers, Host: targets.at(-1).host } })
-  if (probe.status >= 300 || probe.headers['access-control-allow-origin'] !== ORIGIN) throw new Error(`${server.url} does not apply the policy`)
+  const probe = await send(server.url + pathOf(targets.at(-1)), {
+    method,
+    headers: { ...headers, Host: targets.at(-1).host },
+  })
+  if (probe.status >= 300 || probe.headers['access-control-allow-origin'] !== ORIGIN)
+    throw new Error(`${server.url} does not apply the policy`)
 
   const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`)
-  const requests = targets.map((target) => JSON.stringify(`${method} ${pathOf(target)} HTTP/1.1\r\nHost: ${target.host}\r\n${lines.join('')}\r\n`))
+  const requests = targets.map((target) =>
+    JSON.stringify(`${method} ${pathOf(target)} HTTP/1.1\r\nHost: ${target.host}\r\n${lines.join('')}\r\n`),
+  )
   const script = join(server.cwd, 'load.lua')
   writeFileSync(
     script,
@@ -113,18 +142,35 @@ export async function round(server, { method, headers }, { targets = ONE_TARGET,
     end`,
   )
   const before = cpuSeconds(server.pid)
-  const wrk = ['--cpu-list', LOAD_CPU, 'wrk', '-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '10s', '-s', script, server.url]
+  const wrk = [
+    '--cpu-list',
+    LOAD_CPU,
+    'wrk',
+    '-t1',
+    `-c${CONNECTIONS}`,
+    `-d${seconds}s`,
+    '--timeout',
+    '10s',
+    '-s',
+    script,
+    server.url,
+  ]
   const { stdout } = await promisify(execFile)('taskset', wrk)
   const cpu = cpuSeconds(server.pid) - before
   const [count, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(' ').map(Number)
   if (errors > 0 || count === 0) return void console.error(`A round is void: ${errors} errors in ${count} requests.`)
-  return { perCpuSecond: count / cpu, perSecond: count / (microseconds / 1e6), p99: p99 / 1000, memory: residentMb(server.pid) }
+  return {
+    perCpuSecond: count / cpu,
+    perSecond: count / (microseconds / 1e6),
+    p99: p99 / 1000,
+    memory: residentMb(server.pid),
+  }
 }
 
 /** Warms each entry up, lets them take turns, and gives each one's medians and rounds. */
 export async function compete(entries, load) {
   const rounds = entries.map(() => [])
-  for (const { server, targets } of entries) await round(server, load, { targets, seconds: 2 * SECONDS })
+  for (const { server, targets } of entries) await round(server, load, { targets, seconds: 3 * SECONDS })
   for (let n = 0; n < ROUNDS; n++) {
     for (const [i, { server, targets }] of entries.entries()) rounds[i].push(await round(server, load, { targets }))
   }
@@ -143,6 +189,9 @@ export function ratio(a, b, key = 'perCpuSecond') {
 }
 
 export function printTable(title, head, rows) {
-  const cell = (value) => (typeof value === 'number' ? value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 }) : value)
-  console.log(`\n${title}\n\n${[head, head.map(() => '---'), ...rows].map((row) => `| ${row.map(cell).join(' | ')} |`).join('\n')}`)
+  const cell = (value) =>
+    typeof value === 'number' ? value.toLocaleString('en', { maximumFractionDigits: value < 100 ? 1 : 0 }) : value
+  console.log(
+    `\n${title}\n\n${[head, head.map(() => '---'), ...rows].map((row) => `| ${row.map(cell).join(' | ')} |`).join('\n')}`,
+  )
 }

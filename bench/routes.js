@@ -2,14 +2,29 @@ import { renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { corsOf, preflight, until } from '../test/support/http.js'
-import { compete, FORWARDED, manyRoutes, median, ORIGIN, printTable, ratio, residentMb, round, startCorsway } from './rig.js'
+import {
+  compete,
+  FORWARDED,
+  manyRoutes,
+  median,
+  ORIGIN,
+  printTable,
+  ratio,
+  residentMb,
+  round,
+  startCorsway,
+} from './rig.js'
 
 /** V8 gives memory back only after it has been idle for a while. */
 const SETTLE_SECONDS = 45
 
 export async function routes(backend) {
   const entries = []
-  for (const [name, count, by] of [['1 route', 1, 'path'], ['5,000 on one host', 5000, 'path'], ['5,000 on 5,000 hosts', 5000, 'host']]) {
+  for (const [name, count, by] of [
+    ['1 route', 1, 'path'],
+    ['5,000 on one host', 5000, 'path'],
+    ['5,000 on 5,000 hosts', 5000, 'host'],
+  ]) {
     const { yaml, targets } = manyRoutes(count, by)
     entries.push({ name, targets, server: await startCorsway(backend, yaml) })
   }
@@ -27,9 +42,14 @@ async function timedStart(backend, yaml) {
 
 export async function loading(backend) {
   const starts = []
-  for (const count of [1, 5000, 50_000]) starts.push({ count, ...(await timedStart(backend, manyRoutes(count, 'host').yaml)) })
+  for (const count of [1, 5000, 50_000])
+    starts.push({ count, ...(await timedStart(backend, manyRoutes(count, 'host').yaml)) })
   await sleep(SETTLE_SECONDS * 1000)
-  const [base, small, large] = starts.map(({ count, server, seconds }) => ({ count, seconds, memory: residentMb(server.pid) }))
+  const [base, small, large] = starts.map(({ count, server, seconds }) => ({
+    count,
+    seconds,
+    memory: residentMb(server.pid),
+  }))
   const added = (one, key) => one[key] - base[key]
   const rows = [small, large].map((one) => [one.count, added(one, 'seconds'), added(one, 'memory')])
   rows.push(['Ratio', ...['seconds', 'memory'].map((key) => `${(added(large, key) / added(small, key)).toFixed(1)}x`)])
@@ -65,7 +85,15 @@ export async function reload(backend) {
   printTable(
     'One route changed among 5,000, under load, five times',
     ['Rounds with a failed request', 'Median ms until live', 'Longest stall, ms', 'A full load, ms', 'Share'],
-    [[results.filter(({ failed }) => failed).length, median(results.map(({ live }) => live)), stall, fullLoad, (stall / fullLoad).toFixed(3)]],
+    [
+      [
+        results.filter(({ failed }) => failed).length,
+        median(results.map(({ live }) => live)),
+        stall,
+        fullLoad,
+        (stall / fullLoad).toFixed(3),
+      ],
+    ],
   )
   await server.stop()
 }

@@ -14,7 +14,9 @@ if (!chosen.every((name) => name in SECTIONS)) throw new Error(`the sections are
 if (spawnSync('wrk', ['--version']).error) throw new Error('wrk is not installed; run: apt-get install wrk')
 prepare(nginx)
 
-console.log(`Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model}; ${ROUNDS} rounds of ${SECONDS} s`)
+console.log(
+  `Node ${process.versions.node} on ${cpus().length} cores of ${cpus()[0].model}; ${ROUNDS} rounds of ${SECONDS} s`,
+)
 spawnSync('taskset', ['--all-tasks', '--cpu-list', '--pid', LOAD_CPU, String(process.pid)])
 const backend = await startBackend()
 for (const name of chosen) await SECTIONS[name](backend)

@@ -5,7 +5,7 @@ import { isPreflight } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../cors/headers.js'
 import type { CorsPolicy } from '../cors/policy.js'
-import { announcedRequest } from '../cors/preflight.js'
+import { announcedMethod } from '../cors/preflight.js'
 import { applyOnWriteHead } from './node-response.js'
 import { type Chooser, createChooser, type PolicySource } from './policy-source.js'
 
@@ -92,7 +92,7 @@ function rootOf(app: FastifyInstance): FastifyInstance {
 
 function chooserFor({ routes, scopes }: Registry, request: FastifyRequest): Choose | undefined {
   if (isPreflight(request)) {
-    const { method } = announcedRequest(request)
+    const method = announcedMethod(request)
     const found = /^[A-Z-]+$/.test(method)
       ? routes.find(method as HTTPMethod, request.url, { host: request.host })
       : null
@@ -123,7 +123,7 @@ function decide(
   registry.decided.add(request)
   const apply = (engine: Engine | undefined): void => {
     if (!engine) return next()
-    const decision = engine.decide(request, engine.policy.enforce ? `${request.protocol}://${request.host}` : undefined)
+    const decision = engine.decide(request, engine.enforces ? `${request.protocol}://${request.host}` : undefined)
     if (decision.action === 'continue') {
       applyOnWriteHead(reply.raw, engine, decision)
       return next()

@@ -27,7 +27,7 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
 
 function apply(engine: Engine | undefined, request: IncomingMessage, response: ServerResponse, next: Next): void {
   if (!engine) return next()
-  const decision = engine.decide(request, engine.policy.enforce ? ownOrigin(request) : undefined)
+  const decision = engine.decide(request, engine.enforces ? ownOrigin(request) : undefined)
   if (decision.action === 'continue') {
     applyOnWriteHead(response, engine, decision)
     return next()

@@ -1,4 +1,4 @@
-import { compilePolicy, type Engine } from '../cors/engine.js'
+import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { validatePolicy } from '../cors/validate.js'
 
@@ -16,7 +16,7 @@ const MAX_REMEMBERED = 1000
 /** Throws at once for a fixed policy that is invalid. */
 export function createChooser<Request>(source: PolicySource<Request>): Chooser<Request> {
   if (typeof source !== 'function') {
-    const engine = compilePolicy(validatePolicy(source))
+    const engine = new Engine(validatePolicy(source))
     return () => engine
   }
   // By content, not identity: a row is a new object each time, and a kept object may be changed.
@@ -35,7 +35,7 @@ export function createChooser<Request>(source: PolicySource<Request>): Chooser<R
     const key = JSON.stringify(policy)
     let engine = remembered.get(key)
     if (engine) return engine
-    engine = compilePolicy(validatePolicy(policy))
+    engine = new Engine(validatePolicy(policy))
     if (remembered.size >= MAX_REMEMBERED) remembered.delete(remembered.keys().next().value ?? '')
     remembered.set(key, engine)
     return engine

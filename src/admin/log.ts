@@ -1,4 +1,4 @@
-import { destination, type Logger, pino, stdTimeFunctions } from 'pino'
+import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino'
 import { requestHeader } from '../cors/decision.js'
 import { printable } from '../cors/wording.js'
 import type { Outcome } from '../proxy/observer.js'
@@ -6,18 +6,40 @@ import type { Outcome } from '../proxy/observer.js'
 /** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */
 const MAX_UNWRITTEN = 16 * 2 ** 20
 
-/** The most that a pipe takes whole, so that the lines of two workers never mix. */
+/** The most that a pipe takes whole, so that the lines of two workers do not mix. */
 const ATOMIC_WRITE = 4096
 
 /** Text from a client is cut to this, which keeps a line within one write. */
 const MAX_FIELD = 512
 
 export function createLog(): Logger {
-  const stream = destination({ sync: false, maxLength: MAX_UNWRITTEN, maxWrite: ATOMIC_WRITE })
-  return pino(
-    { base: null, timestamp: stdTimeFunctions.isoTime, formatters: { level: (level) => ({ level }) } },
-    stream,
-  )
+  const options = {
+    base: null,
+    timestamp: stdTimeFunctions.isoTime,
+    formatters: { level: (level: string) => ({ level }) },
+  }
+  return pino(options, batchedOutput())
+}
+
+/**
+ * Standard output, written once for each turn of the event loop. pino's own destination ends the process on a full
+ * disk, and at exit waits for a stuck reader for ever.
+ */
+function batchedOutput(): DestinationStream {
+  let batch = ''
+  const flush = (): void => {
+    if (batch !== '' && process.stdout.writableLength < MAX_UNWRITTEN) process.stdout.write(batch)
+    batch = ''
+  }
+  process.stdout.on('error', () => undefined)
+  process.on('exit', flush)
+  return {
+    write(line) {
+      if (batch === '') setImmediate(flush)
+      else if (batch.length + line.length > ATOMIC_WRITE) flush()
+      batch += line
+    },
+  }
 }
 
 /** JSON leaves C1 controls as they are, and a terminal that shows the log would act on them. */

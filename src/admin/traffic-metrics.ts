@@ -1,5 +1,6 @@
 // Counted in plain numbers, and turned into series only for a scrape: prom-client hashes the labels of each increment.
 import type { MetricObjectWithValues, MetricValueWithName } from 'prom-client'
+import { CORS_REASONS } from '../cors/decision.js'
 import type { Failure } from '../proxy/backends/transport.js'
 import type { Outcome } from '../proxy/observer.js'
 import type { Rule } from '../routing/table.js'
@@ -10,48 +11,54 @@ type Series = Metric['values'][number]
 /** In seconds. */
 const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, Infinity]
 
-class Tally {
+/** With thousands of rules, each object that a request touches is a cache miss. So a rule's counts are one array. */
+interface Tally {
   readonly labels: { route: string; rule: string }
-  readonly codes = new Map<number, { count: number }>()
-  readonly reasons = new Map<string, { count: number }>()
-  readonly buckets = new Float64Array(BUCKETS.length)
-  seconds = 0
-
-  constructor(route: string, rule: string) {
-    this.labels = { route, rule }
-  }
+  /** The buckets, the seconds, the reasons, and then a status code and its count for each one seen. */
+  readonly counts: number[]
 }
 
-function increment<K>(counts: Map<K, { count: number }>, key: K): void {
-  const entry = counts.get(key)
-  if (entry) entry.count++
-  else counts.set(key, { count: 1 })
+const SECONDS = BUCKETS.length
+const REASON_SLOTS = new Map(CORS_REASONS.map((reason, i) => [reason, SECONDS + 1 + i]))
+const CODES = SECONDS + 1 + CORS_REASONS.length
+
+const newTally = (route: string, rule: string): Tally => ({
+  labels: { route, rule },
+  counts: Array.from({ length: CODES }, () => 0),
+})
+
+function add(counts: number[], slot: number, amount: number): void {
+  counts[slot] = (counts[slot] ?? 0) + amount
 }
 
 const keyOf = ({ route, name }: Rule): string => `${route} ${name}`
 
 /** Every label comes from the configuration or from a closed set, never from a client. */
 export class TrafficMetrics {
-  readonly #unrouted = new Tally('', '')
+  readonly #unrouted = newTally('', '')
   readonly #byKey = new Map<string, Tally>()
-  readonly #byRule = new WeakMap<Rule, Tally>()
-  readonly #failures = new Map<string, Map<string, { count: number }>>()
+  readonly #byRule = new WeakMap<Rule, number[]>()
+  readonly #failures = new Map<string, Map<string, number>>()
 
   record({ rule, status, corsReason }: Outcome, milliseconds: number): void {
-    const tally = rule ? (this.#byRule.get(rule) ?? this.#tallyOf(rule)) : this.#unrouted
+    const counts = rule ? (this.#byRule.get(rule) ?? this.#countsOf(rule)) : this.#unrouted.counts
     const seconds = milliseconds / 1000
-    increment(tally.codes, status)
-    if (corsReason !== undefined) increment(tally.reasons, corsReason)
     let bucket = 0
     while (seconds > (BUCKETS[bucket] ?? Infinity)) bucket++
-    tally.buckets[bucket] = (tally.buckets[bucket] ?? 0) + 1
-    tally.seconds += seconds
+    add(counts, bucket, 1)
+    add(counts, SECONDS, seconds)
+    const reason = corsReason && REASON_SLOTS.get(corsReason)
+    if (reason) add(counts, reason, 1)
+    let slot = CODES
+    while (slot < counts.length && counts[slot] !== status) slot += 2
+    if (slot === counts.length) counts.push(status, 1)
+    else add(counts, slot + 1, 1)
   }
 
   recordFailure(backend: string, { cause }: Failure): void {
-    const causes = this.#failures.get(backend) ?? new Map<string, { count: number }>()
+    const causes = this.#failures.get(backend) ?? new Map<string, number>()
     this.#failures.set(backend, causes)
-    increment(causes, cause)
+    causes.set(cause, (causes.get(cause) ?? 0) + 1)
   }
 
   /** Drops the series of rules that are gone, so that routes which come and go do not pile up. */
@@ -73,54 +80,58 @@ export class TrafficMetrics {
   }
 
   snapshot(): Metric[] {
-    const tallies = [this.#unrouted, ...this.#byKey.values()].filter(({ codes }) => codes.size > 0)
-    const series = <K>(counts: Map<K, { count: number }>, labels: object, label: string): Series[] =>
-      Array.from(counts, ([key, { count }]) => ({ labels: { ...labels, [label]: String(key) }, value: count }))
+    const tallies = [this.#unrouted, ...this.#byKey.values()].filter(({ counts }) => counts.length > CODES)
+    const failures = [...this.#failures].flatMap(([backend, causes]) =>
+      Array.from(causes, ([cause, value]) => ({ labels: { backend, cause }, value })),
+    )
     return [
-      metric(
-        'corsway_requests_total',
-        'counter',
-        'Requests, by rule and status code.',
-        tallies.flatMap(({ codes, labels }) => series(codes, labels, 'code')),
-      ),
+      metric('corsway_requests_total', 'counter', 'Requests, by rule and status code.', tallies.flatMap(byCode)),
       metric(DURATION, 'histogram', 'Time from a request to the end of its response.', tallies.flatMap(histogram)),
       metric(
         'corsway_cors_decisions_total',
         'counter',
         'CORS decisions, by rule and reason.',
-        tallies.flatMap(({ reasons, labels }) => series(reasons, labels, 'reason')),
+        tallies.flatMap(byReason),
       ),
-      metric(
-        'corsway_backend_failures_total',
-        'counter',
-        'Attempts at a backend that failed, by cause.',
-        [...this.#failures].flatMap(([backend, causes]) => series(causes, { backend }, 'cause')),
-      ),
+      metric('corsway_backend_failures_total', 'counter', 'Attempts at a backend that failed, by cause.', failures),
     ]
   }
 
-  #tallyOf(rule: Rule): Tally {
-    const tally = this.#byKey.get(keyOf(rule)) ?? new Tally(rule.route, rule.name)
+  #countsOf(rule: Rule): number[] {
+    const tally = this.#byKey.get(keyOf(rule)) ?? newTally(rule.route, rule.name)
     this.#byKey.set(keyOf(rule), tally)
-    this.#byRule.set(rule, tally)
-    return tally
+    this.#byRule.set(rule, tally.counts)
+    return tally.counts
   }
 }
 
 const DURATION = 'corsway_request_duration_seconds'
 
-function histogram({ labels, buckets, seconds }: Tally): Series[] {
+function byCode({ labels: { route, rule }, counts }: Tally): Series[] {
+  const series = []
+  for (let slot = CODES; slot < counts.length; slot += 2) {
+    series.push({ labels: { route, rule, code: String(counts[slot]) }, value: counts[slot + 1] ?? 0 })
+  }
+  return series
+}
+
+function byReason({ labels: { route, rule }, counts }: Tally): Series[] {
+  const all = Array.from(REASON_SLOTS, ([reason, slot]) => ({
+    labels: { route, rule, reason },
+    value: counts[slot] ?? 0,
+  }))
+  return all.filter(({ value }) => value > 0)
+}
+
+function histogram({ labels, counts }: Tally): Series[] {
   let count = 0
   const cumulative = BUCKETS.map((limit, i) => ({
     metricName: `${DURATION}_bucket`,
-    labels: { ...labels, le: limit === Infinity ? '+Inf' : String(limit) },
-    value: (count += buckets[i] ?? 0),
+    labels: { route: labels.route, rule: labels.rule, le: limit === Infinity ? '+Inf' : String(limit) },
+    value: (count += counts[i] ?? 0),
   }))
-  return [
-    ...cumulative,
-    { metricName: `${DURATION}_sum`, labels, value: seconds },
-    { metricName: `${DURATION}_count`, labels, value: count },
-  ]
+  const sum = { metricName: `${DURATION}_sum`, labels, value: counts[SECONDS] ?? 0 }
+  return [...cumulative, sum, { metricName: `${DURATION}_count`, labels, value: count }]
 }
 
 function metric(name: string, type: 'counter' | 'histogram', help: string, values: Series[]): Metric {

@@ -1,16 +1,19 @@
 import type { HeaderList } from './headers.js'
 
+export const CORS_REASONS = [
+  'allowed',
+  'no-origin',
+  'same-origin',
+  'origin-not-allowed',
+  'origin-malformed',
+  'null-origin-not-allowed',
+  'method-not-allowed',
+  'header-not-allowed',
+  'private-network-not-allowed',
+] as const
+
 /** Why a request was allowed or refused. Logs, metrics and `corsway explain` use the same words. */
-export type CorsReason =
-  | 'allowed'
-  | 'no-origin'
-  | 'same-origin'
-  | 'origin-not-allowed'
-  | 'origin-malformed'
-  | 'null-origin-not-allowed'
-  | 'method-not-allowed'
-  | 'header-not-allowed'
-  | 'private-network-not-allowed'
+export type CorsReason = (typeof CORS_REASONS)[number]
 
 /** What the engine reads of a request. Node's `IncomingMessage` is one. */
 export interface CorsRequest {

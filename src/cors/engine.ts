@@ -1,61 +1,87 @@
-import { type CorsDecision, type CorsReason, type CorsRequest, isPreflight, requestHeader } from './decision.js'
+import {
+  type ContinueDecision,
+  type CorsDecision,
+  type CorsReason,
+  type CorsRequest,
+  isPreflight,
+  requestHeader,
+} from './decision.js'
+import type { HeaderList } from './headers.js'
+import { memoized } from './memo.js'
 import { isSameOrigin, parseOrigin } from './origin.js'
-import { createOriginMatcher } from './origin-matcher.js'
-import { parseOriginPattern } from './origin-pattern.js'
+import { OriginMatcher } from './origin-matcher.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
-import { compilePreflight } from './preflight.js'
+import { compilePreflight, type PreflightRules } from './preflight.js'
 import { compileResponse, type ResponseRules } from './response.js'
-
-/** A compiled policy, as the gateway and the adapters use it. */
-export interface Engine {
-  readonly policy: CorsPolicy
-  /** The entry of the policy that allows this origin. */
-  matchOrigin(this: void, origin: string): string | undefined
-  allowsMethod(this: void, method: string): boolean
-  allowsHeaders(this: void, names: readonly string[]): boolean
-  /** `ownOrigin` is where the client sent the request. Only `enforce` needs it, to let the site's own pages pass. */
-  decide(this: void, request: CorsRequest, ownOrigin?: string): CorsDecision
-  readonly responseHeaders: ResponseRules
-}
 
 const NO_ORIGIN: CorsDecision = Object.freeze({ action: 'continue', reason: 'no-origin', allowOrigin: undefined })
 
-/** Compiles a policy that has been validated. */
-export function compilePolicy(policy: CorsPolicy): Engine {
-  const { allowOrigins = [], allowOriginPatterns = [] } = policy
-  const entries = [...allowOrigins, ...allowOriginPatterns]
-  const anyOrigin = entries.includes(WILDCARD)
-  const sendsWildcard = allowOrigins.includes(WILDCARD) && policy.allowCredentials !== true
-  const matcher = createOriginMatcher(entries.flatMap((entry) => parseOriginPattern(entry) ?? []))
-  const preflight = compilePreflight(policy)
+/** Policies mostly differ in their origins alone, and then share everything else. */
+const SHARED_RULES = 256
 
-  function matchOrigin(value: string): string | undefined {
-    if (value === 'null') return anyOrigin ? WILDCARD : policy.allowNullOrigin ? 'null' : undefined
-    const origin = parseOrigin(value)
-    if (origin === undefined) return undefined
-    return anyOrigin ? WILDCARD : matcher(origin)?.source
+const rulesOf = memoized(SHARED_RULES, (json) => {
+  // The constructor below wrote it.
+  const policy = JSON.parse(json) as CorsPolicy
+  return { preflight: compilePreflight(policy), response: compileResponse(policy) }
+})
+
+/** A policy that has been validated, compiled for the gateway and the adapters. */
+export class Engine {
+  readonly policy: CorsPolicy
+  readonly enforces: boolean
+  readonly preflight: PreflightRules
+  readonly #response: ResponseRules
+  readonly #matcher: OriginMatcher
+  readonly #anyOrigin: boolean
+  readonly #sendsWildcard: boolean
+
+  constructor(policy: CorsPolicy) {
+    const { allowOrigins = [], allowOriginPatterns = [], ...rest } = policy
+    const entries = [...allowOrigins, ...allowOriginPatterns]
+    const rules = rulesOf(JSON.stringify(rest))
+    this.policy = policy
+    this.enforces = policy.enforce === true
+    this.preflight = rules.preflight
+    this.#response = rules.response
+    this.#matcher = new OriginMatcher(entries)
+    this.#anyOrigin = entries.includes(WILDCARD)
+    this.#sendsWildcard = allowOrigins.includes(WILDCARD) && policy.allowCredentials !== true
   }
 
-  function decide(request: CorsRequest, ownOrigin?: string): CorsDecision {
+  /** The entry of the policy that allows this origin. */
+  matchOrigin(value: string): string | undefined {
+    if (value === 'null') return this.#anyOrigin ? WILDCARD : this.policy.allowNullOrigin ? 'null' : undefined
+    const origin = parseOrigin(value)
+    if (origin === undefined) return undefined
+    return this.#anyOrigin ? WILDCARD : this.#matcher.match(origin)
+  }
+
+  /** `ownOrigin` is where the client sent the request. Only `enforce` needs it, to let the site's own pages pass. */
+  decide(request: CorsRequest, ownOrigin?: string): CorsDecision {
     const origin = requestHeader(request.headers.origin)
     if (origin === undefined) return NO_ORIGIN
-    if (matchOrigin(origin) !== undefined) {
-      const allowOrigin = sendsWildcard ? WILDCARD : origin
-      if (isPreflight(request)) return preflight.grant(request, allowOrigin)
+    if (this.matchOrigin(origin) !== undefined) {
+      const allowOrigin = this.#sendsWildcard ? WILDCARD : origin
+      if (isPreflight(request)) return this.preflight.grant(request, allowOrigin)
       return { action: 'continue', reason: 'allowed', allowOrigin }
     }
-    if (isPreflight(request)) return preflight.refuse(refusalOf(origin))
+    if (isPreflight(request)) return this.preflight.refuse(refusalOf(origin))
     // No page can set Sec-Fetch-Site, and it stays true behind a proxy that hides the scheme or the host.
     if (request.headers['sec-fetch-site'] === 'same-origin' || (ownOrigin && isSameOrigin(origin, ownOrigin))) {
       return { action: 'continue', reason: 'same-origin', allowOrigin: undefined }
     }
     const reason = refusalOf(origin)
-    if (policy.enforce) return { action: 'respond', reason, status: 403, headers: ['Vary', 'Origin'] }
+    if (this.enforces) return { action: 'respond', reason, status: 403, headers: ['Vary', 'Origin'] }
     return { action: 'continue', reason, allowOrigin: undefined }
   }
 
-  const { allowsMethod, allowsHeaders } = preflight
-  return { policy, matchOrigin, allowsMethod, allowsHeaders, decide, responseHeaders: compileResponse(policy) }
+  responseHeaders(
+    decision: ContinueDecision,
+    headers: HeaderList,
+    asSent?: (headers: string[]) => HeaderList,
+  ): string[] {
+    return this.#response(decision, headers, asSent)
+  }
 }
 
 function refusalOf(origin: string): CorsReason {

@@ -1,5 +1,5 @@
 import type { ContinueDecision, CorsDecision, CorsRequest } from './decision.js'
-import { compilePolicy } from './engine.js'
+import { Engine } from './engine.js'
 import type { CorsPolicy } from './policy.js'
 import { validatePolicy } from './validate.js'
 
@@ -30,12 +30,12 @@ export interface Cors {
  * cors.allowsOrigin('https://eu.app.example') // true
  */
 export function createCors(policy: CorsPolicy): Cors {
-  const { matchOrigin, allowsMethod, allowsHeaders, decide, responseHeaders } = compilePolicy(validatePolicy(policy))
+  const engine = new Engine(validatePolicy(policy))
   return {
-    allowsOrigin: (origin) => typeof origin === 'string' && matchOrigin(origin) !== undefined,
-    allowsMethod,
-    allowsHeaders,
-    decide,
-    responseHeaders: (decision, headers) => responseHeaders(decision, headers),
+    allowsOrigin: (origin) => typeof origin === 'string' && engine.matchOrigin(origin) !== undefined,
+    allowsMethod: engine.preflight.allowsMethod,
+    allowsHeaders: engine.preflight.allowsHeaders,
+    decide: (request, ownOrigin) => engine.decide(request, ownOrigin),
+    responseHeaders: (decision, headers) => engine.responseHeaders(decision, headers),
   }
 }

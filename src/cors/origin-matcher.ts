@@ -1,57 +1,70 @@
 import picomatch from 'picomatch/posix.js'
+import { memoized } from './memo.js'
 import type { Origin } from './origin.js'
-import { fixedSuffix, type OriginPattern } from './origin-pattern.js'
+import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 
-/** Finds a pattern that allows the origin. */
-export type OriginMatcher = (origin: Origin) => OriginPattern | undefined
-
-interface Entry {
-  readonly pattern: OriginPattern
-  /** Tests the labels left of the fixed suffix. Absent where any will do. */
+interface Entry extends Omit<OriginPattern, 'host'> {
+  readonly wild: boolean
+  /** The host, or for a wildcard the labels that every matching host ends in. */
+  readonly key: string
+  /** Tests the labels left of the key. Absent where any will do. */
   readonly head: ((labels: string) => boolean) | undefined
 }
 
 /** DNS allows no longer label, and a glob is never run on one. */
 const MAX_LABEL_LENGTH = 63
 
+/** Up to this many patterns are quicker to try in turn than to index, and smaller. */
+const SCAN_LIMIT = 4
+
+/** Many routes list the same origins, and then share their entries. */
+const SHARED_ENTRIES = 1024
+
 const ONLY_STAR = { nobrace: true, nobracket: true, noextglob: true, noglobstar: true, nonegate: true }
 
-/**
- * Files exact hosts by name and wildcards by their fixed suffix. A match then costs one lookup for each label of the
- * origin, however many patterns there are.
- */
-export function createOriginMatcher(patterns: readonly OriginPattern[]): OriginMatcher {
-  const byHost = new Map<string, Entry[]>()
-  const bySuffix = new Map<string, Entry[]>()
-  for (const pattern of patterns) {
-    const { host } = pattern
-    const wild = host.includes('*')
-    const key = wild ? fixedSuffix(host) : host
-    const index = wild ? bySuffix : byHost
-    const head = wild ? compileHead(key === '' ? host : host.slice(0, -key.length - 1)) : undefined
-    index.set(key, [...(index.get(key) ?? []), { pattern, head }])
-  }
-  const withoutSuffix = bySuffix.get('')
-  bySuffix.delete('')
+const entryOf = memoized(SHARED_ENTRIES, (source): Entry | undefined => {
+  const pattern = parseOriginPattern(source)
+  if (!pattern) return undefined
+  const { scheme, host, ports } = pattern
+  const wild = host.includes('*')
+  const key = wild ? fixedSuffix(host) : host
+  const head = wild ? compileHead(key === '' ? host : host.slice(0, -key.length - 1)) : undefined
+  return { source, scheme, ports, wild, key, head }
+})
 
-  return (origin) => {
-    const { host } = origin
-    let found = byHost.size === 0 ? undefined : find(byHost.get(host), origin, 0)
-    if (bySuffix.size > 0) {
-      for (let dot = host.indexOf('.'); found === undefined && dot > 0; dot = host.indexOf('.', dot + 1)) {
-        found = find(bySuffix.get(host.slice(dot + 1)), origin, dot)
-      }
-    }
-    return found ?? find(withoutSuffix, origin, host.length)
+/** A match costs at most one lookup for each label of the origin, however many patterns there are. */
+export class OriginMatcher {
+  readonly #entries: readonly Entry[]
+  /** `matched` forgets an origin when the parser does. */
+  readonly #index: { byKey: Map<string, Entry[]>; matched: WeakMap<Origin, string> } | undefined
+
+  constructor(sources: readonly string[]) {
+    this.#entries = sources.flatMap((source) => entryOf(source) ?? []).slice()
+    if (this.#entries.length <= SCAN_LIMIT) return
+    const byKey = new Map<string, Entry[]>()
+    for (const entry of this.#entries) byKey.set(entry.key, [...(byKey.get(entry.key) ?? []), entry])
+    this.#index = { byKey, matched: new WeakMap() }
+  }
+
+  /** A pattern that allows the origin, as it was written. */
+  match(origin: Origin): string | undefined {
+    if (this.#index === undefined) return find(this.#entries, origin)
+    const { byKey, matched } = this.#index
+    let found = matched.get(origin)
+    if (found !== undefined) return found
+    for (const key of [origin.host, ...origin.parents, '']) found ??= find(byKey.get(key), origin)
+    if (found !== undefined) matched.set(origin, found)
+    return found
   }
 }
 
-function find(entries: readonly Entry[] | undefined, origin: Origin, headEnd: number): OriginPattern | undefined {
+function find(entries: readonly Entry[] | undefined, { scheme, host, port, parents }: Origin): string | undefined {
   if (entries === undefined) return undefined
-  for (const { pattern, head } of entries) {
-    if (pattern.scheme !== origin.scheme) continue
-    if (pattern.ports !== 'any' && !pattern.ports.includes(origin.port)) continue
-    if (head === undefined || head(origin.host.slice(0, headEnd))) return pattern
+  for (const entry of entries) {
+    const { key, ports, head } = entry
+    if (entry.wild ? key !== '' && !parents.includes(key) : key !== host) continue
+    if (entry.scheme !== scheme || (ports !== 'any' && !ports.includes(port))) continue
+    if (head === undefined || head(key === '' ? host : host.slice(0, -key.length - 1))) return entry.source
   }
   return undefined
 }

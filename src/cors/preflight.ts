@@ -13,12 +13,14 @@ export interface PreflightRules {
 
 const AUTHORIZATION = /^authorization$/i
 
-/** The request that a preflight asks leave for. Header names are in lower case. */
-export function announcedRequest({ headers }: CorsRequest): { method: string; headerNames: string[] } {
-  return {
-    method: requestHeader(headers['access-control-request-method']) ?? '',
-    headerNames: tokens(requestHeader(headers['access-control-request-headers'])?.toLowerCase()),
-  }
+/** The method that a preflight asks leave for. */
+export function announcedMethod({ headers }: CorsRequest): string {
+  return requestHeader(headers['access-control-request-method']) ?? ''
+}
+
+/** The headers that a preflight asks leave for, in lower case. */
+export function announcedHeaders({ headers }: CorsRequest): string[] {
+  return tokens(requestHeader(headers['access-control-request-headers'])?.toLowerCase())
 }
 
 export function compilePreflight(policy: CorsPolicy): PreflightRules {
@@ -68,7 +70,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
     allowsHeaders,
     refuse: (reason) => ({ action: 'respond', reason, status: policy.enforce ? 403 : 204, headers: refusal.slice() }),
     grant(request, allowOrigin) {
-      const method = requestHeader(request.headers['access-control-request-method']) ?? ''
+      const method = announcedMethod(request)
       const requested = requestHeader(request.headers['access-control-request-headers'])
       if (requested !== lastRequested) {
         const names = tokens(requested)

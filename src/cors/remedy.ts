@@ -1,5 +1,5 @@
 import { type PageRequest, unsafeHeaderNames } from './browser.js'
-import { compilePolicy } from './engine.js'
+import { Engine } from './engine.js'
 import { originProblem } from './entry-advice.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { quote } from './wording.js'
@@ -16,13 +16,15 @@ const CRD_METHOD = /^(PUT|DELETE|OPTIONS|PATCH)$/
 /** The least that a policy must gain to allow a request. It never suggests a wildcard. */
 export function remediesFor(policy: CorsPolicy, request: PageRequest): Remedy[] {
   const { origin, method, credentials } = request
-  const { matchOrigin, allowsMethod, allowsHeaders } = compilePolicy(policy)
+  const engine = new Engine(policy)
+  const { allowsMethod, allowsHeaders } = engine.preflight
+  const matched = engine.matchOrigin(origin)
   const remedies: Remedy[] = []
   const add = (field: Remedy['field'], change: string, needsCorsPolicy = false): void => {
     remedies.push({ field, change, needsCorsPolicy })
   }
 
-  if (matchOrigin(origin) === undefined) {
+  if (matched === undefined) {
     if (origin === 'null')
       add('allowNullOrigin', 'set allowNullOrigin: true, which lets in every site that uses a sandboxed frame', true)
     else if (originProblem(origin)) add('allowOriginPatterns', `add ${quote(origin)} to allowOriginPatterns`, true)
@@ -38,7 +40,7 @@ export function remediesFor(policy: CorsPolicy, request: PageRequest): Remedy[] 
   const missing = unsafeHeaderNames(request).filter((name) => !allowsHeaders([name]))
   if (missing.length > 0) add('allowHeaders', `add ${missing.join(', ')} to allowHeaders`)
   if (credentials && !policy.allowCredentials) {
-    const everySite = matchOrigin(origin) === WILDCARD || matchOrigin(origin)?.endsWith('//*')
+    const everySite = matched === WILDCARD || matched?.endsWith('//*')
     const safely = everySite ? `, and list ${quote(origin)} in place of the wildcard, or every site gets them` : ''
     add('allowCredentials', `set allowCredentials: true${safely}`)
   }

@@ -1,7 +1,7 @@
 // Policies that are valid, but probably not what their author wants. Only `corsway check` loads this.
 import { getDomain, parse } from 'tldts'
 import { portProblem } from './entry-advice.js'
-import { compilePolicy } from './engine.js'
+import { Engine } from './engine.js'
 import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { quote } from './wording.js'
@@ -24,7 +24,7 @@ const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/
 
 export function trapsOf(policy: CorsPolicy): Trap[] {
   const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
-  const { matchOrigin } = compilePolicy(policy)
+  const engine = new Engine(policy)
   const traps: Trap[] = []
   const openToAll = (path: Trap['path'], who: string): void => {
     const message = `with allowCredentials, ${who} can read responses as the signed-in user; list the origins that you own`
@@ -47,7 +47,7 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
       // A wildcard over a whole registered domain usually means "our site", whose front page is the domain itself.
       const domain = pattern.host.slice(2)
       const apex = entry.replace('*.', '')
-      const listed = entries.includes(apex) || matchOrigin(apex) !== undefined
+      const listed = entries.includes(apex) || engine.matchOrigin(apex) !== undefined
       if (pattern.host.startsWith('*.') && getDomain(domain, SUFFIXES) === domain && !listed) {
         traps.push({
           trap: 'missing-apex',

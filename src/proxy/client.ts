@@ -28,13 +28,16 @@ export function trustCheck(trustedProxies: readonly string[]): (address: string)
   return (address) => trustedProxies.length > 0 && ranges.check(address, family(address))
 }
 
-/** The scheme and host that the browser used, which a trusted proxy in front knows better than we do. */
-export function publicUrl(request: RouteRequest, client: Client): { scheme: string; authority: string } {
-  const forwarded = (name: string): string | undefined =>
-    client.trusted ? requestHeader(request.headers[name])?.split(',')[0]?.trim() : undefined
-  const scheme = forwarded('x-forwarded-proto')?.toLowerCase()
-  return {
-    scheme: scheme === 'http' || scheme === 'https' ? scheme : client.scheme,
-    authority: forwarded('x-forwarded-host') ?? request.authority,
-  }
+function forwarded(request: RouteRequest, client: Client, name: string): string | undefined {
+  return client.trusted ? requestHeader(request.headers[name])?.split(',')[0]?.trim() : undefined
+}
+
+/** The scheme that the browser used, which a trusted proxy in front knows better than we do. */
+export function publicScheme(request: RouteRequest, client: Client): string {
+  const scheme = forwarded(request, client, 'x-forwarded-proto')?.toLowerCase()
+  return scheme === 'http' || scheme === 'https' ? scheme : client.scheme
+}
+
+export function publicOrigin(request: RouteRequest, client: Client): string {
+  return `${publicScheme(request, client)}://${forwarded(request, client, 'x-forwarded-host') ?? request.authority}`
 }

@@ -5,6 +5,7 @@ import type { HeaderList } from '../cors/headers.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/table.js'
 import type { Client, Incoming, Outgoing } from './client.js'
+import { atEndOfTurn, type Flushable } from './end-of-turn.js'
 import type { FilterStep } from './filters/filter.js'
 import { toHttp2Headers } from './http2-headers.js'
 import type { Observer, Outcome } from './observer.js'
@@ -15,7 +16,7 @@ const CLIENT_LEFT = 499
 const ERROR_HEADERS = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff']
 
 /** One request and its response. Every response leaves through here, so every response gets its rule's headers. */
-export class Exchange implements Outcome {
+export class Exchange implements Outcome, Flushable {
   readonly incoming: Incoming
   readonly outgoing: Outgoing
   readonly client: Client
@@ -62,6 +63,10 @@ export class Exchange implements Outcome {
   /** A response with no body. */
   answer(status: number, headers: HeaderList): void {
     this.sendHead(status, '', headers.slice(), status === 204 ? undefined : '0')
+    atEndOfTurn(this)
+  }
+
+  flush(): void {
     this.outgoing.end()
     this.observer.finished(this)
   }

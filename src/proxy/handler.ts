@@ -3,7 +3,7 @@ import { route, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding } from '../routing/table.js'
 import type { Balancers } from './backends/balancers.js'
-import { publicUrl } from './client.js'
+import { publicOrigin, publicScheme } from './client.js'
 import { drawForRule } from './draws.js'
 import type { Exchange } from './exchange.js'
 import { chainOf } from './filters/chain.js'
@@ -33,8 +33,7 @@ export function handle(exchange: Exchange, binding: Binding, balancers: Balancer
   exchange.rule = routed.candidate.rule
   exchange.editResponse = chain.onResponse
   if (cors) {
-    const own = headers.origin !== undefined ? publicUrl(request, client) : undefined
-    const decision = cors.decide(request, own && `${own.scheme}://${own.authority}`)
+    const decision = cors.decide(request, publicOrigin(request, client))
     exchange.corsReason = decision.reason
     if (decision.action === 'respond') return exchange.answer(decision.status, decision.headers)
     exchange.cors = cors
@@ -49,7 +48,7 @@ export function handle(exchange: Exchange, binding: Binding, balancers: Balancer
   const passage: Passage = {
     request,
     match: routed.candidate.match,
-    scheme: client.trusted ? publicUrl(request, client).scheme : client.scheme,
+    scheme: publicScheme(request, client),
     listenerPort: binding.declaredPort,
     path: request.path,
     headers: forwarded,

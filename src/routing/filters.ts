@@ -1,4 +1,4 @@
-import { compilePolicy, type Engine } from '../cors/engine.js'
+import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { quote } from '../cors/wording.js'
 import { CORSWAY_GROUP } from '../resources/common.js'
@@ -33,7 +33,7 @@ function engineFor(policy: CorsPolicy, { engines }: FilterContext): Engine {
   let engine = compiled.get(policy)
   if (engine) return engine
   const key = JSON.stringify(policy)
-  engine = engines.get(key) ?? compilePolicy(policy)
+  engine = engines.get(key) ?? new Engine(policy)
   engines.set(key, engine)
   compiled.set(policy, engine)
   return engine

@@ -1,6 +1,6 @@
 // From a request to the rule and the destination that serve it.
 import { isPreflight } from '../cors/decision.js'
-import { announcedRequest } from '../cors/preflight.js'
+import { announcedMethod } from '../cors/preflight.js'
 import type { PathIndex } from './path-index.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate, Destination, Listener, Rule } from './table.js'
@@ -18,8 +18,7 @@ const findIn = (index: PathIndex, request: RouteRequest): Candidate | undefined 
 export function route(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
   if (isPreflight(request)) {
     // A rule that matches a method or a header would never see its own preflight.
-    const { method, headerNames } = announcedRequest(request)
-    const routed = routeAsItIs(listener, { ...request, method, announced: headerNames }, draw)
+    const routed = routeAsItIs(listener, { ...request, method: announcedMethod(request), announced: true }, draw)
     if (routed?.destination.cors) return routed
   }
   return routeAsItIs(listener, request, draw)

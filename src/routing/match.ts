@@ -1,5 +1,6 @@
 import { RE2JS } from 're2js'
 import { requestHeader } from '../cors/decision.js'
+import { announcedHeaders } from '../cors/preflight.js'
 import { quote } from '../cors/wording.js'
 import type { Problem } from '../resources/diagnostic.js'
 import type { RouteMatch } from '../resources/httproute.js'
@@ -77,7 +78,9 @@ export function valueIn(request: RouteRequest, { place, name }: Pick<Condition, 
 
 /** A preflight names a header without its value, so any value may follow. */
 export function isAnnounced(request: RouteRequest, { place, name }: Pick<Condition, 'place' | 'name'>): boolean {
-  return place === 'header' && request.announced !== undefined && request.announced.includes(name)
+  return (
+    place === 'header' && request.announced && (request.announcedNames ??= announcedHeaders(request)).includes(name)
+  )
 }
 
 /** Whether the request meets all of a match but its path. */

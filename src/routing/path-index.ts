@@ -1,6 +1,7 @@
 import type { RE2JS } from 're2js'
 import { Bucket } from './bucket.js'
 import { append } from './lists.js'
+import { holds } from './match.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './table.js'
 
@@ -10,8 +11,14 @@ export class PathIndex {
   readonly #expressions: readonly (readonly [RE2JS, Bucket])[] | undefined
   readonly #prefixes: ReadonlyMap<string, Bucket> | undefined
   readonly #longestPrefix: number = 0
+  /** A host often has one prefix and nothing else. With thousands of hosts, each map spared is a cache miss spared. */
+  readonly #only: Candidate | undefined
 
   constructor(candidates: readonly Candidate[]) {
+    if (candidates.length === 1 && candidates[0]?.match.pathType === 'PathPrefix') {
+      this.#only = candidates[0]
+      return
+    }
     const byType: Partial<Record<Candidate['match']['pathType'], Map<string, Candidate[]>>> = {}
     for (const candidate of candidates) {
       const { pathType, path } = candidate.match
@@ -31,6 +38,13 @@ export class PathIndex {
 
   find(request: RouteRequest): Candidate | undefined {
     const path = request.comparable
+    if (this.#only) {
+      const { match } = this.#only
+      const end = match.path.length
+      return path.startsWith(match.path) && (path.length === end || path[end] === '/') && holds(match, request)
+        ? this.#only
+        : undefined
+    }
     let found = this.#exact?.get(path)?.find(request)
     if (found) return found
     if (this.#expressions) {

@@ -14,8 +14,10 @@ export interface RouteRequest extends CorsRequest {
   readonly comparable: string
   /** Empty, or with its `?`. */
   readonly query: string
-  /** For the request that a preflight announces: the names of the headers that it will have. */
-  readonly announced: readonly string[] | undefined
+  /** This stands for the request that a preflight announces, and has the preflight's headers. */
+  readonly announced: boolean
+  /** The names that it announces, once a match has needed them. */
+  announcedNames: readonly string[] | undefined
   /** The query, once a match has needed it. */
   parameters: URLSearchParams | undefined
 }
@@ -49,7 +51,8 @@ export function readRequest(
     path,
     comparable: comparablePath(path),
     query: mark < 0 ? '' : target.slice(mark),
-    announced: undefined,
+    announced: false,
+    announcedNames: undefined,
     parameters: undefined,
   }
 }

@@ -88,7 +88,8 @@ function compileDestinations(
   const ofRule = compileFilters(filters, namespace, context, report)
   const destination = (upTo: number, backend: Backend, own: CompiledFilters): Destination => {
     const broken = ofRule.broken ?? own.broken
-    const all = ofRule.filters.concat(own.filters)
+    const all =
+      ofRule.filters.length + own.filters.length === 0 ? NO_FILTERS.filters : ofRule.filters.concat(own.filters)
     return {
       upTo,
       cors: own.cors ?? ofRule.cors,

@@ -5,6 +5,7 @@ import { type Metric, TrafficMetrics } from '../admin/traffic-metrics.js'
 import { type Applied, Proxy } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../routing/compile.js'
+import { keepTickShape } from './tick-shape.js'
 
 export interface DataPlaneOptions {
   readonly accessLog: boolean
@@ -26,6 +27,7 @@ export interface DataPlane {
 
 export function createLocalDataPlane(options: DataPlaneOptions, log: Logger): DataPlane {
   const { accessLog, trustedProxies, drainTimeout } = options
+  keepTickShape()
   const traffic = new TrafficMetrics()
   const processMetrics = options.processMetrics ? collectProcessMetrics() : undefined
   const proxy = new Proxy({

@@ -111,6 +111,13 @@ t.test('allowOriginPatterns', async (t) =>
   ]),
 )
 
+t.test('what is remembered of origins is bounded', async (t) => {
+  const first = parseOrigin('https://first.test')
+  t.equal(parseOrigin('https://first.test'), first)
+  for (let i = 0; i < 2000; i++) parseOrigin(`https://${i}.test`)
+  t.not(parseOrigin('https://first.test'), first)
+})
+
 t.test('no glob character but * has a meaning', async (t) => {
   for (const host of [
     'pr-?.a.test',

@@ -199,6 +199,18 @@ t.test('a backend may answer before the upload ends, and the connection lives on
     t.equal((await send(url, { method: 'POST', body: Buffer.alloc(2 ** 23), agent })).status, 413)
 })
 
+t.test('clients that abort, or sit idle, leave no backend connection behind', async (t) => {
+  const { url, api, outcomes } = await streaming(t, ({ url }, response) =>
+    url === '/' ? response.end() : response.write('part'),
+  )
+  const idle = Array.from({ length: 200 }, () => connect(url))
+  const abort = async () => (await once(open(`${url}/stream`).end(), 'response'))[0].destroy()
+  await Promise.all(Array.from({ length: 100 }, abort))
+  await until(() => api.sockets.size === 0)
+  t.strictSame([outcomes.length, (await send(url)).status], [100, 200])
+  for (const socket of idle) socket.destroy()
+})
+
 t.test('backend connections are reused', async (t) => {
   const { url, api } = await proxied(t)
   for (let i = 0; i < 10; i++) await send(url, { headers: { host: `h${i}.test` } })

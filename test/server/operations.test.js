@@ -91,6 +91,16 @@ t.test('the access log has the rule and the reason, and no secret', async (t) =>
   t.notMatch(quiet.lines.join(), '"request"')
 })
 
+t.test('a log reader that is stuck stops nothing', async (t) => {
+  const { url, child } = await sidecar(t, await backend(t))
+  child.stdout.pause()
+  const agent = new Agent({ keepAlive: true })
+  for (let i = 0; i < 1000; i++) await preflight(`${url}/${'a'.repeat(500)}`, 'b'.repeat(500), 'PUT', { agent })
+  child.kill('SIGTERM')
+  t.strictSame(await once(child, 'exit'), [0, null])
+  child.stdout.resume()
+})
+
 t.test('a log that nobody reads any more stops nothing', async (t) => {
   const { url, child, exited } = await sidecar(t, await backend(t))
   child.stdout.destroy()

@@ -88,7 +88,9 @@ class Connection implements Call, Dispatcher.DispatchHandler {
     this.#heard = false
     this.#dispatching = true
     // undici's types lack `servername`. It is constant, or undici would reconnect whenever Host changed.
-    const options = { method, path, headers, body, upgrade, servername: this.#pool.servername ?? 'backend' }
+    const servername = this.#pool.servername ?? 'backend'
+    // Nothing is pipelined, so there is nothing to block.
+    const options = { method, path, headers, body, upgrade, servername, blocking: false }
     this.#client.dispatch(options, this)
     this.#dispatching = false
   }
