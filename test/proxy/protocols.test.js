@@ -9,7 +9,7 @@ import t from 'tap'
 import { WebSocket, WebSocketServer } from 'ws'
 import { authority } from '../support/certificates.js'
 import { gateway } from '../support/gateway.js'
-import { backend, corsOf, freePort, listen, rawBackend, send, until } from '../support/http.js'
+import { backend, connect, corsOf, freePort, listen, rawBackend, send, until } from '../support/http.js'
 import {
   APP,
   caBundle,
@@ -279,6 +279,21 @@ t.test('HTTP/2 clients', async (t) => {
   abort.abort()
   await new Promise((resolve) => incoming.on('close', resolve))
   t.notOk(incoming.complete, 'a reset upload does not reach the backend as a whole one')
+})
+
+t.test('a plain port speaks HTTP/2 to a client that begins with it', async (t) => {
+  const { url } = await gateway(t, [rules({ filters: [cors()] })], { backends: { api: (await backend(t)).url } })
+  const response = await session(t, url).ask({ ':method': 'POST', origin: APP }, 'hi')
+  t.match(response, {
+    status: 200,
+    body: /"x-forwarded-proto":"http".*"body":"hi"/,
+    headers: { 'access-control-allow-origin': APP },
+  })
+
+  const socket = connect(url).setNoDelay()
+  for (const piece of ['P', 'R', 'OPFIND / HTTP/1.1\r\n', 'Host: a\r\nConnection: close\r\n\r\n'])
+    await sleep(20, socket.write(piece))
+  t.match(await text(socket), /^HTTP\/1.1 200.*"PROPFIND"/s, 'and HTTP/1.1 to one that only begins like it')
 })
 
 t.test('an HTTP/2 client sees a cut body as an error', async (t) => {

@@ -1,7 +1,7 @@
 import { type IncomingMessage, type Server, ServerResponse } from 'node:http'
 import type { Http2Server, Http2ServerRequest, Http2ServerResponse, Http2Session } from 'node:http2'
 import type { Socket } from 'node:net'
-import { TLSSocket } from 'node:tls'
+import { Server as TlsServer, TLSSocket } from 'node:tls'
 import Fastify, { type FastifyInstance } from 'fastify'
 import type { Binding, KeyPair } from '../../routing/table.js'
 import type { Balancers } from '../backends/balancers.js'
@@ -12,7 +12,7 @@ import { KEEP_ALIVE_TIMEOUT, MAX_HEADER_BYTES, MAX_PIPELINED } from '../limits.j
 import type { Observer } from '../observer.js'
 import { contextFor, defaultKeyPair } from './certificates.js'
 import { HEADERS_TOO_LARGE, refusalFor, refuseOnSocket } from './refusals.js'
-import { createPlainServer, createTlsServers } from './servers.js'
+import { createServers } from './servers.js'
 
 export interface PortContext {
   readonly balancers: Balancers
@@ -31,6 +31,9 @@ const isBusy = ({ response, queued }: Connection): boolean => queued > 0 || resp
 /** Milliseconds between two looks for connections that have gone idle, while closing. */
 const SWEEP_INTERVAL = 25
 
+/** Milliseconds that a new connection gets for its first request, while closing. A client would not send that again. */
+const FIRST_REQUEST_GRACE = 1000
+
 /**
  * One listening socket. Fastify opens and closes it, but requests go from Node's server straight to the proxy:
  * Fastify's router and body parsers would refuse or change some that a backend accepts.
@@ -41,21 +44,20 @@ export class Port {
   readonly #sockets = new Set<Socket>()
   readonly #connections = new Map<Socket, Connection>()
   readonly #sessions = new Map<Http2Session | undefined, Client>()
-  readonly #setDefaultKeyPair: ((pair: KeyPair | undefined) => void) | undefined
+  #defaultKeyPair: KeyPair | undefined
   #binding: Binding
   #keepAlive = true
+  #closingSince = Infinity
 
   constructor(binding: Binding, context: PortContext) {
     this.#binding = binding
     this.#context = context
-    const tls = binding.scheme === 'https' ? createTlsServers((name) => contextFor(this.#binding, name)) : undefined
-    const server: Server = tls?.http1 ?? createPlainServer()
-    if (tls) {
-      let current: KeyPair | undefined
-      this.#setDefaultKeyPair = (pair) => pair === current || tls.http1.setSecureContext((current = pair) ?? {})
-      this.#serveHttp2(tls.http2)
-    }
+    const { http1: server, http2 } = createServers(
+      (socket) => this.#track(socket),
+      binding.scheme === 'https' ? (name) => contextFor(this.#binding, name) : undefined,
+    )
     this.#serveHttp1(server)
+    this.#serveHttp2(http2)
     this.#app = Fastify({
       serverFactory: () => server,
       forceCloseConnections: false,
@@ -81,7 +83,10 @@ export class Port {
 
   update(binding: Binding): void {
     this.#binding = binding
-    this.#setDefaultKeyPair?.(defaultKeyPair(binding))
+    const pair = defaultKeyPair(binding)
+    const { server } = this.#app
+    if (server instanceof TlsServer && pair !== this.#defaultKeyPair) server.setSecureContext(pair ?? {})
+    this.#defaultKeyPair = pair
   }
 
   /** Asks each client to reconnect after its next response, and so to find another instance. */
@@ -92,6 +97,7 @@ export class Port {
   /** Frees the port at once, and resolves when the requests in flight have finished. */
   async close(): Promise<void> {
     this.discourage()
+    this.#closingSince = performance.now()
     const { server } = this.#app
     const sweep = setInterval(() => this.#closeIdle(), SWEEP_INTERVAL)
     await new Promise((resolve) => server.close(resolve))
@@ -105,7 +111,11 @@ export class Port {
 
   #closeIdle(): void {
     for (const session of this.#sessions.keys()) session?.close()
-    for (const [socket, connection] of this.#connections) if (!isBusy(connection)) socket.destroy()
+    const patient = performance.now() < this.#closingSince + FIRST_REQUEST_GRACE
+    for (const [socket, connection] of this.#connections) {
+      if (!isBusy(connection) && (connection.response || !patient)) socket.destroy()
+    }
+    for (const socket of patient ? [] : this.#sockets) if (socket.bytesRead === 0) socket.destroy()
   }
 
   #clientOf(socket: Socket): Client {
@@ -115,18 +125,18 @@ export class Port {
     return { address, trusted: this.#context.isTrusted(address), scheme: this.#binding.scheme, servername }
   }
 
+  #track(socket: Socket): void {
+    const { address, trusted, scheme, servername } = this.#clientOf(socket)
+    this.#connections.set(socket, { address, trusted, scheme, servername, response: undefined, queued: 0 })
+    socket.on('close', () => this.#connections.delete(socket))
+  }
+
   #serveHttp1(server: Server): void {
     // Node's own would also close a connection whose last bytes are still waiting for a slow reader.
     server.closeIdleConnections = () => this.#closeIdle()
     server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket)
       socket.on('close', () => this.#sockets.delete(socket))
-    })
-    server.on(this.#binding.scheme === 'https' ? 'secureConnection' : 'connection', (socket: Socket) => {
-      if (socket instanceof TLSSocket && socket.alpnProtocol === 'h2') return
-      const { address, trusted, scheme, servername } = this.#clientOf(socket)
-      this.#connections.set(socket, { address, trusted, scheme, servername, response: undefined, queued: 0 })
-      socket.on('close', () => this.#connections.delete(socket))
     })
 
     const serve = (request: IncomingMessage, response: ServerResponse, websocket = false): void => {

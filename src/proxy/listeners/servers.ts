@@ -1,8 +1,9 @@
 // Node's servers, set up to pass on whatever they can parse.
 import { createServer, IncomingMessage, type Server, type ServerOptions } from 'node:http'
 import { createServer as createHttp2Server, type Http2Server } from 'node:http2'
-import { createServer as createHttpsServer } from 'node:https'
-import type { SecureContext, TLSSocket } from 'node:tls'
+import { createServer as createHttpsServer, type Server as HttpsServer } from 'node:https'
+import type { Socket } from 'node:net'
+import { type SecureContext, TLSSocket } from 'node:tls'
 import { HEADERS_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_HEADER_BYTES } from '../limits.js'
 import { hasBody } from '../request-body.js'
 
@@ -33,33 +34,37 @@ const HTTP1_OPTIONS: ServerOptions = {
   connectionsCheckingInterval: 1000,
 }
 
-function unlimited<S extends Server>(server: S): S {
-  server.headersTimeout = HEADERS_TIMEOUT
+/** How a client that knows in advance that we speak HTTP/2 begins. No HTTP/1.1 method does. */
+const HTTP2_PREFACE = 'PRI '
+
+export interface Servers {
+  /** It listens, and hands the connections that speak HTTP/2 to the other, which does not. */
+  readonly http1: Server | HttpsServer
+  readonly http2: Http2Server
+}
+
+/** With `contextFor`, they speak TLS. `onHttp1` hears of each connection that stays with HTTP/1.1. */
+export function createServers(
+  onHttp1: (socket: Socket) => void,
+  contextFor?: (servername: string) => SecureContext | undefined,
+): Servers {
+  const http1 = contextFor
+    ? createHttpsServer({
+        ...HTTP1_OPTIONS,
+        ALPNProtocols: ['h2', 'http/1.1'],
+        handshakeTimeout: HEADERS_TIMEOUT,
+        SNICallback(servername, choose) {
+          const context = contextFor(servername.toLowerCase())
+          choose(context ? null : new Error('no certificate for this name'), context)
+        },
+      })
+    : createServer(HTTP1_OPTIONS)
+  http1.headersTimeout = HEADERS_TIMEOUT
   // An upload takes as long as the rule lets it.
-  server.requestTimeout = 0
+  http1.requestTimeout = 0
   // Node would drop the headers past a count, and say nothing. Their size is limit enough.
-  server.maxHeadersCount = 0
-  return server
-}
+  http1.maxHeadersCount = 0
 
-export function createPlainServer(): Server {
-  return unlimited(createServer(HTTP1_OPTIONS))
-}
-
-/** An HTTP/1.1 server, which hands the connections that chose HTTP/2 to a second server that does not listen. */
-export function createTlsServers(contextFor: (servername: string) => SecureContext | undefined): {
-  http1: ReturnType<typeof createHttpsServer>
-  http2: Http2Server
-} {
-  const http1 = createHttpsServer({
-    ...HTTP1_OPTIONS,
-    ALPNProtocols: ['h2', 'http/1.1'],
-    handshakeTimeout: HEADERS_TIMEOUT,
-    SNICallback(servername, choose) {
-      const context = contextFor(servername.toLowerCase())
-      choose(context ? null : new Error('no certificate for this name'), context)
-    },
-  })
   const http2 = createHttp2Server({
     maxHeaderListPairs: MAX_HEADER_BYTES / 32,
     maxSendHeaderBlockLength: 2 * MAX_HEADER_BYTES,
@@ -68,10 +73,34 @@ export function createTlsServers(contextFor: (servername: string) => SecureConte
     // Node resets a stream above this, so it stands above our limit, which is answered with a 431.
     settings: { maxConcurrentStreams: MAX_HTTP2_STREAMS, maxHeaderListSize: 2 * MAX_HEADER_BYTES },
   })
-  const serveHttp1 = http1.listeners('secureConnection')
-  http1.removeAllListeners('secureConnection').on('secureConnection', (socket: TLSSocket) => {
-    if (socket.alpnProtocol === 'h2') http2.emit('connection', socket)
-    else for (const listener of serveHttp1) listener.call(http1, socket)
+
+  const event = contextFor ? 'secureConnection' : 'connection'
+  const ownListeners = http1.listeners(event)
+  const handOver = (socket: Socket, isHttp2: boolean): void => {
+    if (isHttp2) return void http2.emit('connection', Object.assign(socket, { allowHalfOpen: false }))
+    onHttp1(socket)
+    for (const listener of ownListeners) listener.call(http1, socket)
+    socket.resume()
+  }
+  http1.removeAllListeners(event).on(event, (socket: Socket) => {
+    if (socket instanceof TLSSocket) handOver(socket, socket.alpnProtocol === 'h2')
+    else peek(socket, handOver)
   })
-  return { http1: unlimited(http1), http2 }
+  return { http1, http2 }
+}
+
+/** Reads just enough to tell the protocol, and puts it back. */
+function peek(socket: Socket, decided: (socket: Socket, isHttp2: boolean) => void): void {
+  const drop = (): void => void socket.destroy()
+  const timer = setTimeout(drop, HEADERS_TIMEOUT).unref()
+  let seen: Buffer | undefined
+  const onData = (chunk: Buffer): void => {
+    seen = seen ? Buffer.concat([seen, chunk]) : chunk
+    const start = seen.toString('latin1', 0, HTTP2_PREFACE.length)
+    if (start !== HTTP2_PREFACE && HTTP2_PREFACE.startsWith(start)) return
+    clearTimeout(timer)
+    socket.off('data', onData).off('end', drop).off('error', drop).pause().unshift(seen)
+    decided(socket, start === HTTP2_PREFACE)
+  }
+  socket.on('data', onData).on('end', drop).on('error', drop)
 }
