@@ -66,6 +66,11 @@ export function addServe(program: Command): void {
       'how long a browser may reuse a preflight (default: 5)',
       values.wholeNumber(1, MAX_MAX_AGE),
     )
+    .optionsGroup(CLUSTER_GROUP)
+    .option('--kubernetes', 'watch the API server, and write status')
+    .option('--kubeconfig <file>', "how to reach it (default: the pod's service account)")
+    .option('--publish-service <ns/name>', "put this Service's address in the Gateway's status", values.namespacedName)
+    .option('--lease <ns/name>', 'the Lease whose holder writes status', values.namespacedName)
     .optionsGroup('Listening:')
     .option('--host <address>', 'the address to bind', values.ipAddress, '127.0.0.1')
     .option('--port <port>', 'the port, where there is no Gateway', values.port, 8080)
@@ -139,11 +144,22 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     import('../admin/metrics.js'),
     import('../sources/flags.js'),
   ])
-  const { host, port, gateway, addressPool, publishService, upstream, adminPort } = flags
+  const { host, port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
   const log = createLog()
   const metrics = new ControlMetrics()
   let source = flagSource(policyOf(flags))
   if (flags.config) source = new (await import('../sources/files/source.js')).FileSource(flags.config)
+  if (flags.kubernetes) {
+    const { KubernetesSource } = await import('../sources/kubernetes/source.js')
+    source = new KubernetesSource(
+      { kubeconfig, gateway, publishService, lease },
+      {
+        log,
+        onError: (kind, cause) => metrics.kubernetesErrors.inc({ kind, cause }),
+        onLeadership: (leading) => metrics.leader.set(Number(leading)),
+      },
+    )
+  }
   const server = await runServer(source, log, metrics, flags.shutdownDelay * 1000, {
     compile: {
       source: flags.kubernetes ? 'cluster' : 'files',

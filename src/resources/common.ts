@@ -62,7 +62,16 @@ const identity = {
   name: dnsName,
   namespace: namespaceName.default('default'),
   generation: z.int().optional(),
-  creationTimestamp: z.string().optional(),
+  // In one spelling, so that two compare as text.
+  creationTimestamp: judged(
+    (value) =>
+      Number.isNaN(Date.parse(value))
+        ? `${quote(value)} is not a time; write one such as 2026-01-02T15:04:05Z`
+        : undefined,
+    {},
+  )
+    .overwrite((value) => (Number.isNaN(Date.parse(value)) ? value : new Date(value).toISOString()))
+    .optional(),
 }
 
 /** Only what routing reads is kept: `managedFields`, annotations and the like are dropped. */

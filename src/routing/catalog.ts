@@ -5,14 +5,19 @@ import type { Fault } from './status.js'
 
 /** The specification's tie-break: the older, then the first by `namespace/name`. One not yet created is the newest. */
 export function byAge(a: Resource, b: Resource): number {
-  const compare = (x: string, y: string): number => (x < y ? -1 : x > y ? 1 : 0)
-  const created = ({ metadata }: Resource): number => Date.parse(metadata.creationTimestamp ?? '') || Number.MAX_VALUE
   const { metadata: x } = a
   const { metadata: y } = b
-  return (
-    (x.creationTimestamp === y.creationTimestamp ? 0 : created(a) - created(b)) ||
-    (x.namespace === y.namespace ? compare(x.name, y.name) : compare(nameOf(a), nameOf(b)))
-  )
+  if (x.creationTimestamp !== y.creationTimestamp)
+    return compare(x.creationTimestamp ?? '~', y.creationTimestamp ?? '~')
+  return x.namespace === y.namespace ? compare(x.name, y.name) : compare(nameOf(a), nameOf(b))
+}
+
+function compare(x: string, y: string): number {
+  return x < y ? -1 : x > y ? 1 : 0
+}
+
+export function serviceOfSlice({ metadata: { namespace, labels } }: ResourceOf<'EndpointSlice'>): string {
+  return `${namespace}/${labels['kubernetes.io/service-name'] ?? ''}`
 }
 
 /** The resources that routes and Gateways refer to, by kind and name. */
@@ -25,9 +30,7 @@ export class Catalog {
     for (const resource of resources) {
       this.#byName.set(`${resource.kind} ${nameOf(resource)}`, resource)
       append(this.#byKind, resource.kind, resource)
-      if (resource.kind !== 'EndpointSlice') continue
-      const { namespace, labels } = resource.metadata
-      append(this.#slices, `${namespace}/${labels['kubernetes.io/service-name'] ?? ''}`, resource)
+      if (resource.kind === 'EndpointSlice') append(this.#slices, serviceOfSlice(resource), resource)
     }
   }
 

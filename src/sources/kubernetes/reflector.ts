@@ -1,0 +1,157 @@
+// Lists one kind and then follows its changes, for as long as it is not stopped.
+import { createInterface } from 'node:readline'
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises'
+import { z } from 'zod'
+import { apiVersionsOf, type Kind } from '../../resources/kinds.js'
+import { ApiError, hasStatus, type KubernetesApi } from './api.js'
+import { pauseAfter, type Reporter, reportError } from './reporter.js'
+import { apiObject, type Store } from './store.js'
+import { pathOf, resourceNameOf, WATCHED } from './watched.js'
+
+const PAGE_SIZE = 500
+
+/** The server ends a watch after this many seconds. One that is silent for longer has lost its connection. */
+const WATCH_SECONDS = 120
+
+/** A watch that ends younger than this, in milliseconds, is not opened again at once. */
+const HEALTHY_WATCH = 1000
+
+const page = z.object({
+  metadata: z.object({ resourceVersion: z.string(), continue: z.string().optional() }),
+  items: z.array(apiObject).nullish(),
+})
+
+const event = z.discriminatedUnion('type', [
+  z.object({ type: z.enum(['ADDED', 'MODIFIED', 'DELETED']), object: apiObject }),
+  z.object({ type: z.literal('BOOKMARK'), object: z.object({ metadata: z.object({ resourceVersion: z.string() }) }) }),
+  z.object({
+    type: z.literal('ERROR'),
+    object: z.object({ code: z.number().default(500), message: z.string().default('') }),
+  }),
+])
+
+export class Reflector {
+  readonly #kind: Kind
+  readonly #api: KubernetesApi
+  readonly #store: Store
+  readonly #reporter: Reporter
+  readonly #signal: AbortSignal
+  #apiVersion = ''
+  /** Where to watch from. Absent when a list is due. */
+  #resourceVersion: string | undefined
+
+  constructor(kind: Kind, api: KubernetesApi, store: Store, reporter: Reporter, signal: AbortSignal) {
+    this.#kind = kind
+    this.#api = api
+    this.#store = store
+    this.#reporter = reporter
+    this.#signal = signal
+  }
+
+  /** `onSynced` is called whenever the store has all that there is of this kind. */
+  async run(onSynced: () => void): Promise<void> {
+    const kind = this.#kind
+    for (let failures = 0; !this.#signal.aborted;) {
+      let began = Infinity
+      let fault: unknown
+      try {
+        this.#resourceVersion ??= await this.#list()
+        onSynced()
+        began = performance.now()
+        await this.#watch()
+      } catch (error) {
+        if (this.#signal.aborted) return
+        fault = error
+        // Only a lost connection, or a server that asks us to come back, leaves our place in the stream good.
+        const keepsPlace =
+          error instanceof ApiError ? [401, 429].includes(error.status) : !(error instanceof SyntaxError)
+        if (!keepsPlace) this.#resourceVersion = undefined
+        // Whatever is stored stays: a CRD that is deleted takes its objects away one by one.
+        if (hasStatus(error, 404) && WATCHED[kind].optional) onSynced()
+        else reportError(this.#reporter, kind, error)
+      }
+      const healthy = performance.now() - began > HEALTHY_WATCH
+      if (healthy) failures = 0
+      if (!healthy || fault)
+        await sleep(pauseAfter(failures++, fault), null, { signal: this.#signal }).catch(() => undefined)
+    }
+  }
+
+  async #list(): Promise<string> {
+    for (const apiVersion of apiVersionsOf(this.#kind)) {
+      this.#apiVersion = apiVersion
+      try {
+        return await this.#listPages()
+      } catch (error) {
+        if (!hasStatus(error, 404)) throw error
+      }
+    }
+    throw new ApiError(404, `the cluster has no ${resourceNameOf(this.#kind)}; install Gateway API's CRDs`)
+  }
+
+  async #listPages(): Promise<string> {
+    const entries = []
+    for (let next = ''; ;) {
+      const { metadata, items } = read(
+        page,
+        await this.#api.json(this.#call('list', { limit: PAGE_SIZE, continue: next }), this.#signal),
+      )
+      for (const [i, item] of (items ?? []).entries()) {
+        entries.push(this.#store.read(this.#kind, this.#apiVersion, item))
+        // Requests go on being served meanwhile.
+        if (i % 50 === 49) await setImmediate()
+      }
+      next = metadata.continue ?? ''
+      if (next !== '') continue
+      this.#store.replace(this.#kind, entries)
+      return metadata.resourceVersion
+    }
+  }
+
+  async #watch(): Promise<void> {
+    const query = {
+      watch: true,
+      allowWatchBookmarks: true,
+      timeoutSeconds: WATCH_SECONDS,
+      resourceVersion: this.#resourceVersion,
+    }
+    const body = await this.#api.open(
+      { ...this.#call('watch', query), timeout: (WATCH_SECONDS + 15) * 1000 },
+      this.#signal,
+    )
+    try {
+      for await (const line of createInterface({ input: body })) {
+        const change = read(event, JSON.parse(line))
+        if (change.type === 'ERROR')
+          throw new ApiError(change.object.code, `watch ${resourceNameOf(this.#kind)}: ${change.object.message}`)
+        if (change.type === 'DELETED') this.#store.delete(this.#kind, change.object)
+        else if (change.type !== 'BOOKMARK')
+          this.#store.put(this.#store.read(this.#kind, this.#apiVersion, change.object))
+        this.#resourceVersion = change.object.metadata.resourceVersion
+      }
+    } finally {
+      body.destroy()
+    }
+  }
+
+  #call(
+    verb: 'list' | 'watch',
+    query: Record<string, string | number | boolean | undefined>,
+  ): Parameters<KubernetesApi['open']>[0] {
+    const all = Object.entries({ ...query, fieldSelector: WATCHED[this.#kind].fieldSelector })
+    const search = new URLSearchParams(
+      all.flatMap(([name, value]): [string, string][] => (value ? [[name, String(value)]] : [])),
+    )
+    return {
+      verb,
+      resource: resourceNameOf(this.#kind),
+      path: `${pathOf(this.#kind, this.#apiVersion)}?${search.toString()}`,
+    }
+  }
+}
+
+function read<T>(schema: z.ZodType<T>, value: unknown): T {
+  const result = schema.safeParse(value)
+  if (result.success) return result.data
+  throw new SyntaxError(`the API server sent something unexpected, at ${result.error.issues[0]?.path.join('.')}`)
+}

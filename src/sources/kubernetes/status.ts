@@ -1,0 +1,94 @@
+// From the status that the compile step wants to the one that is written, given what is there already.
+import { isDeepStrictEqual } from 'node:util'
+import { z } from 'zod'
+import { GATEWAY_GROUP } from '../../resources/common.js'
+import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../routing/status.js'
+import { SUPPORTED_FEATURES } from './features.js'
+import type { Entry } from './store.js'
+
+/** The CRDs' limits. */
+const MAX_MESSAGE = 32_768
+const MAX_ANCESTORS = 16
+
+const conditions = z
+  .array(z.looseObject({ type: z.string(), status: z.string(), lastTransitionTime: z.string() }))
+  .default([])
+const reference = z.looseObject({ name: z.string(), namespace: z.string().optional() })
+const parents = z
+  .array(
+    z.looseObject({
+      controllerName: z.string(),
+      parentRef: reference.optional(),
+      ancestorRef: reference.optional(),
+      conditions,
+    }),
+  )
+  .default([])
+const written = z.looseObject({
+  conditions,
+  listeners: z.array(z.looseObject({ name: z.string(), conditions })).default([]),
+  parents,
+  ancestors: parents,
+})
+
+/** Types that we set or clear. A condition of any other type is someone else's, and stays. */
+const OUR_CONDITIONS = ['Accepted', 'Programmed', 'ResolvedRefs', 'Conflicted', 'PartiallyInvalid']
+
+/**
+ * The fields of `status` to write, or undefined if they are there already. With `onlyGateway`, another Corsway may be
+ * serving the route's other parents under the same controller name.
+ */
+export function statusPatch(
+  entry: Entry,
+  wanted: Status,
+  onlyGateway: string | undefined,
+  now: string,
+): object | undefined {
+  const current = written.safeParse(entry.status ?? {}).data
+  if (!current) return undefined
+  const merge = (ours: readonly StatusCondition[], before: z.output<typeof conditions> = []): object[] => [
+    ...ours.map(({ type, status, reason, message }) => ({
+      ...{ type, status, reason, message: message.slice(0, MAX_MESSAGE), observedGeneration: entry.generation },
+      lastTransitionTime: before.find((old) => old.type === type && old.status === status)?.lastTransitionTime ?? now,
+    })),
+    ...before.filter(({ type }) => !OUR_CONDITIONS.includes(type)),
+  ]
+
+  let patch: Record<string, readonly object[]>
+  if (wanted.kind === 'GatewayClass') {
+    const supportedFeatures = SUPPORTED_FEATURES.map((name) => ({ name }))
+    patch = { conditions: merge(wanted.conditions, current.conditions), supportedFeatures }
+  } else if (wanted.kind === 'Gateway') {
+    const listeners = wanted.listeners.map((listener) => ({
+      ...listener,
+      conditions: merge(listener.conditions, current.listeners.find(({ name }) => name === listener.name)?.conditions),
+    }))
+    patch = { conditions: merge(wanted.conditions, current.conditions), addresses: wanted.addresses, listeners }
+  } else {
+    const [field, key] =
+      wanted.kind === 'HTTPRoute' ? (['parents', 'parentRef'] as const) : (['ancestors', 'ancestorRef'] as const)
+    const isOurs = ({ controllerName, [key]: ref }: (typeof current.parents)[number]): boolean =>
+      controllerName === CONTROLLER_NAME &&
+      (onlyGateway === undefined ||
+        ((ref?.group ?? GATEWAY_GROUP) === GATEWAY_GROUP &&
+          `${ref?.namespace ?? entry.namespace}/${ref?.name}` === onlyGateway))
+    const unplaced = [...wanted.parents]
+    const place = (at: number, before?: z.output<typeof conditions>): object[] =>
+      unplaced.splice(at, 1).map(({ ref, conditions }) => ({
+        [key]: ref,
+        controllerName: CONTROLLER_NAME,
+        conditions: merge(conditions, before),
+      }))
+    // Each entry keeps its position, so that two controllers never reorder each other's for ever.
+    const list = current[field].flatMap((parent) => {
+      if (!isOurs(parent)) return [parent]
+      const at = unplaced.findIndex(({ ref }) => isDeepStrictEqual(ref, parent[key]))
+      return at < 0 ? [] : place(at, parent.conditions)
+    })
+    while (unplaced.length > 0 && (field === 'parents' || list.length < MAX_ANCESTORS)) list.push(...place(0))
+    patch = { [field]: list }
+  }
+  return Object.entries(patch).every(([field, value]) => isDeepStrictEqual(value, current[field] ?? []))
+    ? undefined
+    : patch
+}

@@ -1,0 +1,114 @@
+import { isDeepStrictEqual } from 'node:util'
+import { z } from 'zod'
+import { formatPath } from '../../resources/diagnostic.js'
+import type { ParentRef } from '../../resources/httproute.js'
+import { isClusterScoped, type Kind, KINDS, type Resource } from '../../resources/kinds.js'
+import { isMapping, parseResource } from '../../resources/parse.js'
+import type { Reporter } from './reporter.js'
+
+export const apiObject = z.looseObject({
+  metadata: z.looseObject({
+    name: z.string(),
+    namespace: z.string().optional(),
+    uid: z.string().optional(),
+    generation: z.number().optional(),
+    resourceVersion: z.string(),
+  }),
+})
+
+export type ApiObject = z.output<typeof apiObject>
+
+/** One object, as the API server last showed it. */
+export interface Entry extends Pick<
+  ApiObject['metadata'],
+  'name' | 'namespace' | 'uid' | 'generation' | 'resourceVersion'
+> {
+  readonly kind: Kind
+  readonly apiVersion: string
+  /** As it is written, for the kinds whose status we write. */
+  readonly status: unknown
+  /** The last version that parsed. It stays the same object while nothing that we read has changed. */
+  readonly resource: Resource | undefined
+  /** Why this version does not parse, and the parents that should hear of it. */
+  readonly invalid: { readonly message: string; readonly parentRefs: readonly ParentRef[] } | undefined
+}
+
+const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
+  isClusterScoped(kind) ? name : `${namespace}/${name}`
+
+export class Store {
+  readonly #byKind = new Map(Object.keys(KINDS).map((kind) => [kind, new Map<string, Entry>()]))
+  readonly #reporter: Reporter
+  readonly #onChange: (before: Entry | undefined, after: Entry | undefined) => void
+
+  constructor(reporter: Reporter, onChange: (before: Entry | undefined, after: Entry | undefined) => void) {
+    this.#reporter = reporter
+    this.#onChange = onChange
+  }
+
+  entries(kind: Kind): Iterable<Entry> {
+    return this.#byKind.get(kind)?.values() ?? []
+  }
+
+  get(kind: Kind, object: Pick<Entry, 'namespace' | 'name'>): Entry | undefined {
+    return this.#byKind.get(kind)?.get(keyOf(kind, object))
+  }
+
+  resources(): Resource[] {
+    const resources = []
+    for (const entries of this.#byKind.values())
+      for (const { resource } of entries.values()) if (resource) resources.push(resource)
+    return resources
+  }
+
+  /** Parses an object, without storing it yet. */
+  read(kind: Kind, apiVersion: string, object: ApiObject): Entry {
+    const { name, namespace, uid, generation, resourceVersion } = object.metadata
+    const known = this.get(kind, object.metadata)
+    const before = known?.uid === uid ? known : undefined
+    if (before?.resourceVersion === resourceVersion) return before
+    const status = KINDS[kind].group.startsWith('gateway.') ? object.status : undefined
+    const entry = { kind, apiVersion, name, namespace, uid, generation, resourceVersion, status }
+    if (before && kind === 'HTTPRoute' && generation !== undefined && before.generation === generation)
+      return { ...before, ...entry }
+
+    const parsed = parseResource({ ...object, apiVersion, kind })
+    if (parsed.outcome === 'valid') {
+      // A cluster has many ConfigMaps, and only a CA bundle is of use.
+      const useless = parsed.resource.kind === 'ConfigMap' && parsed.resource.data?.['ca.crt'] === undefined
+      const resource = isDeepStrictEqual(before?.resource, parsed.resource) ? before?.resource : parsed.resource
+      return { ...entry, resource: useless ? undefined : resource, invalid: undefined }
+    }
+    const problems = parsed.outcome === 'invalid' ? parsed.problems : []
+    const message = problems.map((problem) => `${formatPath(problem.path)}: ${problem.message}`).join('. ')
+    const outcome = before?.resource ? 'its last good version is still served' : 'it is not served'
+    this.#reporter.onError(kind, 'invalid-object')
+    this.#reporter.log.warn(
+      { kind, cause: 'invalid-object' },
+      `${kind} ${keyOf(kind, entry)} does not parse, so ${outcome}: ${message}`,
+    )
+    const spec = { parentRefs: isMapping(object.spec) ? object.spec.parentRefs : undefined }
+    const bare = parseResource({ apiVersion, kind, metadata: object.metadata, spec })
+    const parentRefs =
+      (bare.outcome === 'valid' && bare.resource.kind === 'HTTPRoute' && bare.resource.spec.parentRefs) || []
+    return { ...entry, resource: before?.resource, invalid: { message: `${message}. For now ${outcome}`, parentRefs } }
+  }
+
+  put(entry: Entry): void {
+    const before = this.get(entry.kind, entry)
+    this.#byKind.get(entry.kind)?.set(keyOf(entry.kind, entry), entry)
+    if (before !== entry) this.#onChange(before, entry)
+  }
+
+  delete(kind: Kind, { metadata }: { metadata: Pick<Entry, 'namespace' | 'name'> }): void {
+    const before = this.get(kind, metadata)
+    if (this.#byKind.get(kind)?.delete(keyOf(kind, metadata))) this.#onChange(before, undefined)
+  }
+
+  replace(kind: Kind, entries: readonly Entry[]): void {
+    const present = new Set(entries.map((entry) => keyOf(kind, entry)))
+    for (const metadata of [...this.entries(kind)])
+      if (!present.has(keyOf(kind, metadata))) this.delete(kind, { metadata })
+    for (const entry of entries) this.put(entry)
+  }
+}

@@ -1,0 +1,31 @@
+import { isClusterScoped, type Kind, KINDS } from '../../resources/kinds.js'
+
+/** `optional` is for a CRD that a cluster may lack. */
+export const WATCHED: Record<Kind, { plural: string; optional?: true; fieldSelector?: string }> = {
+  GatewayClass: { plural: 'gatewayclasses' },
+  Gateway: { plural: 'gateways' },
+  HTTPRoute: { plural: 'httproutes' },
+  ReferenceGrant: { plural: 'referencegrants', optional: true },
+  BackendTLSPolicy: { plural: 'backendtlspolicies', optional: true },
+  CORSPolicy: { plural: 'corspolicies', optional: true },
+  Service: { plural: 'services' },
+  EndpointSlice: { plural: 'endpointslices' },
+  Namespace: { plural: 'namespaces' },
+  Secret: { plural: 'secrets', fieldSelector: 'type=kubernetes.io/tls' },
+  ConfigMap: { plural: 'configmaps' },
+}
+
+export function resourceNameOf(kind: Kind): string {
+  return [WATCHED[kind].plural, KINDS[kind].group].filter(Boolean).join('.')
+}
+
+/** Of every object of the kind, or of the one named. */
+export function pathOf(
+  kind: Kind,
+  apiVersion: string,
+  object?: { namespace?: string | undefined; name: string },
+): string {
+  const root = `${KINDS[kind].group === '' ? '/api' : '/apis'}/${apiVersion}`
+  if (!object) return `${root}/${WATCHED[kind].plural}`
+  return `${root}${isClusterScoped(kind) ? '' : `/namespaces/${object.namespace}`}/${WATCHED[kind].plural}/${object.name}`
+}

@@ -1,0 +1,45 @@
+// Builds what the cluster tests need from Go modules, once, into a cache outside the repository.
+import { execFileSync, spawnSync } from 'node:child_process'
+import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { CACHE } from '../support/cache.js'
+
+export const KUBERNETES = '1.36.3'
+export const GATEWAY_API = 'v1.6.1'
+
+const folder = join(CACHE, `kubernetes-${KUBERNETES}`)
+export const API_SERVER = join(folder, 'kube-apiserver')
+export const KUBECTL = join(folder, 'kubectl')
+
+export const go = (cwd, ...args) =>
+  execFileSync('go', args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] })
+const download = (module) => JSON.parse(go(folder, 'mod', 'download', '-json', module))
+
+/** Returns the folder of Gateway API's CRDs. */
+export function prepareBinaries() {
+  for (const [tool, fix] of Object.entries({
+    go: 'install Go 1.26',
+    etcd: 'apt-get install etcd-server',
+    ip: 'apt-get install iproute2',
+  })) {
+    if (spawnSync(tool, ['--help']).error) throw new Error(`${tool} is missing; ${fix}`)
+  }
+  mkdirSync(folder, { recursive: true })
+  for (const [name, file] of Object.entries({ 'kube-apiserver': API_SERVER, kubectl: KUBECTL })) {
+    if (existsSync(file)) continue
+    console.log(`Building ${name} ${KUBERNETES} into ${folder}, which takes some minutes`)
+    // Kubernetes' go.mod points at folders of its own repository, which are published as modules under 0.x.
+    const staged = readFileSync(download(`k8s.io/kubernetes@v${KUBERNETES}`).GoMod, 'utf8').match(
+      /k8s\.io\/[\w-]+(?= => \.\/staging)/g,
+    )
+    const replaced = staged.map((module) => `replace ${module} => ${module} v${KUBERNETES.replace(/^1/, '0')}\n`)
+    writeFileSync(
+      join(folder, 'go.mod'),
+      `module corsway.test/cluster\ngo 1.26.0\nrequire k8s.io/kubernetes v${KUBERNETES}\n${replaced.join('')}`,
+    )
+    const version = `-X k8s.io/component-base/version.gitVersion=v${KUBERNETES}`
+    go(folder, 'build', '-mod=mod', '-ldflags', version, '-o', `${file}.part`, `k8s.io/kubernetes/cmd/${name}`)
+    renameSync(`${file}.part`, file)
+  }
+  return join(download(`sigs.k8s.io/gateway-api@${GATEWAY_API}`).Dir, 'config/crd')
+}

@@ -1,0 +1,345 @@
+import { execFileSync } from 'node:child_process'
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { Agent } from 'node:http'
+import { join } from 'node:path'
+import t from 'tap'
+import { startEchoBackend } from '../../dist/conformance/backend.js'
+import { corsway, ROOT, serve, start } from '../support/cli.js'
+import { invalidObjects, validObjects } from '../support/corpus.js'
+import { corsOf, preflight, send, until } from '../support/http.js'
+import { underLoad } from '../support/load.js'
+import {
+  cors,
+  corsPolicy,
+  folder,
+  gatewayOf,
+  httpRoute,
+  policyRef,
+  prefix,
+  service,
+  slices,
+  to,
+  toYaml,
+} from '../support/manifests.js'
+import { collectionOf, pathOf, startCluster } from './cluster.js'
+import { GATEWAY_POOL, NODE_ADDRESS } from './isolate.js'
+
+const ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount'
+const GATEWAY = pathOf(gatewayOf('corsway-system/corsway'))
+const LEASE = '/apis/coordination.k8s.io/v1/namespaces/corsway-system/leases/corsway'
+const parentRefs = [{ name: 'corsway', namespace: 'corsway-system' }]
+const routeAt = (name, rule, spec) =>
+  httpRoute(name, {
+    parentRefs,
+    rules: [{ matches: prefix(`/${name}`), filters: [cors()], backendRefs: to(), ...rule }],
+    ...spec,
+  })
+const brief = (conditions = []) =>
+  conditions.map(({ type, status, observedGeneration }) => `${type}=${status}@${observedGeneration}`).join(' ')
+const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
+
+export async function runScenarios(crds) {
+  t.setTimeout(1_500_000)
+  const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
+  const cluster = await startCluster(t, crds)
+  const { api, create } = cluster
+  const echo = await startEchoBackend(NODE_ADDRESS, 8081)
+  t.teardown(() => echo.close())
+  const endpoint = { host: NODE_ADDRESS, port: 8081 }
+  for (const object of [service('api'), ...slices('api', [endpoint])]) await create(object)
+  const { spec: podSpec } = (await api('GET', '/apis/apps/v1/namespaces/corsway-system/deployments/corsway')).spec
+    .template
+
+  // As in a pod. The mount is this namespace's own.
+  execFileSync('mount', ['-t', 'tmpfs', 'tmpfs', '/var/run'])
+  mkdirSync(ACCOUNT, { recursive: true })
+  const anchor = { apiVersion: 'v1', kind: 'Secret', metadata: { name: 'anchor', namespace: 'corsway-system' } }
+  await create(anchor)
+  const files = {
+    'ca.crt': cluster.ca,
+    namespace: 'corsway-system',
+    token: await cluster.token({ apiVersion: 'v1', kind: 'Secret', name: 'anchor' }),
+  }
+  for (const [name, content] of Object.entries(files)) writeFileSync(join(ACCOUNT, name), content)
+  const inPod = { env: { KUBERNETES_SERVICE_HOST: NODE_ADDRESS, KUBERNETES_SERVICE_PORT: '6443' } }
+  let replicaCount = 0
+  const replica = () =>
+    serve(
+      t,
+      [
+        ...podSpec.containers[0].args.slice(1),
+        `--host=198.51.100.${++replicaCount}`,
+        '--shutdown-delay=0',
+        '--no-access-log',
+      ],
+      inPod,
+    )
+  const statusAt = async (url) => (await send(url)).status
+  const statusOf = async (object) => (await api('GET', pathOf(object))).status
+  let replicas = [await replica(), await replica()]
+  const onAll = (check) => Promise.all(replicas.map(({ url }) => until(() => check(url))))
+
+  await test('the manifests apply, and their pods meet the restricted standard', async (t) => {
+    t.equal(cluster.installed.stderr, '')
+    const pod = {
+      apiVersion: 'v1',
+      kind: 'Pod',
+      metadata: { name: 'probe', namespace: 'corsway-system' },
+      spec: podSpec,
+    }
+    const dryRun = (input) => cluster.kubectl(['create', '--dry-run=server', '-n', 'corsway-system', '-f', '-'], input)
+    await t.resolves(dryRun(toYaml(pod)))
+    await t.resolves(dryRun(readFileSync(join(ROOT, 'config/sidecar-pod.yaml'))), 'the sidecar Pod')
+    await t.rejects(dryRun(toYaml({ ...pod, spec: { ...podSpec, securityContext: {} } })), /PodSecurity/)
+  })
+
+  await test("the class and the Gateway get their status, with the Service's address", async (t) => {
+    const front = '/api/v1/namespaces/corsway-system/services/corsway'
+    await api('PATCH', `${front}/status`, { status: { loadBalancer: { ingress: [{ ip: '198.51.100.200' }] } } })
+    await until(async () => (await api('GET', GATEWAY)).status.addresses?.[0].value === '198.51.100.200')
+    const { status } = await api('GET', GATEWAY)
+    t.equal(brief(status.conditions), 'Accepted=True@1 Programmed=True@1')
+    t.match(status.listeners, [{ name: 'http', attachedRoutes: 0, supportedKinds: [{ kind: 'HTTPRoute' }] }])
+    const { status: ofClass } = await api('GET', '/apis/gateway.networking.k8s.io/v1/gatewayclasses/corsway')
+    t.strictSame(
+      [brief(ofClass.conditions), ofClass.supportedFeatures.some(({ name }) => name === 'HTTPRouteCORS')],
+      ['Accepted=True@1', true],
+    )
+  })
+
+  await test('a created, changed and deleted route takes effect', async (t) => {
+    const route = routeAt('life')
+    await create(route)
+    await onAll(async (url) => (await statusAt(`${url}/life`)) === 200)
+    await until(async () => (await api('GET', GATEWAY)).status.listeners[0].attachedRoutes === 1)
+    const { parents } = await until(() => statusOf(route))
+    const theirs = {
+      parentRef: { group: 'a.test', kind: 'Mesh', name: 'm' },
+      controllerName: 'a.test/other',
+      conditions: parents[0].conditions,
+    }
+    await api('PATCH', `${pathOf(route)}/status`, { status: { parents: [theirs, ...parents] } })
+
+    await create(corsPolicy('p', { allowOriginPatterns: ['http://localhost:*'] }))
+    await api('PATCH', pathOf(route), { spec: routeAt('life', { filters: [policyRef('p')] }).spec })
+    await onAll(async (url) => corsOf(await preflight(`${url}/life`, 'http://localhost:1'))['allow-origin'])
+    await until(
+      async () => brief((await statusOf(route)).parents[1].conditions) === 'Accepted=True@2 ResolvedRefs=True@2',
+    )
+    t.strictSame((await statusOf(route)).parents[0], theirs, "another controller's entry is kept")
+
+    const versions = async () =>
+      (await Promise.all([pathOf(route), GATEWAY].map((path) => api('GET', path)))).map(
+        ({ metadata }) => metadata.resourceVersion,
+      )
+    const before = await versions()
+    const [slice] = slices('api', [endpoint])
+    for (const [ready, status] of [
+      [false, 503],
+      [true, 200],
+    ]) {
+      await api('PATCH', pathOf(slice), { endpoints: [{ addresses: [NODE_ADDRESS], conditions: { ready } }] })
+      await onAll(async (url) => (await statusAt(`${url}/life`)) === status)
+    }
+    t.strictSame(await versions(), before, 'status is written only on change')
+    await api('DELETE', pathOf(route))
+    await onAll(async (url) => (await statusAt(`${url}/life`)) === 404)
+  })
+
+  await test('a route that does not parse says so, and harms no other', async (t) => {
+    const crd = '/apis/apiextensions.k8s.io/v1/customresourcedefinitions/httproutes.gateway.networking.k8s.io'
+    const { spec } = await api('GET', crd)
+    spec.versions[0].schema.openAPIV3Schema.properties.spec.properties.future = { type: 'string' }
+    await api('PATCH', crd, { spec })
+    const route = routeAt('future', {}, { future: 'x' })
+    // For some seconds, watches that are open still prune by the old schema.
+    await until(async () => {
+      await cluster.call('DELETE', pathOf(route))
+      await create(route)
+      return (await until(() => statusOf(route))).parents[0].conditions[0].status === 'False'
+    })
+    await create(routeAt('steady'))
+    await onAll(async (url) => (await statusAt(`${url}/steady`)) === 200)
+    t.match((await until(() => statusOf(route))).parents[0].conditions, [
+      { status: 'False', reason: 'UnsupportedValue', message: /spec.future: unknown field/ },
+    ])
+    await t.resolves(until(async () => (await statusAt(`${replicas[0].url}/future`)) === 404))
+    await api('DELETE', pathOf(route))
+  })
+
+  await test('our conformance suite passes', async (t) => {
+    for (const object of [service('corsway-echo', [{ name: '', port: 8080 }]), ...slices('corsway-echo', [endpoint])])
+      await create(object)
+    const manifests = async (...more) =>
+      (await corsway(['conformance', 'manifests', '--gateway', 'corsway-system/corsway', ...more])).stdout
+    await cluster.kubectl(
+      ['apply', '--dry-run=server', '-f', '-'],
+      await manifests('--namespace', 'corsway-system', '--backend-image', 'corsway'),
+    )
+    await cluster.kubectl(['apply', '-f', '-'], await manifests())
+    t.match(await corsway(['conformance', 'run', '--url', replicas[1].url, '--wait', '30', '--strict']), { code: 0 })
+    await cluster.kubectl(['delete', '-f', '-'], await manifests())
+  })
+
+  await test('corsway check and the API server agree', async (t) => {
+    const corpus = [...validObjects, ...invalidObjects]
+    const root = folder(t, Object.fromEntries(corpus.map(([, object], i) => [`${i}.json`, JSON.stringify(object)])))
+    const { diagnostics } = JSON.parse((await corsway(['check', root, '--format', 'json'])).stdout)
+    // The objects share their names, which is no fault of any one of them.
+    const refused = new Set(
+      diagnostics
+        .filter(({ severity, message }) => severity === 'error' && !message.includes('is also at'))
+        .map(({ file }) => file),
+    )
+    for (const [i, [name, object]] of corpus.entries()) {
+      const free = { ...object, metadata: { ...object.metadata, namespace: 'kube-public' } }
+      const { status, body } = await cluster.call(
+        'POST',
+        `${collectionOf(free)}?dryRun=All&fieldValidation=Strict`,
+        free,
+      )
+      t.equal(refused.has(join(root, `${i}.json`)), status >= 400, name, { answer: body.message })
+    }
+  })
+
+  await test('two replicas hand the Lease over', async (t) => {
+    for (const signal of ['SIGTERM', 'SIGKILL']) {
+      const leading = await Promise.all(replicas.map(({ metric }) => metric('corsway_kubernetes_leader')))
+      t.strictSame(leading.toSorted(), [0, 1])
+      const [leader, follower] = leading[0] ? replicas : replicas.toReversed()
+      const { holderIdentity } = (await api('GET', LEASE)).spec
+      leader.child.kill(signal)
+      await leader.exited
+      const began = performance.now()
+      const route = routeAt(signal.toLowerCase())
+      await create(route)
+      await until(async () => (await statusAt(`${follower.url}/${route.metadata.name}`)) === 200)
+      if (signal === 'SIGKILL')
+        t.notOk(await statusOf(route), 'a replica that does not hold the Lease serves, and writes nothing')
+      await until(() => statusOf(route))
+      t.not((await api('GET', LEASE)).spec.holderIdentity, holderIdentity)
+      t.comment(`after ${signal}, status was written again in ${((performance.now() - began) / 1000).toFixed(1)} s`)
+      replicas = [follower, await replica()]
+    }
+  })
+
+  await test('the API server restarts, and the token is rotated, under traffic', async (t) => {
+    const stops = replicas.map(({ url }) => underLoad(`${url}/steady`, {}, 1))
+    writeFileSync(join(ACCOUNT, 'token'), await cluster.token())
+    await api('DELETE', pathOf(anchor))
+    await cluster.stopApiServer()
+    for (const { line, admin } of replicas) {
+      await line(/"cause":"connection"/)
+      t.equal(await statusAt(`${admin}/readyz`), 200)
+    }
+    await cluster.startApiServer()
+    const route = routeAt('after')
+    await create(route)
+    await onAll(async (url) => (await statusAt(`${url}/after`)) === 200)
+    await until(() => statusOf(route), 60_000)
+    for (const stop of stops) t.strictSame(Object.keys(await stop()), ['200'])
+    t.ok((await replicas[0].metric('corsway_kubernetes_errors_total')) > 0)
+  })
+
+  await test('missing RBAC is named, and the gateway is not ready', async (t) => {
+    await create({ apiVersion: 'v1', kind: 'ServiceAccount', metadata: { name: 'nobody' } })
+    const { status } = await api('POST', '/api/v1/namespaces/default/serviceaccounts/nobody/token', { spec: {} })
+    const gateway = start(t, [
+      'serve',
+      '--kubernetes',
+      '--kubeconfig',
+      cluster.kubeconfig('nobody', status.token),
+      '--admin-port',
+      '9091',
+    ])
+    await t.resolves(gateway.line(/forbidden to list httproutes.gateway.networking.k8s.io; add that verb/))
+    t.equal(await statusAt('http://127.0.0.1:9091/readyz'), 503)
+  })
+
+  await test('the time from creating a route to its first good answer', async (t) => {
+    const leaderFirst = (await replicas[0].metric('corsway_kubernetes_leader')) ? replicas : replicas.toReversed()
+    leaderFirst[1].child.kill('SIGTERM')
+    replicas = leaderFirst.slice(0, 1)
+    const agent = new Agent({ keepAlive: true })
+    const attached = async () => (await api('GET', GATEWAY)).status.listeners[0].attachedRoutes
+    const seen = new Set()
+    async function among(count) {
+      await until(async () => (await attached()) === (await api('GET', `${collectionOf(routeAt('x'))}`)).items.length)
+      let next = await attached()
+      await Promise.all(
+        [1, 2, 3, 4].map(async () => {
+          while (next < count) await create(routeAt(`bulk-${next++}`))
+        }),
+      )
+      const settled = async () => (await api('GET', collectionOf(routeAt('x')))).items.every(({ status }) => status)
+      await until(async () => (await attached()) === count && settled(), 300_000)
+      const times = []
+      for (let i = 0; i < 21; i++) {
+        const route = routeAt(`timed-${count}-${i}`)
+        const began = performance.now()
+        const created = create(route)
+        for (let status; status !== 200; seen.add(status))
+          ({ status } = await send(`${replicas[0].url}/${route.metadata.name}`, { agent }))
+        times.push(performance.now() - began)
+        await created
+        await until(async () => (await attached()) === count + 1)
+        await api('DELETE', pathOf(route))
+        await until(async () => (await attached()) === count)
+      }
+      return median(times)
+    }
+    const [few, many] = [await among(10), await among(3000)]
+    agent.destroy()
+    t.comment(
+      `median of 21: ${few.toFixed(1)} ms among 10 routes, ${many.toFixed(1)} ms among 3,000, ${(many / few).toFixed(2)}x`,
+    )
+    t.strictSame([...seen].sort(), [200, 404])
+  })
+
+  await test('one process serves several Gateways, and an optional CRD may be absent', async (t) => {
+    replicas[0].child.kill('SIGTERM')
+    await replicas[0].exited
+    await api('DELETE', GATEWAY)
+    await cluster.kubectl([
+      'delete',
+      'crd',
+      'corspolicies.gateway.corsway.dev',
+      'backendtlspolicies.gateway.networking.k8s.io',
+    ])
+    const http = [{ name: 'http', port: 80, protocol: 'HTTP' }]
+    const fixed = { addresses: [{ value: '198.51.100.77' }] }
+    const gateways = [
+      gatewayOf('a', http),
+      gatewayOf('b', http, fixed),
+      gatewayOf('c', http, fixed),
+      gatewayOf('d', http, { addresses: [{ value: '192.0.2.99' }] }),
+    ]
+    for (const object of [...gateways, routeAt('only-a', {}, { parentRefs: [{ name: 'a' }] })]) await create(object)
+    const flags = [
+      '--kubernetes',
+      '--kubeconfig',
+      cluster.kubeconfig('corsway', await cluster.token()),
+      '--lease',
+      'corsway-system/corsway',
+      '--address-pool',
+      GATEWAY_POOL,
+    ]
+    const { metric } = await serve(t, flags)
+    const [a, b, c, d] = await Promise.all(
+      gateways.map((gateway) => until(async () => ((status) => status.listeners && status)(await statusOf(gateway)))),
+    )
+    t.strictSame(
+      [
+        await statusAt(`http://${a.addresses[0].value}/only-a`),
+        await statusAt(`http://${b.addresses[0].value}/only-a`),
+      ],
+      [200, 404],
+    )
+    t.match(c.listeners[0].conditions[0], {
+      reason: 'PortUnavailable',
+      message: /taken by port 80 of Gateway default\/b/,
+    })
+    t.match(d.listeners[0].conditions[0], { reason: 'PortUnavailable', message: /is not an address of this machine/ })
+    t.equal(await metric('corsway_kubernetes_errors_total'), 0)
+  })
+}

@@ -1,0 +1,292 @@
+// The logic of the Kubernetes source, against a scripted API server. `npm run test:cluster` uses a real one.
+import { readFileSync, writeFileSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { join } from 'node:path'
+import { text } from 'node:stream/consumers'
+import t from 'tap'
+import { SUPPORTED_FEATURES } from '../../dist/src/sources/kubernetes/features.js'
+import { statusPatch } from '../../dist/src/sources/kubernetes/status.js'
+import { WATCHED } from '../../dist/src/sources/kubernetes/watched.js'
+import { corsway, ROOT, serve, start } from '../support/cli.js'
+import { backend, listen, send, until } from '../support/http.js'
+import { folder, gatewayClass, gatewayOf, httpRoute, prefix, service, slices, to } from '../support/manifests.js'
+
+const route = (name, spec) =>
+  httpRoute(name, { parentRefs: [{ name: 'g' }], rules: [{ matches: prefix(`/${name}`), backendRefs: to() }], ...spec })
+
+async function scriptedCluster(t) {
+  const objects = new Map()
+  const history = []
+  const watches = new Set()
+  const state = { token: 'one', writes: [], calls: [], refuse: () => undefined, lease: undefined }
+  let version = 0
+  const pluralOf = ({ kind }) => WATCHED[kind].plural
+  function put(source, type = 'MODIFIED') {
+    const object = {
+      ...source,
+      metadata: {
+        namespace: 'default',
+        uid: 'u',
+        generation: ++version,
+        ...source.metadata,
+        resourceVersion: String(version),
+      },
+    }
+    objects[type === 'DELETED' ? 'delete' : 'set'](`${pluralOf(object)}/${object.metadata.name}`, object)
+    history.push({ type, object })
+    for (const watch of watches)
+      if (watch.plural === pluralOf(object)) watch.response.write(`${JSON.stringify({ type, object })}\n`)
+    return object
+  }
+  const server = createServer(async (request, response) => {
+    const { pathname, searchParams: query } = new URL(request.url, 'http://a')
+    const body = JSON.parse((await text(request)) || '{}')
+    const json = (status, value, headers) => response.writeHead(status, headers).end(JSON.stringify(value))
+    const call = `${query.has('watch') ? 'WATCH' : request.method} ${pathname}`
+    state.calls.push({ call, at: performance.now() })
+    const refusal = request.headers.authorization === `Bearer ${state.token}` ? state.refuse(call) : 401
+    if (refusal) return json(refusal, { message: 'no' }, { 'retry-after': refusal === 429 ? 1 : 0 })
+    if (pathname.includes('leases')) {
+      if (request.method !== 'GET') state.lease = { ...body, metadata: { resourceVersion: String(++version) } }
+      return json(state.lease ? 200 : 404, state.lease ?? {})
+    }
+    if (request.method === 'PATCH') {
+      const object = objects.get(pathname.split('/').slice(-3, -1).join('/'))
+      if (object?.metadata.resourceVersion !== body.metadata.resourceVersion) return json(409, {})
+      state.writes.push(object.metadata.name)
+      return json(200, put({ ...object, status: { ...object.status, ...body.status } }))
+    }
+    const plural = pathname.split('/').at(-1)
+    if (!query.has('watch')) {
+      // One object on each page.
+      const all = [...objects.values()].filter((object) => pluralOf(object) === plural)
+      const at = Number(query.get('continue'))
+      return json(200, {
+        metadata: { resourceVersion: String(version), continue: at + 1 < all.length ? String(at + 1) : '' },
+        items: all.slice(at, at + 1),
+      })
+    }
+    const watch = { plural, response: response.on('close', () => watches.delete(watch)) }
+    watches.add(watch)
+    response.flushHeaders()
+    const missed = history.filter(
+      ({ object }) =>
+        pluralOf(object) === plural && Number(object.metadata.resourceVersion) > query.get('resourceVersion'),
+    )
+    for (const event of missed) response.write(`${JSON.stringify(event)}\n`)
+  })
+  const { url } = await listen(t, server)
+  const kubeconfig = join(folder(t), 'config')
+  const useToken = (token) => {
+    const cluster = { server: url, 'insecure-skip-tls-verify': true }
+    writeFileSync(
+      kubeconfig,
+      JSON.stringify({
+        'current-context': 'c',
+        clusters: [{ name: 'c', cluster }],
+        users: [{ name: 'c', user: { token } }],
+        contexts: [{ name: 'c', context: { cluster: 'c', user: 'c' } }],
+      }),
+    )
+    state.token = token
+  }
+  useToken('one')
+  const api = await backend(t)
+  for (const object of [
+    gatewayClass(),
+    gatewayOf('g', [{ name: 'http', port: 80, protocol: 'HTTP' }]),
+    service('api'),
+    ...slices('api', [api]),
+    route('a'),
+    route('b'),
+  ])
+    put(object)
+  const routeWatch = async () =>
+    (
+      await until(() =>
+        [...watches].find(
+          ({ plural, response }) => plural === 'httproutes' && !response.writableEnded && !response.destroyed,
+        ),
+      )
+    ).response
+  return Object.assign(state, {
+    objects,
+    history,
+    put,
+    useToken,
+    routeWatch,
+    flags: ['--kubernetes', '--kubeconfig', kubeconfig, '--port-map', '80=0', '--no-access-log'],
+  })
+}
+
+const answers = (url, status) => until(async () => (await send(url)).status === status)
+
+t.test('a watch survives whatever happens to it, and the last good table serves meanwhile', async (t) => {
+  const cluster = await scriptedCluster(t)
+  const { url, metric, line } = await serve(t, cluster.flags)
+  const failOnce = (status) => {
+    cluster.refuse = (call) =>
+      call.startsWith('WATCH') && call.endsWith('httproutes') && ((cluster.refuse = () => undefined), status)
+  }
+  const faults = {
+    closed: [(watch) => watch.end()],
+    reset: [(watch) => watch.destroy(), 'connection'],
+    garbled: [(watch) => watch.end('{"type":\n'), 'malformed'],
+    throttled: [(watch) => (failOnce(429), watch.end()), 'throttled'],
+    broken: [(watch) => (failOnce(500), watch.end()), 'status'],
+    rotated: [(watch) => (cluster.useToken('two'), watch.end()), 'unauthorized'],
+  }
+  for (const [name, [fault, cause]] of Object.entries(faults)) {
+    fault(await cluster.routeWatch())
+    t.equal((await send(`${url}/a`)).status, 200, name)
+    await cluster.routeWatch()
+    cluster.put(route(name))
+    await answers(`${url}/${name}`, 200)
+    if (cause)
+      t.ok(
+        (await line(new RegExp(`"cause":"${cause}"`))) && (await metric('corsway_kubernetes_errors_total')) > 0,
+        `${cause} is logged and counted`,
+      )
+    if (name !== 'throttled') continue
+    const [refused, next] = cluster.calls.filter(({ call }) => /^WATCH.*httproutes$/.test(call)).slice(-2)
+    t.ok(next.at - refused.at >= 990, 'Retry-After is honoured')
+  }
+
+  const watch = await cluster.routeWatch()
+  cluster.objects.delete('httproutes/b')
+  watch.end(`${JSON.stringify({ type: 'ERROR', object: { code: 410, message: 'too old' } })}\n`)
+  await t.resolves(answers(`${url}/b`, 404), 'after 410, a new list finds what was deleted meanwhile')
+})
+
+t.test('an object that does not parse keeps its last good version, and says so in its status', async (t) => {
+  const cluster = await scriptedCluster(t)
+  const { url, metric } = await serve(t, cluster.flags)
+  cluster.put(route('a', { future: true }))
+  const accepted = () => cluster.objects.get('httproutes/a').status?.parents[0].conditions[0]
+  await until(() => accepted()?.status === 'False')
+  t.match(accepted().message, /spec.future: unknown field.*last good version/)
+  t.strictSame(
+    [
+      (await send(`${url}/a`)).status,
+      await metric('corsway_kubernetes_errors_total{kind="HTTPRoute",cause="invalid-object"'),
+    ],
+    [200, 1],
+  )
+  cluster.put(route('a'), 'DELETED')
+  await answers(`${url}/a`, 404)
+})
+
+t.test('it is not ready until all is listed, but an optional CRD may be absent or older', async (t) => {
+  const cluster = await scriptedCluster(t)
+  const absent = (call) => /corspolicies|v1\/referencegrants/.test(call) && 404
+  cluster.refuse = (call) => absent(call) || (call.endsWith('secrets') && 403)
+  const { line, lines } = start(t, ['serve', ...cluster.flags, '--admin-port', '0'])
+  const { url } = JSON.parse(await line(/admin listening/))
+  await t.resolves(line(/forbidden to list secrets; add that verb/))
+  t.equal((await send(`${url}/readyz`)).status, 503)
+  cluster.refuse = absent
+  await answers(`${url}/readyz`, 200)
+  t.ok(cluster.calls.some(({ call }) => /^WATCH .*v1beta1\/referencegrants/.test(call)))
+  t.notMatch(lines.join(), /CORSPolicy|ReferenceGrant/)
+})
+
+t.test('only the holder of the Lease writes, only on change, and again after a conflict', async (t) => {
+  const cluster = await scriptedCluster(t)
+  cluster.lease = { metadata: { resourceVersion: '1' }, spec: { holderIdentity: 'other', leaseDurationSeconds: 3 } }
+  const { url, child, exited, metric } = await serve(t, cluster.flags)
+  await until(() => cluster.calls.filter(({ call }) => call.includes('leases')).length === 2)
+  t.strictSame([cluster.writes, cluster.lease.spec.holderIdentity], [[], 'other'])
+  cluster.refuse = (call) => call.endsWith('/b/status') && ((cluster.refuse = () => undefined), 409)
+  await until(() => cluster.writes.length >= 4)
+
+  const reloads = () => metric('corsway_config_reloads_total')
+  await until(async () => (await reloads()) === 1)
+  for (const object of [service('unused'), ...slices('unused', [{ port: 1 }])]) cluster.put(object)
+  const renewals = cluster.calls.length
+  await until(() => cluster.calls.slice(renewals).some(({ call }) => call.startsWith('PUT')))
+  t.strictSame(
+    [cluster.writes.toSorted(), await reloads()],
+    [['a', 'b', 'corsway', 'g'], 1],
+    'a Service that no route names changes nothing',
+  )
+  cluster.put(route('c', { rules: [{ backendRefs: to('unused') }] }))
+  await answers(`${url}/c`, 502)
+  child.kill('SIGTERM')
+  await exited
+  t.equal(cluster.lease.spec.holderIdentity, '', 'the Lease is released')
+})
+
+t.test("a status keeps others' entries, and the time of a condition that still holds", async (t) => {
+  const ours = 'corsway.dev/gateway-controller'
+  const ref = (name) => ({ group: 'gateway.networking.k8s.io', kind: 'Gateway', name })
+  const condition = (type, status, lastTransitionTime, observedGeneration) => ({
+    type,
+    status,
+    reason: 'R',
+    message: '',
+    observedGeneration,
+    lastTransitionTime,
+  })
+  const parent = (name, controllerName, ...conditions) => ({ parentRef: ref(name), controllerName, conditions })
+  const parents = [
+    parent(
+      'g',
+      ours,
+      condition('Accepted', 'True', 'then', 1),
+      condition('ResolvedRefs', 'True', 'then', 1),
+      condition('PartiallyInvalid', 'True', 'then', 1),
+      condition('a.test/X', 'True', 'then', 1),
+    ),
+    parent('theirs', 'a.test/other'),
+    parent('sibling', ours),
+  ]
+  const entry = { namespace: 'ns', generation: 2, status: { parents } }
+  const wanted = {
+    kind: 'HTTPRoute',
+    parents: [{ ref: ref('g'), conditions: [condition('Accepted', 'True'), condition('ResolvedRefs', 'False')] }],
+  }
+  const updated = parent(
+    'g',
+    ours,
+    condition('Accepted', 'True', 'then', 2),
+    condition('ResolvedRefs', 'False', 'now', 2),
+    parents[0].conditions[3],
+  )
+  t.strictSame(statusPatch(entry, wanted, undefined, 'now'), { parents: [updated, parents[1]] })
+  const patch = statusPatch(entry, wanted, 'ns/g', 'now')
+  t.strictSame(patch, { parents: [updated, parents[1], parents[2]] }, "with --gateway, another Corsway's entry too")
+  t.equal(statusPatch({ ...entry, status: patch }, wanted, 'ns/g', 'later'), undefined)
+  t.equal(
+    statusPatch({ generation: 1 }, { kind: 'HTTPRoute', parents: [] }, undefined, 'now'),
+    undefined,
+    'a route that is not ours is not touched',
+  )
+})
+
+t.test('no cluster is guessed', async (t) => {
+  t.match(await corsway(['serve', '--kubernetes']), { code: 2, stderr: /not a pod; name a cluster with --kubeconfig/ })
+  const file = join(folder(t, { config: 'token: secret\n\t' + '[' }), 'config')
+  t.match(await corsway(['serve', '--kubernetes', '--kubeconfig', file]), {
+    code: 2,
+    stderr: /^(?!.*secret).*not a usable kubeconfig.*\n$/,
+  })
+})
+
+t.test('serving files never imports the Kubernetes client', async (t) => {
+  const hook = `export const resolve = (name, context, next) => { if (name.includes('@kubernetes')) throw new Error('imported the client'); return next(name, context) }`
+  const asUrl = (source) => `data:text/javascript,${encodeURIComponent(source)}`
+  const node = ['--import', asUrl(`import { register } from 'node:module'; register(${JSON.stringify(asUrl(hook))})`)]
+  await t.resolves(serve(t, ['--config', join(ROOT, 'config/routes.yaml')], { node }))
+  await t.rejects(serve(t, ['--kubernetes'], { node }), /imported the client/)
+})
+
+t.test('the features that are claimed are those that the official suite passed, and that the docs list', async (t) => {
+  const report = readFileSync(join(ROOT, 'test/upstream/report.yaml'), 'utf8')
+  const passed = /^ +supportedFeatures:\n((?: +- .*\n)+)/m.exec(report)[1].match(/\w+/g)
+  t.strictSame(SUPPORTED_FEATURES, [...passed, 'Gateway', 'HTTPRoute', 'ReferenceGrant'].sort())
+  t.notMatch(report, /Failed: [^0]|Skipped: [^0]/)
+  const listed = /\| Supported.*?\n\n/s
+    .exec(readFileSync(join(ROOT, 'docs/routing.md'), 'utf8'))[0]
+    .match(/(?<=`)\w+(?=`)/g)
+  t.strictSame(listed.sort(), SUPPORTED_FEATURES)
+})
