@@ -122,3 +122,4 @@ export const REFUSED = absent('allow-origin')
 export const READS: PageExpectation = { readable: true }
 export const BLOCKED: PageExpectation = { readable: false }
 export const READS_WITH_COOKIES: PageExpectation = { readable: true, credentials: true }
+export const BLOCKED_WITH_COOKIES: PageExpectation = { readable: false, credentials: true }

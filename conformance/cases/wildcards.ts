@@ -5,6 +5,7 @@ import {
   actual,
   allows,
   BLOCKED,
+  BLOCKED_WITH_COOKIES,
   type Case,
   covers,
   crd,
@@ -18,7 +19,6 @@ import {
   REFUSED,
   type Row,
   rule,
-  value,
   withholds,
 } from './case.js'
 
@@ -28,9 +28,6 @@ const ANYONE = [
   ['null', 'null'],
 ] as const
 
-const TRUE = value('allow-credentials', 'true')
-const NO_CREDENTIALS = absent('allow-credentials')
-const BLOCKED_WITH_COOKIES = { ...BLOCKED, credentials: true }
 const EXPOSED = ['x-echo-id', 'x-echo-extra']
 
 export const wildcardCases: Case[] = [
@@ -266,44 +263,4 @@ export const wildcardCases: Case[] = [
       ],
     ],
   ),
-
-  rule(
-    'must',
-    crd('allowCredentials'),
-    'With allowCredentials, Allow-Credentials is exactly "true".',
-    (
-      [
-        ['listed', 'lists-credentials', APP],
-        ['wildcard', 'subdomains-credentials', 'https://a.app.corsway.test'],
-        ['star', 'stars-credentials', APP],
-      ] as const
-    ).flatMap(([name, route, origin]): Row[] => [
-      [`credentials/${name}/actual`, route, actual(origin), [TRUE], READS_WITH_COOKIES],
-      [`credentials/${name}/preflight`, route, preflight(origin), [OK, TRUE], READS_WITH_COOKIES],
-    ]),
-  ),
-  rule('must', crd('allowCredentials'), 'Without allowCredentials there is no Allow-Credentials, not even "false".', [
-    ...(
-      [
-        ['unset', 'lists'],
-        ['false', 'credentials-false'],
-        ['unset-star', 'stars'],
-      ] as const
-    ).flatMap(([name, route]): Row[] => [
-      [`credentials/${name}/actual`, route, actual(APP), [NO_CREDENTIALS], BLOCKED_WITH_COOKIES],
-      [`credentials/${name}/preflight`, route, preflight(APP), [OK, NO_CREDENTIALS], BLOCKED_WITH_COOKIES],
-    ]),
-    [
-      'credentials/unset/with-cookie',
-      'stars',
-      {
-        method: 'GET',
-        headers: [
-          ['Origin', APP],
-          ['Cookie', 'a=1'],
-        ],
-      },
-      [NO_CREDENTIALS],
-    ],
-  ]),
 ].flat()

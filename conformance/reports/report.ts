@@ -63,7 +63,7 @@ export const failsRun = (one: Result, { strict }: Report): boolean => !one.passe
 
 export const hasPassed = (run: Report): boolean => !run.results.some((one) => failsRun(one, run))
 
-export function scoreOf({ results }: Report, level: Result['level'], via: Result['via']): string {
+function scoreOf({ results }: Report, level: Result['level'], via: Result['via']): string {
   const all = results.filter((one) => one.level === level && one.via === via)
   return `${all.filter(({ passed }) => passed).length}/${all.length}`
 }

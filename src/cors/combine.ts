@@ -37,7 +37,7 @@ export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPoli
   return combined
 }
 
-export function originEntries(policy: CorsPolicy): string[] {
+function originEntries(policy: CorsPolicy): string[] {
   return [...(policy.allowOrigins ?? []), ...(policy.allowOriginPatterns ?? [])]
 }
 

@@ -79,7 +79,7 @@ export function policyFieldFor(name: string): string | undefined {
   return [...CHECKS.keys()].find((field) => stem(field) === stem(name))
 }
 
-export function policyProblems(policy: unknown): CorsPolicyProblem[] {
+function policyProblems(policy: unknown): CorsPolicyProblem[] {
   if (typeof policy !== 'object' || policy === null || Array.isArray(policy) || policy instanceof Promise) {
     return at('', `${quote(policy)} is not a policy; write an object such as { allowOrigins: ["https://app.example"] }`)
   }

@@ -50,6 +50,6 @@ export function hostnamesIntersect(a: string | undefined, b: string | undefined)
 }
 
 /** Whether every host that matches `inner` matches `outer`. */
-export function hostnameCovers(outer: string | undefined, inner: string | undefined): boolean {
+function hostnameCovers(outer: string | undefined, inner: string | undefined): boolean {
   return outer === undefined || outer === inner || (outer.startsWith('*') && !!inner?.endsWith(outer.slice(1)))
 }

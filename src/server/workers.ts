@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import type { Logger } from 'pino'
-import { AggregatorRegistry } from 'prom-client'
+import { sumMetrics } from '../admin/metrics.js'
 import type { Metric } from '../admin/traffic-metrics.js'
 import type { Applied } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
@@ -149,9 +149,7 @@ export class Workers implements DataPlane {
       this.#log.error({ pid, code, signal }, 'worker died, and is being replaced')
       this.#onRestart()
       const counts = link.metrics.filter(({ name }) => name.startsWith('corsway_'))
-      void AggregatorRegistry.aggregate([this.#inherited, counts])
-        .getMetricsAsJSON()
-        .then((sum) => (this.#inherited = sum))
+      void sumMetrics([this.#inherited, counts]).then((sum) => (this.#inherited = sum))
       setTimeout(() => this.#spawn(), performance.now() - link.born < CRASH_LOOP ? CRASH_LOOP : 0)
     })
   }

@@ -23,12 +23,12 @@ const FLAG_OF_FIELD: Record<keyof CorsPolicy, string> = {
 const flags = new Map<unknown, string>(Object.entries(FLAG_OF_FIELD))
 
 /** A message in the words of the command line. Quoted values are left as they are. */
-export function inFlagTerms(message: string): string {
+function inFlagTerms(message: string): string {
   return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
 }
 
 /** The sidecar form, as the CORSPolicy and the HTTPRoute that a file would hold. */
-export function configurationFromFlags(policy: CorsPolicy): Configuration {
+function configurationFromFlags(policy: CorsPolicy): Configuration {
   const metadata = { name: 'flags' }
   const extensionRef = { group: CORSWAY_GROUP, kind: 'CORSPolicy', name: metadata.name }
   const rule = { filters: [{ type: 'ExtensionRef', extensionRef }], backendRefs: [{ name: UPSTREAM, port: 80 }] }
