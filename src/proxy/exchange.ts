@@ -1,4 +1,6 @@
 import { ServerResponse, STATUS_CODES } from 'node:http'
+import { Socket } from 'node:net'
+import { TLSSocket } from 'node:tls'
 import type { ContinueDecision, CorsReason } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import type { HeaderList } from '../cors/headers.js'
@@ -39,6 +41,14 @@ export class Exchange implements Outcome, Flushable {
     this.observer = observer
   }
 
+  /** Calls back, maybe more than once, when the response is over or the client has left. */
+  onClose(listener: () => void): void {
+    const { outgoing } = this
+    if (outgoing instanceof ServerResponse) outgoing.on('close', listener)
+    // An HTTP/2 response does not close for a HEAD, and its stream does not while a body waits unread.
+    else outgoing.stream.on('close', listener).on('aborted', listener)
+  }
+
   /** The policy first, and then the ResponseHeaderModifier, which has the last word. */
   finalHeaders(headers: string[]): string[] {
     const { cors, decision, editResponse } = this
@@ -55,6 +65,8 @@ export class Exchange implements Outcome, Flushable {
       const usable = statusText === 'OK' || /^[ -~]+$/.test(statusText)
       outgoing.writeHead(status, usable ? statusText : (STATUS_CODES[status] ?? 'Unknown'), list)
     } else {
+      // A head that Node refused has left its headers behind.
+      for (const name of outgoing.getHeaderNames()) outgoing.removeHeader(name)
       outgoing.writeHead(status, toHttp2Headers(list))
     }
     this.status = status
@@ -87,7 +99,7 @@ export class Exchange implements Outcome, Flushable {
     if (outgoing instanceof ServerResponse) {
       const { socket } = outgoing
       // HTTP/1.0 has no chunks: there the end of the connection is the end of the body, and only a reset differs.
-      if (incoming.httpVersionMinor === 0 && this.client.scheme === 'http') socket?.resetAndDestroy()
+      if (socket && incoming.httpVersionMinor === 0) reset(socket)
       else if (socket) socket.destroySoon()
       else outgoing.destroy()
     } else {
@@ -95,4 +107,11 @@ export class Exchange implements Outcome, Flushable {
     }
     this.observer.finished(this)
   }
+}
+
+function reset(socket: Socket): void {
+  // Only the TCP socket under a TLS one can be reset, and Node gives no public way to it.
+  const tcp: unknown = socket instanceof TLSSocket ? Reflect.get(socket, '_parent') : socket
+  if (tcp instanceof Socket && !tcp.destroyed) tcp.resetAndDestroy()
+  else socket.destroy()
 }

@@ -54,7 +54,7 @@ export class Forwarding implements Receiver {
   start(): void {
     const { requestTimeout } = this.#rule
     if (requestTimeout > 0) this.#requestTimer = setTimeout(() => this.#giveUp(timedOut('request')), requestTimeout)
-    this.#exchange.outgoing.on('close', () => {
+    this.#exchange.onClose(() => {
       if (this.#over) return
       this.#finish()
       this.#exchange.error = 'the client left'

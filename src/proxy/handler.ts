@@ -43,6 +43,9 @@ export function handle(exchange: Exchange, binding: Binding, balancers: Balancer
   const encoding = headers['transfer-encoding']
   if (encoding !== undefined && !isChunked(encoding))
     return exchange.refuse(501, 'only the chunked coding is supported')
+  if (headers.expect !== undefined && headers.expect.toLowerCase() !== '100-continue') {
+    return exchange.refuse(417, 'only 100-continue can be expected')
+  }
   const forwarded = requestHeaders(incoming, request, client)
   if (!forwarded) return exchange.refuse(400, 'the request has two Host headers')
   const passage: Passage = {

@@ -1,6 +1,9 @@
 /** A request's or a response's head. Browsers with many cookies and single sign-on tokens reach about half of it. */
 export const MAX_HEADER_BYTES = 64 * 1024
 
+/** HTTP/2 counts 32 bytes for each header, so no more fit. Node's own limit is 128. */
+export const MAX_HTTP2_HEADERS = MAX_HEADER_BYTES / 32
+
 /** Milliseconds for a client to send a request's head, or to finish a TLS handshake. */
 export const HEADERS_TIMEOUT = 10_000
 

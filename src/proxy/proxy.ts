@@ -1,4 +1,4 @@
-import { type Binding, formatAddress, type RoutingTable } from '../routing/table.js'
+import { addressesOverlap, type Binding, formatAddress, type RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancers.js'
 import { bindFault } from './bind-fault.js'
@@ -29,7 +29,7 @@ export class Proxy {
   readonly #context: PortContext
   readonly #drainTimeout: number
   readonly #closing = new Map<Port, Promise<void>>()
-  #ports = new Map<string, Port>()
+  readonly #ports = new Map<string, Port>()
 
   constructor({ observer, trustedProxies, drainTimeout, lookup }: ProxyOptions) {
     this.#context = { observer, balancers: new Balancers(lookup), isTrusted: trustCheck(trustedProxies) }
@@ -42,32 +42,36 @@ export class Proxy {
    */
   async apply(table: RoutingTable, partial: boolean): Promise<Applied> {
     const wanted = new Map(table.bindings.map((binding) => [keyOf(binding), binding]))
-    const leaving = [...this.#ports].filter(([key]) => !wanted.has(key)).map(([, port]) => port)
+    const leaving = [...this.#ports].filter(([key]) => !wanted.has(key))
+    const arriving = [...wanted].filter(([key]) => !this.#ports.has(key)).map(([, binding]) => binding)
     const unbound: Record<string, string> = {}
-    const opened = new Map<string, Port>()
-    const open = async (key: string, binding: Binding): Promise<void> => {
+    const opened: string[] = []
+    const open = async (binding: Binding): Promise<void> => {
       const port = new Port(binding, this.#context)
       await port.listen().then(
-        () => opened.set(key, port),
+        () => opened.push(keyOf(binding)) && this.#ports.set(keyOf(binding), port),
         (error: NodeJS.ErrnoException) => (unbound[formatAddress(binding)] = bindFault(binding, error)),
       )
     }
-    const arriving = [...wanted].filter(([key]) => !this.#ports.has(key))
-    const waitsForOld = ([, { port }]: [string, Binding]): boolean => leaving.some((old) => old.port === port)
+    const refused = (): boolean => !partial && Object.keys(unbound).length > 0
 
-    for (const entry of arriving) if (!waitsForOld(entry)) await open(...entry)
-    if (!partial && Object.keys(unbound).length > 0) {
-      for (const port of opened.values()) this.#retire(port, this.#drainTimeout)
-      return { urls: this.#urls(), unbound }
+    // A port that needs an old one's address can be opened only after that has been closed, so those go last.
+    const displaced = leaving.filter(([, old]) => arriving.some((binding) => addressesOverlap(binding, old.binding)))
+    const successors = arriving.filter((binding) => displaced.some(([, old]) => addressesOverlap(binding, old.binding)))
+    for (const binding of arriving) if (!successors.includes(binding)) await open(binding)
+    const closedEarly = refused() ? [] : displaced
+    for (const [key] of closedEarly) this.#retire(key, this.#drainTimeout)
+    for (const binding of refused() ? [] : successors) await open(binding)
+
+    if (refused()) {
+      for (const key of opened.splice(0)) this.#retire(key, this.#drainTimeout)
+      for (const [, old] of closedEarly) await open(old.binding)
+    } else {
+      // This is one step, so no request sees half of the change.
+      for (const [key, binding] of wanted) this.#ports.get(key)?.update(binding)
+      this.#context.balancers.retain(table.rules)
+      for (const [key] of leaving) this.#retire(key, this.#drainTimeout)
     }
-    // From here to the next await is one step, so no request sees half of the change.
-    const staying = [...this.#ports].filter(([key]) => wanted.has(key))
-    for (const [key, port] of staying) port.update(wanted.get(key) ?? port.binding)
-    this.#context.balancers.retain(table.rules)
-    const successors = arriving.filter(waitsForOld)
-    for (const port of leaving) this.#retire(port, this.#drainTimeout)
-    for (const entry of successors) await open(...entry)
-    this.#ports = new Map([...staying, ...opened])
     return { urls: this.#urls(), unbound }
   }
 
@@ -82,15 +86,17 @@ export class Proxy {
       whole = false
       for (const port of this.#closing.keys()) port.destroyConnections()
     }, timeout)
-    for (const port of this.#ports.values()) this.#retire(port, timeout)
-    this.#ports.clear()
+    for (const key of this.#ports.keys()) this.#retire(key, timeout)
     await Promise.all(this.#closing.values())
     clearTimeout(deadline)
     this.#context.balancers.retain([])
     return whole
   }
 
-  #retire(port: Port, timeout: number): void {
+  #retire(key: string, timeout: number): void {
+    const port = this.#ports.get(key)
+    if (!port) return
+    this.#ports.delete(key)
     const deadline = setTimeout(() => port.destroyConnections(), timeout)
     const closed = port.close().finally(() => {
       clearTimeout(deadline)

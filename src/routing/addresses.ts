@@ -6,14 +6,13 @@ import { nameOf } from '../resources/kinds.js'
 import type { Catalog } from './catalog.js'
 import type { CompileOptions } from './options.js'
 import type { Fault, PublishedAddress } from './status.js'
+import { isUnspecified } from './table.js'
 
 export interface Placement {
   readonly hosts: readonly string[]
   readonly published: readonly PublishedAddress[]
   readonly fault: Fault | undefined
 }
-
-export const isUnspecified = (host: string): boolean => host === '0.0.0.0' || host === '::'
 
 const publish = (value: string): PublishedAddress => ({ type: isIP(value) ? 'IPAddress' : 'Hostname', value })
 const boundTo = (hosts: string[]): Placement => ({

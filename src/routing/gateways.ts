@@ -3,12 +3,12 @@ import { GATEWAY_GROUP } from '../resources/common.js'
 import type { FieldPath } from '../resources/diagnostic.js'
 import type { Gateway, GatewayListener } from '../resources/gateway.js'
 import { nameOf } from '../resources/kinds.js'
-import { isUnspecified, type Placement, placeGateways } from './addresses.js'
+import { type Placement, placeGateways } from './addresses.js'
 import { byAge, type Catalog } from './catalog.js'
 import { resolveCertificates } from './certificates.js'
 import type { CompileOptions } from './options.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from './status.js'
-import { type Address, formatAddress, type KeyPair } from './table.js'
+import { type Address, addressesOverlap, formatAddress, type KeyPair } from './table.js'
 
 export interface CompiledListener {
   readonly spec: GatewayListener
@@ -131,11 +131,7 @@ function unavailable(
   { unbound }: CompileOptions,
 ): Fault | undefined {
   for (const address of addresses) {
-    const overlaps = ({ host, port }: Address): boolean =>
-      port === address.port &&
-      port !== 0 &&
-      (host === address.host || isUnspecified(host) || isUnspecified(address.host))
-    const holder = claims.find((claim) => claim.owner !== owner && overlaps(claim))
+    const holder = claims.find((claim) => claim.owner !== owner && addressesOverlap(claim, address))
     const message = holder
       ? `${formatAddress(address)} is taken by ${holder.owner}; give each its own address or port, or use --gateway`
       : unbound?.[formatAddress(address)]

@@ -357,6 +357,37 @@ t.test('pipelined requests are answered one at a time, and only so many wait', a
   t.equal(await sendRaw(url, 'GET /hang HTTP/1.1\r\nHost: a\r\n\r\n'.repeat(200)).catch(() => ''), '')
 })
 
+t.test('a WebSocket handshake that is pipelined behind an answer does no harm', async (t) => {
+  const { url } = await proxied(t, { matches: prefix('/api') })
+  const handshake = 'GET /api HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n'
+  for (const first of [
+    'GET /missing HTTP/1.1\r\nHost: a',
+    'GET /api HTTP/1.1\r\nHost: a\r\nExpect: x',
+    'GET /api HTTP/1.1\r\nHost: a',
+  ]) {
+    await sendRaw(url, `${first}\r\n\r\n${handshake}`)
+    t.equal((await send(`${url}/api`)).status, 200)
+  }
+})
+
+t.test('an unknown expectation is a 417 that a page can read', async (t) => {
+  const response = await send((await proxied(t, { filters: [cors()] })).url, { headers: { origin: APP, expect: 'x' } })
+  t.strictSame([response.status, corsOf(response)['allow-origin']], [417, APP])
+})
+
+t.test('a body with no length is whole if its connection is closed, and cut if it is reset', async (t) => {
+  const api = await rawBackend(t, (socket) => socket.write('HTTP/1.1 200 OK\r\n\r\npart'))
+  const { url } = await before(t, api)
+  const endedBy = async (end) => {
+    const [response] = await once(open(url).end(), 'response')
+    await once(response, 'readable')
+    for (const socket of api.sockets) socket[end]()
+    return text(response).catch(({ message }) => message)
+  }
+  t.equal(await endedBy('resetAndDestroy'), 'aborted')
+  t.equal(await endedBy('end'), 'part')
+})
+
 t.test('slow headers get 408, while a quiet stream and a slow upload go on', async (t) => {
   const api = await backend(t, ({ method }, response) =>
     method === 'GET'

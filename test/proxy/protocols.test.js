@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
+import { createServer as createTcpServer } from 'node:net'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import tls from 'node:tls'
@@ -108,6 +109,8 @@ t.test('an h2c backend', async (t) => {
     const { url, stream } = request
     if (url === '/cut') return response.write('part', () => stream.destroy(new Error('cut')))
     if (url === '/die') return response.write('part', () => api.sockets.forEach((socket) => socket.destroy()))
+    if (url === '/quit') return response.write('part', () => stream.destroy())
+    if (url === '/many') for (let i = 0; i < 200; i++) response.setHeader(`x-${i}`, '1')
     if (url === '/goaway') stream.session.close()
     response.setHeader('set-cookie', ['a=1', 'b=2'])
     response.addTrailers({ 'grpc-status': '0' })
@@ -134,8 +137,60 @@ t.test('an h2c backend', async (t) => {
   const large = await send(`${url}/large`)
   t.same([large.bytes.length, large.trailers], [2 ** 23, { 'grpc-status': '0' }])
   await t.rejects(send(`${url}/cut`), /aborted|hang up/)
+  await t.rejects(send(`${url}/quit`), /aborted|hang up/, 'a reset with no error code')
+  t.equal((await send(`${url}/many`)).headers['x-199'], '1')
   await t.rejects(send(`${url}/die`), /aborted|hang up/)
   t.strictSame([(await send(`${url}/goaway`)).status, (await send(url)).status], [200, 200])
+})
+
+t.test('an h2c connection that has died in silence is replaced', async (t) => {
+  const api = await listen(
+    t,
+    http2.createServer((_, response) => response.end()),
+  )
+  const links = []
+  const relay = await listen(
+    t,
+    createTcpServer((socket) => links.push(socket) && socket.pipe(connect(api.url).on('error', () => {})).pipe(socket)),
+  )
+  const { url } = await gateway(t, [
+    rules({ timeouts: { request: '500ms' } }),
+    service('api', [{ port: 80, appProtocol: 'h2c' }]),
+    slices('api', [relay]),
+  ])
+  await until(async () => (await send(url)).status === 200)
+  links[0].unpipe()
+  t.equal((await send(url)).status, 504)
+  await until(async () => (await send(url)).status === 200)
+  t.equal(links.length, 2)
+})
+
+t.test('an HTTP/2 client that leaves a HEAD, or a stalled upload, is noticed', async (t) => {
+  const api = await listen(
+    t,
+    createServer(() => {}),
+  )
+  const { url, outcomes } = await gateway(t, [rules({})], { backends: { api: api.url } })
+  for (const [i, method] of ['HEAD', 'POST'].entries()) {
+    const stream = session(t, url)
+      .client.request({ ':method': method })
+      .on('error', () => {})
+    if (method === 'POST') stream.write(Buffer.alloc(2 ** 25))
+    await once(api.server, 'request')
+    await sleep(200)
+    stream.destroy()
+    t.equal((await until(() => outcomes[i])).status, 499, method)
+  }
+})
+
+t.test("the gateway's own answers over HTTP/2", async (t) => {
+  const api = await rawBackend(t, (socket) =>
+    socket.write('HTTP/1.1 999 Odd\r\nSet-Cookie: a=1\r\nContent-Length: 0\r\n\r\n'),
+  )
+  const { ask } = session(t, (await gateway(t, [rules({})], { backends: { api: api.url } })).url)
+  const { status, headers } = await ask({})
+  t.strictSame([status, headers['set-cookie']], [502, undefined], 'nothing is left of a head that cannot be sent')
+  t.equal((await ask({ ':method': 'CONNECT', ':authority': 'a.test:443' })).status, 501)
 })
 
 t.test('an HTTPS backend is verified as its BackendTLSPolicy says', async (t) => {
@@ -296,11 +351,15 @@ t.test('a plain port speaks HTTP/2 to a client that begins with it', async (t) =
   t.match(await text(socket), /^HTTP\/1.1 200.*"PROPFIND"/s, 'and HTTP/1.1 to one that only begins like it')
 })
 
-t.test('an HTTP/2 client sees a cut body as an error', async (t) => {
+t.test('a client sees a cut body as an error, over HTTP/2 and over HTTP/1.0 with TLS', async (t) => {
   const api = await rawBackend(t, (socket) =>
     socket.end('HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\npart\r\n'),
   )
-  await t.rejects(session(t, (await overTls(t, api)).url, 'a.test').ask({}), /NGHTTP2_INTERNAL_ERROR/)
+  const { url } = await overTls(t, api)
+  await t.rejects(session(t, url, 'a.test').ask({}), /NGHTTP2_INTERNAL_ERROR/)
+  const socket = tls.connect({ host: '127.0.0.1', port: new URL(url).port, ca })
+  socket.write('GET / HTTP/1.0\r\n\r\n')
+  await t.rejects(text(socket), /ECONNRESET/)
 })
 
 t.test('a client that speaks no TLS to an HTTPS port does no harm', async (t) => {

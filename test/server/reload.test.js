@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import t from 'tap'
 import { authority } from '../support/certificates.js'
 import { serve } from '../support/cli.js'
+import { gateway } from '../support/gateway.js'
 import { backend, corsOf, freePort, preflight, send, until } from '../support/http.js'
 import { underLoad } from '../support/load.js'
 import { APP, cors, folder, gatewayOf, httpRoute, prefix, secret, to, toYaml } from '../support/manifests.js'
@@ -145,4 +146,20 @@ t.test('a new port that is taken refuses the whole change', async (t) => {
   await logged(/reloaded/)
   t.equal(await versionAt(taken.url), 2)
   await t.rejects(send(url), /ECONNREFUSED/)
+})
+
+t.test('a listener that cannot move to its new address stays where it was', async (t) => {
+  const port = await freePort()
+  await backend(t, undefined, { host: '127.0.0.2', port })
+  const listening = (name, number, value) =>
+    gatewayOf(name, [{ name: 'http', port: number, protocol: 'HTTP' }], { addresses: [{ value }] })
+  const other = listening('other', await freePort(), '127.0.0.1')
+  const { update } = await gateway(t, [listening('g', port, '127.0.0.1'), other, route(1)], { portMap: {} })
+  // The second can be tried only after the old port has been closed.
+  for (const address of ['127.0.0.2', '0.0.0.0']) {
+    t.match((await update([listening('g', port, address), other, route(2)])).unbound, {
+      [`${address}:${port}`]: /in use/,
+    })
+    t.equal(await versionAt(`http://127.0.0.1:${port}`), 1)
+  }
 })

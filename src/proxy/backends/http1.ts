@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream'
 import type { ConnectionOptions } from 'node:tls'
 import { buildConnector, Client, type Dispatcher } from 'undici'
+import { type HeaderList, headerValue } from '../../cors/headers.js'
 import { type Address, formatAddress } from '../../routing/table.js'
 import { MAX_HEADER_BYTES } from '../limits.js'
 import {
@@ -20,31 +21,21 @@ const NO_HEADERS: readonly string[] = []
  * failed connection had been used before, which decides whether a request may be sent again.
  */
 export class Http1Pool implements Transport {
-  readonly #origin: string
-  readonly #options: Client.Options
+  readonly origin: string
+  readonly connector: buildConnector.connector
+  readonly servername: string | undefined
   /** The last one in is the first out, so those that a burst left over grow idle and close. */
   readonly #idle: Connection[] = []
-  readonly servername: string | undefined
   #closed = false
 
   constructor(address: Address, tls: ConnectionOptions | undefined) {
-    this.#origin = `${tls ? 'https' : 'http'}://${formatAddress(address)}`
-    // Left to itself, undici would take the name from each request's Host header.
+    this.origin = `${tls ? 'https' : 'http'}://${formatAddress(address)}`
+    this.connector = buildConnector({ ...tls, timeout: CONNECT_TIMEOUT })
     this.servername = tls?.servername
-    const connector = buildConnector({ ...tls, timeout: CONNECT_TIMEOUT })
-    this.#options = {
-      connect: (options, callback) => connector({ ...options, servername: this.servername }, callback),
-      keepAliveTimeout: IDLE_TIMEOUT,
-      maxHeaderSize: MAX_HEADER_BYTES,
-      // Only the rule's timeouts apply: an event stream may be quiet for hours.
-      headersTimeout: 0,
-      bodyTimeout: 0,
-    }
   }
 
   send(request: BackendRequest, receiver: Receiver, fresh: boolean): Call {
-    const connection =
-      (fresh ? undefined : this.#idle.pop()) ?? new Connection(this, new Client(this.#origin, this.#options))
+    const connection = (fresh ? undefined : this.#idle.pop()) ?? new Connection(this)
     connection.send(request, receiver)
     return connection
   }
@@ -72,14 +63,28 @@ class Connection implements Call, Dispatcher.DispatchHandler {
   #receiver: Receiver | undefined
   #resume: (() => void) | undefined
   #abort: ((error?: Error) => void) | undefined
+  #socket: Duplex | null = null
+  #head: HeaderList = NO_HEADERS
   #used = false
   #heard = false
   #dispatching = false
 
-  constructor(pool: Http1Pool, client: Client) {
+  constructor(pool: Http1Pool) {
     this.#pool = pool
-    this.#client = client
-    client.on('connect', () => (this.#used = false)).on('disconnect', () => pool.forget(this))
+    this.#client = new Client(pool.origin, {
+      // Left to itself, undici would take the SNI name from each request's Host header.
+      connect: (options, callback) =>
+        pool.connector({ ...options, servername: pool.servername }, (...result) => {
+          this.#socket = result[1]
+          this.#used = false
+          callback(...result)
+        }),
+      keepAliveTimeout: IDLE_TIMEOUT,
+      maxHeaderSize: MAX_HEADER_BYTES,
+      // Only the rule's timeouts apply: an event stream may be quiet for hours.
+      headersTimeout: 0,
+      bodyTimeout: 0,
+    }).on('disconnect', () => pool.forget(this))
   }
 
   send({ method, path, headers, body, upgrade }: BackendRequest, receiver: Receiver): void {
@@ -119,7 +124,7 @@ class Connection implements Call, Dispatcher.DispatchHandler {
 
   onHeaders(status: number, headers: Buffer[], resume: () => void, statusText: string): boolean {
     this.#resume = resume
-    if (status >= 200) this.#receiver?.onHead(status, statusText, asText(headers))
+    if (status >= 200) this.#receiver?.onHead(status, statusText, (this.#head = asText(headers)))
     return true
   }
 
@@ -128,8 +133,13 @@ class Connection implements Call, Dispatcher.DispatchHandler {
   }
 
   onComplete(trailers: readonly (Buffer | string)[] | null): void {
+    // A body that has no length ends with its connection, and undici takes a reset for such an end.
+    const error = this.#socket?.errored
+    if (error && !['content-length', 'transfer-encoding'].some((name) => headerValue(this.#head, name)))
+      return this.onError(error)
     const receiver = this.#take()
     if (!receiver) return
+    this.#head = NO_HEADERS
     this.#used = true
     this.#pool.release(this)
     receiver.onEnd(trailers?.length ? asText(trailers) : NO_HEADERS)

@@ -8,6 +8,7 @@ import {
 import type { ConnectionOptions } from 'node:tls'
 import { type Address, formatAddress } from '../../routing/table.js'
 import { fromHttp2Headers, toHttp2Headers } from '../http2-headers.js'
+import { MAX_HTTP2_HEADERS } from '../limits.js'
 import {
   type BackendRequest,
   type Call,
@@ -24,10 +25,14 @@ interface Session {
   streams: number
   connected: boolean
   used: boolean
+  probing: boolean
 }
 
 /** What RFC 9113 asks every server to allow. More streams go on another session, where they need not queue. */
 const MAX_STREAMS = 100
+
+/** Milliseconds for a backend to answer a PING. */
+const PING_TIMEOUT = 5000
 
 /**
  * Multiplexed HTTP/2 to one endpoint, on Node's client. undici's ends the streams in flight on a graceful GOAWAY, and
@@ -74,6 +79,7 @@ export class Http2Pool implements Transport {
     }
     const open = stream
     let trailers: string[] = []
+    const endedWhole = watchForEndOfStream(open)
     link.streams++
     open.on('response', (fields) => {
       heard = link.used = true
@@ -84,8 +90,7 @@ export class Http2Pool implements Transport {
     })
     open.on('trailers', (fields: IncomingHttpHeaders) => (trailers = fromHttp2Headers(fields)))
     open.on('end', () => {
-      // Node also ends a stream that was reset, or whose connection died.
-      if (!listening || !heard || open.rstCode || open.destroyed) return
+      if (!listening || !heard || !endedWhole()) return
       listening = false
       receiver.onEnd(trailers)
       if (!open.writableEnded) abort.abort()
@@ -103,6 +108,7 @@ export class Http2Pool implements Transport {
       cancel() {
         listening = false
         abort.abort()
+        if (!heard) probe(link)
       },
     }
   }
@@ -113,8 +119,12 @@ export class Http2Pool implements Transport {
   }
 
   #connect(): Session {
-    const session = connect(this.#origin, { ...this.#tls, settings: { enablePush: false } })
-    const link = { session, streams: 0, connected: false, used: false }
+    const session = connect(this.#origin, {
+      ...this.#tls,
+      maxHeaderListPairs: MAX_HTTP2_HEADERS,
+      settings: { enablePush: false },
+    })
+    const link = { session, streams: 0, connected: false, used: false, probing: false }
     const late = Object.assign(new Error('the connection timed out'), { code: 'ETIMEDOUT' })
     const timer = setTimeout(() => session.destroy(late), CONNECT_TIMEOUT)
     session.once('connect', () => {
@@ -136,4 +146,30 @@ export class Http2Pool implements Transport {
 function hasRoom({ session, streams }: Session): boolean {
   if (session.closed || session.destroyed) return false
   return streams < Math.min(MAX_STREAMS, session.remoteSettings.maxConcurrentStreams ?? MAX_STREAMS)
+}
+
+/**
+ * Node also ends a stream that was reset, even with no error code, and no event tells the two apart. A stream that is
+ * reset is marked as closed before its end is pushed, and a whole one after.
+ */
+function watchForEndOfStream(stream: ClientHttp2Stream): () => boolean {
+  let whole: boolean | undefined
+  const push = stream.push.bind(stream)
+  stream.push = (chunk: unknown, encoding) => {
+    if (chunk === null) whole ??= !stream.closed && !stream.destroyed
+    return push(chunk, encoding)
+  }
+  return () => whole === true
+}
+
+/** A request went unanswered. If the connection has died in silence, it must not take every later request too. */
+function probe(link: Session): void {
+  const { session } = link
+  if (link.probing || !link.connected || session.destroyed) return
+  link.probing = true
+  const timer = setTimeout(() => session.destroy(new Error('the backend does not answer a PING')), PING_TIMEOUT).unref()
+  session.ping(() => {
+    clearTimeout(timer)
+    link.probing = false
+  })
 }

@@ -11,7 +11,7 @@ import { handle } from '../handler.js'
 import { KEEP_ALIVE_TIMEOUT, MAX_HEADER_BYTES, MAX_PIPELINED } from '../limits.js'
 import type { Observer } from '../observer.js'
 import { contextFor, defaultKeyPair } from './certificates.js'
-import { HEADERS_TOO_LARGE, refusalFor, refuseOnSocket } from './refusals.js'
+import { HEADERS_TOO_LARGE, NOT_A_FORWARD_PROXY, refusalFor, refuseOnSocket } from './refusals.js'
 import { createServers } from './servers.js'
 
 export interface PortContext {
@@ -27,6 +27,9 @@ interface Connection extends Client {
 }
 
 const isBusy = ({ response, queued }: Connection): boolean => queued > 0 || response?.writableFinished === false
+
+/** Left to itself, Node would answer an Expect header, with no CORS header and no log line. */
+const REQUEST_EVENTS = ['request', 'checkContinue', 'checkExpectation']
 
 /** Milliseconds between two looks for connections that have gone idle, while closing. */
 const SWEEP_INTERVAL = 25
@@ -154,8 +157,8 @@ export class Port {
       if (websocket || !this.#keepAlive) response.shouldKeepAlive = false
       this.#handle(new Exchange(request, response, connection, this.#context.observer), websocket)
     }
-    server.on('request', serve).on('checkContinue', serve)
-    server.on('connect', (_request, socket) => refuseOnSocket(socket, 501, 'this is not a forward proxy'))
+    for (const event of REQUEST_EVENTS) server.on(event, serve)
+    server.on('connect', (_request, socket) => refuseOnSocket(socket, 501, NOT_A_FORWARD_PROXY))
     server.on('upgrade', (request, _socket, head) => {
       const { socket } = request
       socket.on('error', () => undefined)
@@ -163,7 +166,12 @@ export class Port {
       if (!connection || isBusy(connection)) return void socket.destroy()
       // Node has let go of this socket, so the response that a refusal needs is wired to it by hand.
       const response = new ServerResponse(request)
-      response.assignSocket(socket)
+      try {
+        response.assignSocket(socket)
+      } catch {
+        // The handshake was pipelined behind a response that still holds the socket.
+        return void socket.destroy()
+      }
       response.on('finish', () => socket.destroySoon())
       socket.on('drain', () => response.emit('drain'))
       socket.on('end', () => socket.destroySoon())
@@ -187,9 +195,11 @@ export class Port {
       const exchange = new Exchange(request, response, client, this.#context.observer)
       const size = request.rawHeaders.reduce((sum, item) => sum + item.length, 0)
       if (size > MAX_HEADER_BYTES) exchange.refuse(431, HEADERS_TOO_LARGE)
+      else if (request.method === 'CONNECT') exchange.refuse(501, NOT_A_FORWARD_PROXY)
       else this.#handle(exchange, false)
     }
-    server.on('request', serve).on('checkContinue', serve)
+    server.on('connect', serve)
+    for (const event of REQUEST_EVENTS) server.on(event, serve)
   }
 
   #handle(exchange: Exchange, websocket: boolean): void {

@@ -5,6 +5,8 @@ import { HEADERS_TIMEOUT, MAX_HEADER_BYTES } from '../limits.js'
 
 export const HEADERS_TOO_LARGE = `the request's headers are over ${MAX_HEADER_BYTES / 1024} KiB; send fewer or smaller ones`
 
+export const NOT_A_FORWARD_PROXY = 'this is not a forward proxy'
+
 /** Milliseconds for the client to read the answer. Closing on unread input would reset the connection, and lose it. */
 const LINGER = 1000
 

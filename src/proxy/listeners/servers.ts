@@ -4,7 +4,7 @@ import { createServer as createHttp2Server, type Http2Server } from 'node:http2'
 import { createServer as createHttpsServer, type Server as HttpsServer } from 'node:https'
 import type { Socket } from 'node:net'
 import { type SecureContext, TLSSocket } from 'node:tls'
-import { HEADERS_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_HEADER_BYTES } from '../limits.js'
+import { HEADERS_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_HEADER_BYTES, MAX_HTTP2_HEADERS } from '../limits.js'
 import { hasBody } from '../request-body.js'
 
 /** Twice the least that RFC 9113 recommends. It bounds the work that one connection can ask for. */
@@ -66,7 +66,7 @@ export function createServers(
   http1.maxHeadersCount = 0
 
   const http2 = createHttp2Server({
-    maxHeaderListPairs: MAX_HEADER_BYTES / 32,
+    maxHeaderListPairs: MAX_HTTP2_HEADERS,
     maxSendHeaderBlockLength: 2 * MAX_HEADER_BYTES,
     // In megabytes: room for every stream to have a full buffer.
     maxSessionMemory: 64,
