@@ -1,3 +1,4 @@
+import { fromFetchRequest } from '../cors/decision.js'
 import { forEachHeader, isPolicyHeader } from '../cors/headers.js'
 import { createChooser, type PolicySource } from './policy-source.js'
 
@@ -18,8 +19,7 @@ export function withCors<In extends Request, Rest extends unknown[]>(
   return async (request, ...rest) => {
     const engine = await choose(request)
     if (!engine) return handler(request, ...rest)
-    const asked = { method: request.method, headers: Object.fromEntries(request.headers) }
-    const decision = engine.decide(asked, engine.enforces ? new URL(request.url).origin : undefined)
+    const decision = engine.decide(fromFetchRequest(request), engine.enforces ? new URL(request.url).origin : undefined)
     if (decision.action === 'respond') {
       const headers = new Headers()
       forEachHeader(decision.headers, (name, value) => headers.set(name, value))

@@ -22,6 +22,20 @@ export interface CorsRequest {
   readonly headers: Readonly<Record<string, string | readonly string[] | undefined>>
 }
 
+/** What the engine reads of a Fetch `Request`. */
+export interface FetchRequest {
+  readonly method: string
+  readonly headers: Iterable<[string, string]>
+}
+
+export function isFetchRequest(request: CorsRequest | FetchRequest): request is FetchRequest {
+  return Symbol.iterator in request.headers
+}
+
+export function fromFetchRequest({ method, headers }: FetchRequest): CorsRequest {
+  return { method, headers: Object.fromEntries(headers) }
+}
+
 /** Answer the request yourself, with no body: it is a preflight, or `enforce` refuses it. */
 export interface RespondDecision {
   readonly action: 'respond'

@@ -1,4 +1,11 @@
-import type { ContinueDecision, CorsDecision, CorsRequest } from './decision.js'
+import {
+  type ContinueDecision,
+  type CorsDecision,
+  type CorsRequest,
+  type FetchRequest,
+  fromFetchRequest,
+  isFetchRequest,
+} from './decision.js'
 import { Engine } from './engine.js'
 import type { CorsPolicy } from './policy.js'
 import { validatePolicy } from './validate.js'
@@ -16,7 +23,7 @@ export interface Cors {
   /** Whether a preflight that announces all of these names would pass. */
   allowsHeaders(this: void, names: readonly string[]): boolean
   /** What to do with a request. `ownOrigin` is the server's own origin, which `enforce` lets pass. */
-  decide(this: void, request: CorsRequest, ownOrigin?: string): CorsDecision
+  decide(this: void, request: CorsRequest | FetchRequest, ownOrigin?: string): CorsDecision
   /** The headers to send in place of the application's own. Both lists hold names and values in turn. */
   responseHeaders(this: void, decision: ContinueDecision, headers: readonly string[]): string[]
 }
@@ -35,7 +42,8 @@ export function createCors(policy: CorsPolicy): Cors {
     allowsOrigin: (origin) => typeof origin === 'string' && engine.matchOrigin(origin) !== undefined,
     allowsMethod: engine.preflight.allowsMethod,
     allowsHeaders: engine.preflight.allowsHeaders,
-    decide: (request, ownOrigin) => engine.decide(request, ownOrigin),
+    decide: (request, ownOrigin) =>
+      engine.decide(isFetchRequest(request) ? fromFetchRequest(request) : request, ownOrigin),
     responseHeaders: (decision, headers) => engine.responseHeaders(decision, headers),
   }
 }

@@ -44,7 +44,9 @@ const list =
     const entries = Array.from(value, (entry: unknown, i) =>
       at(
         `${path}[${i}]`,
-        typeof entry === 'string' ? entryProblem(entry) : `${quote(entry)} is not a string; write one`,
+        typeof entry === 'string'
+          ? entryProblem(entry)
+          : `${quote(entry)} is not a string; write one${entry instanceof RegExp ? ', with * for what varies in allowOriginPatterns' : ''}`,
       ),
     )
     return [...entries.flat(), ...at(path, wildcardStandsAlone ? wildcardProblem(value) : undefined)]
@@ -56,7 +58,7 @@ const flag: Check = (value, path) =>
 const seconds: Check = (value, path) =>
   typeof value === 'number' && Number.isInteger(value) && value >= 1 && value <= MAX_MAX_AGE
     ? []
-    : at(path, `${quote(value)} is not a number of seconds; write a whole number from 1 to ${MAX_MAX_AGE}`)
+    : at(path, `${quote(value)} is not allowed; write a whole number of seconds from 1 to ${MAX_MAX_AGE}`)
 
 const CHECKS = new Map<string, Check>(
   Object.entries({

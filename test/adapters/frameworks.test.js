@@ -164,23 +164,62 @@ t.test('Fastify: a preflight gets the policy of the route that it announces', as
 })
 
 t.test('Fastify: registered in a scope, it covers that scope alone', async (t) => {
-  const app = Fastify().put('/outside', () => 'app')
-  app.register(async (scope) => void scope.register(cors, policy).put('/a', () => 'app'), { prefix: '/one' })
-  app.register(async (scope) => {
-    await scope.register(cors, permissivePolicy)
-    scope.put('/two', () => 'app')
-  })
-  const url = await listening(t, app)
-  for (const [path, expected] of [
-    ['/one/a', APP],
-    ['/one/missing', APP],
-    ['/two', '*'],
-    ['/outside', undefined],
-    ['/oneself', undefined],
+  t.capture(process, 'emitWarning')
+  const ok = () => 'app'
+  const app = Fastify().put('/one/early', ok)
+  for (const [prefix, scoped, ...paths] of [
+    ['/one', policy, '/a', '/'],
+    ['/one', undefined, '/sibling'],
+    ['', permissivePolicy, '/two'],
   ]) {
-    t.equal(corsOf(await preflight(url + path, APP))['allow-origin'], expected, `preflight ${path}`)
-    t.equal(corsOf(await send(url + path, { method: 'PUT', ...from(APP) }))['allow-origin'], expected, path)
+    const declare = async (scope) => {
+      if (scoped) await scope.register(cors, scoped)
+      for (const path of paths) scope.put(path, ok)
+    }
+    await app.register(declare, { prefix })
   }
+  app
+    .put('/outside', ok)
+    .put('/off', { config: { cors: false } }, ok)
+    .put('/own', { config: { cors: policy } }, ok)
+  const url = await listening(t, app)
+  const covered = { '/one/a': APP, '/one': APP, '/one/': APP, '/one/missing': APP, '/two': '*', '/own': APP }
+  for (const path of [...Object.keys(covered), '/one/early', '/one/sibling', '/outside', '/off', '/oneself']) {
+    t.equal(corsOf(await preflight(url + path, APP))['allow-origin'], covered[path], `preflight ${path}`)
+    const response = await send(url + path, { method: 'PUT', ...from(APP) })
+    t.strictSame(
+      [corsOf(response)['allow-origin'], response.status],
+      [covered[path], /missing|oneself/.test(path) ? 404 : 200],
+      path,
+    )
+  }
+})
+
+t.test('Fastify: the innermost policy wins, awaited or not', async (t) => {
+  const strict = async (scope) => void scope.register(cors, policy).put('/a', () => 'app')
+  const url = await listening(t, Fastify().register(cors, permissivePolicy).register(strict, { prefix: '/admin' }))
+  t.strictSame(corsOf(await send(`${url}/admin/a`, { method: 'PUT', ...from(OTHER) })), { vary: 'Origin' })
+  t.strictSame(corsOf(await preflight(`${url}/admin/a`, OTHER)), { vary: 'Origin' })
+
+  const warnings = t.capture(process, 'emitWarning')
+  const alone = await listening(t, Fastify().register(strict, { prefix: '/admin' }))
+  t.strictSame(
+    corsOf(await preflight(`${alone}/admin/a`, APP)),
+    {},
+    'a route whose scope cannot be told is not granted',
+  )
+  t.match(warnings.args(), [[/await app.register/]])
+})
+
+t.test('Fastify: options that would be ignored are errors', async (t) => {
+  await t.rejects(
+    Fastify()
+      .register(cors, { policy: () => policy, enforce: true })
+      .ready(),
+    /enforce: would be ignored/,
+  )
+  for (const choose of [async () => policy, () => false])
+    await t.rejects(Fastify().register(cors, choose).ready(), /write { policy: /)
 })
 
 t.test('Fastify: a route policy that preflights could not see is an error', async (t) => {

@@ -28,6 +28,10 @@ t.test('a policy can be asked about a method or headers', async (t) => {
   )
 })
 
+t.test('a Fetch Request can be decided too', async (t) => {
+  t.equal(createCors({ enforce: true }).decide(new Request(A, { headers: { origin: B } })).status, 403)
+})
+
 t.test('the permissive preset', async (t) => {
   t.strictSame(permissivePolicy, {
     allowOrigins: ['*'],
@@ -54,14 +58,14 @@ t.test('an invalid policy throws one error with every problem', async (t) => {
       'allowOrigins[0]: "https://a.test/" ends in a slash; write "https://a.test"',
       'allowOrigins[1]: "a.test" has no scheme; write "https://a.test"',
       'allowOrigins[2]: "https://pr-*.a.test" is more than allowOrigins can express; list it in allowOriginPatterns',
-      'allowOrigins[3]: a regular expression is not a string; write one',
+      'allowOrigins[3]: a regular expression is not a string; write one, with * for what varies in allowOriginPatterns',
       'allowOrigins[4]: "https://a.test:99999" has a port that no origin has; write one from 1 to 65535',
       'allowOrigins: "*" cannot stand beside other entries; write ["*"] alone, or remove it',
       'allowMethods: "GET, PUT" is not a list; write ["GET", "PUT"]',
       'allowHeaders[0]: "X-One: 1" is not a header name; write the name alone, as in "Content-Type"',
       'credentials: unknown field; write allowCredentials',
       'enforce: "yes" is not a boolean; write true or false',
-      'maxAge: 0 is not a number of seconds; write a whole number from 1 to 2147483647',
+      'maxAge: 0 is not allowed; write a whole number of seconds from 1 to 2147483647',
     ],
   )
   t.match(error.message, 'allowOrigins[1]: "a.test" has no scheme')
