@@ -14,6 +14,11 @@ const OUR_GROUPS: readonly string[] = [GATEWAY_GROUP, CORSWAY_GROUP]
 const OUR_KINDS = Object.keys(KINDS).filter((kind) => isKind(kind) && OUR_GROUPS.includes(KINDS[kind].group))
 const UNSERVED_KINDS = ['GRPCRoute', 'TCPRoute', 'TLSRoute', 'UDPRoute', 'ListenerSet', 'BackendLBPolicy']
 const TOP_LEVEL_FIELDS = ['apiVersion', 'kind', 'metadata', 'spec', 'status']
+const METADATA_FIELDS = [
+  ...['name', 'generateName', 'namespace', 'labels', 'annotations', 'ownerReferences', 'finalizers', 'managedFields'],
+  ...['uid', 'selfLink', 'resourceVersion', 'generation', 'creationTimestamp', 'deletionTimestamp'],
+  'deletionGracePeriodSeconds',
+]
 
 export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
@@ -54,12 +59,10 @@ export function parseResource(object: unknown): Parsed {
 
 function parseKind(kind: Kind, object: Record<string, unknown>): Parsed {
   const result = KINDS[kind].schema.safeParse(withoutNulls(object), { error: describeIssue })
-  const strays = OUR_KINDS.includes(kind) ? Object.keys(object).filter((key) => !TOP_LEVEL_FIELDS.includes(key)) : []
+  const ours = OUR_KINDS.includes(kind)
   const problems: Problem[] = [
-    ...strays.map((key) => {
-      const meant = nearest(key, TOP_LEVEL_FIELDS)
-      return { path: [key], message: `unknown field; ${meant ? `write ${meant}` : 'indent it under spec or metadata'}` }
-    }),
+    ...(ours ? strays(object, [], TOP_LEVEL_FIELDS, 'indent it under spec or metadata') : []),
+    ...(ours ? strays(object.metadata, ['metadata'], METADATA_FIELDS, 'move it under labels or annotations') : []),
     ...(result.error?.issues ?? []).map(({ path, message }) => ({ path, message })),
   ]
   return result.success && problems.length === 0
@@ -67,11 +70,19 @@ function parseKind(kind: Kind, object: Record<string, unknown>): Parsed {
     : { outcome: 'invalid', problems }
 }
 
+function strays(value: unknown, at: Problem['path'], known: readonly string[], fix: string): Problem[] {
+  const unknown = Object.keys(isMapping(value) ? value : {}).filter((key) => !known.includes(key))
+  return unknown.map((key) => {
+    const meant = nearest(key, known)
+    return { path: [...at, key], message: `unknown field; ${meant ? `write ${meant}` : fix}` }
+  })
+}
+
 /** An API server reads a null field as an absent one. */
 function withoutNulls(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutNulls)
   if (!isMapping(value)) return value
-  const present = Object.entries(value).filter(([key, field]) => field !== null && key !== 'managedFields')
+  const present = Object.entries(value).filter(([, field]) => field !== null)
   return Object.fromEntries(present.map(([key, field]) => [key, withoutNulls(field)]))
 }
 

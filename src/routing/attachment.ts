@@ -73,6 +73,8 @@ function selects({ matchLabels = {}, matchExpressions = [] }: LabelSelector, lab
   return (
     Object.entries(matchLabels).every(([key, value]) => labels.get(key) === value) &&
     matchExpressions.every(({ key, operator, values = [] }) => {
+      // To Kubernetes these make the selector invalid.
+      if ((operator === 'In' || operator === 'NotIn') !== values.length > 0) return false
       const listed = values.some((value) => value === labels.get(key))
       if (operator === 'In' || operator === 'NotIn') return listed === (operator === 'In')
       return operator === (labels.has(key) ? 'Exists' : 'DoesNotExist')

@@ -15,7 +15,7 @@ export interface CompiledTlsPolicy {
 
 export interface BackendTlsPolicies {
   readonly all: readonly CompiledTlsPolicy[]
-  /** A policy for the port comes before one for the whole Service. */
+  /** A policy for the port comes before one for the whole Service. If the port's name is not known, any may be its. */
   forPort(service: string, portName: string | undefined): CompiledTlsPolicy | undefined
 }
 
@@ -40,7 +40,12 @@ export function compileBackendTls(catalog: Catalog, warnings: Warning[]): Backen
     })
   return {
     all,
-    forPort: (service, portName = '') => byTarget.get(`${service} ${portName}`) ?? byTarget.get(`${service} `),
+    forPort: (service, portName) =>
+      byTarget.get(`${service} ${portName}`) ??
+      byTarget.get(`${service} `) ??
+      (portName === undefined
+        ? all.find(({ resource }) => targetsOf(resource).some((target) => target.service === service))
+        : undefined),
   }
 }
 

@@ -73,7 +73,9 @@ export function compileGateways(catalog: Catalog, options: CompileOptions, warni
       const addresses = placement.hosts.map((host) => ({ host, port }))
       const owner = `port ${listener.port} of Gateway ${nameOf(resource)}`
       const conflict = protocolConflict(listener, resource)
-      const refusal = unsupported(listener, resource) ?? conflict ?? unavailable(addresses, owner, claims, options)
+      const clash = unsupported(listener, resource) ?? conflict ?? taken(addresses, owner, claims)
+      const unbound = addresses.map((address) => options.unbound?.[formatAddress(address)]).find(Boolean)
+      const refusal = clash ?? (unbound ? { reason: 'PortUnavailable', message: unbound } : undefined)
       const certificates =
         listener.protocol === 'HTTPS' ? resolveCertificates(listener, resource.metadata.namespace, catalog) : []
       const kinds = listener.allowedRoutes.kinds ?? []
@@ -84,7 +86,8 @@ export function compileGateways(catalog: Catalog, options: CompileOptions, warni
       }
       const badCertificate = isFault(certificates) ? certificates : undefined
       for (const fault of [refusal, badCertificate, badKind]) if (fault) warn(['listeners', i], fault.message)
-      if (!rejected && !refusal) claims.push(...addresses.map((address) => ({ ...address, owner })))
+      // A port that failed to bind stays in the table, to be tried again, and so keeps its claim.
+      if (!rejected && !clash) claims.push(...addresses.map((address) => ({ ...address, owner })))
       return {
         spec: listener,
         addresses,
@@ -124,18 +127,12 @@ function protocolConflict(listener: GatewayListener, { spec }: Gateway): Fault |
   return { reason: 'ProtocolConflict', message }
 }
 
-function unavailable(
-  addresses: readonly Address[],
-  owner: string,
-  claims: readonly Claim[],
-  { unbound }: CompileOptions,
-): Fault | undefined {
+function taken(addresses: readonly Address[], owner: string, claims: readonly Claim[]): Fault | undefined {
   for (const address of addresses) {
     const holder = claims.find((claim) => claim.owner !== owner && addressesOverlap(claim, address))
-    const message = holder
-      ? `${formatAddress(address)} is taken by ${holder.owner}; give each its own address or port, or use --gateway`
-      : unbound?.[formatAddress(address)]
-    if (message) return { reason: 'PortUnavailable', message }
+    if (!holder) continue
+    const message = `${formatAddress(address)} is taken by ${holder.owner}; give each its own address or port, or use --gateway`
+    return { reason: 'PortUnavailable', message }
   }
   return undefined
 }

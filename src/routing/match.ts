@@ -4,6 +4,7 @@ import { announcedHeaders } from '../cors/preflight.js'
 import { quote } from '../cors/wording.js'
 import type { Problem } from '../resources/diagnostic.js'
 import type { RouteMatch } from '../resources/httproute.js'
+import { expressionSize, MAX_EXPRESSION_SIZE } from './expression-size.js'
 import { comparablePath } from './path.js'
 import type { RouteRequest } from './request.js'
 
@@ -35,8 +36,13 @@ const NO_CONDITIONS: readonly Condition[] = []
 export function compileMatch({ path, method, headers = [], queryParams = [] }: RouteMatch): Match | Problem[] {
   const problems: Problem[] = []
   const compile = ({ type, value }: { type: string; value: string }, ...at: PropertyKey[]): RE2JS | undefined => {
+    if (type !== 'RegularExpression') return undefined
+    if (!(expressionSize(value) <= MAX_EXPRESSION_SIZE)) {
+      const message = `${quote(value)} grows to over ${MAX_EXPRESSION_SIZE} instructions; write + or * in place of its {counts}`
+      return void problems.push({ path: [...at, 'value'], message })
+    }
     try {
-      return type === 'RegularExpression' ? RE2JS.compile(value) : undefined
+      return RE2JS.compile(value)
     } catch (error) {
       const cause = error instanceof Error ? error.message : String(error)
       const message = `${quote(value)} does not compile (${cause}); write RE2 syntax, without lookaround or backreferences`

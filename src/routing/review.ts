@@ -27,7 +27,7 @@ export function review(resources: readonly Resource[], compiled: Compiled): Find
     const ofPolicies = filtersOf(resource).flatMap(([path, { cors }]) =>
       cors ? inPolicy(resource, [...path, 'cors'], cors) : [],
     )
-    return [...ofPolicies, ...impossibleServices(resource)]
+    return [...ofPolicies, ...starsInPaths(resource), ...impossibleServices(resource)]
   })
   return [...findings, ...shadowedRules(compiled)]
 }
@@ -40,6 +40,19 @@ export function filtersOf({ spec }: HttpRoute): [FieldPath, RouteFilter][] {
     ...under(['spec', 'rules', r], filters),
     ...backendRefs.flatMap((ref, b) => under(['spec', 'rules', r, 'backendRefs', b], ref.filters)),
   ])
+}
+
+function starsInPaths(resource: HttpRoute): Finding[] {
+  return resource.spec.rules.flatMap(({ matches }, r) =>
+    matches.flatMap(({ path: { type, value } }, m): Finding[] => {
+      if (type === 'RegularExpression' || !value.includes('*')) return []
+      const fix = /^[^*]*\/\*+$/.test(value)
+        ? `write the PathPrefix ${quote(value.replace(/\*+$/, ''))}`
+        : 'use type RegularExpression'
+      const message = `the * in ${quote(value)} is no wildcard; ${fix}`
+      return [{ resource, trap: 'literal-star', path: ['spec', 'rules', r, 'matches', m, 'path', 'value'], message }]
+    }),
+  )
 }
 
 /** The CRD takes any text as a name, such as a URL or a template that was not rendered. */

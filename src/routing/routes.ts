@@ -52,6 +52,20 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
 export function compileRoute(resource: HttpRoute, surroundings: Surroundings, context: FilterContext): CompiledRoute {
   const { catalog, gateways, options, standIn } = surroundings
   const { parentRefs = [] } = resource.spec
+  // In a cluster, a route with no parent of ours is another controller's business, and costs us nothing.
+  if (
+    options.source === 'cluster' &&
+    !parentRefs.some((ref) => gateways.has(gatewayNameOf(ref, resource.metadata.namespace) ?? ''))
+  ) {
+    return {
+      resource,
+      rules: [],
+      candidates: [],
+      warnings: [],
+      listeners: [],
+      status: { kind: 'HTTPRoute', parents: [] },
+    }
+  }
   const compiled = compileRules(resource, context)
   const warnings = [...compiled.warnings]
   const listeners = new Set<CompiledListener>()
@@ -59,7 +73,6 @@ export function compileRoute(resource: HttpRoute, surroundings: Surroundings, co
   const warn = (path: PropertyKey[], message: string): void => {
     warnings.push({ resource, path: ['spec', ...path], message })
   }
-  // In a cluster, a parent that we do not know is another controller's business.
   const expectsParents = options.source === 'files' && !standIn
   if (expectsParents && parentRefs.length === 0)
     warn([], 'the route has no parent, so it is not served; add parentRefs')
@@ -78,12 +91,11 @@ export function compileRoute(resource: HttpRoute, surroundings: Surroundings, co
     parents.push({ ref, conditions: parentConditions(compiled, isFault(attached) ? attached : undefined) })
   })
 
-  const ours = options.source === 'files' || parents.length > 0
   return {
     resource,
     rules: compiled.rules,
     candidates: compiled.candidates,
-    warnings: ours ? warnings : [],
+    warnings,
     listeners: [...listeners],
     status: { kind: 'HTTPRoute', parents: parents.slice() },
   }

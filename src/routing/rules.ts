@@ -1,6 +1,7 @@
 import { milliseconds } from '../resources/common.js'
 import type { HttpRoute, RouteMatch, RouteRule } from '../resources/httproute.js'
 import { nameOf } from '../resources/kinds.js'
+import { MAX_ROUTE_SIZE, sizeOfMatch } from './expression-size.js'
 import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
 import { compileMatch } from './match.js'
 import { type Fault, isFault, type Warning } from './status.js'
@@ -24,6 +25,10 @@ const MAX_TIMER = 2 ** 31 - 1
 
 const timer = (duration = ''): number => (duration === '' ? 0 : Math.min(milliseconds(duration), MAX_TIMER))
 
+const OVER_BUDGET: Fault = {
+  reason: 'UnsupportedValue',
+  message: `the route's expressions grow to over ${MAX_ROUTE_SIZE} instructions; write + or * in place of their {counts}`,
+}
 const NO_BACKEND: Backend = { kind: 'invalid', message: 'the rule has no backendRef with a weight above 0' }
 const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: undefined }
 
@@ -36,6 +41,7 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
   const unsupported: Fault[] = []
   const warnings: Warning[] = []
   let unresolved: Fault | undefined
+  let budget = MAX_ROUTE_SIZE
 
   const rules = resource.spec.rules.map((spec, index) => {
     let ruleFault: Fault | undefined
@@ -65,6 +71,9 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
     // An empty list matches everything, as an absent one does.
     const written = spec.matches.length > 0 ? spec.matches : [{ path: { type: 'PathPrefix', value: '/' } } as const]
     written.forEach((source, i) => {
+      const size = sizeOfMatch(source)
+      if (size > budget) return report('unsupported', ['matches', i], OVER_BUDGET)
+      budget -= size
       const match = matches.get(source) ?? compileMatch(source)
       matches.set(source, match)
       if (!Array.isArray(match)) return void candidates.push({ rule, match })

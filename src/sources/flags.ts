@@ -23,7 +23,7 @@ const FLAG_OF_FIELD: Record<keyof CorsPolicy, string> = {
 const flags = new Map<unknown, string>(Object.entries(FLAG_OF_FIELD))
 
 /** A message in the words of the command line. Quoted values are left as they are. */
-function inFlagTerms(message: string): string {
+export function inFlagTerms(message: string): string {
   return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
 }
 

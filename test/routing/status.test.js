@@ -68,12 +68,26 @@ t.test('attachment', async (t) => {
     ...Object.entries({ In: true, NotIn: false, Exists: true, DoesNotExist: false, Typo: false }).map(
       ([operator, selected]) => [
         operator,
-        selecting({ matchExpressions: [{ key: 'tier', operator, values: ['web'] }] }),
+        selecting({ matchExpressions: [{ key: 'tier', operator, values: operator.endsWith('In') ? ['web'] : [] }] }),
         'team',
         {},
         selected ? ['ok'] : refused('NotAllowedByListeners'),
       ],
     ),
+    [
+      'NotIn with no values',
+      selecting({ matchExpressions: [{ key: 'a', operator: 'NotIn' }] }),
+      'team',
+      {},
+      refused('NotAllowedByListeners'),
+    ],
+    [
+      'a label named like a field',
+      selecting({ matchLabels: { managedFields: 'x' } }),
+      'team',
+      {},
+      refused('NotAllowedByListeners'),
+    ],
     ['no selector', from({ from: 'Selector' }), 'default', {}, refused('NotAllowedByListeners')],
     [
       'another kind',
@@ -327,4 +341,39 @@ t.test('a second compile keeps unchanged routes, and notices a changed Service',
   const first = compile([a], options)
   t.equal(compile([a, b], options, first).table.rules[0], first.table.rules[0])
   t.equal(compile([a, slice], options, first).table.rules[0].destinations[0].backend.addresses[0].port, 1)
+})
+
+t.test('an expression that would grow too large is refused before it is compiled', async (t) => {
+  const expressions = (...values) => {
+    const rules = [{ matches: values.map((value) => ({ path: { type: 'RegularExpression', value } })) }]
+    const { table, warnings } = compiled([
+      gatewayOf('g', [http]),
+      httpRoute('r', { parentRefs: [{ name: 'g' }], rules }),
+    ])
+    t.equal(table.rules.length, 1)
+    return warnings.map(({ message }) => /over (\d+) instructions/.exec(message)[1]).join()
+  }
+  t.equal(expressions('/[a-f0-9]{32}/[({]{1,1000}\\{9999}', `/${'a'.repeat(1000)}`), '')
+  t.equal(expressions('.{1000}'.repeat(6), '(abcdef){1000}', '((ab|cd|ef){30}){30}'), '5000,5000,5000')
+  t.equal(expressions('.{1000}'.repeat(146), ...Array(13).fill('.{1000}'.repeat(4))), '50000,50000')
+})
+
+t.test('a port that failed to bind still keeps a newer Gateway off its other addresses', async (t) => {
+  const at = (...values) => ({ addresses: values.map((value) => ({ value })) })
+  const { of } = compiled(
+    [gatewayOf('a', [http], at('127.0.0.2', '127.0.0.3')), gatewayOf('b', [http], at('127.0.0.3'))],
+    { unbound: { '127.0.0.2:80': 'in use' } },
+  )
+  t.match(of('b').listeners[0].conditions[0], { status: 'False', message: /taken by/ })
+})
+
+t.test("a policy for one port applies where the Service is not there to tell its ports' names", async (t) => {
+  const policy = tlsPolicy('p', 'api', { hostname: 'a.test', wellKnownCACertificates: 'System' })
+  policy.spec.targetRefs[0].sectionName = 'https'
+  const { table } = compile(parseAll([policy, httpRoute('r', { rules: [{ backendRefs: to() }] })]), {
+    source: 'files',
+    host: '127.0.0.1',
+    port: 0,
+  })
+  t.equal(table.rules[0].destinations[0].backend.tls.hostname, 'a.test')
 })

@@ -150,6 +150,12 @@ t.test('a fault is reported with its place and its fix', async (t) => {
   for (const [content, expected] of table) t.match((await load(t, content)).lines.join('\n'), expected)
 })
 
+t.test('very many keys and aliases, and very long lines, load', async (t) => {
+  const keys = Array.from({ length: 100_000 }, (_, i) => `  k${i}: *a\n`).join('')
+  const bulky = `apiVersion: v1\nkind: ConfigMap\nmetadata: { name: &a b }\ndata:\n${keys}  long: ${'x'.repeat(2 ** 23)}\n`
+  t.match(await load(t, `${CLEAN}---\n${bulky}`), { resources: { length: 2 }, lines: { length: 0 } })
+})
+
 t.test('a file over the limit is refused', async (t) => {
   const file = join(folder(t, { 'a.yaml': '' }), 'a.yaml')
   truncateSync(file, 129 * 2 ** 20)

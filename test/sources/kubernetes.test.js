@@ -9,7 +9,17 @@ import { statusPatch } from '../../dist/src/sources/kubernetes/status.js'
 import { WATCHED } from '../../dist/src/sources/kubernetes/watched.js'
 import { corsway, ROOT, serve, start } from '../support/cli.js'
 import { backend, listen, send, until } from '../support/http.js'
-import { folder, gatewayClass, gatewayOf, httpRoute, prefix, service, slices, to } from '../support/manifests.js'
+import {
+  folder,
+  gatewayClass,
+  gatewayOf,
+  httpRoute,
+  prefix,
+  service,
+  slices,
+  tlsPolicy,
+  to,
+} from '../support/manifests.js'
 
 const route = (name, spec) =>
   httpRoute(name, { parentRefs: [{ name: 'g' }], rules: [{ matches: prefix(`/${name}`), backendRefs: to() }], ...spec })
@@ -115,6 +125,7 @@ async function scriptedCluster(t) {
     put,
     useToken,
     routeWatch,
+    endWatches: () => watches.forEach(({ response }) => response.destroy()),
     flags: ['--kubernetes', '--kubeconfig', kubeconfig, '--port-map', '80=0', '--no-access-log'],
   })
 }
@@ -174,6 +185,32 @@ t.test('an object that does not parse keeps its last good version, and says so i
   )
   cluster.put(route('a'), 'DELETED')
   await answers(`${url}/a`, 404)
+})
+
+t.test('a BackendTLSPolicy that does not parse fails its requests, until its CRD is gone', async (t) => {
+  const cluster = await scriptedCluster(t)
+  cluster.put(tlsPolicy('p', 'api', { hostname: 'a.test', future: true }))
+  const { url } = await serve(t, cluster.flags)
+  t.equal((await send(`${url}/a`)).status, 500)
+  const { ancestors } = await until(() => cluster.objects.get('backendtlspolicies/p').status)
+  t.match(ancestors[0].conditions, [{ status: 'False', reason: 'Invalid', message: /future: unknown field/ }])
+  cluster.refuse = (call) => call.includes('backendtlspolicies') && 404
+  cluster.endWatches()
+  await t.resolves(answers(`${url}/a`, 200))
+})
+
+t.test('objects whose status is always refused hold up no other', async (t) => {
+  const cluster = await scriptedCluster(t)
+  for (let i = 0; i < 25; i++) cluster.put(route(`denied-${i}`))
+  cluster.put(route('last'))
+  cluster.refuse = (call) => call.includes('/denied-') && 403
+  await serve(t, cluster.flags)
+  await t.resolves(until(() => cluster.writes.includes('last')))
+  cluster.refuse = () => undefined
+  await t.resolves(
+    until(() => cluster.writes.includes('denied-0')),
+    'and are tried again',
+  )
 })
 
 t.test('it is not ready until all is listed, but an optional CRD may be absent or older', async (t) => {

@@ -149,6 +149,7 @@ export const invalidObjects = [
   ['parentRefs[1]: repeats an earlier entry', parents({ name: 'g' }, { name: 'g' })],
   ['parentRefs[1]: names the same parent', parents({ name: 'g' }, { name: 'g', port: 80 })],
   ['metadata.name: "My_Route" is not a valid name', httpRoute('My_Route', {})],
+  ['metadata.namepsace: unknown field; write namespace', httpRoute('route', {}, { namepsace: 'a' })],
   ['rules: unknown field; indent it under spec', { ...httpRoute('route', {}), rules: [] }],
   ['listeners[1]: "HTTP *:80" is listed twice', gatewayOf('g', [http, { ...http, name: 'b' }])],
   ['tls: does not go with protocol HTTP', gatewayOf('g', [{ ...http, tls: { certificateRefs: [{ name: 'a' }] } }])],

@@ -1,5 +1,6 @@
 // YAML as kubectl reads it, within limits, with errors that name the fix.
 import {
+  type Alias,
   Composer,
   type Document,
   isAlias,
@@ -46,10 +47,13 @@ let tagsOfKubectl: Tags | undefined
 const OPTIONS = {
   version: '1.1',
   merge: true,
+  // The library's own check compares each key with every other. structureFault has a quicker one.
+  uniqueKeys: false,
   logLevel: 'silent',
   customTags: (tags: Tags) => (tagsOfKubectl ??= kubectlTags(tags)).slice(),
 } as const
 
+const TWICE = 'this field is written twice; keep one, or put a --- line between two resources'
 const TOO_DEEP = `nests deeper than ${MAX_DEPTH} levels; check its brackets and indentation`
 const ODD_INDENT = 'has a non-breaking space where YAML needs a plain one; type the spaces again'
 /** In the indentation, or after a key or a dash. Text that was copied from a web page has them. */
@@ -89,8 +93,8 @@ export function parseYaml(source: string): Yaml {
 
   const documents = [...new Composer(OPTIONS).compose(tokens, true, text.length)]
   const errors = documents.flatMap((document) => document.errors)
-  const template = text.search(/(?<=^[^#\n]{0,500})\{\{/m)
-  if (template >= 0 && errors.length > 0) return refused(template, TEMPLATE)
+  const template = errors.length > 0 ? text.search(/\{\{(?<=^[^#\n]{0,500}\{\{)/m) : -1
+  if (template >= 0) return refused(template, TEMPLATE)
   // After one syntax error the parser is guessing, so the rest of the section is not reported.
   if (errors[0]) return { documents: [], faults: [explain(errors[0], text)] }
   const faults = documents.flatMap((document) => structureFault(document) ?? [])
@@ -100,9 +104,6 @@ export function parseYaml(source: string): Yaml {
 function explain({ code, message, pos: [offset] }: YAMLError, text: string): SyntaxFault {
   const rest = text.slice(offset, offset + 300)
   if (code === 'TAB_AS_INDENT') return { offset, message: 'is indented with a tab; indent with spaces' }
-  if (code === 'DUPLICATE_KEY') {
-    return { offset, message: 'this field is written twice; keep one, or put a --- line between two resources' }
-  }
   if (rest.startsWith('*')) return { offset, message: unquotedStar(/^[^\s,\]]*/.exec(rest)?.[0] ?? '*') }
   if (rest.startsWith('```')) return { offset, message: 'has a Markdown code fence; remove the ``` lines' }
   const odd = ODD_SPACE.exec(text)
@@ -114,13 +115,13 @@ function unquotedStar(word: string): string {
   return `YAML reads an unquoted * as an alias; write ${JSON.stringify(word)} in quotes`
 }
 
-/** Follows aliases without expanding them, to refuse a document that would be too large or too deep once they are. */
+/** Finds bad keys, and follows aliases without expanding them, to refuse what would be too large or too deep. */
 function structureFault(document: Document.Parsed): SyntaxFault | undefined {
   interface Extent {
     values: number
     depth: number
   }
-  const anchors = new Map<string, Extent>()
+  const anchors = new Map<string, Extent & { node: ReturnType<Alias['resolve']> }>()
   let aliased = 0
   let fault: SyntaxFault | undefined
 
@@ -132,15 +133,20 @@ function structureFault(document: Document.Parsed): SyntaxFault | undefined {
     if (isAlias(node)) {
       const target = anchors.get(node.source)
       if (!target) refuse(node, `${unquotedStar(`*${node.source}`)}, or define that anchor above it`)
+      // The library would search the whole document again for each alias.
+      node.resolve = () => target?.node
       aliased += target?.values ?? 0
       if (aliased > MAX_ALIASED_VALUES) refuse(node, `aliases add over ${MAX_ALIASED_VALUES} values; use fewer of them`)
       return target ?? extent
     }
     if (isCollection(node)) {
       if (node.anchor) anchors.delete(node.anchor)
+      const keys = new Set<unknown>()
       for (const item of node.items) {
+        const key = isPair(item) && isScalar(item.key) ? item.key : undefined
+        if (key && keys.size === keys.add(key.value).size) refuse(key, TWICE)
         if (isPair(item) && isMap(item.key)) refuse(node, TEMPLATE)
-        if (isPair(item) && isScalar(item.key) && ODD_SPACE.test(String(item.key.value))) refuse(item.key, ODD_INDENT)
+        if (key && ODD_SPACE.test(String(key.value))) refuse(key, ODD_INDENT)
         for (const child of isPair(item) ? [item.key, item.value] : [item]) {
           const { values, depth } = measure(child)
           extent.values += values
@@ -149,7 +155,7 @@ function structureFault(document: Document.Parsed): SyntaxFault | undefined {
       }
       if (extent.depth > MAX_DEPTH) refuse(node, TOO_DEEP)
     }
-    if (isNode(node) && node.anchor) anchors.set(node.anchor, extent)
+    if ((isScalar(node) || isMap(node) || isSeq(node)) && node.anchor) anchors.set(node.anchor, { ...extent, node })
     return extent
   }
 

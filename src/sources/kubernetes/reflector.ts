@@ -66,7 +66,6 @@ export class Reflector {
         const keepsPlace =
           error instanceof ApiError ? [401, 429].includes(error.status) : !(error instanceof SyntaxError)
         if (!keepsPlace) this.#resourceVersion = undefined
-        // Whatever is stored stays: a CRD that is deleted takes its objects away one by one.
         if (hasStatus(error, 404) && WATCHED[kind].optional) onSynced()
         else reportError(this.#reporter, kind, error)
       }
@@ -86,6 +85,8 @@ export class Reflector {
         if (!hasStatus(error, 404)) throw error
       }
     }
+    // A grant must not outlive its CRD.
+    if (WATCHED[this.#kind].optional) this.#store.replace(this.#kind, [])
     throw new ApiError(404, `the cluster has no ${resourceNameOf(this.#kind)}; install Gateway API's CRDs`)
   }
 

@@ -1,6 +1,7 @@
+import type { ParentRef } from '../../resources/httproute.js'
 import { gatewayNameOf } from '../../routing/attachment.js'
 import type { Compiled } from '../../routing/compile.js'
-import { condition, type Status } from '../../routing/status.js'
+import { condition, type ParentStatus, type Status } from '../../routing/status.js'
 import { hasStatus, type KubernetesApi } from './api.js'
 import { pauseAfter, type Reporter, reportError } from './reporter.js'
 import { statusPatch } from './status.js'
@@ -13,6 +14,9 @@ const GATHER = 50
 /** Writes in flight at once. */
 const CONCURRENCY = 4
 
+/** After this many refusals in one pass, the fault is probably the server's, and it is left in peace for a second. */
+const MAX_REFUSALS = 10
+
 /** Brings the status of each object in line with the latest compile, while `mayWrite` says so. */
 export class StatusWriter {
   readonly #api: KubernetesApi
@@ -21,11 +25,11 @@ export class StatusWriter {
   readonly #mayWrite: () => boolean
   /** The status that each version of an object was found to have, or was given. */
   readonly #settled = new WeakMap<Entry, Status>()
+  readonly #refused = new WeakMap<Entry, { readonly failures: number; waiting: boolean }>()
   #compiled: Compiled | undefined
   /** A pass is waiting or running. */
   #busy = false
   #again = false
-  #failures = 0
 
   constructor(api: KubernetesApi, store: Store, reporter: Reporter, mayWrite: () => boolean) {
     this.#api = api
@@ -45,43 +49,55 @@ export class StatusWriter {
 
   async #run(): Promise<void> {
     this.#again = false
-    const fault = this.#compiled && (await this.#writeAll(this.#compiled))
+    const pause = this.#compiled && (await this.#writeAll(this.#compiled))
     this.#busy = false
-    this.#failures = fault ? this.#failures + 1 : 0
-    if (fault) this.schedule(undefined, pauseAfter(this.#failures, fault))
-    else if (this.#again) this.schedule()
+    if (pause || this.#again) this.schedule(undefined, pause)
   }
 
-  /** Resolves to the last failure, if there was one. */
-  async #writeAll(compiled: Compiled): Promise<unknown> {
+  /** Resolves to a pause, if the server needs one before any more writes. */
+  async #writeAll(compiled: Compiled): Promise<number | undefined> {
     const statuses = compiled.statuses()
     const due: [Entry, Status][] = []
     for (const kind of ['GatewayClass', 'Gateway', 'BackendTLSPolicy', 'HTTPRoute'] as const) {
       for (const entry of this.#store.entries(kind)) {
         // An object that is newer than the compile has no status in it, and waits for the next.
-        const status = entry.invalid ? statusOfInvalid(entry, compiled) : entry.resource && statuses.get(entry.resource)
-        if (status && this.#settled.get(entry) !== status) due.push([entry, status])
+        const ofResource = entry.resource && statuses.get(entry.resource)
+        const status = entry.invalid ? statusOfInvalid(entry, ofResource, compiled) : ofResource
+        if (status && this.#settled.get(entry) !== status && !this.#refused.get(entry)?.waiting)
+          due.push([entry, status])
       }
     }
-    let fault: unknown
+    // An object that is always refused, as by an admission policy, must not keep the others waiting.
+    const failuresOf = (entry: Entry): number => this.#refused.get(entry)?.failures ?? 0
+    const queue = due.sort(([a], [b]) => failuresOf(a) - failuresOf(b)).values()
     let refusals = 0
-    const queue = due.values()
+    let pause: number | undefined
     const work = async (): Promise<void> => {
       for (const [entry, status] of queue) {
-        // A server that keeps refusing is left in peace until the pause is over.
-        if (!this.#mayWrite() || refusals > CONCURRENCY) return
+        if (!this.#mayWrite() || pause !== undefined) return
         try {
           await this.#write(entry, status, compiled.surroundings.options.gateway)
         } catch (error) {
           if (hasStatus(error, 404)) continue
-          // After a conflict the watch brings the newer version, to which the next pass writes.
-          if (!hasStatus(error, 409) && !hasStatus(error, 422)) refusals++
-          reportError(this.#reporter, entry.kind, (fault = error))
+          reportError(this.#reporter, entry.kind, error)
+          // After a conflict the watch brings a newer version, which does not wait.
+          this.#retryLater(entry, failuresOf(entry), error)
+          if (++refusals >= MAX_REFUSALS || hasStatus(error, 429)) pause = pauseAfter(3, error)
         }
       }
     }
     await Promise.all(Array.from({ length: CONCURRENCY }, work))
-    return fault
+    return pause
+  }
+
+  #retryLater(entry: Entry, failures: number, error: unknown): void {
+    const refusal = { failures: failures + 1, waiting: true }
+    this.#refused.set(entry, refusal)
+    const wake = (): void => {
+      refusal.waiting = false
+      this.schedule()
+    }
+    setTimeout(wake, pauseAfter(failures, error)).unref()
   }
 
   async #write(entry: Entry, wanted: Status, onlyGateway: string | undefined): Promise<void> {
@@ -101,10 +117,20 @@ export class StatusWriter {
   }
 }
 
-/** A route that the API server took and we cannot, as one with a field of a later Gateway API. */
-function statusOfInvalid({ kind, namespace = '', invalid }: Entry, { surroundings }: Compiled): Status | undefined {
-  if (kind !== 'HTTPRoute' || !invalid) return undefined
-  const conditions = [condition('Accepted', { reason: 'UnsupportedValue', message: invalid.message })]
-  const ours = invalid.parentRefs.filter((ref) => surroundings.gateways.has(gatewayNameOf(ref, namespace) ?? ''))
-  return { kind, parents: ours.map((ref) => ({ ref, conditions })) }
+/** An object that the API server took and we cannot, as one with a field of a later Gateway API. */
+function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroundings }: Compiled): Status | undefined {
+  const { kind, namespace = '', invalid: { message = '', parentRefs = [] } = {} } = entry
+  const refusing = (reason: string, refs: readonly ParentRef[]): ParentStatus[] =>
+    refs.map((ref) => ({ ref, conditions: [condition('Accepted', { reason, message })] }))
+  if (ofResource?.kind === 'BackendTLSPolicy') {
+    return {
+      ...ofResource,
+      parents: refusing(
+        'Invalid',
+        ofResource.parents.map(({ ref }) => ref),
+      ),
+    }
+  }
+  const ours = parentRefs.filter((ref) => surroundings.gateways.has(gatewayNameOf(ref, namespace) ?? ''))
+  return kind === 'HTTPRoute' ? { kind, parents: refusing('UnsupportedValue', ours) } : undefined
 }

@@ -8,7 +8,7 @@ import type { Entry } from './store.js'
 
 /** The CRDs' limits. */
 const MAX_MESSAGE = 32_768
-const MAX_ANCESTORS = 16
+const MAX_ENTRIES = { parents: 32, ancestors: 16 }
 
 const conditions = z
   .array(z.looseObject({ type: z.string(), status: z.string(), lastTransitionTime: z.string() }))
@@ -85,7 +85,7 @@ export function statusPatch(
       const at = unplaced.findIndex(({ ref }) => isDeepStrictEqual(ref, parent[key]))
       return at < 0 ? [] : place(at, parent.conditions)
     })
-    while (unplaced.length > 0 && (field === 'parents' || list.length < MAX_ANCESTORS)) list.push(...place(0))
+    while (unplaced.length > 0 && list.length < MAX_ENTRIES[field]) list.push(...place(0))
     patch = { [field]: list }
   }
   return Object.entries(patch).every(([field, value]) => isDeepStrictEqual(value, current[field] ?? []))

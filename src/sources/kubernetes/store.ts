@@ -30,8 +30,12 @@ export interface Entry extends Pick<
   /** The last version that parsed. It stays the same object while nothing that we read has changed. */
   readonly resource: Resource | undefined
   /** Why this version does not parse, and the parents that should hear of it. */
-  readonly invalid: { readonly message: string; readonly parentRefs: readonly ParentRef[] } | undefined
+  readonly invalid:
+    | { readonly message: string; readonly parentRefs: readonly ParentRef[]; readonly lastGood: Resource | undefined }
+    | undefined
 }
+
+const TRUSTS_NOTHING = { hostname: 'invalid', wellKnownCACertificates: 'corsway.dev/unreadable-policy' }
 
 const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
   isClusterScoped(kind) ? name : `${namespace}/${name}`
@@ -72,7 +76,10 @@ export class Store {
     if (before && kind === 'HTTPRoute' && generation !== undefined && before.generation === generation)
       return { ...before, ...entry }
 
-    const parsed = parseResource({ ...object, apiVersion, kind })
+    // Only what we read, so that a later Kubernetes may add to metadata.
+    const { creationTimestamp, labels } = object.metadata
+    const metadata = { name, namespace, generation, creationTimestamp, labels }
+    const parsed = parseResource({ ...object, apiVersion, kind, metadata })
     if (parsed.outcome === 'valid') {
       // A cluster has many ConfigMaps, and only a CA bundle is of use.
       const useless = parsed.resource.kind === 'ConfigMap' && parsed.resource.data?.['ca.crt'] === undefined
@@ -81,17 +88,30 @@ export class Store {
     }
     const problems = parsed.outcome === 'invalid' ? parsed.problems : []
     const message = problems.map((problem) => `${formatPath(problem.path)}: ${problem.message}`).join('. ')
-    const outcome = before?.resource ? 'its last good version is still served' : 'it is not served'
+    const lastGood = before?.invalid ? before.invalid.lastGood : before?.resource
+    const outcome = lastGood ? 'its last good version is still served' : 'it is not served'
     this.#reporter.onError(kind, 'invalid-object')
     this.#reporter.log.warn(
       { kind, cause: 'invalid-object' },
       `${kind} ${keyOf(kind, entry)} does not parse, so ${outcome}: ${message}`,
     )
-    const spec = { parentRefs: isMapping(object.spec) ? object.spec.parentRefs : undefined }
-    const bare = parseResource({ apiVersion, kind, metadata: object.metadata, spec })
-    const parentRefs =
-      (bare.outcome === 'valid' && bare.resource.kind === 'HTTPRoute' && bare.resource.spec.parentRefs) || []
-    return { ...entry, resource: before?.resource, invalid: { message: `${message}. For now ${outcome}`, parentRefs } }
+    const salvage = (spec: object): Resource | undefined => {
+      const part = parseResource({ apiVersion, kind, metadata, spec })
+      return part.outcome === 'valid' ? part.resource : undefined
+    }
+    const { parentRefs, targetRefs } = isMapping(object.spec) ? object.spec : {}
+    const route = kind === 'HTTPRoute' ? salvage({ parentRefs }) : undefined
+    // With no policy at all, its backends would be reached without TLS. One that trusts nothing fails their requests.
+    const refusal = kind === 'BackendTLSPolicy' ? salvage({ targetRefs, validation: TRUSTS_NOTHING }) : undefined
+    return {
+      ...entry,
+      resource: lastGood ?? refusal,
+      invalid: {
+        message: `${message}. For now ${outcome}`,
+        parentRefs: (route?.kind === 'HTTPRoute' && route.spec.parentRefs) || [],
+        lastGood,
+      },
+    }
   }
 
   put(entry: Entry): void {
