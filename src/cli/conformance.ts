@@ -1,4 +1,5 @@
-import { readFile, writeFile } from 'node:fs/promises'
+import { access, constants, readFile, writeFile } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { type Command, Option } from 'commander'
 import type { ManifestOptions } from '../../conformance/manifests.js'
 import type { Report } from '../../conformance/reports/report.js'
@@ -89,6 +90,11 @@ async function run(flags: RunFlags): Promise<void> {
   ])
   const { url, host, name, strict, browser } = flags
   const ca = flags.ca === undefined ? undefined : { file: flags.ca, pem: await readFile(flags.ca, 'utf8') }
+  const folder = flags.output && dirname(flags.output)
+  if (folder)
+    await access(folder, constants.W_OK).catch(() => {
+      throw new Error(`cannot write in ${folder}; create it, or choose another --output`)
+    })
   let marks = 0
   const report = await runSuite(
     { url, host, ca, timeout: Math.ceil(flags.timeout * 1000) },

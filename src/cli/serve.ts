@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import { type CorsPolicy, MAX_MAX_AGE } from '../cors/policy.js'
+import { quote } from '../cors/wording.js'
 import type { BackendOverride } from '../routing/options.js'
 import { readEnvironment } from './environment.js'
 import * as values from './values.js'
@@ -90,7 +91,10 @@ export function addServe(program: Command): void {
     .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
     .option('--shutdown-timeout <seconds>', 'then give requests in flight this long', values.seconds, 20)
     .addHelpText('after', '\nEach option is also an environment variable: --allow-origin is CORSWAY_ALLOW_ORIGIN.')
-  command.action(async () => {
+  command.allowExcessArguments().action(async () => {
+    const [stray] = command.args
+    if (stray)
+      command.error(`error: ${quote(stray)} belongs to no option; a switch takes no value, and a file needs --config`)
     readEnvironment(command)
     const flags = command.opts<ServeFlags>()
     const misuse = findMisuse(command, flags)
@@ -138,7 +142,7 @@ function policyOf(flags: ServeFlags): CorsPolicy {
 }
 
 async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
-  const [{ runServer }, { createLog }, { ControlMetrics }, { flagSource, UPSTREAM }] = await Promise.all([
+  const [{ runServer }, { createLog }, { ControlMetrics }, { flagSource, inFlagTerms, UPSTREAM }] = await Promise.all([
     import('./run-server.js'),
     import('../admin/log.js'),
     import('../admin/metrics.js'),
@@ -175,4 +179,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     drainTimeout: flags.shutdownTimeout * 1000,
   })
   for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
+  // Flags never pass through `corsway check`, and this is the mistake that matters.
+  const traps = server && flags.allowCredentials ? (await import('../cors/traps.js')).trapsOf(policyOf(flags)) : []
+  for (const { trap, message } of traps) if (trap.endsWith('-credentials')) log.warn(inFlagTerms(message))
 }

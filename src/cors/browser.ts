@@ -50,6 +50,11 @@ export function normalizeMethod(method: string): string {
   return NORMALIZED_METHODS.includes(method.toUpperCase()) ? method.toUpperCase() : method
 }
 
+/** PATCH is the one standard method that a browser leaves in lower case, and no server knows it so. */
+export const meantMethod = (method: string): string => (/^patch$/i.test(method) ? 'PATCH' : method)
+
+export const respell = (method: string): string => `in the page, write the method as ${method}`
+
 function isSafelisted(name: string, value: string): boolean {
   if (value.length > MAX_SAFELISTED_VALUE) return false
   if (name === 'accept') return !UNSAFE_BYTE.test(value)
@@ -57,6 +62,13 @@ function isSafelisted(name: string, value: string): boolean {
   if (name === 'range') return /^bytes=\d+-\d*$/.test(value)
   return (name === 'accept-language' || name === 'content-language') && /^[\dA-Za-z *,.;=-]*$/.test(value)
 }
+
+/** A browser does not let a secure page call a plain URL, other than on this machine. */
+export function isMixedContent(origin: string, url: URL): boolean {
+  return origin.startsWith('https:') && url.protocol === 'http:' && !isLoopback(url.hostname)
+}
+
+export const isLoopback = (host: string): boolean => /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/.test(host)
 
 /** The names that a preflight has to announce. */
 export function unsafeHeaderNames({ headers }: PageRequest): string[] {
@@ -128,10 +140,13 @@ export function checkPreflight(request: PageRequest, response: WireResponse): Bl
     const wild = listed.includes(WILDCARD)
     for (const item of items) {
       if (listed.includes(item) || (wild && !request.credentials && item !== 'authorization')) continue
+      const meant = header.endsWith('Methods') ? meantMethod(item) : item
+      const steps = [meant !== item && respell(meant), !listed.includes(meant) && `add ${meant} to ${header}`]
+      const fix = steps.filter(Boolean).join(', and ')
       const why = request.credentials
         ? ', and * does not count with credentials'
         : ', which by the standard * does not cover'
-      blocks.push({ cause: `${header} does not have ${item}${wild ? why : ''}`, fix: `add ${item} to ${header}` })
+      blocks.push({ cause: `${header} does not have ${item}${wild ? why : ''}`, fix })
     }
   }
   demand('Access-Control-Allow-Methods', SAFELISTED_METHODS.includes(request.method) ? [] : [request.method], String)

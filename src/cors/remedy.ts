@@ -1,4 +1,4 @@
-import { type PageRequest, unsafeHeaderNames } from './browser.js'
+import { meantMethod, type PageRequest, respell, unsafeHeaderNames } from './browser.js'
 import { Engine } from './engine.js'
 import { originProblem } from './entry-advice.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
@@ -31,11 +31,9 @@ export function remediesFor(policy: CorsPolicy, request: PageRequest): Remedy[] 
     else add('allowOrigins', `add ${quote(origin)} to allowOrigins`)
   }
   if (!allowsMethod(method)) {
-    const inUpperCase = allowsMethod(method.toUpperCase())
-    const change = inUpperCase
-      ? `in the page, write the method as ${method.toUpperCase()}`
-      : `add ${method} to allowMethods`
-    add('allowMethods', change, !inUpperCase && !CRD_METHOD.test(method))
+    const meant = meantMethod(method)
+    const steps = [meant !== method && respell(meant), !allowsMethod(meant) && `add ${meant} to allowMethods`]
+    add('allowMethods', steps.filter(Boolean).join(', and '), !CRD_METHOD.test(meant))
   }
   const missing = unsafeHeaderNames(request).filter((name) => !allowsHeaders([name]))
   if (missing.length > 0) add('allowHeaders', `add ${missing.join(', ')} to allowHeaders`)

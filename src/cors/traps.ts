@@ -1,12 +1,21 @@
 // Policies that are valid, but probably not what their author wants. Only `corsway check` loads this.
 import { getDomain, parse } from 'tldts'
+import { isLoopback } from './browser.js'
 import { portProblem } from './entry-advice.js'
 import { Engine } from './engine.js'
 import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { quote } from './wording.js'
 
-export const POLICY_TRAPS = ['open-credentials', 'http-credentials', 'missing-apex', 'max-age', 'no-origin'] as const
+export const POLICY_TRAPS = [
+  'open-credentials',
+  'http-credentials',
+  'missing-apex',
+  'max-age',
+  'no-origin',
+  'literal-star',
+  'set-cookie',
+] as const
 
 export interface Trap {
   readonly trap: (typeof POLICY_TRAPS)[number]
@@ -19,8 +28,6 @@ const CHROMIUM_MAX_AGE = 7200
 
 /** Hosting suffixes such as github.io count, since anyone can get a name under them. */
 const SUFFIXES = { allowPrivateDomains: true }
-
-const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/
 
 export function trapsOf(policy: CorsPolicy): Trap[] {
   const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
@@ -38,7 +45,7 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
       if (!pattern) return openToAll(path, 'every site')
       const impossible = portProblem(entry)
       if (impossible) traps.push({ trap: 'no-origin', path, message: impossible })
-      if (LOOPBACK.test(pattern.host)) return
+      if (isLoopback(pattern.host)) return
       if (isRegistrable(pattern)) return openToAll(path, `anyone who gets a name that fits ${quote(entry)}`)
       if (allowCredentials && pattern.scheme === 'http') {
         const message = `with allowCredentials, anyone on the network path can pose as ${quote(entry)}; write https://`
@@ -65,7 +72,34 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
   if (allowOrigins.length + allowOriginPatterns.length === 0 && !allowNullOrigin) {
     traps.push({ trap: 'no-origin', path: [], message: 'this policy allows no origin; add allowOrigins' })
   }
-  return traps
+  return [...traps, ...headerTraps(policy)]
+}
+
+function headerTraps({ allowHeaders = [], exposeHeaders = [] }: CorsPolicy): Trap[] {
+  return Object.entries({ allowHeaders, exposeHeaders }).flatMap(([field, names]) =>
+    names.flatMap((name, i): Trap[] => {
+      const path = [field, i]
+      if (name !== WILDCARD && name.includes(WILDCARD)) {
+        return [
+          {
+            trap: 'literal-star',
+            path,
+            message: `the * in ${quote(name)} is no wildcard; list each name, or write "*" alone`,
+          },
+        ]
+      }
+      const cookie = field === 'exposeHeaders' && /^set-cookie$/i.test(name)
+      return cookie
+        ? [
+            {
+              trap: 'set-cookie',
+              path,
+              message: 'no page can read Set-Cookie, and cookies are set without it; remove it',
+            },
+          ]
+        : []
+    }),
+  )
 }
 
 /** Whether a stranger can get a name that the wildcard takes: it reaches into the registered part of the host. */

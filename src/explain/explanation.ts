@@ -3,6 +3,7 @@ import {
   type Block,
   checkPreflight,
   checkResponse,
+  isMixedContent,
   type PageRequest,
   preflightCauses,
   preflightHeaders,
@@ -54,7 +55,7 @@ export interface Step {
 
 export interface Explanation {
   /** `preflight-passed` and `unknown` are for a request that was held back, with and without a preflight before it. */
-  readonly verdict: 'allowed' | 'blocked' | 'preflight-passed' | 'unknown'
+  readonly verdict: 'allowed' | 'blocked' | 'redirected' | 'preflight-passed' | 'unknown'
   readonly url: string
   readonly origin: string
   readonly preflightNeededFor: readonly string[]
@@ -74,24 +75,31 @@ export async function explain(
   const preflightNeededFor = sameOrigin ? [] : preflightCauses(page)
   const steps: Step[] = []
   const notes = [...givenNotes]
+  // The CORS steps are followed all the same, so that one run finds all that is wrong.
+  const mixed = isMixedContent(page.origin, url)
+    ? ['call an https:// URL: apart from CORS, an https page may not call an http one']
+    : []
   const end = (
     verdict: Explanation['verdict'],
     changes: readonly string[] = [],
     readable: string[] = [],
   ): Explanation => ({
-    ...{ verdict, url: url.href, origin: page.origin, preflightNeededFor, steps },
-    ...{ readableHeaders: readable, changes, notes: [...new Set(notes)] },
+    ...{
+      verdict: mixed.length > 0 ? 'blocked' : verdict,
+      url: url.href,
+      origin: page.origin,
+      preflightNeededFor,
+      steps,
+    },
+    ...{
+      readableHeaders: mixed.length > 0 ? [] : readable,
+      changes: [...mixed, ...changes],
+      notes: [...new Set(notes)],
+    },
   })
   if (sameOrigin) {
     notes.push('The page and the URL have the same origin, so CORS does not apply.')
     return end('allowed', [], ['*'])
-  }
-  if (
-    page.origin.startsWith('https:') &&
-    url.protocol === 'http:' &&
-    !/^(127\.|\[::1\]|(.*\.)?localhost$)/.test(url.hostname)
-  ) {
-    notes.push('Apart from CORS, a browser blocks an https page from calling an http URL, as mixed content.')
   }
 
   async function take(
@@ -139,6 +147,7 @@ export async function explain(
   if (changes.length > 0) return end('blocked', changes)
   const { status = 200 } = answer
   const location = status >= 300 && status < 400 ? headerValue(answer.headers, 'location') : undefined
-  if (location) notes.push(`The browser then follows the redirect to ${location}, where CORS is checked again.`)
-  return end('allowed', [], readableHeaders(page, { status, headers: answer.headers }))
+  if (!location) return end('allowed', [], readableHeaders(page, { status, headers: answer.headers }))
+  notes.push(`The browser goes on to ${location}, where CORS is checked again. Explain that URL too.`)
+  return end('redirected')
 }

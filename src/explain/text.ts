@@ -4,6 +4,7 @@ import type { Explanation, Step } from './explanation.js'
 const VERDICTS: Record<Explanation['verdict'], string> = {
   allowed: 'ALLOWED',
   blocked: 'BLOCKED',
+  redirected: 'ALLOWED as far as the redirect',
   'preflight-passed': 'ALLOWED by the preflight',
   unknown: 'UNKNOWN',
 }

@@ -96,7 +96,10 @@ export class Server {
       )
     const unused = surroundings.options.backends?.filter((override) => !isUsed(override)) ?? []
     return [
-      ...unused.map(({ name }) => `--backend ${name} matches no backendRef; check its name and port`),
+      ...unused.map(
+        ({ name, port }) =>
+          `--backend ${name}${port ? `:${port}` : ''} matches no backendRef; write a name, and a port if any, as a route has them`,
+      ),
       ...(portWasGiven && !surroundings.standIn
         ? ["--port has no effect on a Gateway's listeners; use --port-map"]
         : []),

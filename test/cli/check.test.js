@@ -42,6 +42,7 @@ t.test('traps in a policy', async (t) => {
     [{ allowOrigins: ['https://*.me.github.io', 'http://me.github.io'] }, 'missing-apex'],
     [{ allowOrigins: [APP], maxAge: 7201 }, 'max-age'],
     [{ allowMethods: ['PUT'] }, 'no-origin'],
+    [{ allowOrigins: [APP], allowHeaders: ['X-*'], exposeHeaders: ['*', 'Set-Cookie'] }, 'literal-star', 'set-cookie'],
     [{ allowOrigins: ['https://a.test:99999'] }, 'no-origin'],
     [{ allowOrigins: ['*'], maxAge: 7200 }],
     [{ allowOrigins: ['https://*.github.io', 'http://example.com'] }],
@@ -123,7 +124,11 @@ t.test('unresolved references, unsupported features and shadowed rules are warni
         { matches: [...prefix('/x'), ...prefix('/y')], backendRefs: to('{{ name }}', { filters: [cors({})] }) },
       ],
     }),
-    httpRoute('c', { parentRefs, hostnames: ['c.test'], rules: [{ matches: prefix('/x') }] }),
+    httpRoute('c', {
+      parentRefs,
+      hostnames: ['c.test'],
+      rules: [{ matches: prefix('/x') }, { matches: prefix('/x/*') }],
+    }),
     { ...httpRoute('d', {}), kind: 'GRPCRoute' },
   ]
   const { ok, diagnostics } = JSON.parse((await check(objects, '--format', 'json')).stdout)
@@ -139,6 +144,7 @@ t.test('unresolved references, unsupported features and shadowed rules are warni
         'shadowed-rule',
         'service-name',
         'no-origin',
+        'literal-star',
         'kind',
       ],
     ],

@@ -95,6 +95,11 @@ t.test('a flag beats its variable, "false" is false, and a Service link is ignor
   t.strictSame(corsOf(await preflight(url, APP)), { 'allow-origin': APP, 'max-age': '5', vary: 'Origin' })
 })
 
+t.test('flags that open credentials to every site are warned of', async (t) => {
+  const { line } = await serve(t, [...UPSTREAM, '--allow-origin', '*', '--allow-credentials'])
+  t.match(await line(/"warn"/), 'with --allow-credentials, every site can read')
+})
+
 t.test('an invalid configuration gets every error at once, and status 1', async (t) => {
   const cwd = folder(t, {
     'a.yaml': toYaml(rules({ filters: [cors({ allowOrigins: [`${APP}/`], allowMethods: ['put'] })] })),
@@ -122,6 +127,7 @@ t.test('wrong usage gets its fix, and status 2', async (t) => {
   const table = [
     [[], /give one of --config/],
     [UPSTREAM, /add --allow-origin/],
+    [['--allow-credentials', 'true'], /"true" belongs to no option/],
     [['--upstream', 'localhost:3000'], /as in http:\/\/localhost:3000/],
     [['--upstream', 'http://127.0.0.1:9/api'], /Write http:\/\/127.0.0.1:9:/],
     [['--upstream', 'http://localhost:8080', '--allow-origin', APP], /the gateway's own port/],

@@ -103,6 +103,7 @@ t.test('a gateway that cannot be tested is one message and status 2', async (t) 
     [[`http://127.0.0.1:${await freePort()}`], /^corsway: cannot reach .*ECONNREFUSED.*\n$/],
     [[silent.url, '--timeout', '0.1'], /^corsway: cannot reach .*no answer within 0.1 s.*\n$/],
     [[elsewhere.url], /^corsway: .* does not serve the suite's routes .*status 404.*\n$/],
+    [[elsewhere.url, '--output', '/no/such/a.json'], /^corsway: cannot write in \/no\/such/],
     [[elsewhere.url, '--case', 'nope'], /^corsway: no case matches "nope"/],
   ]
   for (const [args, stderr] of table) t.match(await suite('run', '--url', ...args), { code: 2, stdout: /^$/, stderr })

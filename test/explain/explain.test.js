@@ -94,6 +94,7 @@ t.test('from files and from the live gateway, the answer is the same', async (t)
       '/listed --origin capacitor://localhost',
       [/move this policy to a CORSPolicy, and add "capacitor:\/\/localhost" to allowOriginPatterns/],
     ],
+    ['/star --method patch', [/write the method as PATCH, and add PATCH to allowMethods$/]],
     ['/star --credentials', [/list "https:\/\/app.test" in place of the wildcard/]],
     ['/referred', [/a.yaml:5:1: add "https:\/\/app.test" to allowOrigins/]],
     ['/none', [/add a CORS filter/]],
@@ -117,6 +118,8 @@ t.test('from files and from the live gateway, the answer is the same', async (t)
     ]
     t.strictSame(seen(await explain(url + path, [...flags, '--send'])), seen(offline))
   }
+  t.match(await explain(`${url}/moved`, config), { code: 0, verdict: 'redirected', readableHeaders: { length: 0 } })
+  t.match(await explain('http://api.test/star', config), { code: 1, changes: [/call an https/] })
   const { stdout } = await corsway([
     'explain',
     `${url}/listed`,
