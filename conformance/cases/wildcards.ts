@@ -22,10 +22,11 @@ import {
   withholds,
 } from './case.js'
 
+// Not `null`: the CRD's * is every origin, but its origins have a scheme and a host, so a gateway may refuse it.
 const ANYONE = [
   ['site', EVIL],
   ['port', 'http://anything.test:12345'],
-  ['null', 'null'],
+  ['ip-address', 'http://127.0.0.1:5173'],
 ] as const
 
 const EXPOSED = ['x-echo-id', 'x-echo-extra']

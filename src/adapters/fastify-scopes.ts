@@ -6,10 +6,12 @@ import { announcedMethod } from '../cors/preflight.js'
 import { type Chooser, createChooser, type PolicySource } from './policy-source.js'
 
 type Choose = Chooser<FastifyRequest>
+type Router = FindMyWay.Instance<FindMyWay.HTTPVersion.V1>
 
-interface Route {
+interface Declared {
   readonly instance: FastifyInstance
-  readonly own: PolicySource<FastifyRequest> | false | undefined
+  /** As it was first told. Fastify then reuses the options for the same route with a final slash. */
+  readonly url: string
 }
 
 const TOO_EARLY = 'was declared before the CORS plugin had loaded; write "await app.register(cors, ...)" above it'
@@ -25,9 +27,10 @@ export class Scopes {
   readonly #root: FastifyInstance
   readonly #registered = new Map<FastifyInstance, Choose>()
   readonly #watched = new Set<FastifyInstance>()
+  readonly #declared = new Map<RouteOptions, Declared>()
   readonly #ofRoutes = new Map<PolicySource<FastifyRequest>, Choose>()
-  /** The routes again: Fastify's own router does not tell what it knows of a route that a preflight announces. */
-  readonly #routes: FindMyWay.Instance<FindMyWay.HTTPVersion.V1>
+  /** The routes again: Fastify's own router tells that it has a route, but not whose it is. */
+  readonly #router: Router
   #warned = false
 
   static of(app: FastifyInstance, onFirst: (root: FastifyInstance) => void): Scopes {
@@ -41,91 +44,102 @@ export class Scopes {
   }
 
   private constructor(root: FastifyInstance) {
-    const { routerOptions, caseSensitive, ignoreTrailingSlash, ignoreDuplicateSlashes } = root.initialConfig
+    // Each option may be given at the top, or under routerOptions.
+    const given = (name: string): unknown[] =>
+      [root.initialConfig, root.initialConfig.routerOptions ?? {}].map((options): unknown => Reflect.get(options, name))
+    const switches = ['ignoreTrailingSlash', 'ignoreDuplicateSlashes', 'useSemicolonDelimiter']
     this.#root = root
-    this.#routes = FindMyWay({
-      caseSensitive: (routerOptions?.caseSensitive ?? caseSensitive) !== false,
-      ignoreTrailingSlash: routerOptions?.ignoreTrailingSlash === true || ignoreTrailingSlash === true,
-      ignoreDuplicateSlashes: routerOptions?.ignoreDuplicateSlashes === true || ignoreDuplicateSlashes === true,
+    this.#router = FindMyWay({
+      ...Object.fromEntries(switches.map((name) => [name, given(name).includes(true)])),
+      caseSensitive: !given('caseSensitive').includes(false),
       maxParamLength: Infinity,
       allowUnsafeRegex: true,
     })
+    // Not before, since a later onRoute hook may still change a route.
+    root.addHook('onReady', () => Promise.resolve().then(() => this.#index()))
   }
 
   add(app: FastifyInstance, choose: Choose): void {
     this.#registered.set(app, choose)
-    const record = this.#record.bind(this)
+    const declared = this.#declared
     // Every later route of the app, in this scope or not: one that is outside must be known to be.
     for (const instance of lineageOf(app).filter((one) => !this.#watched.has(one))) {
       this.#watched.add(instance)
       instance.addHook('onRoute', function (route) {
-        record(this, route)
+        if (!declared.has(route)) declared.set(route, { instance: this, url: route.url })
       })
     }
   }
 
   chooserFor(request: FastifyRequest): Choose | undefined {
-    if (isPreflight(request)) {
-      const method = announcedMethod(request)
-      const { url, host } = request
+    const { url, server } = request
+    if (isPreflight(request) && /^[A-Z-]+$/.test(announcedMethod(request))) {
       // A method that the routers do not know matches nothing in them.
-      const asked = (/^[A-Z-]+$/.test(method) ? method : 'NONE') as HTTPMethod
-      const announced = this.#routes.find(asked, url, { host })?.store as Route | undefined
-      if (announced) return this.#ofRoute(announced, url)
-      if (request.is404 && this.#root.findRoute({ method: asked, url, constraints: { host } }))
-        return this.#ofUnseen(url)
+      const method = announcedMethod(request) as HTTPMethod
+      const constraints = { host: request.host }
+      const ours = this.#router.find(method, url, constraints)
+      const real = this.#root.findRoute({ method, url, constraints })
+      // Where the two disagree, the real route is one that we were never told of.
+      if (real && JSON.stringify(real.params) !== JSON.stringify(ours?.params)) return this.#ofUnseen(url)
+      // #index stored it.
+      if (ours) return (ours.store as { choose: Choose | undefined }).choose
     }
-    if (request.is404) return this.#byPrefix(request.url)
+    if (request.is404) return this.#byPrefix(url, server)
     const { config } = request.routeOptions
-    return this.#ofRoute({ instance: request.server, own: config.cors }, config.url)
+    const ofScope = this.#ofScope(server)
+    if (!ofScope || !config.cors) return config.cors === false ? undefined : ofScope
+    const choose = this.#ofRoutes.get(config.cors)
+    if (!choose) throw new Error(`${config.url} has a CORS policy, but ${TOO_EARLY}`)
+    return choose
   }
 
-  #ofRoute({ instance, own }: Route, url: string): Choose | undefined {
-    if (own === false) return undefined
-    if (own === undefined)
-      return lineageOf(instance)
-        .map((one) => this.#registered.get(one))
-        .find(Boolean)
-    const choose = this.#ofRoutes.get(own)
-    if (!choose) throw new Error(`${url} has a CORS policy, but ${TOO_EARLY}`)
-    return choose
+  #ofScope(instance: FastifyInstance): Choose | undefined {
+    const nearest = lineageOf(instance).find((one) => this.#registered.has(one))
+    return nearest && this.#registered.get(nearest)
   }
 
   /** A route whose scope cannot be told has only the policy that covers the whole app. */
   #ofUnseen(url: string): Choose | undefined {
     const ofApp = this.#registered.get(this.#root)
-    const unprefixed = [...this.#registered.keys()].some(
-      (instance) => instance !== this.#root && instance.prefix === '',
-    )
-    if (!this.#warned && (unprefixed || this.#byPrefix(url) !== ofApp)) {
+    const unprefixed = [...this.#registered.keys()].some((one) => one !== this.#root && one.prefix === '')
+    if (!this.#warned && (unprefixed || this.#byPrefix(url, this.#root) !== ofApp)) {
       this.#warned = true
       process.emitWarning(`A preflight could not get a scope's policy, as its route ${TOO_EARLY}`)
     }
     return ofApp
   }
 
-  /** For a path that has no route, so that a page can read the 404. */
-  #byPrefix(url: string): Choose | undefined {
+  /** For a path that has no route, so that a page can read the 404. `owner` has the handler that will send it. */
+  #byPrefix(url: string, owner: FastifyInstance): Choose | undefined {
     const path = `${url.split('?', 1)[0]}/`
-    const covering = [...this.#registered].filter(
-      ([instance]) =>
-        instance === this.#root || (instance.prefix !== '' && path.startsWith(instance.prefix.replace(/\/?$/, '/'))),
-    )
-    return covering.sort(([a], [b]) => b.prefix.length - a.prefix.length)[0]?.[1]
+    const [innermost = owner] = [...this.#registered.keys()]
+      .filter((one) => one.prefix !== '' && path.startsWith(one.prefix.replace(/\/?$/, '/')))
+      .filter((one) => lineageOf(one).includes(owner))
+      .sort((a, b) => b.prefix.length - a.prefix.length)
+    return this.#ofScope(innermost)
   }
 
-  #record(instance: FastifyInstance, route: RouteOptions & { routePath: string }): void {
-    const own = route.config?.cors
-    if (own && !this.#ofRoutes.has(own)) this.#ofRoutes.set(own, createChooser(own))
-    const constraints = route.constraints?.host ? { host: route.constraints.host } : {}
-    // Fastify serves a prefix's own route with and without its slash, and tells of only one.
-    const urls = route.routePath === '' && !route.url.endsWith('/') ? [route.url, `${route.url}/`] : [route.url]
-    // Both packages name the methods that Node parses.
-    for (const method of [route.method].flat() as HTTPMethod[]) {
-      for (const url of urls) {
-        this.#routes.off(method, url, constraints)
-        this.#routes.on(method, url, { constraints }, () => undefined, { instance, own } satisfies Route)
+  #index(): void {
+    // A preflight can meet no constraint but the host, so a route with another comes after one without.
+    const others = ({ constraints = {} }: RouteOptions): number =>
+      Object.keys(constraints).filter((key) => key !== 'host').length
+    for (const [route, { instance, url }] of [...this.#declared].sort(([a], [b]) => others(a) - others(b))) {
+      const own = route.config?.cors
+      let choose = own === false ? undefined : this.#ofScope(instance)
+      // Outside every scope, `config.cors` may be another plugin's.
+      if (own && choose) this.#ofRoutes.set(own, (choose = this.#ofRoutes.get(own) ?? createChooser(own)))
+      const constraints = route.constraints?.host ? { host: route.constraints.host } : {}
+      // Both packages name the methods that Node parses.
+      for (const method of [route.method].flat() as HTTPMethod[]) {
+        for (const path of new Set([route.url, url])) {
+          try {
+            this.#router.on(method, path, { constraints }, () => undefined, { choose })
+          } catch {
+            // The same path under another constraint, which the first has taken.
+          }
+        }
       }
     }
+    this.#declared.clear()
   }
 }

@@ -181,10 +181,10 @@ t.test('Fastify: registered in a scope, it covers that scope alone', async (t) =
   app
     .put('/outside', ok)
     .put('/off', { config: { cors: false } }, ok)
-    .put('/own', { config: { cors: policy } }, ok)
+    .put('/own', { config: { cors: { origin: '*' } } }, ok)
   const url = await listening(t, app)
-  const covered = { '/one/a': APP, '/one': APP, '/one/': APP, '/one/missing': APP, '/two': '*', '/own': APP }
-  for (const path of [...Object.keys(covered), '/one/early', '/one/sibling', '/outside', '/off', '/oneself']) {
+  const covered = { '/one/a': APP, '/one': APP, '/one/': APP, '/one/missing': APP, '/two': '*' }
+  for (const path of [...Object.keys(covered), '/one/early', '/one/sibling', '/outside', '/off', '/own', '/oneself']) {
     t.equal(corsOf(await preflight(url + path, APP))['allow-origin'], covered[path], `preflight ${path}`)
     const response = await send(url + path, { method: 'PUT', ...from(APP) })
     t.strictSame(
@@ -209,6 +209,33 @@ t.test('Fastify: the innermost policy wins, awaited or not', async (t) => {
     'a route whose scope cannot be told is not granted',
   )
   t.match(warnings.args(), [[/await app.register/]])
+})
+
+t.test('Fastify: a preflight is granted only where the real router would send its request', async (t) => {
+  t.capture(process, 'emitWarning')
+  const ok = () => 'app'
+  const app = Fastify({ routerOptions: { useSemicolonDelimiter: true } }).put('/api/early', ok)
+  await app.register(
+    async (scope) => {
+      await scope.register(cors, policy)
+      scope.addHook('onRoute', (route) => void (route.url === '/api/hooked' && (route.config = { cors: false })))
+      scope
+        .put('/:slug', ok)
+        .options('/:slug', ok)
+        .put('/hooked', ok)
+        .put('/off', { config: { cors: false } }, ok)
+      for (const n of [1, 2]) scope.put(`/v/:id${n}`, { constraints: { version: `${n}.0.0` } }, ok)
+      for (let i = 0; i < 2000; i++) scope.get(`/many/${i}`, ok)
+    },
+    { prefix: '/api' },
+  )
+  await app.register(async (scope) => void scope.setNotFoundHandler(ok), { prefix: '/api/spa/x' })
+  const url = await listening(t, app)
+  const granted = []
+  for (const path of ['/a', '/v/1', '/early', '/hooked', '/off;a=1', '/spa/x/page']) {
+    if (corsOf(await preflight(`${url}/api${path}`, APP))['allow-origin']) granted.push(path)
+  }
+  t.strictSame(granted, ['/a', '/v/1'])
 })
 
 t.test('Fastify: options that would be ignored are errors', async (t) => {

@@ -82,6 +82,7 @@ t.test('a file as people save it gives what a clean one gives', async (t) => {
       '  name: api\n',
       '  name: &name api\n  labels: &ref { name: *name, port: 1 }\n',
     ).replace('- name: api\n', '- <<: *ref\n'),
+    'an anchor that is used again': `${CLEAN.replace('  name: api\n', '  name: api\n  finalizers: &x [&x api]\n').replace('- name: api', '- name: *x')}`,
     v1beta1: CLEAN.replace('/v1', '/v1beta1'),
     'YAML 1.1 booleans': CLEAN.replace('true', 'yes'),
     'YAML 1.1 octal': CLEAN.replace('80', '0120'),

@@ -189,9 +189,13 @@ t.test('an object that does not parse keeps its last good version, and says so i
 
 t.test('a BackendTLSPolicy that does not parse fails its requests, until its CRD is gone', async (t) => {
   const cluster = await scriptedCluster(t)
-  cluster.put(tlsPolicy('p', 'api', { hostname: 'a.test', future: true }))
+  const validation = { hostname: 'a.test', wellKnownCACertificates: 'System' }
+  cluster.put(tlsPolicy('p', 'other', validation))
   const { url } = await serve(t, cluster.flags)
-  t.equal((await send(`${url}/a`)).status, 500)
+  const retargeted = tlsPolicy('p', 'api', validation)
+  retargeted.spec.targetRefs[0].future = true
+  cluster.put(retargeted)
+  await answers(`${url}/a`, 500)
   const { ancestors } = await until(() => cluster.objects.get('backendtlspolicies/p').status)
   t.match(ancestors[0].conditions, [{ status: 'False', reason: 'Invalid', message: /future: unknown field/ }])
   cluster.refuse = (call) => call.includes('backendtlspolicies') && 404

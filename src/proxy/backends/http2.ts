@@ -26,6 +26,7 @@ interface Session {
   connected: boolean
   used: boolean
   probing: boolean
+  silent: boolean
 }
 
 /** What RFC 9113 asks every server to allow. More streams go on another session, where they need not queue. */
@@ -98,7 +99,9 @@ export class Http2Pool implements Transport {
     open.on('error', (error: Error) => fail(error, open.rstCode === constants.NGHTTP2_REFUSED_STREAM))
     open.on('close', () => {
       fail(new Error('the stream was reset'), false)
-      if (--link.streams === 0 && this.#closed) link.session.close()
+      if (--link.streams > 0) return
+      if (link.silent) link.session.destroy()
+      else if (this.#closed) link.session.close()
     })
     // Not before: a body that is still unread can go to another endpoint if this one cannot be reached.
     if (link.connected) body?.pipe(open)
@@ -124,7 +127,7 @@ export class Http2Pool implements Transport {
       maxHeaderListPairs: MAX_HTTP2_HEADERS,
       settings: { enablePush: false },
     })
-    const link = { session, streams: 0, connected: false, used: false, probing: false }
+    const link = { session, streams: 0, connected: false, used: false, probing: false, silent: false }
     const late = Object.assign(new Error('the connection timed out'), { code: 'ETIMEDOUT' })
     const timer = setTimeout(() => session.destroy(late), CONNECT_TIMEOUT)
     session.once('connect', () => {
@@ -143,8 +146,8 @@ export class Http2Pool implements Transport {
   }
 }
 
-function hasRoom({ session, streams }: Session): boolean {
-  if (session.closed || session.destroyed) return false
+function hasRoom({ session, streams, silent }: Session): boolean {
+  if (silent || session.closed || session.destroyed) return false
   return streams < Math.min(MAX_STREAMS, session.remoteSettings.maxConcurrentStreams ?? MAX_STREAMS)
 }
 
@@ -167,7 +170,11 @@ function probe(link: Session): void {
   const { session } = link
   if (link.probing || !link.connected || session.destroyed) return
   link.probing = true
-  const timer = setTimeout(() => session.destroy(new Error('the backend does not answer a PING')), PING_TIMEOUT).unref()
+  const timer = setTimeout(() => {
+    // It may only be busy, so the streams that it has are left to finish.
+    link.silent = true
+    if (link.streams === 0) session.destroy()
+  }, PING_TIMEOUT).unref()
   session.ping(() => {
     clearTimeout(timer)
     link.probing = false

@@ -155,7 +155,9 @@ function structureFault(document: Document.Parsed): SyntaxFault | undefined {
       }
       if (extent.depth > MAX_DEPTH) refuse(node, TOO_DEEP)
     }
-    if ((isScalar(node) || isMap(node) || isSeq(node)) && node.anchor) anchors.set(node.anchor, { ...extent, node })
+    // An anchor of the same name inside a collection is the later one.
+    const anchored = isScalar(node) || ((isMap(node) || isSeq(node)) && !anchors.has(node.anchor ?? ''))
+    if (anchored && node.anchor) anchors.set(node.anchor, { ...extent, node })
     return extent
   }
 

@@ -3,8 +3,9 @@ import { z } from 'zod'
 import { formatPath } from '../../resources/diagnostic.js'
 import type { ParentRef } from '../../resources/httproute.js'
 import { isClusterScoped, type Kind, KINDS, type Resource } from '../../resources/kinds.js'
-import { isMapping, parseResource } from '../../resources/parse.js'
+import { parseResource } from '../../resources/parse.js'
 import type { Reporter } from './reporter.js'
+import { salvage } from './salvage.js'
 
 export const apiObject = z.looseObject({
   metadata: z.looseObject({
@@ -34,8 +35,6 @@ export interface Entry extends Pick<
     | { readonly message: string; readonly parentRefs: readonly ParentRef[]; readonly lastGood: Resource | undefined }
     | undefined
 }
-
-const TRUSTS_NOTHING = { hostname: 'invalid', wellKnownCACertificates: 'corsway.dev/unreadable-policy' }
 
 const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
   isClusterScoped(kind) ? name : `${namespace}/${name}`
@@ -87,31 +86,24 @@ export class Store {
       return { ...entry, resource: useless ? undefined : resource, invalid: undefined }
     }
     const problems = parsed.outcome === 'invalid' ? parsed.problems : []
-    const message = problems.map((problem) => `${formatPath(problem.path)}: ${problem.message}`).join('. ')
-    const lastGood = before?.invalid ? before.invalid.lastGood : before?.resource
-    const outcome = lastGood ? 'its last good version is still served' : 'it is not served'
+    const { parentRefs, refusal } = salvage({ apiVersion, kind, metadata }, object.spec)
+    let lastGood = before?.invalid ? before.invalid.lastGood : before?.resource
+    // An older policy would leave a new target without TLS.
+    if (
+      refusal &&
+      lastGood?.kind === refusal.kind &&
+      !isDeepStrictEqual(lastGood.spec.targetRefs, refusal.spec.targetRefs)
+    ) {
+      lastGood = undefined
+    }
+    const faults = problems.map(({ path, message }) => `${formatPath(path)}: ${message}`).join('. ')
+    const message = `${faults}. For now ${lastGood ? 'its last good version is still served' : 'it is not served'}`
     this.#reporter.onError(kind, 'invalid-object')
     this.#reporter.log.warn(
       { kind, cause: 'invalid-object' },
-      `${kind} ${keyOf(kind, entry)} does not parse, so ${outcome}: ${message}`,
+      `${kind} ${keyOf(kind, entry)} does not parse. ${message}`,
     )
-    const salvage = (spec: object): Resource | undefined => {
-      const part = parseResource({ apiVersion, kind, metadata, spec })
-      return part.outcome === 'valid' ? part.resource : undefined
-    }
-    const { parentRefs, targetRefs } = isMapping(object.spec) ? object.spec : {}
-    const route = kind === 'HTTPRoute' ? salvage({ parentRefs }) : undefined
-    // With no policy at all, its backends would be reached without TLS. One that trusts nothing fails their requests.
-    const refusal = kind === 'BackendTLSPolicy' ? salvage({ targetRefs, validation: TRUSTS_NOTHING }) : undefined
-    return {
-      ...entry,
-      resource: lastGood ?? refusal,
-      invalid: {
-        message: `${message}. For now ${outcome}`,
-        parentRefs: (route?.kind === 'HTTPRoute' && route.spec.parentRefs) || [],
-        lastGood,
-      },
-    }
+    return { ...entry, resource: lastGood ?? refusal, invalid: { message, parentRefs, lastGood } }
   }
 
   put(entry: Entry): void {
