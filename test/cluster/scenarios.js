@@ -40,6 +40,8 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
 export async function runScenarios(crds) {
   t.setTimeout(1_500_000)
+  // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
+  t.plan(11)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
   const cluster = await startCluster(t, crds)
   const { api, create } = cluster

@@ -1,5 +1,5 @@
 // `npm run test:package`: installs the package as a user would. It needs the npm registry, and git for the last commit.
-import { writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
@@ -24,23 +24,26 @@ async function succeeds(t, name, file, args, cwd) {
 }
 
 const packed = folder(t)
-const tarball = join(
-  packed,
-  (await succeeds(t, 'npm pack', 'npm', ['pack', '--silent', '--pack-destination', packed], ROOT)).trim(),
-)
-await succeeds(t, 'publint', bin('publint'), ['--strict', tarball], ROOT)
-await succeeds(t, 'the types resolve', bin('attw'), [tarball], ROOT)
-t.notMatch(
-  await succeeds(t, 'tar', 'tar', ['-tzf', tarball]),
-  /\.go$|go\.mod|^package\/(test|bench)\//m,
-  'no tests, and no Go',
-)
+const { name, version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
+const tarball = join(packed, `${name}-${version}.tgz`)
 
-for (const [name, spec] of [
+t.plan(3)
+t.test('the tarball is well made', { timeout: 600_000 }, async (t) => {
+  await succeeds(t, 'npm pack', 'npm', ['pack', '--silent', '--pack-destination', packed], ROOT)
+  await succeeds(t, 'publint', bin('publint'), ['--strict', tarball], ROOT)
+  await succeeds(t, 'the types resolve', bin('attw'), [tarball], ROOT)
+  t.notMatch(
+    await succeeds(t, 'tar', 'tar', ['-tzf', tarball]),
+    /\.go$|go\.mod|^package\/(test|bench)\//m,
+    'no tests, and no Go',
+  )
+})
+
+for (const [source, spec] of [
   ['a tarball', tarball],
   ['a git URL', `git+${pathToFileURL(ROOT)}`],
 ]) {
-  await t.test(`installed from ${name}`, { timeout: 600_000 }, async (t) => {
+  t.test(`installed from ${source}`, { timeout: 600_000 }, async (t) => {
     const project = folder(t, { 'package.json': '{}' })
     await succeeds(t, 'npm install', 'npm', ['install', '--prefer-offline', '--no-audit', spec], project)
     for (const [type, load] of [
@@ -55,13 +58,13 @@ for (const [name, spec] of [
         'function\n'.repeat(5),
       )
     }
-    const source = `import Fastify from 'fastify'
+    const usage = `import Fastify from 'fastify'
       import cors from 'corsway/fastify'
       import { createCors } from 'corsway'
       void Fastify().register(cors, { allowOrigins: ['*'] }).get('/', { config: { cors: false } }, () => '')
       // @ts-expect-error a policy has no such field
       createCors({ origin: '*' })`
-    for (const file of ['use.mts', 'use.cts']) writeFileSync(join(project, file), source)
+    for (const file of ['use.mts', 'use.cts']) writeFileSync(join(project, file), usage)
     await succeeds(
       t,
       'tsc',
