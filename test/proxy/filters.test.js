@@ -157,7 +157,10 @@ t.test('a stuck, dead or forbidden mirror costs the client nothing, and is cut o
   t.strictSame([response.body, api.seen.map(({ body }) => body.length)], ['ok', [2 ** 25]])
   await once(socket.resume(), 'close')
   t.ok(socket.bytesRead < 2 ** 24, 'the mirror was cut, not buffered for')
-  t.strictSame(failures.sort(), ['default/dead:80 connect', 'default/stuck:80 timeout'])
+  // The dead one may fall too far behind in so large a body before its connection is refused.
+  t.match(failures.splice(0).sort(), [/^default\/dead:80 (connect|timeout)$/, 'default/stuck:80 timeout'])
   for (let i = 0; i < 140; i++) await send(url)
+  await until(() => failures.length === 140 + 12 && stuck.sockets.size >= 128)
+  t.strictSame([...new Set(failures)].sort(), ['default/dead:80 connect', 'default/stuck:80 timeout'])
   t.equal(stuck.sockets.size, 128, 'only so many wait at once')
 })
