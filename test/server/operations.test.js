@@ -124,12 +124,13 @@ for (const workers of ['1', '2']) {
     await line(/shutting down/)
     t.equal((await send(`${admin}/readyz`)).status, 503)
     await until(async () => (await send(url, { agent })).headers.connection === 'close')
-    await until(() =>
-      send(url).then(
+    // node:cluster can lose a connection that arrives just as the last worker closes the port.
+    const refused = () =>
+      send(url, { signal: AbortSignal.timeout(1000) }).then(
         () => false,
         ({ code }) => code === 'ECONNREFUSED',
-      ),
-    )
+      )
+    await until(refused)
     await until(() => idle.resume().destroyed)
     t.equal((await send(`${admin}/healthz`)).status, 200)
     response.end(Buffer.alloc(2 ** 24))
