@@ -178,7 +178,7 @@ t.test('what a gateway sends stays text in every report', async (t) => {
 })
 
 t.test('a stored report of version 1 opens, and another file is refused clearly', async (t) => {
-  const stored = join(import.meta.dirname, 'report-v1.json')
+  const stored = join(import.meta.dirname, '../released/report-v1.json')
   t.match(await suite('report', stored), {
     code: 0,
     stdout: /SHOULD vary\/allowed.*status 200.*example passed: must 1\/1, should 0\/1/s,

@@ -1,0 +1,76 @@
+// What has been released, and so keeps working. A release may add to these lists, and never takes from them.
+
+export const FLAGS = {
+  serve: `--config --backend --upstream --allow-origin --allow-origin-pattern --allow-method --allow-header
+    --expose-header --allow-credentials --allow-null-origin --allow-private-network --enforce --max-age --kubernetes
+    --kubeconfig --publish-service --lease --host --port --gateway --port-map --address-pool --trusted-proxy
+    --admin-port --admin-host --workers --no-access-log --shutdown-delay --shutdown-timeout`,
+  demo: '--port --page-port',
+  check: '--strict --ignore --format',
+  explain: '--origin --method --header --credentials --config --gateway --send --format',
+  'conformance manifests': '--gateway --namespace --hostname --backend-image',
+  'conformance backend': '--port --host',
+  'conformance run': '--url --host --ca --case --timeout --wait --strict --browser --name --format --output',
+  'conformance report': '--format --output',
+}
+
+/** Each variable, a value that `serve` refuses, and what the refusal says if not the variable's name. */
+export const VARIABLES = [
+  ['CONFIG', 'x.yaml', /give one of/],
+  ['BACKEND'],
+  ['UPSTREAM'],
+  ['ALLOW_ORIGIN', '!', /--allow-origin: "!"/],
+  ['ALLOW_ORIGIN_PATTERN', '!', /--allow-origin-pattern: "!"/],
+  ['ALLOW_METHOD', '(', /--allow-method: "\("/],
+  ['ALLOW_HEADER', '(', /--allow-header: "\("/],
+  ['EXPOSE_HEADER', '(', /--expose-header: "\("/],
+  ['KUBECONFIG', 'x', /--kubeconfig goes with --kubernetes/],
+  ...`ALLOW_CREDENTIALS ALLOW_NULL_ORIGIN ALLOW_PRIVATE_NETWORK ENFORCE MAX_AGE KUBERNETES PUBLISH_SERVICE LEASE HOST
+    PORT GATEWAY PORT_MAP ADDRESS_POOL TRUSTED_PROXY ADMIN_PORT ADMIN_HOST WORKERS ACCESS_LOG NO_ACCESS_LOG
+    SHUTDOWN_DELAY SHUTDOWN_TIMEOUT`
+    .split(/\s+/)
+    .map((name) => [name]),
+]
+
+export const EXPORTS = {
+  corsway: {
+    createCors: 'function',
+    combinePolicies: 'function',
+    permissivePolicy: 'object',
+    CorsPolicyError: 'function',
+  },
+  'corsway/node': { corsMiddleware: 'function' },
+  'corsway/fetch': { withCors: 'function' },
+  'corsway/fastify': { default: 'function' },
+  'corsway/fastify-proxy': { corsProxy: 'function' },
+}
+
+export const TYPES = {
+  corsway: 'Cors CorsPolicy CorsPolicyProblem CorsDecision ContinueDecision RespondDecision CorsReason CorsRequest',
+  'corsway/node': 'PolicySource',
+  'corsway/fetch': 'PolicySource',
+  'corsway/fastify': 'FastifyCorsOptions',
+  'corsway/fastify-proxy': 'CorsProxyOptions',
+}
+
+/** Each metric's type, and the labels of its series. One that has no series until a cluster fails has none here. */
+export const METRICS = {
+  corsway_requests_total: ['counter', 'route,rule,code'],
+  corsway_request_duration_seconds: ['histogram', 'route,rule,le'],
+  corsway_cors_decisions_total: ['counter', 'route,rule,reason'],
+  corsway_backend_failures_total: ['counter', 'backend,cause'],
+  corsway_config_reloads_total: ['counter', 'result'],
+  corsway_config_last_reload_successful: ['gauge', ''],
+  corsway_config_loaded_timestamp_seconds: ['gauge', ''],
+  corsway_config_routes: ['gauge', ''],
+  corsway_kubernetes_errors_total: ['counter'],
+  corsway_kubernetes_leader: ['gauge', ''],
+  corsway_worker_restarts_total: ['counter', ''],
+  process_resident_memory_bytes: ['gauge', ''],
+  nodejs_heap_size_used_bytes: ['gauge', ''],
+}
+
+export const BUCKETS = '0.001 0.0025 0.005 0.01 0.025 0.05 0.1 0.25 0.5 1 2.5 5 10 +Inf'
+
+export const TRAPS = `open-credentials http-credentials missing-apex max-age no-origin literal-star set-cookie
+  shadowed-rule service-name`
