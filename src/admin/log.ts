@@ -1,6 +1,6 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino'
 import { requestHeader } from '../cors/decision.js'
-import { printable } from '../cors/wording.js'
+import { printable } from '../text/quote.js'
 import type { Outcome } from '../proxy/observer.js'
 
 /** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */

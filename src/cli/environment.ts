@@ -1,5 +1,5 @@
 import { type Command, InvalidArgumentError, type Option } from 'commander'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 
 const variableOf = (flag: string): string => `CORSWAY_${flag.replace(/^--/, '').replaceAll('-', '_').toUpperCase()}`
 

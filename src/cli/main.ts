@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { readFileSync } from 'node:fs'
 import { Command, CommanderError } from 'commander'
-import { printable } from '../cors/wording.js'
+import { printable } from '../text/quote.js'
 import { addCheck } from './check.js'
 import { addConformance } from './conformance.js'
 import { addDemo } from './demo.js'

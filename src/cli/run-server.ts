@@ -1,7 +1,7 @@
 // Ties a server to this process: its signals, and its exit status.
 import type { Logger } from 'pino'
 import type { ControlMetrics } from '../admin/metrics.js'
-import { printable } from '../cors/wording.js'
+import { printable } from '../text/quote.js'
 import { Refusal, Server, type ServerOptions } from '../server/server.js'
 import type { Source } from '../sources/configuration.js'
 import { EXIT } from './exit.js'

@@ -1,7 +1,7 @@
 // The browser's side of CORS, as the Fetch standard has it: what it sends, and what it makes of the answers.
 import { type HeaderList, headerValue, TOKEN } from './headers.js'
 import { SAFELISTED_METHODS, WILDCARD } from './policy.js'
-import { quote } from './wording.js'
+import { quote } from '../text/quote.js'
 
 /** What a page asks `fetch` for. */
 export interface PageRequest {

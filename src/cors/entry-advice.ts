@@ -4,7 +4,7 @@ import { TOKEN } from './headers.js'
 import { MAX_PORT, NO_PORT } from './origin.js'
 import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, parseOriginPattern } from './origin-pattern.js'
 import { WILDCARD } from './policy.js'
-import { quote, quoteList } from './wording.js'
+import { quote, quoteList } from '../text/quote.js'
 
 /** `elsewhere` says where the fields beyond the CRD are written, as in " of a CORSPolicy". */
 export function originProblem(value: string, elsewhere = ''): string | undefined {

@@ -2,7 +2,7 @@ import { meantMethod, type PageRequest, respell, unsafeHeaderNames } from './bro
 import { Engine } from './engine.js'
 import { originProblem } from './entry-advice.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
-import { quote } from './wording.js'
+import { quote } from '../text/quote.js'
 
 export interface Remedy {
   readonly field: keyof CorsPolicy

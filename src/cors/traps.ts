@@ -5,7 +5,7 @@ import { portProblem } from './entry-advice.js'
 import { Engine } from './engine.js'
 import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
-import { quote } from './wording.js'
+import { quote } from '../text/quote.js'
 
 export const POLICY_TRAPS = [
   'open-credentials',

@@ -8,7 +8,7 @@ import {
   wildcardProblem,
 } from './entry-advice.js'
 import { type CorsPolicy, MAX_MAX_AGE } from './policy.js'
-import { printable, quote, quoteList } from './wording.js'
+import { printable, quote, quoteList } from '../text/quote.js'
 
 export interface CorsPolicyProblem {
   /** The field, as in `allowOrigins[1]`. Empty for the policy as a whole. */

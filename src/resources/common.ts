@@ -3,7 +3,7 @@ import { z } from 'zod'
 import { headerNameProblem } from '../cors/entry-advice.js'
 import { TOKEN } from '../cors/headers.js'
 import { MAX_PORT } from '../cors/origin.js'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import { fields, formed, judged, rule } from './schema.js'
 
 export const GATEWAY_GROUP = 'gateway.networking.k8s.io'

@@ -6,7 +6,7 @@ import { MAX_ORIGIN_LENGTH } from '../cors/origin.js'
 import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, ORIGIN_PATTERN } from '../cors/origin-pattern.js'
 import { DEFAULT_MAX_AGE, WILDCARD } from '../cors/policy.js'
 import { policyFieldFor } from '../cors/validate.js'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import { headerName, int32, metadata } from './common.js'
 import { fields, judged, rule, setOf } from './schema.js'
 

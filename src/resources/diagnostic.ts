@@ -1,4 +1,4 @@
-import { printable } from '../cors/wording.js'
+import { printable } from '../text/quote.js'
 
 export type FieldPath = readonly PropertyKey[]
 

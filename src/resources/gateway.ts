@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import {
   boundedMap,
   dnsName,

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import {
   dnsName,
   duration,

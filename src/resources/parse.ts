@@ -1,4 +1,4 @@
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import { CORSWAY_GROUP, GATEWAY_GROUP } from './common.js'
 import type { Problem } from './diagnostic.js'
 import { apiVersionsOf, isKind, type Kind, KINDS, type Resource } from './kinds.js'

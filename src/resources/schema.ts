@@ -2,7 +2,7 @@
 import { distance } from 'fastest-levenshtein'
 import { z } from 'zod'
 import { spacingProblem, splitEntries } from '../cors/entry-advice.js'
-import { quote, quoteList } from '../cors/wording.js'
+import { quote, quoteList } from '../text/quote.js'
 import type { FieldPath } from './diagnostic.js'
 
 export type Report = (path: FieldPath, message: string) => void

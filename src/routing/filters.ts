@@ -1,6 +1,6 @@
 import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import { CORSWAY_GROUP } from '../resources/common.js'
 import type { FieldPath } from '../resources/diagnostic.js'
 import type { HeaderModifier, RouteFilter } from '../resources/filters.js'

@@ -1,7 +1,7 @@
 import { RE2JS } from 're2js'
 import { requestHeader } from '../cors/decision.js'
 import { announcedHeaders } from '../cors/preflight.js'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import type { Problem } from '../resources/diagnostic.js'
 import type { RouteMatch } from '../resources/httproute.js'
 import { expressionSize, MAX_EXPRESSION_SIZE } from './expression-size.js'

@@ -1,7 +1,7 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
 import type { CorsPolicy } from '../cors/policy.js'
 import { POLICY_TRAPS, trapsOf } from '../cors/traps.js'
-import { quote } from '../cors/wording.js'
+import { quote } from '../text/quote.js'
 import type { FieldPath } from '../resources/diagnostic.js'
 import type { RouteFilter } from '../resources/filters.js'
 import type { HttpRoute } from '../resources/httproute.js'
