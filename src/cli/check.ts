@@ -27,7 +27,7 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
     import('../sources/configuration.js'),
     import('../routing/compile.js'),
     import('../routing/options.js'),
-    import('../routing/review.js'),
+    import('../advice/review.js'),
   ])
   const unknown = ignore.find((name) => !TRAPS.some((trap) => trap === name))
   if (unknown) command.error(`error: there is no trap ${unknown}; write one of ${TRAPS.join(', ')}`)

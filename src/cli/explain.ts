@@ -1,10 +1,11 @@
 import { type Command, Option } from 'commander'
-import { isForbiddenHeader, isForbiddenMethod, normalizeMethod, type PageRequest } from '../cors/browser.js'
+import { isForbiddenHeader, isForbiddenMethod, type PageRequest } from '../advice/browser.js'
 import { TOKEN } from '../cors/headers.js'
+import { normalizeMethod } from '../cors/methods.js'
 import { parseOrigin } from '../cors/origin.js'
-import { type Ask, explain } from '../explain/explanation.js'
-import { askLive } from '../explain/live.js'
-import { formatExplanation } from '../explain/text.js'
+import { type Ask, explain } from '../advice/explain/explanation.js'
+import { askLive } from '../advice/explain/live.js'
+import { formatExplanation } from '../advice/explain/text.js'
 import { formatDiagnostic } from '../resources/diagnostic.js'
 import { EXIT } from './exit.js'
 import { printJson } from './json.js'
@@ -86,7 +87,7 @@ async function fromFiles(url: URL, page: PageRequest, paths: string[], gateway?:
     import('../sources/configuration.js'),
     import('../routing/compile.js'),
     import('../routing/options.js'),
-    import('../explain/offline.js'),
+    import('../advice/explain/offline.js'),
   ])
   const configuration = await loadFiles(paths)
   for (const diagnostic of configuration.diagnostics) console.error(formatDiagnostic(diagnostic))

@@ -180,6 +180,6 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
   })
   for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
   // Flags never pass through `corsway check`, and this is the mistake that matters.
-  const traps = server && flags.allowCredentials ? (await import('../cors/traps.js')).trapsOf(policyOf(flags)) : []
+  const traps = server && flags.allowCredentials ? (await import('../advice/traps.js')).trapsOf(policyOf(flags)) : []
   for (const { trap, message } of traps) if (trap.endsWith('-credentials')) log.warn(inFlagTerms(message))
 }

@@ -1,7 +1,7 @@
 // Parsers of option values. Each refusal says what to write.
 import { isIP, isIPv4 } from 'node:net'
 import { InvalidArgumentError } from 'commander'
-import { splitEntries } from '../cors/entry-advice.js'
+import { splitEntries } from '../cors/entry-problems.js'
 import { MAX_PORT } from '../cors/origin.js'
 import type { BackendOverride } from '../routing/options.js'
 

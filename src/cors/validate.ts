@@ -6,7 +6,7 @@ import {
   portProblem,
   splitEntries,
   wildcardProblem,
-} from './entry-advice.js'
+} from './entry-problems.js'
 import { type CorsPolicy, MAX_MAX_AGE } from './policy.js'
 import { printable, quote, quoteList } from '../text/quote.js'
 

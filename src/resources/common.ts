@@ -1,6 +1,6 @@
 // Field types that several kinds share.
 import { z } from 'zod'
-import { headerNameProblem } from '../cors/entry-advice.js'
+import { headerNameProblem } from '../cors/entry-problems.js'
 import { TOKEN } from '../cors/headers.js'
 import { MAX_PORT } from '../cors/origin.js'
 import { quote } from '../text/quote.js'

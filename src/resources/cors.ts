@@ -1,6 +1,6 @@
 import { z } from 'zod'
-import { NORMALIZED_METHODS } from '../cors/browser.js'
-import { methodProblem, originPatternProblem, originProblem, wildcardProblem } from '../cors/entry-advice.js'
+import { NORMALIZED_METHODS } from '../cors/methods.js'
+import { methodProblem, originPatternProblem, originProblem, wildcardProblem } from '../cors/entry-problems.js'
 import { TOKEN } from '../cors/headers.js'
 import { MAX_ORIGIN_LENGTH } from '../cors/origin.js'
 import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, ORIGIN_PATTERN } from '../cors/origin-pattern.js'

@@ -1,7 +1,7 @@
 // The building blocks of every kind's schema: an API server's rules, with messages that name the fix.
 import { distance } from 'fastest-levenshtein'
 import { z } from 'zod'
-import { spacingProblem, splitEntries } from '../cors/entry-advice.js'
+import { spacingProblem, splitEntries } from '../cors/entry-problems.js'
 import { quote, quoteList } from '../text/quote.js'
 import type { FieldPath } from './diagnostic.js'
 

@@ -9,10 +9,10 @@ import {
   preflightHeaders,
   readableHeaders,
   type WireResponse,
-} from '../cors/browser.js'
-import type { CorsReason } from '../cors/decision.js'
-import { forEachHeader, headerValue, isPolicyHeader } from '../cors/headers.js'
-import { isSameOrigin } from '../cors/origin.js'
+} from '../browser.js'
+import type { CorsReason } from '../../cors/decision.js'
+import { forEachHeader, headerValue, isPolicyHeader } from '../../cors/headers.js'
+import { isSameOrigin } from '../../cors/origin.js'
 
 export interface WireRequest {
   readonly method: string

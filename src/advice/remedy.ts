@@ -1,7 +1,7 @@
 import { meantMethod, type PageRequest, respell, unsafeHeaderNames } from './browser.js'
-import { Engine } from './engine.js'
-import { originProblem } from './entry-advice.js'
-import { type CorsPolicy, WILDCARD } from './policy.js'
+import { Engine } from '../cors/engine.js'
+import { originProblem } from '../cors/entry-problems.js'
+import { type CorsPolicy, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
 export interface Remedy {

@@ -1,10 +1,10 @@
 // Policies that are valid, but probably not what their author wants. Only `corsway check` loads this.
 import { getDomain, parse } from 'tldts'
 import { isLoopback } from './browser.js'
-import { portProblem } from './entry-advice.js'
-import { Engine } from './engine.js'
-import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
-import { type CorsPolicy, WILDCARD } from './policy.js'
+import { portProblem } from '../cors/entry-problems.js'
+import { Engine } from '../cors/engine.js'
+import { fixedSuffix, type OriginPattern, parseOriginPattern } from '../cors/origin-pattern.js'
+import { type CorsPolicy, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
 export const POLICY_TRAPS = [

@@ -1,6 +1,6 @@
 // What is wrong with one entry of a policy's lists, and what to write instead. Undefined means that nothing is.
-import { normalizeMethod } from './browser.js'
 import { TOKEN } from './headers.js'
+import { normalizeMethod } from './methods.js'
 import { MAX_PORT, NO_PORT } from './origin.js'
 import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, parseOriginPattern } from './origin-pattern.js'
 import { WILDCARD } from './policy.js'

@@ -1,4 +1,4 @@
-import { printable, quote } from '../text/quote.js'
+import { printable, quote } from '../../text/quote.js'
 import type { Explanation, Step } from './explanation.js'
 
 const VERDICTS: Record<Explanation['verdict'], string> = {

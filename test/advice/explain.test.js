@@ -1,6 +1,6 @@
 import { join } from 'node:path'
 import t from 'tap'
-import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/cors/browser.js'
+import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/advice/browser.js'
 import { corsway } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
 import { backend, freePort } from '../support/http.js'

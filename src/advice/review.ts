@@ -1,16 +1,16 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
 import type { CorsPolicy } from '../cors/policy.js'
-import { POLICY_TRAPS, trapsOf } from '../cors/traps.js'
+import { POLICY_TRAPS, trapsOf } from './traps.js'
 import { quote } from '../text/quote.js'
 import type { FieldPath } from '../resources/diagnostic.js'
 import type { RouteFilter } from '../resources/filters.js'
 import type { HttpRoute } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
-import { candidatesByHostname, type Compiled } from './compile.js'
-import { append } from './lists.js'
-import type { CompiledRoute } from './routes.js'
-import type { Warning } from './status.js'
-import type { Candidate, Rule } from './table.js'
+import { candidatesByHostname, type Compiled } from '../routing/compile.js'
+import { append } from '../routing/lists.js'
+import type { CompiledRoute } from '../routing/routes.js'
+import type { Warning } from '../routing/status.js'
+import type { Candidate, Rule } from '../routing/table.js'
 
 export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name'] as const
 

@@ -1,6 +1,6 @@
 // The browser's side of CORS, as the Fetch standard has it: what it sends, and what it makes of the answers.
-import { type HeaderList, headerValue, TOKEN } from './headers.js'
-import { SAFELISTED_METHODS, WILDCARD } from './policy.js'
+import { type HeaderList, headerValue, TOKEN } from '../cors/headers.js'
+import { SAFELISTED_METHODS, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
 /** What a page asks `fetch` for. */
@@ -42,13 +42,6 @@ const ALWAYS_READABLE = [
 export const isForbiddenHeader = (name: string): boolean => FORBIDDEN_HEADER.test(name)
 
 export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|track)$/i.test(method)
-
-/** A browser upper-cases these. It sends any other method as the page wrote it, `patch` included. */
-export const NORMALIZED_METHODS: readonly string[] = ['DELETE', 'GET', 'HEAD', 'OPTIONS', 'POST', 'PUT']
-
-export function normalizeMethod(method: string): string {
-  return NORMALIZED_METHODS.includes(method.toUpperCase()) ? method.toUpperCase() : method
-}
 
 /** PATCH is the one standard method that a browser leaves in lower case, and no server knows it so. */
 export const meantMethod = (method: string): string => (/^patch$/i.test(method) ? 'PATCH' : method)
