@@ -6,10 +6,10 @@ import type { FieldPath } from '../resources/diagnostic.js'
 import type { RouteFilter } from '../resources/filters.js'
 import type { HttpRoute } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
-import { candidatesByHostname, type Compiled } from '../routing/compile.js'
+import { candidatesByHostname, type Compiled } from '../compile/compile.js'
 import { append } from '../routing/lists.js'
-import type { CompiledRoute } from '../routing/routes.js'
-import type { Warning } from '../routing/status.js'
+import type { CompiledRoute } from '../compile/routes/routes.js'
+import type { Warning } from '../compile/status.js'
 import type { Candidate, Rule } from '../routing/table.js'
 
 export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name'] as const

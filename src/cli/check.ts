@@ -25,8 +25,8 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
   const [{ loadFiles }, { hasErrors, located }, { compile }, { OFFLINE }, { review, TRAPS }] = await Promise.all([
     import('../sources/files/loader.js'),
     import('../sources/configuration.js'),
-    import('../routing/compile.js'),
-    import('../routing/options.js'),
+    import('../compile/compile.js'),
+    import('../compile/options.js'),
     import('../advice/review.js'),
   ])
   const unknown = ignore.find((name) => !TRAPS.some((trap) => trap === name))

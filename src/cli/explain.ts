@@ -85,8 +85,8 @@ async function fromFiles(url: URL, page: PageRequest, paths: string[], gateway?:
   const [{ loadFiles }, { hasErrors, located }, { compile }, { OFFLINE }, { askTable }] = await Promise.all([
     import('../sources/files/loader.js'),
     import('../sources/configuration.js'),
-    import('../routing/compile.js'),
-    import('../routing/options.js'),
+    import('../compile/compile.js'),
+    import('../compile/options.js'),
     import('../advice/explain/offline.js'),
   ])
   const configuration = await loadFiles(paths)

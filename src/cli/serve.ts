@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { type CorsPolicy, MAX_MAX_AGE } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
-import type { BackendOverride } from '../routing/options.js'
+import type { BackendOverride } from '../compile/options.js'
 import { readEnvironment } from './environment.js'
 import * as values from './values.js'
 

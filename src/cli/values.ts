@@ -3,7 +3,7 @@ import { isIP, isIPv4 } from 'node:net'
 import { InvalidArgumentError } from 'commander'
 import { splitEntries } from '../cors/entry-problems.js'
 import { MAX_PORT } from '../cors/origin.js'
-import type { BackendOverride } from '../routing/options.js'
+import type { BackendOverride } from '../compile/options.js'
 
 export function refuse(fix: string): never {
   throw new InvalidArgumentError(`Write ${fix}.`)

@@ -2,7 +2,7 @@
 import { route, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding } from '../routing/table.js'
-import type { Balancers } from './backends/balancers.js'
+import type { Balancers } from './backends/balancer-set.js'
 import { publicOrigin, publicScheme } from './client.js'
 import { drawForRule } from './draws.js'
 import type { Exchange } from './exchange.js'

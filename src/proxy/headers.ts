@@ -1,6 +1,6 @@
 // The headers that cross the gateway, in each direction.
 import { type HeaderList, tokens } from '../cors/headers.js'
-import { HOP_BY_HOP } from '../routing/framing.js'
+import { HOP_BY_HOP } from '../http/hop-by-hop.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Client, Incoming } from './client.js'
 

@@ -1,6 +1,6 @@
 import { addressesOverlap, type Binding, formatAddress, type RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
-import { Balancers } from './backends/balancers.js'
+import { Balancers } from './backends/balancer-set.js'
 import { bindFault } from './bind-fault.js'
 import { trustCheck } from './client.js'
 import { Port, type PortContext } from './listeners/port.js'

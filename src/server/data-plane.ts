@@ -4,7 +4,7 @@ import { collectProcessMetrics } from '../admin/metrics.js'
 import { type Metric, TrafficMetrics } from '../admin/traffic-metrics.js'
 import { type Applied, Proxy } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
-import type { Compiled } from '../routing/compile.js'
+import type { Compiled } from '../compile/compile.js'
 import { keepTickShape } from './tick-shape.js'
 
 export interface DataPlaneOptions {

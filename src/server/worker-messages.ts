@@ -1,7 +1,7 @@
 import type { Metric } from '../admin/traffic-metrics.js'
 import type { Applied } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
-import type { CompileOptions } from '../routing/options.js'
+import type { CompileOptions } from '../compile/options.js'
 import type { DataPlaneOptions } from './data-plane.js'
 
 /** Each question that the primary asks a worker, and its answer. */

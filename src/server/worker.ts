@@ -1,7 +1,7 @@
 // A worker process. It reads no source of its own, so a replacement serves the last good configuration too.
 import { createLog } from '../admin/log.js'
 import type { Resource } from '../resources/kinds.js'
-import { compile, type Compiled } from '../routing/compile.js'
+import { compile, type Compiled } from '../compile/compile.js'
 import { createLocalDataPlane, type DataPlane } from './data-plane.js'
 import { type Answer, HELLO, type Question } from './worker-messages.js'
 

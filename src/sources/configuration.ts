@@ -1,7 +1,7 @@
 import { type Diagnostic, type FieldPath, formatPath, type Place } from '../resources/diagnostic.js'
 import type { Resource } from '../resources/kinds.js'
-import type { Compiled } from '../routing/compile.js'
-import type { Warning } from '../routing/status.js'
+import type { Compiled } from '../compile/compile.js'
+import type { Warning } from '../compile/status.js'
 
 /** A whole set of resources, as one source holds them at one time. */
 export interface Configuration {

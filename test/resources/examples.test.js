@@ -2,7 +2,7 @@
 import { existsSync, readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
-import { compile } from '../../dist/src/routing/compile.js'
+import { compile } from '../../dist/src/compile/compile.js'
 import { loadFiles } from '../../dist/src/sources/files/loader.js'
 import { ROOT } from '../support/cli.js'
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import fc from 'fast-check'
 import t from 'tap'
-import { compile } from '../../dist/src/routing/compile.js'
+import { compile } from '../../dist/src/compile/compile.js'
 import { route } from '../../dist/src/routing/lookup.js'
 import { resolveDotSegments } from '../../dist/src/routing/path.js'
 import { readRequest } from '../../dist/src/routing/request.js'

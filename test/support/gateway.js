@@ -1,6 +1,6 @@
 // The gateway's proxy inside the test's own process, on real sockets.
 import { Proxy } from '../../dist/src/proxy/proxy.js'
-import { compile } from '../../dist/src/routing/compile.js'
+import { compile } from '../../dist/src/compile/compile.js'
 import { backend } from './http.js'
 import { parseAll, rules } from './manifests.js'
 

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
 import { GATEWAY_GROUP } from '../../resources/common.js'
-import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../routing/status.js'
+import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../compile/status.js'
 import { SUPPORTED_FEATURES } from './features.js'
 import type { Entry } from './store.js'
 

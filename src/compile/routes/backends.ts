@@ -1,10 +1,10 @@
-import type { BackendReference } from '../resources/filters.js'
-import type { ResourceOf } from '../resources/kinds.js'
+import type { BackendReference } from '../../resources/filters.js'
+import type { ResourceOf } from '../../resources/kinds.js'
 import type { BackendTlsPolicies } from './backend-tls.js'
-import type { Catalog } from './catalog.js'
-import type { BackendOverride, CompileOptions } from './options.js'
-import { type Fault, isFault } from './status.js'
-import { type Address, type Backend, formatAddress } from './table.js'
+import type { Catalog } from '../catalog.js'
+import type { BackendOverride, CompileOptions } from '../options.js'
+import { type Fault, isFault } from '../status.js'
+import { type Address, type Backend, formatAddress } from '../../routing/table.js'
 
 /** A fault is the route's. An invalid backend is one whose BackendTLSPolicy is at fault. */
 export type ResolveBackend = (ref: BackendReference, routeNamespace: string) => Backend | Fault

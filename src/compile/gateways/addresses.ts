@@ -1,12 +1,12 @@
 // Which address each Gateway is bound to, and which its status shows.
 import { createHash } from 'node:crypto'
 import { isIP } from 'node:net'
-import type { Gateway } from '../resources/gateway.js'
-import { nameOf } from '../resources/kinds.js'
-import type { Catalog } from './catalog.js'
-import type { CompileOptions } from './options.js'
-import type { Fault, PublishedAddress } from './status.js'
-import { isUnspecified } from './table.js'
+import type { Gateway } from '../../resources/gateway.js'
+import { nameOf } from '../../resources/kinds.js'
+import type { Catalog } from '../catalog.js'
+import type { CompileOptions } from '../options.js'
+import type { Fault, PublishedAddress } from '../status.js'
+import { isUnspecified } from '../../routing/table.js'
 
 export interface Placement {
   readonly hosts: readonly string[]

@@ -1,10 +1,10 @@
 import { GATEWAY_GROUP } from '../resources/common.js'
 import { backendRefsOf, type ParentRef } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
-import { targetsOf } from './backend-tls.js'
-import { gatewayStatus } from './gateway-status.js'
-import { type CompiledListener, NO_PARAMETERS } from './gateways.js'
-import type { CompiledRoute, Surroundings } from './routes.js'
+import { targetsOf } from './routes/backend-tls.js'
+import { gatewayStatus } from './gateways/gateway-status.js'
+import { type CompiledListener, NO_PARAMETERS } from './gateways/gateways.js'
+import type { CompiledRoute, Surroundings } from './routes/routes.js'
 import { condition, CONTROLLER_NAME, type Status } from './status.js'
 
 /** The status of each resource that is ours to report on. */

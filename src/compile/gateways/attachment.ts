@@ -1,13 +1,13 @@
 // Which listeners a route attaches to, and what its status says of each parent.
-import { GATEWAY_GROUP } from '../resources/common.js'
-import type { LabelSelector } from '../resources/gateway.js'
-import type { HttpRoute, ParentRef } from '../resources/httproute.js'
-import { nameOf } from '../resources/kinds.js'
-import type { Catalog } from './catalog.js'
+import { GATEWAY_GROUP } from '../../resources/common.js'
+import type { LabelSelector } from '../../resources/gateway.js'
+import type { HttpRoute, ParentRef } from '../../resources/httproute.js'
+import { nameOf } from '../../resources/kinds.js'
+import type { Catalog } from '../catalog.js'
 import type { CompiledGateway, CompiledListener } from './gateways.js'
-import { hostnamesIntersect } from './host-map.js'
-import type { CompiledRules } from './rules.js'
-import { condition, type Fault, type StatusCondition } from './status.js'
+import { hostnamesIntersect } from '../../routing/host-map.js'
+import type { CompiledRules } from '../routes/rules.js'
+import { condition, type Fault, type StatusCondition } from '../status.js'
 
 /** The `namespace/name` of the Gateway that a parentRef names, if it names one. */
 export function gatewayNameOf({ group, kind, namespace, name }: ParentRef, routeNamespace: string): string | undefined {

@@ -1,6 +1,6 @@
-import { GATEWAY_GROUP } from '../resources/common.js'
+import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { CompiledGateway, CompiledListener } from './gateways.js'
-import { condition, type ListenerStatus, type Status, type StatusCondition } from './status.js'
+import { condition, type ListenerStatus, type Status, type StatusCondition } from '../status.js'
 
 export function gatewayStatus(
   gateway: CompiledGateway,

@@ -1,9 +1,9 @@
 import { X509Certificate } from 'node:crypto'
-import type { BackendTlsPolicy } from '../resources/backend-tls-policy.js'
-import { nameOf } from '../resources/kinds.js'
-import { byAge, type Catalog } from './catalog.js'
-import { type Fault, isFault, type Warning } from './status.js'
-import type { BackendTls } from './table.js'
+import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
+import { nameOf } from '../../resources/kinds.js'
+import { byAge, type Catalog } from '../catalog.js'
+import { type Fault, isFault, type Warning } from '../status.js'
+import type { BackendTls } from '../../routing/table.js'
 
 export interface CompiledTlsPolicy {
   readonly resource: BackendTlsPolicy

@@ -1,6 +1,6 @@
 // Manifests in, conditions out.
 import t from 'tap'
-import { compile } from '../../dist/src/routing/compile.js'
+import { compile } from '../../dist/src/compile/compile.js'
 import { authority } from '../support/certificates.js'
 import {
   caBundle,

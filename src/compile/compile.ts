@@ -2,15 +2,15 @@
 import type { HttpRoute } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
 import { byAge } from './catalog.js'
-import type { CompiledGateway, CompiledListener } from './gateways.js'
-import { HostMap, hostnamesIntersect } from './host-map.js'
-import { append } from './lists.js'
+import type { CompiledGateway, CompiledListener } from './gateways/gateways.js'
+import { HostMap, hostnamesIntersect } from '../routing/host-map.js'
+import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
-import { PathIndex } from './path-index.js'
-import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes.js'
+import { PathIndex } from '../routing/path-index.js'
+import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes/routes.js'
 import type { Status, Warning } from './status.js'
-import { statusesOf } from './statuses.js'
-import type { Binding, Candidate, Listener, RoutingTable } from './table.js'
+import { statusesOf } from './status-report.js'
+import type { Binding, Candidate, Listener, RoutingTable } from '../routing/table.js'
 
 export interface Compiled {
   readonly table: RoutingTable

@@ -1,15 +1,15 @@
 // A route, compiled against everything that is not a route.
-import type { HttpRoute } from '../resources/httproute.js'
-import { nameOf, type Resource } from '../resources/kinds.js'
-import { attach, gatewayNameOf, parentConditions } from './attachment.js'
+import type { HttpRoute } from '../../resources/httproute.js'
+import { nameOf, type Resource } from '../../resources/kinds.js'
+import { attach, gatewayNameOf, parentConditions } from '../gateways/attachment.js'
 import { type BackendTlsPolicies, compileBackendTls } from './backend-tls.js'
 import { createBackendResolver } from './backends.js'
-import { Catalog } from './catalog.js'
+import { Catalog } from '../catalog.js'
 import type { FilterContext } from './filters.js'
-import { type CompiledGateway, compileGateways, type CompiledListener } from './gateways.js'
-import type { CompileOptions } from './options.js'
+import { type CompiledGateway, compileGateways, type CompiledListener } from '../gateways/gateways.js'
+import type { CompileOptions } from '../options.js'
 import { type CompiledRules, compileRules } from './rules.js'
-import { isFault, type ParentStatus, type Status, type Warning } from './status.js'
+import { isFault, type ParentStatus, type Status, type Warning } from '../status.js'
 
 /** All that a route is compiled against. While it stays the same, so does each route that has not changed. */
 export interface Surroundings {

@@ -1,11 +1,11 @@
-import { milliseconds } from '../resources/common.js'
-import type { HttpRoute, RouteMatch, RouteRule } from '../resources/httproute.js'
-import { nameOf } from '../resources/kinds.js'
+import { milliseconds } from '../../resources/common.js'
+import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute.js'
+import { nameOf } from '../../resources/kinds.js'
 import { MAX_ROUTE_SIZE, sizeOfMatch } from './expression-size.js'
 import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
-import { compileMatch } from './match.js'
-import { type Fault, isFault, type Warning } from './status.js'
-import type { Backend, Candidate, Destination, Rule } from './table.js'
+import { compileMatch } from './matches.js'
+import { type Fault, isFault, type Warning } from '../status.js'
+import type { Backend, Candidate, Destination, Rule } from '../../routing/table.js'
 
 export interface CompiledRules {
   readonly rules: readonly Rule[]

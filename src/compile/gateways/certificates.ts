@@ -1,9 +1,9 @@
 import { createSecureContext } from 'node:tls'
-import type { GatewayListener } from '../resources/gateway.js'
-import type { ResourceOf } from '../resources/kinds.js'
-import type { Catalog } from './catalog.js'
-import { type Fault, isFault } from './status.js'
-import type { KeyPair } from './table.js'
+import type { GatewayListener } from '../../resources/gateway.js'
+import type { ResourceOf } from '../../resources/kinds.js'
+import type { Catalog } from '../catalog.js'
+import { type Fault, isFault } from '../status.js'
+import type { KeyPair } from '../../routing/table.js'
 
 const invalid = (message: string): Fault => ({ reason: 'InvalidCertificateRef', message })
 

@@ -1,6 +1,6 @@
 import { GATEWAY_GROUP } from '../resources/common.js'
 import { type Kind, nameOf, type Resource, type ResourceOf } from '../resources/kinds.js'
-import { append } from './lists.js'
+import { append } from '../routing/lists.js'
 import type { Fault } from './status.js'
 
 /** The specification's tie-break: the older, then the first by `namespace/name`. One not yet created is the newest. */

@@ -1,14 +1,14 @@
 // Which Gateways we serve, and which of their listeners can work.
-import { GATEWAY_GROUP } from '../resources/common.js'
-import type { FieldPath } from '../resources/diagnostic.js'
-import type { Gateway, GatewayListener } from '../resources/gateway.js'
-import { nameOf } from '../resources/kinds.js'
+import { GATEWAY_GROUP } from '../../resources/common.js'
+import type { FieldPath } from '../../resources/diagnostic.js'
+import type { Gateway, GatewayListener } from '../../resources/gateway.js'
+import { nameOf } from '../../resources/kinds.js'
 import { type Placement, placeGateways } from './addresses.js'
-import { byAge, type Catalog } from './catalog.js'
+import { byAge, type Catalog } from '../catalog.js'
 import { resolveCertificates } from './certificates.js'
-import type { CompileOptions } from './options.js'
-import { CONTROLLER_NAME, type Fault, isFault, type Warning } from './status.js'
-import { type Address, addressesOverlap, formatAddress, type KeyPair } from './table.js'
+import type { CompileOptions } from '../options.js'
+import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
+import { type Address, addressesOverlap, formatAddress, type KeyPair } from '../../routing/table.js'
 
 export interface CompiledListener {
   readonly spec: GatewayListener
