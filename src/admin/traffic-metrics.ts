@@ -3,7 +3,7 @@ import type { MetricObjectWithValues, MetricValueWithName } from 'prom-client'
 import { CORS_REASONS } from '../cors/decision.js'
 import type { Failure } from '../proxy/backends/transport.js'
 import type { Outcome } from '../proxy/observer.js'
-import type { Rule } from '../routing/table.js'
+import type { Rule } from '../routing/rule.js'
 
 export type Metric = MetricObjectWithValues<MetricValueWithName<string>>
 type Series = Metric['values'][number]

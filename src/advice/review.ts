@@ -10,7 +10,7 @@ import { candidatesByHostname, type Compiled } from '../compile/compile.js'
 import { append } from '../routing/lists.js'
 import type { CompiledRoute } from '../compile/routes/routes.js'
 import type { Warning } from '../compile/status.js'
-import type { Candidate, Rule } from '../routing/table.js'
+import type { Candidate, Rule } from '../routing/rule.js'
 
 export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name'] as const
 

@@ -10,7 +10,8 @@ import { PathIndex } from '../routing/path-index.js'
 import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes/routes.js'
 import type { Status, Warning } from './status.js'
 import { statusesOf } from './status-report.js'
-import type { Binding, Candidate, Listener, RoutingTable } from '../routing/table.js'
+import type { Candidate } from '../routing/rule.js'
+import type { Binding, Listener, RoutingTable } from '../routing/table.js'
 
 export interface Compiled {
   readonly table: RoutingTable

@@ -1,4 +1,4 @@
-import { type Address, formatAddress } from '../routing/table.js'
+import { type Address, formatAddress } from '../routing/address.js'
 
 const BIND_FAULTS: Record<string, string> = {
   EADDRINUSE: 'is already in use; stop what is using it, or choose another port',

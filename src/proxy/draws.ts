@@ -1,5 +1,5 @@
 import type { Draw } from '../routing/lookup.js'
-import type { Rule } from '../routing/table.js'
+import type { Rule } from '../routing/rule.js'
 
 /**
  * Numbers from 0 up to 1, spread evenly even over a few draws, which random ones are not. Two sequences with different

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream'
 import type { HeaderList } from '../cors/headers.js'
-import type { Rule } from '../routing/table.js'
+import type { Rule } from '../routing/rule.js'
 import type { Balancer, Endpoint } from './backends/balancer.js'
 import type { BackendRequest, Call, Failure, FailureCause, Receiver } from './backends/transport.js'
 import type { Exchange } from './exchange.js'

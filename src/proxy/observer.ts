@@ -1,6 +1,6 @@
 import type { CorsReason } from '../cors/decision.js'
 import type { RouteRequest } from '../routing/request.js'
-import type { Rule } from '../routing/table.js'
+import type { Rule } from '../routing/rule.js'
 import type { Failure } from './backends/transport.js'
 import type { Client } from './client.js'
 

@@ -1,4 +1,5 @@
-import { addressesOverlap, type Binding, formatAddress, type RoutingTable } from '../routing/table.js'
+import { addressesOverlap, formatAddress } from '../routing/address.js'
+import type { Binding, RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancer-set.js'
 import { bindFault } from './bind-fault.js'

@@ -1,7 +1,7 @@
 import { append } from './lists.js'
 import { type Condition, holds, isAnnounced, valueIn } from './match.js'
 import type { RouteRequest } from './request.js'
-import type { Candidate } from './table.js'
+import type { Candidate } from './rule.js'
 
 /** The candidates that one header or query parameter tells apart, as positions in the bucket. */
 interface Group extends Pick<Condition, 'place' | 'name'> {

@@ -3,7 +3,8 @@ import { isPreflight } from '../cors/decision.js'
 import { announcedMethod } from '../cors/preflight.js'
 import type { PathIndex } from './path-index.js'
 import type { RouteRequest } from './request.js'
-import type { Candidate, Destination, Listener, Rule } from './table.js'
+import type { Candidate, Destination, Rule } from './rule.js'
+import type { Listener } from './table.js'
 
 export interface Routed {
   readonly candidate: Candidate

@@ -3,7 +3,7 @@ import { Bucket } from './bucket.js'
 import { append } from './lists.js'
 import { holds } from './match.js'
 import type { RouteRequest } from './request.js'
-import type { Candidate } from './table.js'
+import type { Candidate } from './rule.js'
 
 /** The matches of one hostname: Exact paths, then expressions from the longest, then prefixes from the longest. */
 export class PathIndex {

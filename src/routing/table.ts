@@ -1,75 +1,8 @@
 // What the compile step yields, and the proxy reads. Nothing here changes once it is built.
-import type { Engine } from '../cors/engine.js'
-import type { HeaderModifier, RequestRedirect, UrlRewrite } from '../resources/filters.js'
+import type { Address } from './address.js'
 import type { HostMap } from './host-map.js'
-import type { Match } from './match.js'
 import type { PathIndex } from './path-index.js'
-
-export interface Address {
-  readonly host: string
-  readonly port: number
-}
-
-export interface BackendTls {
-  /** The SNI name, and the name that the certificate must have unless `subjectAltNames` are given. */
-  readonly hostname: string
-  /** PEM. Absent for the system's roots. */
-  readonly ca: readonly string[] | undefined
-  readonly subjectAltNames: readonly { readonly type: 'Hostname' | 'URI'; readonly value: string }[]
-}
-
-export interface ReachableBackend {
-  readonly kind: 'reachable'
-  /** `namespace/name:port`, for logs and metrics. */
-  readonly name: string
-  /** A host is an IP address, or a name to look up. */
-  readonly addresses: readonly Address[]
-  readonly http2: boolean
-  readonly tls: BackendTls | undefined
-}
-
-export type Backend = ReachableBackend | { readonly kind: 'invalid'; readonly message: string }
-
-export type Filter =
-  | { readonly type: 'RequestHeaderModifier' | 'ResponseHeaderModifier'; readonly modifier: HeaderModifier }
-  | { readonly type: 'RequestRedirect'; readonly redirect: RequestRedirect }
-  | { readonly type: 'URLRewrite'; readonly rewrite: UrlRewrite }
-  | { readonly type: 'RequestMirror'; readonly backend: ReachableBackend; readonly share: number }
-
-/** One backendRef of a rule, with all that applies on the way to it. */
-export interface Destination {
-  /** It takes the requests whose draw, from 0 to 1, is below this and not below the previous destination's. */
-  readonly upTo: number
-  readonly cors: Engine | undefined
-  /** The rule's, then the backendRef's. */
-  readonly filters: readonly Filter[]
-  readonly backend: Backend
-}
-
-export interface Retry {
-  readonly codes: readonly number[]
-  readonly attempts: number
-  readonly backoff: number
-}
-
-/** Times are in milliseconds, and 0 is no timeout. */
-export interface Rule {
-  /** `namespace/name` of the HTTPRoute. */
-  readonly route: string
-  /** The rule's name, or else its position. */
-  readonly name: string
-  readonly index: number
-  readonly destinations: readonly [Destination, ...Destination[]]
-  readonly requestTimeout: number
-  readonly backendTimeout: number
-  readonly retry: Retry | undefined
-}
-
-/** One match of one rule. */
-export interface Candidate {
-  readonly rule: Rule
-  readonly match: Match
-}
+import type { Rule } from './rule.js'
 
 export interface KeyPair {
   readonly cert: string
@@ -93,15 +26,4 @@ export interface Binding extends Address {
 export interface RoutingTable {
   readonly bindings: readonly Binding[]
   readonly rules: readonly Rule[]
-}
-
-export function formatAddress({ host, port }: Address): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
-}
-
-export const isUnspecified = (host: string): boolean => host === '0.0.0.0' || host === '::'
-
-/** Whether binding one keeps the other from being bound. */
-export function addressesOverlap(a: Address, b: Address): boolean {
-  return a.port === b.port && a.port !== 0 && (a.host === b.host || isUnspecified(a.host) || isUnspecified(b.host))
 }

@@ -11,7 +11,7 @@ import { identityOf } from '../resources/kinds.js'
 import { findOverride } from '../compile/routes/backends.js'
 import { compile, type Compiled } from '../compile/compile.js'
 import type { BackendOverride, CompileOptions } from '../compile/options.js'
-import type { Address } from '../routing/table.js'
+import type { Address } from '../routing/address.js'
 import { type Configuration, hasErrors, located, type Source } from '../sources/configuration.js'
 import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
 

@@ -6,7 +6,7 @@ import { nameOf } from '../../resources/kinds.js'
 import type { Catalog } from '../catalog.js'
 import type { CompileOptions } from '../options.js'
 import type { Fault, PublishedAddress } from '../status.js'
-import { isUnspecified } from '../../routing/table.js'
+import { isUnspecified } from '../../routing/address.js'
 
 export interface Placement {
   readonly hosts: readonly string[]

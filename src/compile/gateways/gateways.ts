@@ -8,7 +8,8 @@ import { byAge, type Catalog } from '../catalog.js'
 import { resolveCertificates } from './certificates.js'
 import type { CompileOptions } from '../options.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
-import { type Address, addressesOverlap, formatAddress, type KeyPair } from '../../routing/table.js'
+import { type Address, addressesOverlap, formatAddress } from '../../routing/address.js'
+import type { KeyPair } from '../../routing/table.js'
 
 export interface CompiledListener {
   readonly spec: GatewayListener

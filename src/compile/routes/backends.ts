@@ -4,7 +4,8 @@ import type { BackendTlsPolicies } from './backend-tls.js'
 import type { Catalog } from '../catalog.js'
 import type { BackendOverride, CompileOptions } from '../options.js'
 import { type Fault, isFault } from '../status.js'
-import { type Address, type Backend, formatAddress } from '../../routing/table.js'
+import { type Address, formatAddress } from '../../routing/address.js'
+import type { Backend } from '../../routing/rule.js'
 
 /** A fault is the route's. An invalid backend is one whose BackendTLSPolicy is at fault. */
 export type ResolveBackend = (ref: BackendReference, routeNamespace: string) => Backend | Fault

@@ -8,7 +8,7 @@ import type { ResolveBackend } from './backends.js'
 import type { Catalog } from '../catalog.js'
 import { isFramingHeader } from '../../http/hop-by-hop.js'
 import { type Fault, isFault } from '../status.js'
-import type { Filter } from '../../routing/table.js'
+import type { Filter } from '../../routing/rule.js'
 
 export interface FilterContext {
   readonly catalog: Catalog

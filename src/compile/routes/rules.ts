@@ -5,7 +5,7 @@ import { MAX_ROUTE_SIZE, sizeOfMatch } from './expression-size.js'
 import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
 import { compileMatch } from './matches.js'
 import { type Fault, isFault, type Warning } from '../status.js'
-import type { Backend, Candidate, Destination, Rule } from '../../routing/table.js'
+import type { Backend, Candidate, Destination, Rule } from '../../routing/rule.js'
 
 export interface CompiledRules {
   readonly rules: readonly Rule[]

@@ -1,5 +1,6 @@
 import { lookup } from 'node:dns/promises'
-import type { ReachableBackend, RoutingTable } from '../../routing/table.js'
+import type { ReachableBackend } from '../../routing/rule.js'
+import type { RoutingTable } from '../../routing/table.js'
 import { Balancer, type Lookup } from './balancer.js'
 
 const systemLookup: Lookup = async (host) => (await lookup(host, { all: true })).map(({ address }) => address)

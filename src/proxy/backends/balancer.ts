@@ -1,6 +1,7 @@
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
-import { type Address, formatAddress, type ReachableBackend } from '../../routing/table.js'
+import { type Address, formatAddress } from '../../routing/address.js'
+import type { ReachableBackend } from '../../routing/rule.js'
 import { Http1Pool } from './http1.js'
 import { Http2Pool } from './http2.js'
 import { tlsOptions } from './tls-options.js'

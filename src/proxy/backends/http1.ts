@@ -2,7 +2,7 @@ import type { Duplex } from 'node:stream'
 import type { ConnectionOptions } from 'node:tls'
 import { buildConnector, Client, type Dispatcher } from 'undici'
 import { type HeaderList, headerValue } from '../../cors/headers.js'
-import { type Address, formatAddress } from '../../routing/table.js'
+import { type Address, formatAddress } from '../../routing/address.js'
 import { MAX_HEADER_BYTES } from '../limits.js'
 import {
   type BackendRequest,

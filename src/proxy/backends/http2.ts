@@ -6,7 +6,7 @@ import {
   type IncomingHttpHeaders,
 } from 'node:http2'
 import type { ConnectionOptions } from 'node:tls'
-import { type Address, formatAddress } from '../../routing/table.js'
+import { type Address, formatAddress } from '../../routing/address.js'
 import { fromHttp2Headers, toHttp2Headers } from '../http2-headers.js'
 import { MAX_HTTP2_HEADERS } from '../limits.js'
 import {

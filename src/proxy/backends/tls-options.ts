@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import { checkServerIdentity, type ConnectionOptions, createSecureContext, type PeerCertificate } from 'node:tls'
-import type { BackendTls } from '../../routing/table.js'
+import type { BackendTls } from '../../routing/rule.js'
 
 export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls): ConnectionOptions {
   const hasName = (certificate: PeerCertificate, { type, value }: BackendTls['subjectAltNames'][number]): boolean => {

@@ -1,4 +1,4 @@
-import type { Destination, Filter } from '../../routing/table.js'
+import type { Destination, Filter } from '../../routing/rule.js'
 import type { FilterStep } from './filter.js'
 import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
 import { requestMirror } from './request-mirror.js'

@@ -1,6 +1,6 @@
 import type { Match } from '../../routing/match.js'
 import type { RouteRequest } from '../../routing/request.js'
-import type { ReachableBackend } from '../../routing/table.js'
+import type { ReachableBackend } from '../../routing/rule.js'
 
 /** A request on its way through a rule's filters. */
 export interface Passage {

@@ -1,4 +1,4 @@
-import type { ReachableBackend } from '../../routing/table.js'
+import type { ReachableBackend } from '../../routing/rule.js'
 import { evenDraws } from '../draws.js'
 import type { FilterStep } from './filter.js'
 
