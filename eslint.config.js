@@ -2,13 +2,40 @@ import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
 import globals from 'globals'
 import typescript from 'typescript-eslint'
+import { noImportCircle } from './scripts/no-import-circle.js'
 
-/** Imports run one way: each folder names what it may not reach. */
-const forbid = (files, regex, message) => ({
+/** Imports run one way: each folder of src, and the only ones that it may reach. */
+const MAY_IMPORT = {
+  text: [],
+  http: [],
+  cors: ['text'],
+  adapters: ['cors'],
+  resources: ['text', 'cors'],
+  routing: ['cors', 'resources'],
+  compile: ['text', 'http', 'cors', 'resources', 'routing'],
+  sources: ['text', 'cors', 'resources', 'routing', 'compile'],
+  proxy: ['http', 'cors', 'resources', 'routing'],
+  advice: ['text', 'cors', 'resources', 'routing', 'compile', 'sources', 'proxy'],
+  admin: ['text', 'http', 'cors', 'routing', 'proxy'],
+  server: ['http', 'resources', 'routing', 'compile', 'sources', 'proxy', 'admin'],
+}
+const FOLDERS = [...Object.keys(MAY_IMPORT), 'demo', 'cli']
+
+const PACKAGES = {
+  cors: { regex: '^(?!\\.|picomatch/)', message: 'The engine runs on any JavaScript platform.' },
+}
+
+const forbid = (files, ...patterns) => ({
   files,
-  rules: { 'no-restricted-imports': ['error', { patterns: [{ regex, message }] }] },
+  rules: { 'no-restricted-imports': ['error', { patterns: patterns.filter(Boolean) }] },
 })
-const folders = (...names) => `^(\\.\\./)+(${names.join('|')})/`
+const folders = (names) => `^(\\.\\./)+(${names.join('|')})/`
+
+const layers = Object.entries(MAY_IMPORT).map(([folder, allowed]) => {
+  const regex = folders(FOLDERS.filter((other) => other !== folder && !allowed.includes(other)))
+  const message = `src/${folder} may import from: ${allowed.join(', ') || 'no other folder'}.`
+  return forbid([`src/${folder}/**`], { regex, message }, PACKAGES[folder])
+})
 
 export default defineConfig(
   { ignores: ['dist', '.tap'] },
@@ -19,17 +46,14 @@ export default defineConfig(
     files: ['**/*.ts'],
     extends: [typescript.configs.recommendedTypeChecked, typescript.configs.strict],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { corsway: { rules: { 'no-import-circle': noImportCircle } } },
     rules: {
+      'corsway/no-import-circle': 'error',
       '@typescript-eslint/no-invalid-void-type': ['error', { allowAsThisParameter: true }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
-  forbid(['src/cors/**'], '^(?!\\./|\\.\\./text/|picomatch/|tldts$)', 'The engine runs on any JavaScript platform.'),
-  forbid(['src/adapters/**'], '^\\.\\./(?!cors/)', 'An adapter knows only the engine.'),
-  forbid(['src/resources/**'], '^\\.\\./(?!cors/|text/)', 'Resources know only the engine.'),
-  forbid(['src/routing/**'], folders('sources', 'proxy', 'admin', 'server', 'cli'), 'Routing is pure.'),
-  forbid(['src/sources/**'], folders('proxy', 'admin', 'server', 'cli'), 'A source only yields resources.'),
-  forbid(['src/proxy/**'], folders('sources', 'admin', 'server', 'cli'), 'The proxy only reads a table.'),
-  forbid(['conformance/**'], folders('src'), 'The suite shares no code with the engine that it judges.'),
+  ...layers,
+  forbid(['conformance/**'], { regex: folders(['src']), message: 'The suite shares no code with what it judges.' }),
 )
