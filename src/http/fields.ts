@@ -1,0 +1,69 @@
+import { FIELD_VALUE, members, TOKEN } from './grammar.js'
+import type { Fields } from './message.js'
+
+/**
+ * Tells which of a few lower-case names a field has. Most are ruled out by their length and first letter, and none is
+ * copied to lower case.
+ */
+export function recognizer<Name extends string>(names: Iterable<Name>): (name: string) => Name | undefined {
+  const slotOf = (name: string): number => ((name.length & 31) << 5) | (name.charCodeAt(0) & 31)
+  const slots = Array.from({ length: 1024 }, (): Name[] | undefined => undefined)
+  for (const name of names) (slots[slotOf(name)] ??= []).push(name)
+  return (name) => {
+    const candidates = slots[slotOf(name)]
+    if (candidates === undefined) return undefined
+    for (const candidate of candidates) if (hasName(name, candidate)) return candidate
+    return undefined
+  }
+}
+
+export function hasName(name: string, lowerCaseName: string): boolean {
+  if (name.length !== lowerCaseName.length) return false
+  for (let i = name.length - 1; i >= 0; i--) {
+    const code = name.charCodeAt(i)
+    if ((code >= 65 && code <= 90 ? code + 32 : code) !== lowerCaseName.charCodeAt(i)) return false
+  }
+  return true
+}
+
+/** A list has an even length, which its type cannot say. */
+export function itemAt(fields: Fields, index: number): string {
+  return fields[index] as string
+}
+
+export function firstValue(fields: Fields, lowerCaseName: string): string | undefined {
+  for (let i = 0; i < fields.length; i += 2) if (hasName(itemAt(fields, i), lowerCaseName)) return fields[i + 1]
+  return undefined
+}
+
+export function withoutFields(fields: Fields, isDropped: (lowerCaseName: string) => boolean): string[] {
+  const kept: string[] = []
+  for (let i = 0; i < fields.length; i += 2) {
+    if (!isDropped(itemAt(fields, i).toLowerCase())) kept.push(itemAt(fields, i), itemAt(fields, i + 1))
+  }
+  return kept
+}
+
+/** A field's value after a further line of that name. */
+export function joined(earlier: string | undefined, value: string): string {
+  return earlier === undefined ? value : `${earlier}, ${value}`
+}
+
+/** Whatever did not come from the HTTP/1.1 codec passes this before it is written. */
+export function areValidFields(fields: Fields): boolean {
+  return fields.every((item, i) => (i % 2 === 0 ? TOKEN : FIELD_VALUE).test(item))
+}
+
+const KEEP_ALIVE: ReadonlySet<string> = new Set(['keep-alive'])
+const CLOSE: ReadonlySet<string> = new Set(['close'])
+
+/** What a `Connection` field lists, in lower case. */
+export function connectionOptions(value: string): ReadonlySet<string> {
+  if (hasName(value, 'keep-alive')) return KEEP_ALIVE
+  return hasName(value, 'close') ? CLOSE : new Set(members(value.toLowerCase()))
+}
+
+/** The options, unless they are one of the usual two, which name no further field. */
+export function nominatedBy(options: ReadonlySet<string> | undefined): ReadonlySet<string> | undefined {
+  return options === KEEP_ALIVE || options === CLOSE ? undefined : options
+}

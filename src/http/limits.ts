@@ -1,0 +1,33 @@
+// Times are in milliseconds.
+
+/** A request's or a response's head. Browsers with many cookies and single sign-on tokens reach about half of it. */
+export const MAX_HEAD_BYTES = 64 * 1024
+
+/** A chunk's size line, and also how far all of a body's size lines may outweigh its data. Node allows the same. */
+export const MAX_CHUNK_OVERHEAD = 16 * 1024
+
+/** Requests that may wait behind another on one HTTP/1.1 connection. No browser pipelines at all. */
+export const MAX_PIPELINED = 128
+
+/** Twice the least that RFC 9113 recommends. It bounds the work that one connection can ask for. */
+export const MAX_HTTP2_STREAMS = 200
+
+/** HTTP/2 counts 32 bytes for each field, so no more fit in a head. Node's own limit is 128. */
+export const MAX_HTTP2_FIELDS = MAX_HEAD_BYTES / 32
+
+/** In megabytes: room for every stream of an HTTP/2 connection to have a full buffer. */
+export const HTTP2_SESSION_MEMORY = 64
+
+/** For a client to send its first bytes, to finish a TLS handshake, or to send a request's head. */
+export const HEAD_TIMEOUT = 10_000
+
+/** Above the 60 s of the usual load balancers, so that they close an idle connection before we do. */
+export const KEEP_ALIVE_TIMEOUT = 75_000
+
+export const CONNECT_TIMEOUT = 5000
+
+/** Below the 5 s after which Node and Apache close an idle connection, so that we close first. */
+export const BACKEND_IDLE_TIMEOUT = 4000
+
+/** Silence after which the kernel begins to ask whether the peer is still there. */
+export const TCP_KEEP_ALIVE = 60_000

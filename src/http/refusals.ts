@@ -1,0 +1,36 @@
+// The answers that the protocol calls for, in either version.
+import { STATUS_CODES } from 'node:http'
+import { HEAD_TIMEOUT, MAX_HEAD_BYTES } from './limits.js'
+import type { Refusal, ResponseHead } from './message.js'
+
+export const malformed = (fault: string): Refusal => ({ status: 400, text: `the request is not valid HTTP: ${fault}` })
+
+export const HEAD_TOO_SLOW: Refusal = { status: 408, text: `the request's headers took over ${HEAD_TIMEOUT / 1000} s` }
+
+export const HEAD_TOO_LARGE: Refusal = {
+  status: 431,
+  text: `the request's headers are over ${MAX_HEAD_BYTES / 1024} KiB; send fewer or smaller ones`,
+}
+
+export const NOT_A_FORWARD_PROXY: Refusal = { status: 501, text: 'this is not a forward proxy' }
+
+export const UNKNOWN_CODING: Refusal = { status: 501, text: 'only the chunked coding is supported' }
+
+const UNKNOWN_EXPECTATION: Refusal = { status: 417, text: 'only 100-continue can be expected' }
+
+export function refusalOfExpect(value: string | undefined): Refusal | undefined {
+  return value === undefined || value.toLowerCase() === '100-continue' ? undefined : UNKNOWN_EXPECTATION
+}
+
+export function reasonFor(status: number): string {
+  return STATUS_CODES[status] ?? 'Unknown'
+}
+
+const PLAIN_TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff']
+
+/** A refusal as a response. Its text is ASCII. */
+export function responseFor({ status, text }: Refusal): { head: ResponseHead; body: string } {
+  const body = `${status} ${reasonFor(status)}: ${text}\n`
+  const head = { status, reason: '', fields: PLAIN_TEXT, hasBody: true, length: body.length, mayHaveTrailers: false }
+  return { head, body }
+}
