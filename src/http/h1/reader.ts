@@ -1,0 +1,214 @@
+// What reading a request and reading a response share: lines, fields, and the three ways to frame a body. It does no
+// I/O. Any split of the same bytes gives the same events, but for where a body's pieces are cut.
+import { CONTROL, FIELD_LINE, trimmed } from '../grammar.js'
+import { MAX_CHUNK_OVERHEAD, MAX_HEAD_BYTES } from '../limits.js'
+import { type Fields, NO_FIELDS, type Piece } from '../message.js'
+
+export interface BodyEvents {
+  /** A Buffer is a view of the bytes that were given to `read`. */
+  onPiece(piece: Piece): void
+  onEnd(trailers: Fields): void
+}
+
+/** A length in bytes, or one of the other two ways to tell where a body ends. */
+export type BodyFraming = number | 'chunked' | 'until-close'
+
+export type LineState = 'start' | 'fields' | 'chunk-size' | 'chunk-end' | 'trailers'
+type State = LineState | 'body' | 'chunk' | 'stopped'
+
+/** Bytes that are turned into text at once. An ordinary head and a small body fit; a large body is never copied. */
+const WINDOW = 4096
+
+/** The part of a chunk's size line that any chunk may have, however little data follows. */
+const FREE_CHUNK_OVERHEAD = 24
+
+export abstract class MessageReader {
+  readonly #events: BodyEvents
+  #state: State = 'start'
+  /** The beginning of a line whose end has not come. */
+  #partial = ''
+  /** Bytes that this head, these trailers or this chunk's line may still have. */
+  #room = MAX_HEAD_BYTES
+  #fields: string[] = []
+  /** Bytes left of the body or the chunk. */
+  #remaining = 0
+  #chunkOverhead = 0
+
+  constructor(events: BodyEvents) {
+    this.#events = events
+  }
+
+  /** Whether part of a head has come. Empty lines before one do not count. */
+  get inHead(): boolean {
+    return this.#state === 'fields' || (this.#state === 'start' && this.#partial !== '')
+  }
+
+  /** Returns how many of the bytes it took: all of them, unless it has stopped. */
+  read(bytes: Buffer, length = bytes.length): number {
+    let at = 0
+    let text = ''
+    let base = 0
+    while (at < length && this.#state !== 'stopped') {
+      if (this.#state === 'body' || this.#state === 'chunk') {
+        const end = Math.min(length, at + this.#remaining)
+        this.#takePiece(end <= base + text.length ? text.slice(at - base, end - base) : bytes.subarray(at, end))
+        at = end
+        continue
+      }
+      if (at >= base + text.length) {
+        base = at
+        text = bytes.toString('latin1', at, Math.min(length, at + WINDOW))
+      }
+      at = base + this.#takeLines(this.#state, text, at - base)
+    }
+    return at
+  }
+
+  /** No further event comes, even from a `read` that is under way. */
+  stop(): void {
+    this.#state = 'stopped'
+  }
+
+  /** False for a line that is no start line. Like every line here, it comes with its line end. */
+  protected abstract onStartLine(line: string): boolean
+  /** Must call `expectBody`, `expectHead` or `stop`. */
+  protected abstract onFields(fields: string[]): void
+  /** A line among the fields that is not strictly one. True if it could be made sense of. */
+  protected abstract mendField(line: string, fields: string[]): boolean
+  /** Undefined for trailers that cannot be accepted. */
+  protected abstract trailersOf(fields: string[]): Fields | undefined
+  protected abstract isEmptyLine(line: string): boolean
+  protected abstract chunkLine(): RegExp
+  protected abstract onBadLine(state: LineState, tooLong: boolean): void
+
+  /** The value of a field whose line ends in whitespace. */
+  protected unpad(_name: string, value: string): string {
+    return trimmed(value)
+  }
+
+  protected expectHead(): void {
+    this.#expectLines('start', MAX_HEAD_BYTES)
+  }
+
+  /** Call `afterHead` once the head has been announced. */
+  protected expectBody(framing: BodyFraming): void {
+    this.#chunkOverhead = 0
+    if (framing === 'chunked') return this.#expectLines('chunk-size', MAX_CHUNK_OVERHEAD)
+    this.#state = 'body'
+    this.#remaining = framing === 'until-close' ? Infinity : framing
+  }
+
+  protected afterHead(): void {
+    if (this.#state === 'body' && this.#remaining === 0) this.#end(NO_FIELDS)
+  }
+
+  /** Whether only the end of the connection can end this body. */
+  get endsAtClose(): boolean {
+    return this.#state === 'body' && this.#remaining === Infinity
+  }
+
+  #expectLines(state: LineState, room: number): void {
+    this.#state = state
+    this.#room = room
+  }
+
+  #takePiece(piece: Piece): void {
+    this.#remaining -= piece.length
+    this.#events.onPiece(piece)
+    if (this.#remaining > 0) return
+    if (this.#state === 'body') this.#end(NO_FIELDS)
+    else if (this.#state === 'chunk') this.#expectLines('chunk-end', 2)
+  }
+
+  #end(trailers: Fields): void {
+    this.expectHead()
+    this.#events.onEnd(trailers)
+  }
+
+  /** Takes any whole, strict field lines, and then one line or part of one. Returns where it has got to. */
+  #takeLines(state: LineState, text: string, from: number): number {
+    if (state === 'fields' && this.#partial === '') {
+      FIELD_LINE.lastIndex = from
+      while (FIELD_LINE.test(text) && FIELD_LINE.lastIndex - from <= this.#room) {
+        const end = FIELD_LINE.lastIndex
+        this.#room -= end - from
+        this.#addField(text, from, end)
+        from = end
+      }
+    }
+    const lineFeed = text.indexOf('\n', from)
+    const end = lineFeed < 0 ? text.length : lineFeed + 1
+    const part = text.slice(from, end)
+    const tooLong = part.length > this.#room
+    // A whole line meets its own rule below. Part of one is tested now, or a TLS hello would be waited on for ever.
+    if ((tooLong || lineFeed < 0) && CONTROL.test(part.slice(0, this.#room))) this.#fail(state, false)
+    else if (tooLong) this.#fail(state, true)
+    else {
+      const line = this.#partial + part
+      this.#room -= part.length
+      this.#partial = lineFeed < 0 ? line : ''
+      if (lineFeed >= 0 && !this.#takeLine(state, line)) this.#fail(state, false)
+    }
+    return end
+  }
+
+  #takeLine(state: LineState, line: string): boolean {
+    switch (state) {
+      case 'start':
+        // RFC 9112, 2.2: empty lines before a message are skipped.
+        if (this.isEmptyLine(line)) return true
+        this.#state = 'fields'
+        return this.onStartLine(line)
+      case 'fields':
+      case 'trailers':
+        if (this.isEmptyLine(line)) return this.#endFields(state)
+        FIELD_LINE.lastIndex = 0
+        if (!FIELD_LINE.test(line)) return this.mendField(line, this.#fields)
+        this.#addField(line, 0, line.length)
+        return true
+      case 'chunk-size':
+        return this.#beginChunk(line)
+      case 'chunk-end':
+        this.#expectLines('chunk-size', MAX_CHUNK_OVERHEAD)
+        return line === '\r\n'
+    }
+  }
+
+  #addField(text: string, from: number, end: number): void {
+    const colon = text.indexOf(':', from)
+    const name = text.slice(from, colon)
+    const padded = text.charCodeAt(end - 3) <= 0x20
+    this.#fields.push(
+      name,
+      padded ? this.unpad(name, text.slice(colon + 1, end - 2)) : trimmed(text, colon + 1, end - 2),
+    )
+  }
+
+  #endFields(state: 'fields' | 'trailers'): boolean {
+    const fields = this.#fields
+    this.#fields = []
+    if (state === 'fields') {
+      this.onFields(fields)
+      return true
+    }
+    const trailers = this.trailersOf(fields)
+    if (trailers) this.#end(trailers)
+    return trailers !== undefined
+  }
+
+  #beginChunk(line: string): boolean {
+    const size = Number.parseInt(this.chunkLine().exec(line)?.[1] ?? '', 16)
+    // Extensions and padding are read and dropped, so without a bound they would be work that no backend slows down.
+    this.#chunkOverhead = Math.max(0, this.#chunkOverhead + line.length - FREE_CHUNK_OVERHEAD - size)
+    if (!Number.isSafeInteger(size) || this.#chunkOverhead > MAX_CHUNK_OVERHEAD) return false
+    if (size === 0) this.#expectLines('trailers', MAX_HEAD_BYTES)
+    else this.#state = 'chunk'
+    this.#remaining = size
+    return true
+  }
+
+  #fail(state: LineState, tooLong: boolean): void {
+    this.stop()
+    this.onBadLine(state, tooLong)
+  }
+}
