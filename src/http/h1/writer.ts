@@ -1,0 +1,95 @@
+// Writes heads and chunks, as Latin-1 text. It does no I/O. Framing is never passed through: it is all written here.
+import { hasName, itemAt } from '../fields.js'
+import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
+import { type Fields, isBodiless, type OutgoingRequest, type ResponseHead } from '../message.js'
+import { reasonFor } from '../refusals.js'
+
+export const CONTINUE = 'HTTP/1.1 100 Continue\r\n\r\n'
+export const CHUNK_END = '\r\n'
+
+const CHUNKED = 'Transfer-Encoding: chunked\r\n'
+const KEEP_ALIVE = `Connection: keep-alive\r\nKeep-Alive: timeout=${KEEP_ALIVE_TIMEOUT / 1000}\r\n`
+
+/** RFC 9110, 8.6: these say that they have no body, since some servers answer 411 otherwise. */
+const EXPECTS_CONTENT: ReadonlySet<string> = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROPPATCH'])
+
+/** `defaultHost` is for a request whose fields have none. */
+export function requestHead(request: OutgoingRequest, defaultHost: string): string {
+  const { method, target, fields, hasBody, length, upgrade } = request
+  let host = defaultHost
+  let lines = ''
+  for (let i = 0; i < fields.length; i += 2) {
+    if (hasName(itemAt(fields, i), 'host')) host = itemAt(fields, i + 1)
+    else lines += fieldLine(fields, i)
+  }
+  if (length !== undefined) lines += `Content-Length: ${length}\r\n`
+  else if (hasBody) lines += CHUNKED
+  else if (EXPECTS_CONTENT.has(method)) lines += 'Content-Length: 0\r\n'
+  const connection = upgrade === undefined ? 'Connection: keep-alive\r\n' : upgradeLines(upgrade)
+  return `${method} ${target} HTTP/1.1\r\nHost: ${host}\r\n${connection}${lines}\r\n`
+}
+
+/** How a response tells its end to this client. HTTP/1.0 has no chunks. */
+export type ResponseFraming = 'none' | 'length' | 'chunked' | 'until-close'
+
+export function framingOf(head: ResponseHead, method: string, http10: boolean): ResponseFraming {
+  if (isBodiless(method, head.status)) return 'none'
+  if (head.length !== undefined || !head.hasBody) return 'length'
+  return http10 ? 'until-close' : 'chunked'
+}
+
+export function responseHead(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean): string {
+  const { status, reason, fields, length } = head
+  const usable = reason === 'OK' || /^[ -~]+$/.test(reason)
+  let text = `HTTP/1.1 ${status} ${usable ? reason : reasonFor(status)}\r\n`
+  let dated = false
+  for (let i = 0; i < fields.length; i += 2) {
+    dated ||= hasName(itemAt(fields, i), 'date')
+    text += fieldLine(fields, i)
+  }
+  // RFC 9110, 8.6: a response to HEAD and a 304 may tell the length that they leave out, and a 204 may not.
+  if (framing === 'length' || (length !== undefined && status !== 204)) text += `Content-Length: ${length ?? 0}\r\n`
+  // RFC 9110, 6.6.1.
+  if (!dated) text += dateLine()
+  text += keepAlive ? KEEP_ALIVE : 'Connection: close\r\n'
+  return framing === 'chunked' ? `${text}${CHUNKED}\r\n` : `${text}\r\n`
+}
+
+export function switchingHead(protocol: string, fields: Fields): string {
+  return `HTTP/1.1 101 Switching Protocols\r\n${upgradeLines(protocol)}${fieldLines(fields)}\r\n`
+}
+
+/** Never for an empty piece, which would end the body. */
+export function chunkStart(size: number): string {
+  return `${size.toString(16)}\r\n`
+}
+
+export function lastChunk(trailers: Fields): string {
+  return `0\r\n${fieldLines(trailers)}\r\n`
+}
+
+function upgradeLines(protocol: string): string {
+  return `Upgrade: ${protocol}\r\nConnection: Upgrade\r\n`
+}
+
+function fieldLine(fields: Fields, index: number): string {
+  return itemAt(fields, index) + ': ' + itemAt(fields, index + 1) + '\r\n'
+}
+
+function fieldLines(fields: Fields): string {
+  let text = ''
+  for (let i = 0; i < fields.length; i += 2) text += fieldLine(fields, i)
+  return text
+}
+
+let dateSecond = 0
+let dateText = ''
+
+function dateLine(): string {
+  const second = Math.floor(Date.now() / 1000)
+  if (second !== dateSecond) {
+    dateSecond = second
+    dateText = `Date: ${new Date(second * 1000).toUTCString()}\r\n`
+  }
+  return dateText
+}
