@@ -1,0 +1,61 @@
+import type { Socket } from 'node:net'
+import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
+import type { Piece } from '../message.js'
+import { CHUNK_END, chunkStart } from './writer.js'
+
+/** Text beyond this is written at once. Node writes up to this much with no allocation. */
+const MAX_BATCH = 16 * 1024
+
+/** Gathers what is written to a socket, so that a head and a small body leave in one system call. */
+export class Outbox implements Flushable {
+  readonly #socket: Socket
+  #text = ''
+  #queued = false
+
+  constructor(socket: Socket) {
+    this.#socket = socket
+  }
+
+  /** If so, the socket will emit `drain`. */
+  get full(): boolean {
+    const waiting = this.#socket.writableLength
+    return waiting > 0 && waiting >= this.#socket.writableHighWaterMark
+  }
+
+  get empty(): boolean {
+    return this.#text === '' && this.#socket.writableLength === 0
+  }
+
+  add(text: string): void {
+    this.#text += text
+    if (this.#text.length > MAX_BATCH) this.send()
+    else if (!this.#queued) {
+      this.#queued = true
+      atEndOfTurn(this)
+    }
+  }
+
+  addPiece(piece: Piece, chunked: boolean): void {
+    if (piece.length === 0) return
+    if (typeof piece === 'string') return this.add(chunked ? chunkStart(piece.length) + piece + CHUNK_END : piece)
+    if (chunked) this.#text += chunkStart(piece.length)
+    const socket = this.#socket
+    socket.cork()
+    this.send()
+    if (socket.writable) socket.write(piece)
+    if (chunked && socket.writable) socket.write(CHUNK_END, 'latin1')
+    socket.uncork()
+  }
+
+  flush(): void {
+    this.#queued = false
+    this.send()
+  }
+
+  /** Writes what has been gathered, without waiting for the end of the turn. */
+  send(): void {
+    const text = this.#text
+    this.#text = ''
+    if (text !== '' && this.#socket.writable) this.#socket.write(text, 'latin1')
+  }
+}

@@ -1,0 +1,31 @@
+import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
+import type { Tunnel } from '../stream.js'
+import { WEBSOCKET } from './upgrade.js'
+
+/** Copies bytes both ways, each no faster than the other side reads, until either side is gone. */
+export function splice(client: Tunnel, backend: Tunnel): void {
+  copy(client, backend)
+  copy(backend, client)
+}
+
+function copy(source: Tunnel, { socket: to }: Tunnel): void {
+  const from = source.socket
+  source.divert((bytes) => {
+    if (to.writable && !to.write(bytes)) from.pause()
+  })
+  to.on('drain', () => from.resume())
+  from.on('error', () => to.destroy())
+  // What has been read from one side is still written to the other, for as long as that side goes on reading.
+  const finish = (): void => void to.setTimeout(KEEP_ALIVE_TIMEOUT, () => to.destroy()).end()
+  from.on('close', () => {
+    finish()
+    to.destroySoon()
+  })
+  const onEnd = (): void => {
+    finish()
+    // Other protocols may go on in one direction, as a shell does once its input has ended.
+    if (source.protocol.toLowerCase() === WEBSOCKET) from.destroySoon()
+  }
+  if (from.readableEnded) onEnd()
+  else from.on('end', onEnd).resume()
+}

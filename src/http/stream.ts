@@ -1,0 +1,116 @@
+// One request and its response, as the proxy sees them on either side. HTTP/1.1 and HTTP/2 both stand behind this.
+// Wherever a piece is written or heard, false asks for no more until that side says that it is ready.
+import type { Socket } from 'node:net'
+import type { Fields, OutgoingRequest, Piece, Refusal, RequestHead, ResponseHead } from './message.js'
+
+/** A request from a client. Once its response has ended or been cut, whatever is sent on it is dropped. */
+export interface ServerStream {
+  readonly request: RequestHead
+  /** Those of the protocols offered that it may switch to. */
+  readonly upgrade: string | undefined
+  /** The client holds its body back until `read` has been called. */
+  readonly awaitsContinue: boolean
+  watch(watcher: ServerWatcher): void
+  /** Asks for the body, or for more of it. A body that nobody asks for is dropped after the response. */
+  read(reader: BodyReader): void
+  pause(): void
+  /** Dropped where a client could take it for the final response. */
+  sendInterim(status: number, fields: Fields): void
+  /** False, with nothing sent, for a head that this protocol cannot carry. */
+  sendHead(head: ResponseHead): boolean
+  write(piece: Piece): boolean
+  /** Also after a head that has no body. */
+  end(trailers: Fields): void
+  /** Ends the response so that the client cannot take it for whole. */
+  cut(): void
+  /** Answers 101, and joins the two connections. */
+  tunnel(fields: Fields, backend: Tunnel): void
+}
+
+export interface BodyReader {
+  onPiece(piece: Piece): boolean
+  onEnd(): void
+}
+
+export interface ServerWatcher {
+  /** The client can take more of the response. */
+  onClientReady(): void
+  /** The client has left, or with a refusal, its body has gone wrong. It may come after the response has ended. */
+  onAbort(refusal: Refusal | undefined): void
+}
+
+/** A request to a backend. It must be let go of once its listener has heard the last of it. */
+export interface ClientStream {
+  /** Whether it has a connection. If not, the body must wait for `onBackendReady`. */
+  readonly connected: boolean
+  write(piece: Piece): boolean
+  /** Only for a request with a body. */
+  end(): void
+  resume(): void
+  cancel(): void
+}
+
+/** After `onEnd`, `onTunnel` or `onFailure`, or once the stream is cancelled, it hears no more. */
+export interface ClientListener {
+  /** The backend can take the body, or more of it. */
+  onBackendReady(): void
+  onInterim(status: number, fields: Fields): void
+  onHead(head: ResponseHead): void
+  onPiece(piece: Piece): boolean
+  onEnd(trailers: Fields): void
+  onTunnel(fields: Fields, tunnel: Tunnel): void
+  onFailure(failure: Failure): void
+}
+
+export interface Failure {
+  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed'
+  /**
+   * `unsent`: there was no connection. `refused`: the backend says that it did nothing with the request. `stale`: a
+   * connection that had served before died without a word.
+   */
+  readonly stage: 'unsent' | 'refused' | 'stale' | 'sent'
+  readonly detail: string
+}
+
+/** The connections to one backend address. */
+export interface Pool {
+  /** Never calls the listener before it returns. `fresh` asks for a connection that has not been used. */
+  send(request: OutgoingRequest, listener: ClientListener, fresh: boolean): ClientStream
+  /** Closes each connection as soon as it is idle. */
+  close(): void
+}
+
+/** A connection that has left HTTP. */
+export interface Tunnel {
+  readonly protocol: string
+  readonly socket: Socket
+  /** From now on its bytes go here, beginning with those that followed the head. */
+  divert(onBytes: (bytes: Buffer) => void): void
+}
+
+export interface Peer {
+  readonly address: string
+  /** The SNI name, in lower case, if it sent one. */
+  readonly servername: string | undefined
+}
+
+/** Serves one client connection. */
+export interface PeerHandler {
+  onStream(stream: ServerStream): void
+  /** Something that never became a request was answered so. */
+  onRefusal(refusal: Refusal): void
+  onClose(): void
+}
+
+/** What a listening port needs of each of its connections, in order to close. */
+export interface ServerConnection {
+  /** Closes it once it has no request in flight. `patient` spares one that has yet to send its first. */
+  closeIfIdle(patient: boolean): void
+}
+
+export interface ServerSettings {
+  /** False asks each client to reconnect after its next response. */
+  readonly keepAlive: boolean
+  /** In lower case: the protocols besides WebSocket that a request may switch to. */
+  readonly upgrades: readonly string[]
+}
