@@ -1,0 +1,238 @@
+import type { Socket } from 'node:net'
+import { HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
+import type { Piece, Refusal } from '../message.js'
+import { HEAD_TOO_SLOW, responseFor } from '../refusals.js'
+import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
+import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
+import { Outbox } from './outbox.js'
+import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
+import { type Carrier, Http1ServerStream } from './server-stream.js'
+import { splice } from './tunnel.js'
+import { acceptedOffer } from './upgrade.js'
+import { responseHead } from './writer.js'
+
+/** Bytes that are read ahead of their reader. Reading on is how we learn that a client has left. */
+const READ_AHEAD = 64 * 1024
+
+/**
+ * Closing on unread input would reset the connection, and the client would lose its answer (RFC 9112, 9.6). So input
+ * is dropped until the client has been silent for the first of these, in milliseconds, or for the second in all.
+ */
+const LINGER_SILENCE = 1000
+const LINGER_TOTAL = 30_000
+
+/** A client's HTTP/1.1 connection. Its requests are served one at a time, in order. */
+export class Http1ServerConnection implements ServerConnection, RequestEvents, Carrier, Ticking {
+  readonly outbox: Outbox
+  readonly #socket: Socket
+  readonly #tcp: Socket
+  readonly #handler: PeerHandler
+  readonly #settings: ServerSettings
+  readonly #reader = new RequestReader(this)
+  readonly #waiting: Http1ServerStream[] = []
+  #state: 'open' | 'closing' | 'tunnel' = 'open'
+  #active: Http1ServerStream | undefined = undefined
+  /** The request whose body is being read. */
+  #incoming: Http1ServerStream | undefined = undefined
+  /** The answer to what followed the last good request. */
+  #refusal: Refusal | undefined = undefined
+  /** What followed an offer to switch protocols. */
+  #early: Buffer[] | undefined = undefined
+  #bytesAhead = 0
+  #used = false
+  #advancing = false
+  #paused = false
+  /** Milliseconds spent waiting: for a request, for the rest of a head, or while closing. */
+  #waited = 0
+  #headWaited = 0
+  #silence = 0
+
+  /** `tcp` is the socket itself, or the one under its TLS. */
+  constructor(socket: Socket, tcp: Socket, handler: PeerHandler, settings: ServerSettings) {
+    this.outbox = new Outbox(socket)
+    this.#socket = socket
+    this.#tcp = tcp
+    this.#handler = handler
+    this.#settings = settings
+    socket.allowHalfOpen = true
+    socket.on('data', (bytes: Buffer) => this.#onData(bytes))
+    socket.on('drain', () => this.#onDrain())
+    socket.on('end', () => this.#onClientEnd())
+    socket.on('error', () => socket.destroy())
+    socket.on('close', () => this.#onClose())
+    socket.resume()
+    startTicking(this)
+  }
+
+  get keepAlive(): boolean {
+    return this.#settings.keepAlive
+  }
+
+  closeIfIdle(patient: boolean): void {
+    const busy = this.#active?.responded === false || this.#waiting.length > 0 || !this.outbox.empty
+    if (this.#state !== 'tunnel' && !busy && (this.#used || !patient)) this.#socket.destroy()
+  }
+
+  onHead(request: Http1Request): void {
+    const stream = new Http1ServerStream(request, acceptedOffer(request, this.#settings.upgrades), this)
+    this.#used = true
+    this.#waited = this.#headWaited = 0
+    if (this.#waiting.length >= MAX_PIPELINED) this.advance()
+    this.#incoming = stream
+    if (this.#state !== 'open') this.#reader.stop()
+    else if (this.#waiting.push(stream) > MAX_PIPELINED) this.#destroy()
+  }
+
+  onPiece(piece: Piece): void {
+    this.#incoming?.receive(piece)
+  }
+
+  onEnd(): void {
+    const stream = this.#incoming
+    this.#incoming = undefined
+    if (stream?.last) this.#reader.stop()
+    if (stream?.upgrade !== undefined) this.#early = []
+    stream?.receiveEnd()
+  }
+
+  onFault(refusal: Refusal): void {
+    const stream = this.#incoming
+    this.#incoming = undefined
+    if (stream && stream === this.#active) return stream.abort(refusal)
+    if (stream) this.#waiting.pop()
+    this.#refusal = refusal
+  }
+
+  advance(): void {
+    if (this.#advancing) return
+    this.#advancing = true
+    while (this.#state === 'open' && this.#step());
+    this.#advancing = false
+    this.#regulate()
+  }
+
+  cut(reset: boolean): void {
+    if (!reset) return this.#close()
+    this.outbox.send()
+    this.#reader.stop()
+    this.#state = 'closing'
+    if (!this.#tcp.destroyed) this.#tcp.resetAndDestroy()
+    this.#socket.destroy()
+  }
+
+  tunnel(backend: Tunnel): void {
+    const socket = this.#socket
+    const early = this.#early ?? []
+    this.#state = 'tunnel'
+    this.#active = this.#early = undefined
+    stopTicking(this)
+    this.outbox.send()
+    const divert = (onBytes: (bytes: Buffer) => void): void => {
+      early.forEach(onBytes)
+      socket.removeAllListeners('data').on('data', onBytes)
+    }
+    splice({ protocol: backend.protocol, socket, divert }, backend)
+  }
+
+  tick(): void {
+    if (this.#state === 'closing') return this.#linger()
+    if (this.#active || this.#waiting.length > 0 || !this.outbox.empty) return
+    this.#waited += TICK
+    if (this.#reader.inHead) this.#headWaited += TICK
+    if (this.#headWaited > HEAD_TIMEOUT) this.#refuse(HEAD_TOO_SLOW)
+    else if (!this.#reader.inHead && this.#waited > (this.#used ? KEEP_ALIVE_TIMEOUT : HEAD_TIMEOUT)) this.#destroy()
+  }
+
+  #onData(bytes: Buffer): void {
+    this.#silence = 0
+    if (this.#active?.received) this.#bytesAhead += bytes.length
+    const taken = this.#reader.read(bytes)
+    if (taken < bytes.length) this.#early?.push(bytes.subarray(taken))
+    this.advance()
+  }
+
+  /** Finishes with the active request, or begins the next. False if there is nothing to do but wait. */
+  #step(): boolean {
+    const active = this.#active
+    if (active) {
+      if (!active.responded) return false
+      if (active.last) this.#close()
+      if (active.last || !active.received) return false
+      this.#active = undefined
+    }
+    if (this.#waiting.length === 0) {
+      this.#bytesAhead = 0
+      if (this.#refusal) this.#refuse(this.#refusal)
+      return false
+    }
+    const next = this.outbox.full ? undefined : this.#waiting.shift()
+    if (!next) return false
+    this.#active = next
+    if (this.#waiting.length === 0) this.#bytesAhead = 0
+    this.#handler.onStream(next)
+    return true
+  }
+
+  #regulate(): void {
+    if (this.#state === 'tunnel') return
+    const ahead = this.#bytesAhead > READ_AHEAD || (this.#waiting.length > 0 && this.outbox.full)
+    const paused = (this.#active?.heldBytes ?? 0) > READ_AHEAD || (ahead && this.#state === 'open')
+    if (paused === this.#paused) return
+    this.#paused = paused
+    if (paused) this.#socket.pause()
+    else this.#socket.resume()
+  }
+
+  #onDrain(): void {
+    this.#active?.notifyWritable()
+    this.advance()
+  }
+
+  #refuse(refusal: Refusal): void {
+    const { head, body } = responseFor(refusal)
+    this.outbox.add(responseHead(head, 'length', false) + body)
+    this.#close()
+    this.#handler.onRefusal(refusal)
+  }
+
+  /** Sends what has been written, and serves no further request. The active one may go on reading its body. */
+  #close(): void {
+    if (this.#state !== 'open') return
+    this.#state = 'closing'
+    this.#waiting.length = this.#waited = this.#silence = 0
+    this.#early = undefined
+    if (!this.#incoming || this.#incoming !== this.#active) this.#reader.stop()
+    this.outbox.send()
+    this.#socket.end()
+    this.#regulate()
+  }
+
+  #linger(): void {
+    if (!this.outbox.empty) return
+    this.#waited += TICK
+    this.#silence += TICK
+    if (this.#silence > LINGER_SILENCE || this.#waited > LINGER_TOTAL) this.#destroy()
+  }
+
+  /** A client that closes its side has left, as browsers do. */
+  #onClientEnd(): void {
+    if (this.#state === 'tunnel') return
+    const active = this.#active
+    if (active && !active.responded) return this.#destroy()
+    this.#close()
+  }
+
+  #destroy(): void {
+    this.#state = 'closing'
+    this.#reader.stop()
+    this.#socket.destroy()
+  }
+
+  #onClose(): void {
+    stopTicking(this)
+    if (this.#state === 'open') this.#state = 'closing'
+    const active = this.#active
+    if (active && !(active.responded && active.received)) active.abort(undefined)
+    this.#handler.onClose()
+  }
+}

@@ -1,0 +1,153 @@
+import type { Fields, Piece, Refusal, ResponseHead } from '../message.js'
+import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
+import type { Outbox } from './outbox.js'
+import type { Http1Request } from './request-reader.js'
+import { CONTINUE, framingOf, lastChunk, type ResponseFraming, responseHead, switchingHead } from './writer.js'
+
+/** What a stream needs of its connection. */
+export interface Carrier {
+  readonly outbox: Outbox
+  readonly keepAlive: boolean
+  /** The stream has moved on, so the next request may be due, or more bytes wanted. */
+  advance(): void
+  cut(reset: boolean): void
+  tunnel(backend: Tunnel): void
+}
+
+/** One request on a client's HTTP/1.1 connection. */
+export class Http1ServerStream implements ServerStream {
+  readonly request: Http1Request
+  readonly upgrade: string | undefined
+  readonly #carrier: Carrier
+  #watcher: ServerWatcher | undefined = undefined
+  #reader: BodyReader | undefined = undefined
+  #flowing = false
+  /** Pieces that have come while nobody was reading. */
+  #held: Piece[] | undefined = undefined
+  #framing: ResponseFraming | undefined = undefined
+  /** Bytes that the declared length still calls for. */
+  #unwritten = 0
+  awaitsContinue: boolean
+  heldBytes = 0
+  /** All of the request has come, or no more of it will. */
+  received = false
+  responded = false
+  /** The connection ends with this response. */
+  last: boolean
+
+  constructor(request: Http1Request, upgrade: string | undefined, carrier: Carrier) {
+    this.request = request
+    this.upgrade = upgrade
+    this.#carrier = carrier
+    this.awaitsContinue = request.expectsContinue && request.hasBody
+    // What follows a refused offer may be in the other protocol already, so it is never read as a request.
+    this.last = !request.keepAlive || upgrade !== undefined
+  }
+
+  watch(watcher: ServerWatcher): void {
+    this.#watcher = watcher
+  }
+
+  read(reader: BodyReader): void {
+    if (this.awaitsContinue && this.#framing === undefined) {
+      this.awaitsContinue = false
+      this.#carrier.outbox.add(CONTINUE)
+    }
+    this.#reader = reader
+    this.#flowing = true
+    const held = this.#held ?? []
+    this.#held = undefined
+    this.heldBytes = 0
+    for (const piece of held) this.receive(piece)
+    if (this.received) this.receiveEnd()
+    this.#carrier.advance()
+  }
+
+  pause(): void {
+    this.#flowing = false
+  }
+
+  /** Many HTTP/1.1 clients take any 1xx but a 100 that they asked for as the final response. */
+  sendInterim(): void {}
+
+  sendHead(head: ResponseHead): boolean {
+    if (this.responded) return true
+    const framing = (this.#framing = framingOf(head, this.request.method, this.request.http10))
+    // A client that was not told to continue may or may not send its body.
+    const uncertain = this.awaitsContinue && !this.received
+    this.last ||= uncertain || framing === 'until-close' || !this.#carrier.keepAlive
+    this.#unwritten = framing === 'length' ? (head.length ?? 0) : Infinity
+    this.#carrier.outbox.add(responseHead(head, framing, !this.last))
+    return true
+  }
+
+  write(piece: Piece): boolean {
+    if (this.responded || this.#framing === 'none') return true
+    const { outbox } = this.#carrier
+    this.#unwritten -= piece.length
+    if (this.#unwritten < 0) this.cut()
+    else outbox.addPiece(piece, this.#framing === 'chunked')
+    return !outbox.full
+  }
+
+  end(trailers: Fields): void {
+    if (this.responded) return
+    if (this.#framing === 'length' && this.#unwritten > 0) return this.cut()
+    if (this.#framing === 'chunked') this.#carrier.outbox.add(lastChunk(trailers))
+    this.responded = true
+    if (!this.#reader) {
+      this.#held = undefined
+      this.heldBytes = 0
+    }
+    this.#carrier.advance()
+  }
+
+  cut(): void {
+    if (this.responded) return
+    this.responded = this.last = true
+    // To HTTP/1.0 the end of the connection is the end of the body, and only a reset differs.
+    this.#carrier.cut(this.request.http10)
+  }
+
+  tunnel(fields: Fields, backend: Tunnel): void {
+    if (this.responded) return void backend.socket.destroy()
+    this.responded = true
+    this.#carrier.outbox.add(switchingHead(backend.protocol, fields))
+    this.#carrier.tunnel(backend)
+  }
+
+  // The rest is for the connection.
+
+  receive(piece: Piece): void {
+    if (this.#flowing) {
+      if (this.#reader?.onPiece(piece) === false) this.#flowing = false
+    } else if (this.#reader || !this.responded) {
+      this.#held ??= []
+      this.#held.push(piece)
+      this.heldBytes += piece.length
+    }
+  }
+
+  receiveEnd(): void {
+    this.received = true
+    const reader = this.#reader
+    if (!reader || this.#held) return
+    this.#reader = undefined
+    this.#flowing = false
+    reader.onEnd()
+  }
+
+  notifyWritable(): void {
+    if (!this.responded) this.#watcher?.onClientReady()
+  }
+
+  /** With a refusal, the watcher may still answer. */
+  abort(refusal: Refusal | undefined): void {
+    const watcher = this.#watcher
+    this.#watcher = this.#reader = this.#held = undefined
+    this.heldBytes = 0
+    this.last = true
+    this.responded ||= refusal === undefined
+    watcher?.onAbort(refusal)
+  }
+}
