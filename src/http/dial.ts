@@ -1,0 +1,70 @@
+import { connect, type Socket } from 'node:net'
+import { connect as connectTls, type ConnectionOptions } from 'node:tls'
+import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from './limits.js'
+import type { Failure } from './stream.js'
+
+export interface DialEvents {
+  onConnected(): void
+  onUnreachable(failure: Failure): void
+}
+
+/** Every backend connection reads into this, which spares an allocation for each read. */
+const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
+
+/** Opens connections to one backend address. */
+export class Dialer {
+  /** As it stands in `Host`. */
+  readonly authority: string
+  readonly secure: boolean
+  readonly #host: string
+  readonly #port: number
+  readonly #tls: ConnectionOptions | undefined
+  /** Node hands one over only after the certificate has passed. */
+  #session: Buffer | undefined
+
+  constructor(host: string, port: number, tls: ConnectionOptions | undefined) {
+    this.authority = `${host.includes(':') ? `[${host}]` : host}:${port}`
+    this.secure = tls !== undefined
+    this.#host = host
+    this.#port = port
+    this.#tls = tls
+  }
+
+  /** With `onBytes`, the socket emits no `data`, and the bytes are good only until that call returns. */
+  dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (bytes: Buffer, length: number) => void): Socket {
+    const callback = (length: number): boolean => {
+      onBytes?.(READ_BUFFER, length)
+      return true
+    }
+    const options = {
+      host: this.#host,
+      port: this.#port,
+      ...(onBytes && { allowHalfOpen: true, onread: { buffer: READ_BUFFER, callback } }),
+    }
+    const socket = this.#tls
+      ? connectTls({ ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session })
+      : connect(options)
+    const late = (): void => void socket.destroy(Object.assign(new Error('the connection timed out'), TIMED_OUT))
+    const timer = setTimeout(late, CONNECT_TIMEOUT)
+    const onError = (error: NodeJS.ErrnoException): void => {
+      this.#session = undefined
+      events.onUnreachable(connectFailure(error))
+    }
+    socket.on('error', onError).once('close', () => clearTimeout(timer))
+    if (this.#tls) socket.on('session', (session: Buffer) => (this.#session = session))
+    return socket.once(this.#tls ? 'secureConnect' : 'connect', () => {
+      clearTimeout(timer)
+      socket.off('error', onError).setNoDelay().setKeepAlive(true, TCP_KEEP_ALIVE)
+      events.onConnected()
+    })
+  }
+}
+
+const TIMED_OUT = { code: 'ETIMEDOUT' }
+
+function connectFailure({ code = '', message }: NodeJS.ErrnoException): Failure {
+  // A system's error has a code such as ECONNREFUSED. OpenSSL's have underscores.
+  let cause: Failure['cause'] = /^(E[A-Z]+)?$/.test(code) && code !== 'EPROTO' ? 'connect' : 'tls'
+  if (code === TIMED_OUT.code) cause = 'connect-timeout'
+  return { cause, stage: 'unsent', detail: message || code }
+}

@@ -1,0 +1,74 @@
+import type { Dialer } from '../dial.js'
+import type { OutgoingRequest } from '../message.js'
+import type { ClientListener, ClientStream, Pool } from '../stream.js'
+import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
+import { type ConnectionOwner, Http1ClientConnection } from './client-connection.js'
+
+/** We close this many milliseconds before the time that a backend's `Keep-Alive` names, so that we close first. */
+const HINT_MARGIN = 2000
+
+const MAX_IDLE_TIME = 600_000
+
+/** Keep-alive HTTP/1.1 connections to one address. */
+export class Http1Pool implements Pool, ConnectionOwner, Ticking {
+  readonly #dialer: Dialer
+  readonly #idleTimeout: number
+  /** The last one in is the first out, so those that a burst left over grow idle and close. */
+  #idle: Http1ClientConnection[] = []
+  #ticking = false
+  #closed = false
+
+  /** With an endless `idleTimeout`, a connection is kept until the backend or `close` ends it. */
+  constructor(dialer: Dialer, idleTimeout: number) {
+    this.#dialer = dialer
+    this.#idleTimeout = idleTimeout
+  }
+
+  send(request: OutgoingRequest, listener: ClientListener, fresh: boolean): ClientStream {
+    const connection = (fresh ? undefined : this.#takeIdle()) ?? new Http1ClientConnection(this.#dialer, this)
+    connection.idleTime = 0
+    connection.send(request, listener)
+    return connection
+  }
+
+  release(connection: Http1ClientConnection, keepAliveHint: string | undefined): void {
+    const time = keepAliveHint === undefined ? this.#idleTimeout : this.#idleTimeFor(keepAliveHint)
+    if (this.#closed || time <= 0) return connection.cancel()
+    connection.idleTime = time
+    this.#idle.push(connection)
+    if (!this.#ticking) startTicking(this)
+    this.#ticking = true
+  }
+
+  /** It stays in the list until it is met there: a search for each of many that close together would be quadratic. */
+  forget(connection: Http1ClientConnection): void {
+    connection.idleTime = 0
+  }
+
+  tick(): void {
+    for (const connection of this.#idle) {
+      connection.idleTime -= TICK
+      if (connection.idleTime <= 0) connection.cancel()
+    }
+    this.#idle = this.#idle.filter(({ idleTime }) => idleTime > 0)
+    this.#ticking = this.#idle.length > 0
+    if (!this.#ticking) stopTicking(this)
+  }
+
+  close(): void {
+    this.#closed = true
+    for (const connection of this.#idle.splice(0)) connection.cancel()
+  }
+
+  #takeIdle(): Http1ClientConnection | undefined {
+    let connection = this.#idle.pop()
+    while (connection?.idleTime === 0) connection = this.#idle.pop()
+    return connection
+  }
+
+  #idleTimeFor(hint: string): number {
+    const seconds = /timeout=(\d+)/i.exec(hint)?.[1]
+    if (seconds === undefined || this.#idleTimeout === Infinity) return this.#idleTimeout
+    return Math.min(Number(seconds) * 1000 - HINT_MARGIN, MAX_IDLE_TIME)
+  }
+}
