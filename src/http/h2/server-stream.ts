@@ -1,0 +1,134 @@
+import type { ServerHttp2Stream } from 'node:http2'
+import { firstValue } from '../fields.js'
+import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'
+import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
+import { watchForEndOfStream } from './end-of-stream.js'
+import { toObject } from './fields.js'
+
+/** Nothing holds back a backend that sends them, so only so many are passed on. */
+const MAX_INTERIM_RESPONSES = 16
+
+/** Node sends no higher one. */
+const MAX_STATUS = 599
+
+/** One request on a client's HTTP/2 connection. */
+export class Http2ServerStream implements ServerStream {
+  readonly request: RequestHead
+  readonly upgrade = undefined
+  readonly #stream: ServerHttp2Stream
+  readonly #endedWhole: (() => boolean) | undefined
+  #watcher: ServerWatcher | undefined = undefined
+  #reader: BodyReader | undefined = undefined
+  #trailers = NO_FIELDS
+  /** Bytes that the declared length still calls for. */
+  #unwritten = Infinity
+  #interims = 0
+  #hearsDrain = false
+  #received: boolean
+  #responded = false
+
+  constructor(stream: ServerHttp2Stream, request: RequestHead) {
+    this.request = request
+    this.#stream = stream
+    this.#received = !request.hasBody
+    this.#endedWhole = request.hasBody ? watchForEndOfStream(stream) : undefined
+    const onGone = (): void => this.#onGone()
+    stream.on('close', onGone)
+    // A stream does not close while a body waits unread.
+    if (request.hasBody) stream.on('aborted', onGone)
+  }
+
+  /** The client has reset it, or has left. */
+  get gone(): boolean {
+    return this.#stream.closed || this.#stream.destroyed
+  }
+
+  get awaitsContinue(): boolean {
+    return !this.#reader && firstValue(this.request.fields, 'expect') !== undefined
+  }
+
+  watch(watcher: ServerWatcher): void {
+    this.#watcher = watcher
+  }
+
+  read(reader: BodyReader): void {
+    const stream = this.#stream
+    if (!this.#reader) {
+      if (this.awaitsContinue) this.sendInterim(100, NO_FIELDS)
+      stream.on('data', (piece: Buffer) => {
+        if (this.#reader?.onPiece(piece) === false) stream.pause()
+      })
+      stream.on('end', () => {
+        if (!this.#endedWhole?.()) return
+        this.#received = true
+        this.#reader?.onEnd()
+      })
+    }
+    this.#reader = reader
+    stream.resume()
+  }
+
+  pause(): void {
+    this.#stream.pause()
+  }
+
+  sendInterim(status: number, fields: Fields): void {
+    if (this.gone || this.#stream.headersSent || ++this.#interims > MAX_INTERIM_RESPONSES) return
+    this.#stream.additionalHeaders(toObject(fields, { ':status': status }))
+  }
+
+  sendHead({ status, fields, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
+    if (status > MAX_STATUS) return false
+    if (this.gone) return true
+    const stream = this.#stream
+    const object = toObject(fields, { ':status': status })
+    // Node also ends a 205 with its head.
+    const endStream = !hasBody || isBodiless(this.request.method, status) || status === 205
+    if (length !== undefined && status !== 204) object['content-length'] = status === 205 ? 0 : length
+    const waitForTrailers = mayHaveTrailers && !endStream
+    if (waitForTrailers) stream.on('wantTrailers', () => this.gone || stream.sendTrailers(toObject(this.#trailers, {})))
+    else this.#unwritten = length ?? Infinity
+    stream.respond(object, { endStream, waitForTrailers })
+    return true
+  }
+
+  write(piece: Piece): boolean {
+    const stream = this.#stream
+    if (!stream.writable) return true
+    this.#unwritten -= piece.length
+    // The last piece and the end then share a frame.
+    if (this.#unwritten === 0) stream.end(piece, 'latin1')
+    if (this.#unwritten === 0 || stream.write(piece, 'latin1')) return true
+    if (!this.#hearsDrain) stream.on('drain', () => this.#responded || this.#watcher?.onClientReady())
+    this.#hearsDrain = true
+    return false
+  }
+
+  end(trailers: Fields): void {
+    this.#responded = true
+    this.#trailers = trailers
+    if (this.#stream.writable) this.#stream.end()
+  }
+
+  cut(): void {
+    if (this.#responded) return
+    this.#responded = true
+    // close() would first end the body, as if it were whole.
+    this.#stream.destroy(new Error('the response was cut short'))
+  }
+
+  /** No HTTP/2 request is offered a switch. */
+  tunnel(_fields: Fields, backend: Tunnel): void {
+    backend.socket.destroy()
+    this.cut()
+  }
+
+  #onGone(): void {
+    if (this.#responded && this.#received) return
+    const watcher = this.#watcher
+    this.#watcher = undefined
+    this.#responded = true
+    watcher?.onAbort(undefined)
+    this.#stream.destroy()
+  }
+}
