@@ -1,0 +1,44 @@
+import type { Dialer } from '../dial.js'
+import type { OutgoingRequest } from '../message.js'
+import type { ClientListener, ClientStream, Pool } from '../stream.js'
+import { type ConnectionOwner, Http2ClientConnection, MAX_STREAMS } from './client-connection.js'
+import { Http2ClientStream } from './client-stream.js'
+
+/** Multiplexed HTTP/2 connections to one address. */
+export class Http2Pool implements Pool, ConnectionOwner {
+  readonly #dialer: Dialer
+  readonly #connections = new Set<Http2ClientConnection>()
+  streamLimit = MAX_STREAMS
+  idleTimeout: number
+
+  constructor(dialer: Dialer, idleTimeout: number) {
+    this.#dialer = dialer
+    this.idleTimeout = idleTimeout
+  }
+
+  send(request: OutgoingRequest, listener: ClientListener, fresh: boolean): ClientStream {
+    const stream = new Http2ClientStream(request, listener)
+    this.#connectionWithRoom(fresh).add(stream, false)
+    return stream
+  }
+
+  place(stream: Http2ClientStream): void {
+    this.#connectionWithRoom(false).add(stream, true)
+  }
+
+  forget(connection: Http2ClientConnection): void {
+    this.#connections.delete(connection)
+  }
+
+  close(): void {
+    this.idleTimeout = 0
+    for (const connection of this.#connections) connection.closeIfIdle()
+  }
+
+  #connectionWithRoom(fresh: boolean): Http2ClientConnection {
+    if (!fresh) for (const connection of this.#connections) if (connection.hasRoom) return connection
+    const connection = new Http2ClientConnection(this.#dialer, this)
+    this.#connections.add(connection)
+    return connection
+  }
+}
