@@ -1,0 +1,152 @@
+import { once } from 'node:events'
+import { createServer, type Socket } from 'node:net'
+import { peek } from './first-bytes.js'
+import { Http1ServerConnection } from './h1/server-connection.js'
+import { Http2ServerConnection } from './h2/server-connection.js'
+import { TCP_KEEP_ALIVE } from './limits.js'
+import type { Peer, PeerHandler, ServerConnection, ServerSettings } from './stream.js'
+import { readHello } from './tls/client-hello.js'
+import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
+
+export interface HttpServerOptions {
+  readonly upgrades: ServerSettings['upgrades']
+  readonly accept: (peer: Peer) => PeerHandler
+  readonly tls: ServerTls | undefined
+}
+
+export interface ServerTls {
+  /** Processes with the same one resume each other's sessions. */
+  readonly secret: string
+  identityFor(servername: string | undefined): TlsIdentity | undefined
+  onFailure(failure: HandshakeFailure): void
+}
+
+/** How a client that knows in advance that we speak HTTP/2 begins. `PRI` alone could be a method. */
+const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'
+
+/** A fatal `unrecognized_name` alert (RFC 6066, 3), which a client can put into words. */
+const UNRECOGNIZED_NAME = Buffer.from([21, 3, 3, 0, 2, 2, 112])
+
+/** The default backlog of 511 would drop a burst of connections. The system caps this at its own limit. */
+const BACKLOG = 65535
+
+/** Milliseconds between two looks for connections that have gone idle, while closing. */
+const SWEEP_INTERVAL = 25
+
+/** Milliseconds that a new connection gets for its first request, while closing. A client would not send that again. */
+const FIRST_REQUEST_GRACE = 1000
+
+/** One listening socket, which speaks HTTP/1.1 and HTTP/2, with TLS or without. */
+export class HttpServer implements ServerSettings {
+  readonly upgrades: ServerSettings['upgrades']
+  readonly #accept: HttpServerOptions['accept']
+  readonly #server = createServer({
+    allowHalfOpen: true,
+    noDelay: true,
+    keepAlive: true,
+    keepAliveInitialDelay: TCP_KEEP_ALIVE,
+  })
+  /** Each socket, with its connection once its protocol is known. */
+  readonly #sockets = new Map<Socket, ServerConnection | undefined>()
+  keepAlive = true
+
+  constructor({ upgrades, accept, tls }: HttpServerOptions) {
+    this.upgrades = upgrades
+    this.#accept = accept
+    const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
+    this.#server.on('connection', (socket) => {
+      this.#sockets.set(socket, undefined)
+      socket.on('close', () => this.#sockets.delete(socket)).on('error', () => undefined)
+      greet(socket)
+    })
+  }
+
+  /** The port that is bound, which the system chooses for port 0. */
+  get port(): number | undefined {
+    const address = this.#server.address()
+    return address && typeof address === 'object' ? address.port : undefined
+  }
+
+  async listen(host: string, port: number): Promise<void> {
+    await once(this.#server.listen({ host, port, backlog: BACKLOG }), 'listening')
+    // From here on an error is a connection that could not be accepted, and the next may be.
+    this.#server.on('error', () => undefined)
+  }
+
+  /** Frees the port at once, and resolves when the requests in flight have finished. */
+  async close(): Promise<void> {
+    this.keepAlive = false
+    const began = performance.now()
+    const sweep = setInterval(() => {
+      const patient = performance.now() < began + FIRST_REQUEST_GRACE
+      for (const [socket, connection] of this.#sockets) {
+        if (connection) connection.closeIfIdle(patient)
+        else if (!patient) socket.destroy()
+      }
+    }, SWEEP_INTERVAL)
+    await new Promise((resolve) => this.#server.close(resolve))
+    clearInterval(sweep)
+  }
+
+  destroyConnections(): void {
+    for (const socket of this.#sockets.keys()) socket.destroy()
+  }
+
+  #greetPlain(socket: Socket): void {
+    peek(socket, (bytes) => {
+      const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
+      if (start !== HTTP2_PREFACE && HTTP2_PREFACE.startsWith(start)) return bytes.length + 1
+      return () => this.#serve(socket, socket, start === HTTP2_PREFACE, undefined)
+    })
+  }
+
+  #tlsGreeter(tls: ServerTls): (tcp: Socket) => void {
+    const terminator = new TlsTerminator(tls.secret, (cause, detail) =>
+      tls.onFailure({ cause, detail, client: undefined, servername: undefined }),
+    )
+    return (tcp) => {
+      const client = addressOf(tcp)
+      let servername: string | undefined
+      const onFailure = (cause: HandshakeCause, detail: string): void =>
+        tls.onFailure({ cause, detail, client, servername })
+      const refuse = (cause: HandshakeCause, detail: string): void => {
+        onFailure(cause, detail)
+        if (cause !== 'not-tls') tcp.write(UNRECOGNIZED_NAME)
+        tcp.destroySoon()
+      }
+      const shakeHands = (): void => {
+        const identity = tls.identityFor(servername)
+        if (identity?.certificates.length) {
+          const onSecure = (socket: Socket & { alpnProtocol: unknown }): void =>
+            this.#serve(socket, tcp, socket.alpnProtocol === 'h2', servername)
+          terminator.begin(tcp, identity, servername, { onSecure, onFailure })
+        } else if (servername === undefined) {
+          refuse('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
+        } else {
+          refuse('unknown-name', 'no listener with a certificate has this name; add one')
+        }
+      }
+      const decide = (bytes: Buffer): number | (() => void) => {
+        const hello = readHello(bytes)
+        if (hello.kind === 'incomplete') return hello.needed
+        if (hello.kind === 'not-tls') return () => refuse('not-tls', 'the client did not speak TLS; use https://')
+        servername = hello.servername
+        return shakeHands
+      }
+      peek(tcp, decide, (cause) => onFailure(cause, 'the client sent only part of its hello'))
+    }
+  }
+
+  #serve(socket: Socket, tcp: Socket, http2: boolean, servername: string | undefined): void {
+    if (!this.#sockets.has(tcp)) return void socket.destroy()
+    const handler = this.#accept({ address: addressOf(tcp), servername })
+    this.#sockets.set(
+      tcp,
+      http2 ? new Http2ServerConnection(socket, handler, this) : new Http1ServerConnection(socket, tcp, handler, this),
+    )
+  }
+}
+
+function addressOf(socket: Socket): string {
+  return socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? ''
+}

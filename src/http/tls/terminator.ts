@@ -1,0 +1,114 @@
+import { hkdfSync } from 'node:crypto'
+import type { Socket } from 'node:net'
+import { createServer, type Server, type TLSSocket } from 'node:tls'
+import { HEAD_TIMEOUT } from '../limits.js'
+import { certificateOf, certificatesFor, type KeyPair } from './certificates.js'
+
+/** A closed set, since it labels a metric. */
+export type HandshakeCause =
+  | 'not-tls'
+  | 'no-sni'
+  | 'unknown-name'
+  | 'version'
+  | 'cipher'
+  | 'alpn'
+  | 'certificate-refused'
+  | 'timeout'
+  | 'closed'
+  | 'other'
+
+export interface HandshakeFailure {
+  readonly cause: HandshakeCause
+  readonly detail: string
+  readonly client: string | undefined
+  readonly servername: string | undefined
+}
+
+/** The certificates that may serve a name. */
+export interface TlsIdentity {
+  readonly certificates: readonly KeyPair[]
+}
+
+export interface HandshakeEvents {
+  onSecure(socket: TLSSocket): void
+  onFailure(cause: HandshakeCause, detail: string): void
+}
+
+const CAUSES: readonly (readonly [RegExp, HandshakeCause])[] = [
+  [/HANDSHAKE_TIMEOUT/, 'timeout'],
+  [/UNSUPPORTED_PROTOCOL|VERSION/, 'version'],
+  [/NO_SHARED|NO_SUITABLE/, 'cipher'],
+  [/NO_APPLICATION_PROTOCOL/, 'alpn'],
+  [/ALERT.*(CERTIFICATE|UNKNOWN_CA)/, 'certificate-refused'],
+  [/^(ECONNRESET|EPIPE)$|EOF/, 'closed'],
+]
+
+/** A TLS socket does not say which socket it was made of, but the two have the same ends. */
+const endsOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
+
+/** Runs the handshakes of one port. */
+export class TlsTerminator {
+  readonly #secret: string
+  /** Servers that never listen: one for each choice of certificates, under the first of them. */
+  readonly #servers = new WeakMap<KeyPair, Map<string, Server>>()
+  readonly #pending = new Map<string, HandshakeEvents>()
+  readonly #onUnattributed: HandshakeEvents['onFailure']
+
+  /**
+   * Processes with the same `secret` resume each other's sessions. `onUnattributed` hears of a failure that Node reports
+   * only once it has forgotten the client.
+   */
+  constructor(secret: string, onUnattributed: HandshakeEvents['onFailure']) {
+    this.#secret = secret
+    this.#onUnattributed = onUnattributed
+  }
+
+  /** The client's hello must have been put back in the socket. */
+  begin(tcp: Socket, identity: TlsIdentity, servername: string | undefined, events: HandshakeEvents): void {
+    const ends = endsOf(tcp)
+    this.#pending.set(ends, events)
+    tcp.once('close', () => this.#pending.get(ends) === events && this.#pending.delete(ends))
+    this.#serverFor(certificatesFor(identity.certificates, servername)).emit('connection', tcp)
+  }
+
+  #serverFor(pairs: readonly KeyPair[]): Server {
+    const key = pairs.map((pair) => certificateOf(pair).fingerprint256).join()
+    // Only an identity that has a certificate is served.
+    const first = pairs[0] as KeyPair
+    const choices = this.#servers.get(first) ?? new Map<string, Server>()
+    const server = choices.get(key) ?? this.#create(pairs, key)
+    this.#servers.set(first, choices.set(key, server))
+    return server
+  }
+
+  #create(pairs: readonly KeyPair[], key: string): Server {
+    const server = createServer({
+      cert: pairs.map(({ cert }) => cert),
+      key: pairs.map(({ key }) => key),
+      ALPNProtocols: ['h2', 'http/1.1'],
+      handshakeTimeout: HEAD_TIMEOUT,
+      sessionIdContext: 'corsway',
+      // A session resumes only with the certificates that it began with.
+      ticketKeys: Buffer.from(hkdfSync('sha256', this.#secret, key, 'tickets', 48)),
+    })
+    server.on('secureConnection', (socket) => {
+      const events = this.#take(socket)
+      if (events) events.onSecure(socket)
+      else socket.destroy()
+    })
+    return server.on('tlsClientError', ({ code = '', message }: NodeJS.ErrnoException, socket) => {
+      const cause = CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? 'other'
+      const events = this.#take(socket)
+      if (events) events.onFailure(cause, code || message)
+      else this.#onUnattributed(cause, code || message)
+      socket.destroy()
+    })
+  }
+
+  #take(socket: TLSSocket): HandshakeEvents | undefined {
+    const ends = endsOf(socket)
+    const events = this.#pending.get(ends)
+    this.#pending.delete(ends)
+    return events
+  }
+}
