@@ -1,0 +1,48 @@
+// Which authorities a backend's certificate may come from.
+import { readdirSync, readFileSync } from 'node:fs'
+import { delimiter, join } from 'node:path'
+import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls'
+
+/** Where Debian and Alpine, Red Hat, SUSE and the BSDs keep theirs. */
+const SYSTEM_BUNDLES = [
+  '/etc/ssl/certs/ca-certificates.crt',
+  '/etc/pki/tls/certs/ca-bundle.crt',
+  '/etc/ssl/ca-bundle.pem',
+  '/etc/ssl/cert.pem',
+]
+
+const PEM = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----[\s\w+/=]+-----END \1-----/g
+
+let system: SecureContext | undefined
+
+/** Trusts these PEM bundles, or with none, the system's. As in curl, an intermediate authority is anchor enough. */
+export function trustIn(bundles: readonly string[] | undefined): SecureContext {
+  const create = (ca: Iterable<string>): SecureContext =>
+    createSecureContext({ ca: [...ca], allowPartialTrustChain: true })
+  return bundles ? create(bundles) : (system ??= create(systemRoots()))
+}
+
+function systemRoots(): Set<string> {
+  const { SSL_CERT_FILE, SSL_CERT_DIR = '', NODE_EXTRA_CA_CERTS } = process.env
+  const bundle = SSL_CERT_FILE ? readOrSkip(SSL_CERT_FILE) : (SYSTEM_BUNDLES.map(readOrSkip).find(Boolean) ?? '')
+  const files = [NODE_EXTRA_CA_CERTS ?? [], SSL_CERT_DIR.split(delimiter).flatMap(filesIn)].flat()
+  const found = [bundle, ...files.map(readOrSkip)].flatMap((text) => text.match(PEM) ?? [])
+  return new Set([...rootCertificates, ...found])
+}
+
+/** What cannot be read adds no trust, and a backend that needed it then fails with a TLS error. */
+function readOrSkip(file: string): string {
+  try {
+    return readFileSync(file, 'latin1')
+  } catch {
+    return ''
+  }
+}
+
+function filesIn(folder: string): string[] {
+  try {
+    return readdirSync(folder).map((name) => join(folder, name))
+  } catch {
+    return []
+  }
+}
