@@ -1,0 +1,27 @@
+import type { CorsRequest } from './decision.js'
+import { type HeaderList, isNamed } from './headers.js'
+
+const joined = (earlier: string | undefined, value: string): string =>
+  earlier === undefined ? value : `${earlier}, ${value}`
+
+/** The headers that the engine reads, out of a request's whole list. */
+export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {
+  let origin, site, method, names, privateNetwork
+  for (let i = 0; i < list.length; i += 2) {
+    // The list has an even length, which its type cannot say.
+    const name = list[i] as string
+    const value = list[i + 1] as string
+    if (isNamed(name, 'origin')) origin = joined(origin, value)
+    else if (isNamed(name, 'sec-fetch-site')) site = joined(site, value)
+    else if (isNamed(name, 'access-control-request-method')) method = joined(method, value)
+    else if (isNamed(name, 'access-control-request-headers')) names = joined(names, value)
+    else if (isNamed(name, 'access-control-request-private-network')) privateNetwork = joined(privateNetwork, value)
+  }
+  return {
+    origin,
+    'sec-fetch-site': site,
+    'access-control-request-method': method,
+    'access-control-request-headers': names,
+    'access-control-request-private-network': privateNetwork,
+  }
+}
