@@ -11,7 +11,7 @@ const MAY_IMPORT = {
   cors: ['text'],
   adapters: ['cors'],
   resources: ['text', 'cors'],
-  routing: ['cors', 'resources'],
+  routing: ['http', 'cors', 'resources'],
   compile: ['text', 'http', 'cors', 'resources', 'routing'],
   sources: ['text', 'cors', 'resources', 'routing', 'compile'],
   proxy: ['http', 'cors', 'resources', 'routing'],

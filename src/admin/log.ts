@@ -43,7 +43,7 @@ function batchedOutput(): DestinationStream {
 }
 
 /** JSON leaves C1 controls as they are, and a terminal that shows the log would act on them. */
-function fromClient(text: string | undefined): string | undefined {
+export function fromClient(text: string | undefined): string | undefined {
   const cut = text?.slice(0, MAX_FIELD)
   return cut !== undefined && /[^ -~]/.test(cut) ? printable(cut).slice(0, MAX_FIELD) : cut
 }
@@ -54,7 +54,7 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
   log.info(
     {
       client: outcome.client.address,
-      method: request?.method,
+      method: fromClient(request?.method),
       host: request?.authority,
       path: fromClient(request?.path),
       status: outcome.status,
@@ -65,6 +65,7 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
       cors: outcome.corsReason,
       endpoint: outcome.endpoint,
       error: outcome.error,
+      ignoredUpgrade: fromClient(outcome.ignoredUpgrade),
     },
     'request',
   )

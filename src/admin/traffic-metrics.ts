@@ -1,7 +1,8 @@
 // Counted in plain numbers, and turned into series only for a scrape: prom-client hashes the labels of each increment.
 import type { MetricObjectWithValues, MetricValueWithName } from 'prom-client'
 import { CORS_REASONS } from '../cors/decision.js'
-import type { Failure } from '../proxy/backends/transport.js'
+import type { HandshakeCause } from '../http/tls/terminator.js'
+import type { BackendFailure } from '../proxy/backends/failure.js'
 import type { Outcome } from '../proxy/observer.js'
 import type { Rule } from '../routing/rule.js'
 
@@ -39,6 +40,7 @@ export class TrafficMetrics {
   readonly #byKey = new Map<string, Tally>()
   readonly #byRule = new WeakMap<Rule, number[]>()
   readonly #failures = new Map<string, Map<string, number>>()
+  readonly #handshakeFailures = new Map<HandshakeCause, number>()
 
   record({ rule, status, corsReason }: Outcome, milliseconds: number): void {
     const counts = rule ? (this.#byRule.get(rule) ?? this.#countsOf(rule)) : this.#unrouted.counts
@@ -55,10 +57,14 @@ export class TrafficMetrics {
     else add(counts, slot + 1, 1)
   }
 
-  recordFailure(backend: string, { cause }: Failure): void {
+  recordFailure(backend: string, { cause }: BackendFailure): void {
     const causes = this.#failures.get(backend) ?? new Map<string, number>()
     this.#failures.set(backend, causes)
     causes.set(cause, (causes.get(cause) ?? 0) + 1)
+  }
+
+  recordHandshakeFailure(cause: HandshakeCause): void {
+    this.#handshakeFailures.set(cause, (this.#handshakeFailures.get(cause) ?? 0) + 1)
   }
 
   /** Drops the series of rules that are gone, so that routes which come and go do not pile up. */
@@ -84,6 +90,7 @@ export class TrafficMetrics {
     const failures = [...this.#failures].flatMap(([backend, causes]) =>
       Array.from(causes, ([cause, value]) => ({ labels: { backend, cause }, value })),
     )
+    const handshakes = Array.from(this.#handshakeFailures, ([cause, value]) => ({ labels: { cause }, value }))
     return [
       metric('corsway_requests_total', 'counter', 'Requests, by rule and status code.', tallies.flatMap(byCode)),
       metric(DURATION, 'histogram', 'Time from a request to the end of its response.', tallies.flatMap(histogram)),
@@ -94,6 +101,7 @@ export class TrafficMetrics {
         tallies.flatMap(byReason),
       ),
       metric('corsway_backend_failures_total', 'counter', 'Attempts at a backend that failed, by cause.', failures),
+      metric('corsway_tls_handshake_failures_total', 'counter', 'TLS handshakes that failed, by cause.', handshakes),
     ]
   }
 

@@ -24,7 +24,7 @@ export async function runServer(
     if (stopping) return signal === 'SIGINT' ? process.exit() : undefined
     stopping = true
     log.info({ signal }, 'shutting down')
-    setTimeout(() => process.exit(), delay + options.drainTimeout + LAST_RESORT).unref()
+    setTimeout(() => process.exit(), delay + options.traffic.drainTimeout + LAST_RESORT).unref()
     void server.stop(delay).then(() => process.exit())
   }
   process.on('SIGTERM', () => stop('SIGTERM', shutdownDelay))

@@ -29,6 +29,7 @@ interface ServeFlags {
   port: number
   portMap?: [number, number][]
   trustedProxy?: string[]
+  allowUpgrade?: string[]
   adminPort?: number
   adminHost?: string
   workers: number
@@ -83,6 +84,11 @@ export function addServe(program: Command): void {
     )
     .option('--address-pool <cidr>', 'give each Gateway its own address from here', values.ipv4Cidr)
     .option('--trusted-proxy <cidr...>', 'believe its X-Forwarded-* and Forwarded headers', values.listOf(values.cidr))
+    .option(
+      '--allow-upgrade <protocol...>',
+      'tunnel this besides WebSocket, such as SPDY/3.1',
+      values.listOf(values.upgrade),
+    )
     .optionsGroup('Operating:')
     .option('--admin-port <port>', 'serve /healthz, /readyz and /metrics', values.port)
     .option('--admin-host <address>', 'the address of the admin port (default: --host)', values.ipAddress)
@@ -174,9 +180,12 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     },
     admin: adminPort === undefined ? undefined : { host: flags.adminHost ?? host, port: adminPort },
     workers: flags.workers,
-    accessLog: flags.accessLog,
-    trustedProxies: flags.trustedProxy ?? [],
-    drainTimeout: flags.shutdownTimeout * 1000,
+    traffic: {
+      accessLog: flags.accessLog,
+      trustedProxies: flags.trustedProxy ?? [],
+      allowedUpgrades: flags.allowUpgrade,
+      drainTimeout: flags.shutdownTimeout * 1000,
+    },
   })
   for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
   // Flags never pass through `corsway check`, and this is the mistake that matters.

@@ -3,6 +3,7 @@ import { isIP, isIPv4 } from 'node:net'
 import { InvalidArgumentError } from 'commander'
 import { splitEntries } from '../cors/entry-problems.js'
 import { MAX_PORT } from '../cors/origin.js'
+import { carriesHttp, isProtocol } from '../http/h1/upgrade.js'
 import type { BackendOverride } from '../compile/options.js'
 
 export function refuse(fix: string): never {
@@ -81,6 +82,13 @@ export function backend(value: string): BackendOverride {
   const [, namespace, name, servicePort, url] = /^(?:([^/:=]+)\/)?([^/:=]+)(?::(\d+))?=(.+)$/.exec(value) ?? []
   if (!name || !url) refuse('NAME=URL or NAME:PORT=URL, such as api=http://127.0.0.1:3000')
   return { namespace, name, port: servicePort ? port(servicePort) : undefined, url: backendUrl(url) }
+}
+
+export function upgrade(value: string): string {
+  if (!isProtocol(value)) refuse('a protocol as it stands in an Upgrade header, such as SPDY/3.1')
+  return carriesHttp(value)
+    ? refuse('another protocol: a tunnel of this one would carry requests past every rule')
+    : value
 }
 
 export function portMapping(value: string): [number, number] {

@@ -10,7 +10,7 @@ import { bindFault } from '../proxy/bind-fault.js'
 import { Server } from '../server/server.js'
 import type { Source } from '../sources/configuration.js'
 import { FileSource } from '../sources/files/source.js'
-import { recordExchanges } from './exchanges.js'
+import { Exchanges } from './exchanges.js'
 
 const HOST = '127.0.0.1'
 const CONFIG = new URL('../../../config/', import.meta.url)
@@ -25,7 +25,7 @@ export async function startDemo(
   const backend = await startEchoBackend(HOST, 0)
   const site = Fastify()
   let server: Server | undefined
-  const exchanges = recordExchanges(() => Number(new URL(server?.urls[0] ?? LISTED_PAGE).port))
+  const exchanges = new Exchanges()
   site.get('/', async (_request, reply) =>
     reply.type('text/html').send(await readFile(new URL('demo/page.html', CONFIG))),
   )
@@ -33,7 +33,7 @@ export async function startDemo(
     reply.type('text/javascript').send(await readFile(new URL('demo/page.js', CONFIG))),
   )
   site.get('/gateway', () => ({ url: server?.urls[0] }))
-  site.get<{ Params: { id: string } }>('/exchanges/:id', (request) => exchanges(request.params.id))
+  site.get<{ Params: { id: string } }>('/exchanges/:id', (request) => exchanges.of(request.params.id))
 
   try {
     await site.listen({ host: HOST, port: pagePort }).catch((error: NodeJS.ErrnoException) => {
@@ -43,10 +43,16 @@ export async function startDemo(
     const page = `http://localhost:${(site.server.address() as AddressInfo).port}`
     const routes = fileURLToPath(new URL('routes.yaml', CONFIG))
     const backends = [{ namespace: undefined, name: 'echo', port: undefined, url: backend.url }]
-    const options = { admin: undefined, workers: 1, accessLog: false, trustedProxies: [], drainTimeout: 0 }
+    const traffic = { accessLog: false, trustedProxies: [], drainTimeout: 0 }
     server = new Server(
       withPageOrigin(new FileSource([routes]), page),
-      { ...options, compile: { source: 'files', host: HOST, port, backends } },
+      {
+        compile: { source: 'files', host: HOST, port, backends },
+        traffic,
+        admin: undefined,
+        workers: 1,
+        onOutcome: (outcome) => exchanges.record(outcome),
+      },
       pino({ level: 'warn', base: null }),
       new ControlMetrics(),
     )

@@ -1,11 +1,7 @@
-import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2'
 import { BlockList, isIPv6 } from 'node:net'
-import { requestHeader } from '../cors/decision.js'
+import { headerValue } from '../cors/headers.js'
 import type { RouteRequest } from '../routing/request.js'
-
-export type Incoming = IncomingMessage | Http2ServerRequest
-export type Outgoing = ServerResponse | Http2ServerResponse
+import type { SignIns } from './backends/sign-ins.js'
 
 /** What is known of one connection, worked out once. */
 export interface Client {
@@ -15,6 +11,7 @@ export interface Client {
   readonly scheme: 'http' | 'https'
   /** The SNI name, in lower case, if it sent one. */
   readonly servername: string | undefined
+  signIns: SignIns | undefined
 }
 
 /** Takes addresses and CIDRs. */
@@ -29,7 +26,7 @@ export function trustCheck(trustedProxies: readonly string[]): (address: string)
 }
 
 function forwarded(request: RouteRequest, client: Client, name: string): string | undefined {
-  return client.trusted ? requestHeader(request.headers[name])?.split(',')[0]?.trim() : undefined
+  return client.trusted ? headerValue(request.fields, name)?.split(',')[0]?.trim() : undefined
 }
 
 /** The scheme that the browser used, which a trusted proxy in front knows better than we do. */

@@ -1,13 +1,13 @@
-import type { Duplex } from 'node:stream'
-import type { HeaderList } from '../cors/headers.js'
+import { signsInConnection } from '../http/connection-bound.js'
+import type { Fields, OutgoingRequest, Piece, Refusal, ResponseHead } from '../http/message.js'
+import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel } from '../http/stream.js'
 import type { Rule } from '../routing/rule.js'
-import type { Balancer, Endpoint } from './backends/balancer.js'
-import type { BackendRequest, Call, Failure, FailureCause, Receiver } from './backends/transport.js'
+import type { Balancer } from './backends/balancer.js'
+import type { Endpoint } from './backends/endpoint.js'
+import type { BackendFailure, FailureCause } from './backends/failure.js'
+import { SignIns } from './backends/sign-ins.js'
 import type { Exchange } from './exchange.js'
-import { responseHead } from './headers.js'
-import { Relay } from './relay.js'
 import type { RequestBody } from './request-body.js'
-import { openTunnel } from './tunnel.js'
 
 /** RFC 9110: these may be sent again when nothing came back. */
 export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
@@ -15,35 +15,43 @@ export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', '
 /** Endpoints that one attempt tries to connect to. It bounds the wait where all of them are silent. */
 const MAX_ENDPOINTS_TRIED = 5
 
-const ANSWERS: Partial<Record<FailureCause, readonly [number, string]>> = {
-  'no-endpoint': [503, 'the backend has no ready endpoint'],
-  'connect-timeout': [504, 'the backend did not accept a connection in time'],
-  timeout: [504, 'the backend did not answer in time'],
-  malformed: [502, "the backend's response is not valid HTTP"],
-  reset: [502, 'the backend closed the connection'],
+/** Times that a request is sent again to a backend which says that it did nothing with it. */
+const MAX_REFUSALS = 4
+
+const UNREACHABLE: Refusal = { status: 502, text: 'the backend could not be reached' }
+const ANSWERS: Partial<Record<FailureCause, Refusal>> = {
+  'no-endpoint': { status: 503, text: 'the backend has no ready endpoint' },
+  'connect-timeout': { status: 504, text: 'the backend did not accept a connection in time' },
+  timeout: { status: 504, text: 'the backend did not answer in time' },
+  malformed: { status: 502, text: "the backend's response is not valid HTTP" },
+  reset: { status: 502, text: 'the backend closed the connection' },
 }
 
-const timedOut = (field: string): Failure => ({ cause: 'timeout', stage: 'sent', detail: `timeouts.${field} passed` })
+const timedOut = (field: string): BackendFailure => ({
+  cause: 'timeout',
+  stage: 'sent',
+  detail: `timeouts.${field} passed`,
+})
 
 /** Gets one request to a backend: chooses endpoints, keeps the rule's timeouts, and tries again where it may. */
-export class Forwarding implements Receiver {
+export class Forwarding implements ClientListener, ServerWatcher {
   readonly #exchange: Exchange
   readonly #rule: Rule
   readonly #balancer: Balancer
-  readonly #request: BackendRequest
+  readonly #request: OutgoingRequest
   readonly #body: RequestBody | undefined
   #endpoint: Endpoint | undefined = undefined
-  #call: Call | undefined = undefined
-  #relay: Relay | undefined = undefined
+  #call: ClientStream | undefined = undefined
   #unreachable: Endpoint[] | undefined = undefined
   #retries = 0
+  #refusals = 0
   #resent = false
   #over = false
   #requestTimer: NodeJS.Timeout | undefined = undefined
   /** Times an attempt, or the pause before one. */
   #attemptTimer: NodeJS.Timeout | undefined = undefined
 
-  constructor(exchange: Exchange, rule: Rule, balancer: Balancer, request: BackendRequest, body?: RequestBody) {
+  constructor(exchange: Exchange, rule: Rule, balancer: Balancer, request: OutgoingRequest, body?: RequestBody) {
     this.#exchange = exchange
     this.#rule = rule
     this.#balancer = balancer
@@ -54,12 +62,7 @@ export class Forwarding implements Receiver {
   start(): void {
     const { requestTimeout } = this.#rule
     if (requestTimeout > 0) this.#requestTimer = setTimeout(() => this.#giveUp(timedOut('request')), requestTimeout)
-    this.#exchange.onClose(() => {
-      if (this.#over) return
-      this.#finish()
-      this.#exchange.error = 'the client left'
-      this.#exchange.observer.finished(this.#exchange)
-    })
+    this.#exchange.stream.watch(this)
     this.#attempt(this.#exchange.began)
   }
 
@@ -75,7 +78,8 @@ export class Forwarding implements Receiver {
   }
 
   #connect(now: number): void {
-    const endpoint = this.#balancer.pick(now, undefined)
+    const signedIn = this.#exchange.client.signIns?.endpointOf(this.#balancer, now)
+    const endpoint = signedIn ?? this.#balancer.pick(now, undefined)
     if (endpoint) return this.#send(endpoint, false)
     const { lookupError } = this.#balancer
     this.#failed({
@@ -88,54 +92,70 @@ export class Forwarding implements Receiver {
   #send(endpoint: Endpoint, fresh: boolean): void {
     this.#endpoint = endpoint
     this.#exchange.endpoint = endpoint.label
-    this.#call = endpoint.send(this.#body ? { ...this.#request, body: this.#body.open() } : this.#request, this, fresh)
+    const { client } = this.#exchange
+    const signsIn = signsInConnection(this.#request.fields)
+    if (signsIn) client.signIns ??= new SignIns()
+    const pool = client.signIns?.poolFor(this.#balancer, endpoint, signsIn) ?? endpoint.pool
+    const call = (this.#call = pool.send(this.#request, this, fresh))
+    // Not before it is connected: a body that is still unread can go to another endpoint if this one cannot be reached.
+    if (call.connected) this.#body?.flowTo(call)
   }
 
-  onHead(status: number, statusText: string, headers: HeaderList): void {
-    const call = this.#call
-    const head = responseHead(headers)
-    if (!call || !head) return this.#failed({ cause: 'malformed', stage: 'sent', detail: 'an unknown transfer coding' })
+  onClientReady(): void {
+    this.#call?.resume()
+  }
+
+  onAbort(refusal: Refusal | undefined): void {
+    this.#body?.abandon()
+    if (this.#over) return
+    this.#finish()
+    if (refusal) this.#exchange.refuse(refusal)
+    else this.#exchange.cut('the client left')
+  }
+
+  onBackendReady(): void {
+    if (this.#call) this.#body?.flowTo(this.#call)
+  }
+
+  onInterim(status: number, fields: Fields): void {
+    this.#exchange.stream.sendInterim(status, this.#exchange.finalFields(fields))
+  }
+
+  onHead(head: ResponseHead): void {
+    const { status } = head
     if (status >= 500) this.#report({ cause: 'status-5xx', stage: 'sent', detail: String(status) })
     if (this.#rule.retry?.codes.includes(status) && this.#retryLater()) return
-    try {
-      this.#relay = new Relay(this.#exchange, call, status, statusText, head)
-    } catch (error) {
-      // Node refuses to send some of what undici agrees to read.
-      this.#giveUp({ cause: 'malformed', stage: 'sent', detail: String(error) })
-    }
+    if (this.#exchange.sendHead(head)) this.#body?.commit()
+    else this.#giveUp({ cause: 'malformed', stage: 'sent', detail: `the status ${status} cannot be passed on` })
   }
 
-  onChunk(chunk: Buffer): boolean {
-    return this.#relay?.write(chunk) ?? true
+  onPiece(piece: Piece): boolean {
+    return this.#exchange.stream.write(piece)
   }
 
-  onEnd(trailers: HeaderList): void {
+  onEnd(trailers: Fields): void {
     this.#call = undefined
-    try {
-      this.#relay?.end(trailers)
-    } catch (error) {
-      return this.#giveUp({ cause: 'malformed', stage: 'sent', detail: String(error) })
-    }
     this.#finish()
-    this.#exchange.observer.finished(this.#exchange)
+    this.#exchange.end(trailers)
   }
 
-  onTunnel(headers: HeaderList, backend: Duplex): void {
+  onTunnel(fields: Fields, backend: Tunnel): void {
     const exchange = this.#exchange
     this.#call = undefined
     this.#finish()
     exchange.status = 101
-    openTunnel(exchange.incoming.socket, backend, exchange.finalHeaders(responseHead(headers)?.headers ?? []))
+    exchange.stream.tunnel(exchange.finalFields(fields), backend)
     exchange.observer.finished(exchange)
   }
 
   onFailure(failure: Failure): void {
     this.#call = undefined
-    // undici waits for the body that a 304's Content-Length describes, though none follows.
-    if (this.#relay && (this.#exchange.status === 304 || this.#exchange.status === 204)) return this.onEnd([])
+    this.#body?.hold()
     const endpoint = this.#endpoint
     if (!endpoint || this.#body?.replayable === false) return this.#failed(failure)
 
+    // The second time on a new connection, in case this one refuses more than it has said it would.
+    if (failure.stage === 'refused' && this.#refusals++ < MAX_REFUSALS) return this.#send(endpoint, this.#refusals > 1)
     if (failure.stage === 'stale' && !this.#resent && IDEMPOTENT_METHODS.has(this.#request.method)) {
       // Once, and on a new connection: a request that kills its backend must not get to do so through the whole pool.
       this.#resent = true
@@ -153,10 +173,10 @@ export class Forwarding implements Receiver {
     this.#failed(failure)
   }
 
-  #failed(failure: Failure): void {
+  #failed(failure: BackendFailure): void {
     // An endpoint that takes connections only to drop them is no better than one that refuses them.
     if (this.#endpoint && failure.cause === 'reset' && failure.stage === 'sent') this.#balancer.avoid(this.#endpoint)
-    if (!this.#relay && this.#retryLater()) this.#report(failure)
+    if (!this.#exchange.responseFields && this.#retryLater()) this.#report(failure)
     else this.#giveUp(failure)
   }
 
@@ -173,18 +193,14 @@ export class Forwarding implements Receiver {
     return true
   }
 
-  #giveUp(failure: Failure): void {
-    const exchange = this.#exchange
-    const begun = exchange.outgoing.headersSent
-    const detail = `${this.#balancer.name}: ${failure.detail}`
+  #giveUp(failure: BackendFailure): void {
+    const begun = this.#exchange.responseFields !== undefined
     this.#report(begun && failure.cause !== 'timeout' ? { ...failure, cause: 'cut-short' } : failure)
     this.#finish()
-    const [status, text] = ANSWERS[failure.cause] ?? [502, 'the backend could not be reached']
-    if (begun) exchange.cut(detail)
-    else exchange.refuse(status, text, detail)
+    this.#exchange.refuse(ANSWERS[failure.cause] ?? UNREACHABLE, `${this.#balancer.name}: ${failure.detail}`)
   }
 
-  #report(failure: Failure): void {
+  #report(failure: BackendFailure): void {
     this.#exchange.observer.backendFailed(this.#balancer.name, failure)
   }
 
@@ -198,7 +214,6 @@ export class Forwarding implements Receiver {
     this.#over = true
     if (this.#requestTimer) clearTimeout(this.#requestTimer)
     this.#endAttempt()
-    this.#relay?.abandon()
     this.#body?.drain()
   }
 }

@@ -1,6 +1,7 @@
 // The way of one request: listener, rule, policy, filters, backend.
+import type { OutgoingRequest } from '../http/message.js'
 import { route, type Routed } from '../routing/lookup.js'
-import { readRequest, type RouteRequest } from '../routing/request.js'
+import { readRequest } from '../routing/request.js'
 import type { Binding } from '../routing/table.js'
 import type { Balancers } from './backends/balancer-set.js'
 import { publicOrigin, publicScheme } from './client.js'
@@ -9,24 +10,37 @@ import type { Exchange } from './exchange.js'
 import { chainOf } from './filters/chain.js'
 import type { Passage } from './filters/filter.js'
 import { Forwarding, IDEMPOTENT_METHODS } from './forwarding.js'
-import { isChunked, requestHeaders } from './headers.js'
-import { sendMirror } from './mirror.js'
-import { hasBody, RequestBody } from './request-body.js'
+import { forwardedHeaders } from './headers.js'
+import { Mirror } from './mirror.js'
+import type { Observer } from './observer.js'
+import { RequestBody } from './request-body.js'
 
-export function handle(exchange: Exchange, binding: Binding, balancers: Balancers, websocket: boolean): void {
-  const { incoming, client } = exchange
-  const { headers } = incoming
-  const host = ('authority' in incoming ? incoming.authority : headers.host) ?? ''
-  const request = readRequest(incoming.method ?? '', incoming.url ?? '', host, headers)
-  if (!request) return exchange.refuse(400, 'the request target or the Host header is not valid')
+/** What every request shares. */
+export interface Services {
+  readonly balancers: Balancers
+  readonly observer: Observer
+}
+
+const BAD_TARGET = { status: 400, text: 'the request target or the Host header is not valid' }
+const NO_ROUTE = { status: 404, text: 'no route matches this request' }
+const MISDIRECTED = { status: 421, text: 'this connection was made for another host; open a new one' }
+const MISCONFIGURED = { status: 500, text: 'this route is not configured correctly' }
+
+const NO_MIRRORS: readonly Mirror[] = []
+
+export function handle(exchange: Exchange, binding: Binding, services: Services): void {
+  const { stream, client } = exchange
+  const head = stream.request
+  const request = readRequest(head.method, head.target, head.authority, head.fields)
+  if (!request) return exchange.refuse(BAD_TARGET)
   exchange.request = request
 
   const listener = binding.listeners.get(request.hostname)
   if (listener && binding.scheme === 'https' && listener !== binding.listeners.get(client.servername ?? '')) {
-    return exchange.refuse(421, 'this connection was made for another host; open a new one')
+    return exchange.refuse(MISDIRECTED)
   }
   const routed = listener && route(listener, request, drawForRule)
-  if (!routed) return exchange.refuse(404, 'no route matches this request')
+  if (!routed) return exchange.refuse(NO_ROUTE)
 
   const { cors } = routed.destination
   const chain = chainOf(routed.destination)
@@ -40,47 +54,42 @@ export function handle(exchange: Exchange, binding: Binding, balancers: Balancer
     exchange.decision = decision
   }
 
-  const encoding = headers['transfer-encoding']
-  if (encoding !== undefined && !isChunked(encoding))
-    return exchange.refuse(501, 'only the chunked coding is supported')
-  if (headers.expect !== undefined && headers.expect.toLowerCase() !== '100-continue') {
-    return exchange.refuse(417, 'only 100-continue can be expected')
-  }
-  const forwarded = requestHeaders(incoming, request, client)
-  if (!forwarded) return exchange.refuse(400, 'the request has two Host headers')
+  if (head.unsupported) return exchange.refuse(head.unsupported)
   const passage: Passage = {
     request,
     match: routed.candidate.match,
     scheme: publicScheme(request, client),
     listenerPort: binding.declaredPort,
     path: request.path,
-    headers: forwarded,
+    headers: forwardedHeaders(head, request.authority, client),
     mirrors: undefined,
   }
   const redirect = chain.onRequest?.(passage)
   if (redirect) return exchange.answer(redirect.status, ['Location', redirect.location])
-  forward(exchange, routed, request, passage, balancers, websocket)
+  forward(exchange, routed, passage, services)
 }
 
-function forward(
-  exchange: Exchange,
-  { candidate: { rule }, destination: { backend } }: Routed,
-  { method, query }: RouteRequest,
-  passage: Passage,
-  balancers: Balancers,
-  websocket: boolean,
-): void {
-  if (backend.kind === 'invalid') return exchange.refuse(500, 'this route is not configured correctly', backend.message)
-  const { incoming, outgoing, observer } = exchange
-  const maySendAgain = rule.retry !== undefined || IDEMPOTENT_METHODS.has(method)
-  const body = hasBody(incoming) ? new RequestBody(incoming, outgoing, maySendAgain) : undefined
-  if (passage.mirrors && !websocket) {
-    for (const { backend, path, headers } of passage.mirrors) {
-      const copy = { method, path: path + query, headers, body: body?.copy() ?? null, upgrade: null }
-      sendMirror(balancers.of(backend), copy, observer)
-    }
+function forward(exchange: Exchange, routed: Routed, passage: Passage, { balancers, observer }: Services): void {
+  const { rule } = routed.candidate
+  const { backend } = routed.destination
+  if (backend.kind === 'invalid') return exchange.refuse(MISCONFIGURED, backend.message)
+  const { stream } = exchange
+  const { upgrade } = stream
+  const { method, hasBody, length } = stream.request
+  const { query } = passage.request
+  const target = passage.path + query
+  const request: OutgoingRequest = { method, target, fields: passage.headers, hasBody, length, upgrade }
+  let mirrors = NO_MIRRORS
+  if (upgrade === undefined) {
+    exchange.ignoredUpgrade = stream.request.upgrade
+    mirrors =
+      passage.mirrors?.map(
+        ({ backend, path, headers }) =>
+          new Mirror(balancers.of(backend), { ...request, target: path + query, fields: headers }, observer),
+      ) ?? NO_MIRRORS
   }
-  const upgrade = websocket ? 'websocket' : null
-  const request = { method, path: passage.path + query, headers: passage.headers, body: null, upgrade } as const
-  new Forwarding(exchange, rule, balancers.of(backend), request, body).start()
+  const balancer = balancers.of(backend)
+  const keep = rule.retry !== undefined || balancer.mayRefuse || IDEMPOTENT_METHODS.has(method)
+  const body = hasBody ? new RequestBody(stream, mirrors, keep) : undefined
+  new Forwarding(exchange, rule, balancer, request, body).start()
 }

@@ -1,53 +1,113 @@
+import { signsInConnection } from '../http/connection-bound.js'
+import type { OutgoingRequest, Piece } from '../http/message.js'
+import type { ClientListener, ClientStream, Failure } from '../http/stream.js'
 import type { Balancer } from './backends/balancer.js'
-import type { BackendRequest, Call, Failure } from './backends/transport.js'
-import { MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from './limits.js'
+import type { Endpoint } from './backends/endpoint.js'
+import type { BackendFailure } from './backends/failure.js'
+import { MAX_MIRROR_BUFFER, MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from './limits.js'
 import type { Observer } from './observer.js'
 
 const inFlight = new WeakMap<Balancer, number>()
 
 /** Sends a copy of a request to one endpoint and discards the answer. Nothing waits for it. */
-export function sendMirror(balancer: Balancer, request: BackendRequest, observer: Observer): void {
-  const count = (change: number): void => void inFlight.set(balancer, (inFlight.get(balancer) ?? 0) + change)
-  if ((inFlight.get(balancer) ?? 0) >= MAX_MIRRORS_IN_FLIGHT) {
-    request.body?.destroy()
-    return observer.backendFailed(balancer.name, {
-      cause: 'timeout',
-      stage: 'unsent',
-      detail: 'the mirror is too far behind',
-    })
-  }
-  count(1)
-  let call: Call | undefined
-  let over = false
-  const end = (failure?: Failure): void => {
-    if (over) return
-    over = true
-    count(-1)
-    clearTimeout(timer)
-    request.body?.destroy()
-    if (failure) observer.backendFailed(balancer.name, failure)
-  }
-  const giveUp = (detail: string): void => {
-    if (!over) call?.cancel()
-    end({ cause: 'timeout', stage: 'sent', detail })
-  }
-  const timer = setTimeout(giveUp, MIRROR_TIMEOUT, 'the mirror did not answer').unref()
-  request.body?.on('error', () => undefined)
-  request.body?.on('close', () => request.body?.readableEnded || giveUp('the mirror did not get the whole body'))
+export class Mirror implements ClientListener {
+  readonly #balancer: Balancer
+  readonly #request: OutgoingRequest
+  readonly #observer: Observer
+  #endpoint: Endpoint | undefined
+  #attempt: ClientStream | undefined
+  #timer: NodeJS.Timeout | undefined
+  /** What has come before there was a connection. */
+  #early: Piece[] | undefined = []
+  #bodyEnded = false
+  /** Bytes given to it since it last kept up. */
+  #behind = 0
+  #over = false
 
-  void Promise.resolve(balancer.pending(performance.now())).then(() => {
-    if (over) return
-    const endpoint = balancer.pick(performance.now(), undefined)
-    if (!endpoint) return end({ cause: 'no-endpoint', stage: 'unsent', detail: 'the mirror has no endpoint' })
-    const onFailure = (failure: Failure): void => {
-      if (failure.stage === 'unsent') balancer.avoid(endpoint)
-      end(failure)
+  constructor(balancer: Balancer, request: OutgoingRequest, observer: Observer) {
+    this.#balancer = balancer
+    this.#request = request
+    this.#observer = observer
+    if (this.#count(1) > MAX_MIRRORS_IN_FLIGHT) {
+      this.#giveUp('the mirror is too far behind')
+      return
     }
-    const ignore = (): boolean => true
-    call = endpoint.send(
-      request,
-      { onHead: ignore, onChunk: ignore, onTunnel: ignore, onEnd: () => end(), onFailure },
-      false,
-    )
-  })
+    this.#timer = setTimeout(() => this.#giveUp('the mirror did not answer'), MIRROR_TIMEOUT).unref()
+    void Promise.resolve(balancer.pending(performance.now())).then(() => this.#send())
+  }
+
+  write(piece: Piece): void {
+    if (this.#over) return
+    this.#early?.push(piece)
+    if (!this.#early && this.#attempt?.write(piece)) return
+    this.#behind += piece.length
+    if (this.#behind > MAX_MIRROR_BUFFER) this.abandon()
+  }
+
+  end(): void {
+    this.#bodyEnded = true
+    if (!this.#early) this.#attempt?.end()
+  }
+
+  abandon(): void {
+    this.#giveUp('the mirror did not get the whole body')
+  }
+
+  onBackendReady(): void {
+    const early = this.#early
+    this.#early = undefined
+    this.#behind = 0
+    for (const piece of early ?? []) this.write(piece)
+    if (early && this.#bodyEnded) this.end()
+  }
+
+  onInterim(): void {}
+
+  onHead(): void {}
+
+  onPiece(): boolean {
+    return true
+  }
+
+  onEnd(): void {
+    this.#finish(undefined)
+  }
+
+  /** A mirror is offered no switch. */
+  onTunnel(): void {}
+
+  onFailure(failure: Failure): void {
+    if (this.#endpoint && failure.stage === 'unsent') this.#balancer.avoid(this.#endpoint)
+    this.#finish(failure)
+  }
+
+  #send(): void {
+    if (this.#over) return
+    const endpoint = (this.#endpoint = this.#balancer.pick(performance.now(), undefined))
+    if (!endpoint) return this.#finish({ cause: 'no-endpoint', stage: 'unsent', detail: 'the mirror has no endpoint' })
+    const pool = signsInConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
+    this.#attempt = pool.send(this.#request, this, false)
+    if (pool !== endpoint.pool) pool.close()
+    if (this.#attempt.connected) this.onBackendReady()
+  }
+
+  #giveUp(detail: string): void {
+    this.#attempt?.cancel()
+    this.#finish({ cause: 'timeout', stage: 'sent', detail })
+  }
+
+  #finish(failure: BackendFailure | undefined): void {
+    if (this.#over) return
+    this.#over = true
+    this.#attempt = this.#early = undefined
+    this.#count(-1)
+    clearTimeout(this.#timer)
+    if (failure) this.#observer.backendFailed(this.#balancer.name, failure)
+  }
+
+  #count(change: number): number {
+    const count = (inFlight.get(this.#balancer) ?? 0) + change
+    inFlight.set(this.#balancer, count)
+    return count
+  }
 }

@@ -1,29 +1,35 @@
 import type { CorsReason } from '../cors/decision.js'
+import type { Fields } from '../http/message.js'
+import type { HandshakeFailure } from '../http/tls/terminator.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
-import type { Failure } from './backends/transport.js'
+import type { BackendFailure } from './backends/failure.js'
 import type { Client } from './client.js'
 
 /** One request, once it is over. */
 export interface Outcome {
   readonly client: Client
   /** Absent for one that was not valid. */
-  readonly request: RouteRequest | undefined
-  readonly rule: Rule | undefined
+  readonly request?: RouteRequest | undefined
+  readonly rule?: Rule | undefined
   /** Absent on a rule with no policy. */
-  readonly corsReason: CorsReason | undefined
+  readonly corsReason?: CorsReason | undefined
   readonly status: number
+  readonly responseFields?: Fields | undefined
   /** On the clock of `performance.now()`. */
   readonly began: number
-  readonly endpoint: string | undefined
+  readonly endpoint?: string | undefined
   /** Why the gateway answered in the backend's place, or cut the response short. */
   readonly error: string | undefined
+  /** The protocols that the client offered to switch to, if the offer was kept from the backend. */
+  readonly ignoredUpgrade?: string | undefined
 }
 
 /** How the proxy tells logs and metrics what it does, without knowing them. */
 export interface Observer {
   finished(outcome: Outcome): void
-  backendFailed(backend: string, failure: Failure): void
+  backendFailed(backend: string, failure: BackendFailure): void
+  handshakeFailed(failure: HandshakeFailure): void
   /** A fault of our own, which cost one request. */
   crashed(error: unknown): void
 }

@@ -1,10 +1,11 @@
+import { randomUUID } from 'node:crypto'
 import { addressesOverlap, formatAddress } from '../routing/address.js'
 import type { Binding, RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancer-set.js'
 import { bindFault } from './bind-fault.js'
 import { trustCheck } from './client.js'
-import { Port, type PortContext } from './listeners/port.js'
+import { Port, type PortContext } from './port.js'
 import type { Observer } from './observer.js'
 
 export interface ProxyOptions {
@@ -12,6 +13,10 @@ export interface ProxyOptions {
   readonly trustedProxies: readonly string[]
   /** Milliseconds that requests in flight get on a port that the configuration no longer has. */
   readonly drainTimeout: number
+  /** Protocols besides WebSocket that a request may switch to. */
+  readonly allowedUpgrades?: readonly string[] | undefined
+  /** Processes with the same one resume each other's TLS sessions. */
+  readonly tlsSecret?: string | undefined
   readonly lookup?: Lookup
 }
 
@@ -32,8 +37,14 @@ export class Proxy {
   readonly #closing = new Map<Port, Promise<void>>()
   readonly #ports = new Map<string, Port>()
 
-  constructor({ observer, trustedProxies, drainTimeout, lookup }: ProxyOptions) {
-    this.#context = { observer, balancers: new Balancers(lookup), isTrusted: trustCheck(trustedProxies) }
+  constructor({ observer, trustedProxies, drainTimeout, allowedUpgrades = [], tlsSecret, lookup }: ProxyOptions) {
+    this.#context = {
+      observer,
+      balancers: new Balancers(lookup),
+      isTrusted: trustCheck(trustedProxies),
+      allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
+      tlsSecret: tlsSecret ?? randomUUID(),
+    }
     this.#drainTimeout = drainTimeout
   }
 
@@ -49,10 +60,14 @@ export class Proxy {
     const opened: string[] = []
     const open = async (binding: Binding): Promise<void> => {
       const port = new Port(binding, this.#context)
-      await port.listen().then(
-        () => opened.push(keyOf(binding)) && this.#ports.set(keyOf(binding), port),
-        (error: NodeJS.ErrnoException) => (unbound[formatAddress(binding)] = bindFault(binding, error)),
-      )
+      try {
+        await port.server.listen(binding.host, binding.port)
+        opened.push(keyOf(binding))
+        this.#ports.set(keyOf(binding), port)
+      } catch (error) {
+        // Listening fails only with a system's error.
+        unbound[formatAddress(binding)] = bindFault(binding, error as NodeJS.ErrnoException)
+      }
     }
     const refused = (): boolean => !partial && Object.keys(unbound).length > 0
 
@@ -69,15 +84,16 @@ export class Proxy {
       for (const [, old] of closedEarly) await open(old.binding)
     } else {
       // This is one step, so no request sees half of the change.
-      for (const [key, binding] of wanted) this.#ports.get(key)?.update(binding)
+      for (const [key, port] of this.#ports) port.binding = wanted.get(key) ?? port.binding
       this.#context.balancers.retain(table.rules)
       for (const [key] of leaving) this.#retire(key, this.#drainTimeout)
     }
     return { urls: this.#urls(), unbound }
   }
 
+  /** Asks each client to reconnect after its next response, and so to find another instance. */
   discourage(): void {
-    for (const port of this.#ports.values()) port.discourage()
+    for (const { server } of this.#ports.values()) server.keepAlive = false
   }
 
   /** Resolves to whether every request in flight finished within `timeout` milliseconds. */
@@ -85,7 +101,7 @@ export class Proxy {
     let whole = true
     const deadline = setTimeout(() => {
       whole = false
-      for (const port of this.#closing.keys()) port.destroyConnections()
+      for (const port of this.#closing.keys()) port.server.destroyConnections()
     }, timeout)
     for (const key of this.#ports.keys()) this.#retire(key, timeout)
     await Promise.all(this.#closing.values())
@@ -98,8 +114,8 @@ export class Proxy {
     const port = this.#ports.get(key)
     if (!port) return
     this.#ports.delete(key)
-    const deadline = setTimeout(() => port.destroyConnections(), timeout)
-    const closed = port.close().finally(() => {
+    const deadline = setTimeout(() => port.server.destroyConnections(), timeout)
+    const closed = port.server.close().finally(() => {
       clearTimeout(deadline)
       this.#closing.delete(port)
     })
@@ -109,7 +125,8 @@ export class Proxy {
   #urls(): string[] {
     return Array.from(
       this.#ports.values(),
-      ({ binding, port }) => `${binding.scheme}://${formatAddress({ ...binding, port })}`,
+      ({ binding, server }) =>
+        `${binding.scheme}://${formatAddress({ ...binding, port: server.port ?? binding.port })}`,
     )
   }
 }

@@ -1,6 +1,6 @@
 import type { RE2JS } from 're2js'
-import { requestHeader } from '../cors/decision.js'
 import { announcedHeaders } from '../cors/preflight.js'
+import { valuesByName } from '../http/field-values.js'
 import type { RouteMatch } from '../resources/httproute.js'
 import type { RouteRequest } from './request.js'
 
@@ -26,7 +26,7 @@ export interface Match {
 export function valueIn(request: RouteRequest, { place, name }: Pick<Condition, 'place' | 'name'>): string | undefined {
   if (place === 'query') return (request.parameters ??= new URLSearchParams(request.query)).get(name) ?? undefined
   if (name === 'host') return request.authority
-  return Object.hasOwn(request.headers, name) ? requestHeader(request.headers[name]) : undefined
+  return (request.values ??= valuesByName(request.fields)).get(name)
 }
 
 /** A preflight names a header without its value, so any value may follow. */

@@ -1,9 +1,13 @@
 import type { CorsRequest } from '../cors/decision.js'
+import { corsHeadersOf } from '../cors/request-headers.js'
+import type { Fields } from '../http/message.js'
 import { comparablePath, resolveDotSegments } from './path.js'
 
 /** What routing reads of a request. */
 export interface RouteRequest extends CorsRequest {
   readonly method: string
+  /** Every header. `headers` has only those that CORS reads. */
+  readonly fields: Fields
   /** The `Host` header, as the client wrote it. */
   readonly authority: string
   /** In lower case, without its port or a final dot. */
@@ -18,6 +22,8 @@ export interface RouteRequest extends CorsRequest {
   readonly announced: boolean
   /** The names that it announces, once a match has needed them. */
   announcedNames: readonly string[] | undefined
+  /** The headers by lower-case name, once a match has needed them. */
+  values: ReadonlyMap<string, string> | undefined
   /** The query, once a match has needed it. */
   parameters: URLSearchParams | undefined
 }
@@ -27,16 +33,11 @@ const AUTHORITY = /^(?:[\w.~%!$&'()*+;=-]{0,255}|\[[\da-fA-F:.]{2,45}\])(?::\d{0
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)(.*)$/i
 
 /** Undefined for a target or a host that is not valid. */
-export function readRequest(
-  method: string,
-  target: string,
-  host: string,
-  headers: CorsRequest['headers'],
-): RouteRequest | undefined {
+export function readRequest(method: string, target: string, host: string, fields: Fields): RouteRequest | undefined {
   if (!target.startsWith('/') && target !== '*') {
     // RFC 9112: the authority of an absolute target replaces Host.
     const [, authority, rest = ''] = ABSOLUTE_FORM.exec(target) ?? []
-    return authority ? readRequest(method, rest.startsWith('/') ? rest : `/${rest}`, authority, headers) : undefined
+    return authority ? readRequest(method, rest.startsWith('/') ? rest : `/${rest}`, authority, fields) : undefined
   }
   const mark = target.indexOf('?')
   const written = mark < 0 ? target : target.slice(0, mark)
@@ -45,7 +46,8 @@ export function readRequest(
   const path = resolveDotSegments(written)
   return {
     method,
-    headers,
+    fields,
+    headers: corsHeadersOf(fields),
     authority: host,
     hostname: hostnameOf(host),
     path,
@@ -53,6 +55,7 @@ export function readRequest(
     query: mark < 0 ? '' : target.slice(mark),
     announced: false,
     announcedNames: undefined,
+    values: undefined,
     parameters: undefined,
   }
 }

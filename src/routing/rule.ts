@@ -1,16 +1,9 @@
 // A compiled rule: what becomes of the requests that it matches.
 import type { Engine } from '../cors/engine.js'
+import type { BackendTls } from '../http/tls/backend-options.js'
 import type { HeaderModifier, RequestRedirect, UrlRewrite } from '../resources/filters.js'
 import type { Address } from './address.js'
 import type { Match } from './match.js'
-
-export interface BackendTls {
-  /** The SNI name, and the name that the certificate must have unless `subjectAltNames` are given. */
-  readonly hostname: string
-  /** PEM. Absent for the system's roots. */
-  readonly ca: readonly string[] | undefined
-  readonly subjectAltNames: readonly { readonly type: 'Hostname' | 'URI'; readonly value: string }[]
-}
 
 export interface ReachableBackend {
   readonly kind: 'reachable'

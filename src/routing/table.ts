@@ -1,13 +1,9 @@
 // What the compile step yields, and the proxy reads. Nothing here changes once it is built.
+import type { KeyPair } from '../http/tls/certificates.js'
 import type { Address } from './address.js'
 import type { HostMap } from './host-map.js'
 import type { PathIndex } from './path-index.js'
 import type { Rule } from './rule.js'
-
-export interface KeyPair {
-  readonly cert: string
-  readonly key: string
-}
 
 export interface Listener {
   readonly name: string

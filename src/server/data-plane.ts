@@ -1,7 +1,9 @@
 import type { Logger } from 'pino'
 import { logRequest } from '../admin/log.js'
 import { collectProcessMetrics } from '../admin/metrics.js'
+import { Notices } from '../admin/notices.js'
 import { type Metric, TrafficMetrics } from '../admin/traffic-metrics.js'
+import type { Observer, Outcome } from '../proxy/observer.js'
 import { type Applied, Proxy } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
@@ -13,6 +15,8 @@ export interface DataPlaneOptions {
   readonly trustedProxies: readonly string[]
   /** In milliseconds. */
   readonly drainTimeout: number
+  readonly allowedUpgrades?: readonly string[] | undefined
+  readonly tlsSecret?: string | undefined
 }
 
 /** What serves the traffic: this process, or its workers. */
@@ -25,24 +29,32 @@ export interface DataPlane {
   close(): Promise<boolean>
 }
 
-export function createLocalDataPlane(options: DataPlaneOptions, log: Logger): DataPlane {
-  const { accessLog, trustedProxies, drainTimeout } = options
+/** `onOutcome` hears of each request that is over. */
+export function createLocalDataPlane(
+  options: DataPlaneOptions,
+  log: Logger,
+  onOutcome?: (outcome: Outcome) => void,
+): DataPlane {
   keepTickShape()
   const traffic = new TrafficMetrics()
+  const notices = new Notices(log)
   const processMetrics = options.processMetrics ? collectProcessMetrics() : undefined
-  const proxy = new Proxy({
-    trustedProxies,
-    drainTimeout,
-    observer: {
-      finished(outcome) {
-        const milliseconds = performance.now() - outcome.began
-        traffic.record(outcome, milliseconds)
-        if (accessLog) logRequest(log, outcome, milliseconds)
-      },
-      backendFailed: (backend, failure) => traffic.recordFailure(backend, failure),
-      crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
+  const observer: Observer = {
+    finished(outcome) {
+      const milliseconds = performance.now() - outcome.began
+      traffic.record(outcome, milliseconds)
+      if (options.accessLog) logRequest(log, outcome, milliseconds)
+      if (outcome.ignoredUpgrade !== undefined) notices.upgradeIgnored(outcome.ignoredUpgrade)
+      onOutcome?.(outcome)
     },
-  })
+    backendFailed: (backend, failure) => traffic.recordFailure(backend, failure),
+    handshakeFailed(failure) {
+      traffic.recordHandshakeFailure(failure.cause)
+      notices.handshakeFailed(failure)
+    },
+    crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
+  }
+  const proxy = new Proxy({ ...options, observer })
   return {
     async apply({ table, surroundings }) {
       // In a cluster, one Gateway's port must not hold up the others.
@@ -53,6 +65,6 @@ export function createLocalDataPlane(options: DataPlaneOptions, log: Logger): Da
     },
     metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.()) ?? [])]],
     discourage: () => proxy.discourage(),
-    close: () => proxy.close(drainTimeout),
+    close: () => proxy.close(options.drainTimeout),
   }
 }

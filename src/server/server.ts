@@ -1,10 +1,12 @@
 // A running gateway: a source, the compile step, the data plane and the admin port, from start to shutdown.
+import { randomBytes } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import type { Logger } from 'pino'
 import { createAdmin } from '../admin/admin.js'
 import type { ControlMetrics } from '../admin/metrics.js'
 import { bindFault } from '../proxy/bind-fault.js'
+import type { Outcome } from '../proxy/observer.js'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
 import { backendRefsOf } from '../resources/httproute.js'
 import { identityOf } from '../resources/kinds.js'
@@ -15,10 +17,13 @@ import type { Address } from '../routing/address.js'
 import { type Configuration, hasErrors, located, type Source } from '../sources/configuration.js'
 import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
 
-export interface ServerOptions extends Omit<DataPlaneOptions, 'processMetrics'> {
+export interface ServerOptions {
+  readonly traffic: Omit<DataPlaneOptions, 'processMetrics' | 'tlsSecret'>
   readonly compile: CompileOptions
   readonly admin: Address | undefined
   readonly workers: number
+  /** Hears of each request that this process serves. */
+  readonly onOutcome?: (outcome: Outcome) => void
 }
 
 /** Why a configuration is not served: it is `invalid`, or a port of it is `unavailable`. */
@@ -61,14 +66,14 @@ export class Server {
 
   /** Resolves once traffic is served. Throws a Refusal if the first configuration cannot be. */
   async start(): Promise<void> {
-    const { admin, workers, accessLog, trustedProxies, drainTimeout } = this.#options
-    const planeOptions = { accessLog, trustedProxies, drainTimeout, processMetrics: admin !== undefined }
+    const { admin, workers, traffic, onOutcome } = this.#options
+    const planeOptions = { ...traffic, processMetrics: admin !== undefined, tlsSecret: randomBytes(32).toString('hex') }
     const plane = (this.#plane =
       workers > 1
         ? new (await import('./workers.js')).Workers(workers, planeOptions, this.#log, () =>
             this.#metrics.workerRestarts.inc(),
           )
-        : createLocalDataPlane(planeOptions, this.#log))
+        : createLocalDataPlane(planeOptions, this.#log, onOutcome))
     if (admin) {
       this.#admin = createAdmin({
         notReady: () => (this.#stopping ? 'shutting down' : this.#compiled ? undefined : 'no configuration yet'),

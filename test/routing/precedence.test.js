@@ -15,7 +15,7 @@ function router(objects) {
     port: 0,
   }).table.bindings[0].listeners.get('')
   return (target, { method = 'GET', host = 'a.test', headers = {} } = {}) =>
-    route(listener, readRequest(method, target, host, headers), () => 0)?.candidate.rule
+    route(listener, readRequest(method, target, host, Object.entries(headers).flat()), () => 0)?.candidate.rule
 }
 
 const exact = (value) => [{ path: { type: 'Exact', value } }]

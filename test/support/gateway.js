@@ -4,17 +4,19 @@ import { compile } from '../../dist/src/compile/compile.js'
 import { backend } from './http.js'
 import { parseAll, rules } from './manifests.js'
 
-/** `backends` maps Service names to URLs. No name is ever looked up, unless a test brings its own `lookup`. */
-export async function gateway(t, objects, { backends = {}, trustedProxies = [], lookup, ...more } = {}) {
+/** `backends` maps Service names to URLs. No name is ever looked up, unless a test brings its own `lookup`. `settings` are further options of the proxy. */
+export async function gateway(t, objects, { backends = {}, trustedProxies = [], lookup, settings, ...more } = {}) {
   const outcomes = []
   const failures = []
+  const handshakes = []
   const observer = {
     finished: (outcome) => outcomes.push(outcome),
     backendFailed: (name, { cause }) => failures.push(`${name} ${cause}`),
+    handshakeFailed: ({ cause }) => handshakes.push(cause),
     crashed: (error) => t.error(error),
   }
   lookup ??= () => Promise.reject(new Error('no such name'))
-  const proxy = new Proxy({ observer, trustedProxies, drainTimeout: 10_000, lookup })
+  const proxy = new Proxy({ observer, trustedProxies, drainTimeout: 10_000, lookup, ...settings })
   t.teardown(() => proxy.close(0))
   const overrides = Object.entries(backends).map(([name, url]) => ({ name, url }))
   const options = {
@@ -27,7 +29,7 @@ export async function gateway(t, objects, { backends = {}, trustedProxies = [], 
   }
   const update = (next) => proxy.apply(compile(parseAll(next), options).table, false)
   const { urls } = await update(objects)
-  return { url: urls[0], urls, outcomes, failures, update, proxy }
+  return { url: urls[0], urls, outcomes, failures, handshakes, update, proxy }
 }
 
 /** One rule in front of one recording backend. */

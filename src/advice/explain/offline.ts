@@ -1,5 +1,6 @@
 // Answers as the gateway would, from its own table, policies and filters. It sends nothing.
 import type { PageRequest } from '../browser.js'
+import type { HeaderList } from '../../cors/headers.js'
 import { defaultPort } from '../../cors/origin.js'
 import { remediesFor } from '../remedy.js'
 import { chainOf } from '../../proxy/filters/chain.js'
@@ -32,7 +33,7 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
   }
 
   function answer({ method, headers }: WireRequest): Answer {
-    const request = readRequest(method, url.pathname + url.search, url.host, Object.fromEntries(headers))
+    const request = readRequest(method, url.pathname + url.search, url.host, headers.flat())
     const found = request && find(request)
     const resource = compiled.routes.find((one) => nameOf(one.resource) === found?.candidate.rule.route)?.resource
     if (!request || !found || !resource) {
@@ -60,7 +61,7 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
     }
 
     const chain = chainOf(destination)
-    const edit = chain.onResponse ?? ((list: string[]) => list)
+    const edit = chain.onResponse ?? ((list: HeaderList) => list)
     let changes = [
       `${rulePlace}: add a CORS filter, and there ${remediesFor({}, page)
         .map(({ change }) => change)
@@ -87,7 +88,7 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
         changes = [`${rulePlace}: take the CORS headers out of the ResponseHeaderModifier`]
     }
     if (decision?.action === 'respond')
-      return { status: decision.status, headers: edit([...decision.headers]), trace, changes }
+      return { status: decision.status, headers: edit(decision.headers), trace, changes }
 
     const passage = {
       request,

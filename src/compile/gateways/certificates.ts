@@ -3,7 +3,7 @@ import type { GatewayListener } from '../../resources/gateway.js'
 import type { ResourceOf } from '../../resources/kinds.js'
 import type { Catalog } from '../catalog.js'
 import { type Fault, isFault } from '../status.js'
-import type { KeyPair } from '../../routing/table.js'
+import type { KeyPair } from '../../http/tls/certificates.js'
 
 const invalid = (message: string): Fault => ({ reason: 'InvalidCertificateRef', message })
 

@@ -9,7 +9,7 @@ import { resolveCertificates } from './certificates.js'
 import type { CompileOptions } from '../options.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
 import { type Address, addressesOverlap, formatAddress } from '../../routing/address.js'
-import type { KeyPair } from '../../routing/table.js'
+import type { KeyPair } from '../../http/tls/certificates.js'
 
 export interface CompiledListener {
   readonly spec: GatewayListener

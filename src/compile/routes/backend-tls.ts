@@ -3,7 +3,7 @@ import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
 import { nameOf } from '../../resources/kinds.js'
 import { byAge, type Catalog } from '../catalog.js'
 import { type Fault, isFault, type Warning } from '../status.js'
-import type { BackendTls } from '../../routing/rule.js'
+import type { BackendTls } from '../../http/tls/backend-options.js'
 
 export interface CompiledTlsPolicy {
   readonly resource: BackendTlsPolicy

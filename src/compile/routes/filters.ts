@@ -6,6 +6,7 @@ import type { FieldPath } from '../../resources/diagnostic.js'
 import type { HeaderModifier, RouteFilter } from '../../resources/filters.js'
 import type { ResolveBackend } from './backends.js'
 import type { Catalog } from '../catalog.js'
+import { areValidFields } from '../../http/fields.js'
 import { isFramingHeader } from '../../http/hop-by-hop.js'
 import { type Fault, isFault } from '../status.js'
 import type { Filter } from '../../routing/rule.js'
@@ -59,7 +60,12 @@ export function compileFilters(
         fail('unsupported', 'IncompatibleFilters', 'this is a second CORS policy; keep one')
     }
     const addModifier = (type: 'RequestHeaderModifier' | 'ResponseHeaderModifier', modifier: HeaderModifier): void => {
-      const framing = [...(modifier.set ?? []), ...(modifier.add ?? [])].find(({ name }) => isFramingHeader(name))
+      const entries = [...(modifier.set ?? []), ...(modifier.add ?? [])]
+      // The schema is stricter. Nothing later checks these, so this does not lean on it.
+      if (!areValidFields(entries.flatMap(({ name, value }) => [name, value]))) {
+        return fail('unsupported', 'UnsupportedValue', 'a header has a character that HTTP cannot carry; remove it')
+      }
+      const framing = entries.find(({ name }) => isFramingHeader(name))
       if (!framing) return void filters.push({ type, modifier })
       const message = `${quote(framing.name)} belongs to one connection, and the gateway sets it; remove the entry`
       report('notice', ['filters', i], { reason: 'UnsupportedValue', message })

@@ -1,11 +1,9 @@
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
+import { tlsOptions } from '../../http/tls/backend-options.js'
 import { type Address, formatAddress } from '../../routing/address.js'
 import type { ReachableBackend } from '../../routing/rule.js'
-import { Http1Pool } from './http1.js'
-import { Http2Pool } from './http2.js'
-import { tlsOptions } from './tls-options.js'
-import type { BackendRequest, Call, Receiver } from './transport.js'
+import { Endpoint } from './endpoint.js'
 
 /** The IP addresses of a name. */
 export type Lookup = (host: string) => Promise<readonly string[]>
@@ -18,29 +16,6 @@ const DNS_TTL = 5000
 
 /** After a failure, a name is looked up again this soon: its address may have moved. */
 const DNS_RETRY = 250
-
-export class Endpoint {
-  readonly label: string
-  readonly #http1: Http1Pool
-  readonly #http2: Http2Pool | undefined
-  avoidUntil = 0
-
-  constructor(address: Address, http2: boolean, tls: ConnectionOptions | undefined) {
-    this.label = formatAddress(address)
-    this.#http1 = new Http1Pool(address, tls)
-    this.#http2 = http2 ? new Http2Pool(address, tls) : undefined
-  }
-
-  send(request: BackendRequest, receiver: Receiver, fresh: boolean): Call {
-    // A WebSocket handshake is HTTP/1.1, whatever else the backend speaks.
-    return (this.#http2 && !request.upgrade ? this.#http2 : this.#http1).send(request, receiver, fresh)
-  }
-
-  close(): void {
-    this.#http1.close()
-    this.#http2?.close()
-  }
-}
 
 /** Takes one backend's endpoints in turn. */
 export class Balancer {
@@ -64,6 +39,11 @@ export class Balancer {
     this.#tls = backend.tls && tlsOptions(backend.tls)
     this.#lookup = lookup
     this.update(backend.addresses)
+  }
+
+  /** Whether it can turn a request away unread, after which any request may be sent again. */
+  get mayRefuse(): boolean {
+    return this.#http2
   }
 
   update(addresses: readonly Address[]): void {
@@ -98,7 +78,7 @@ export class Balancer {
   }
 
   avoid(endpoint: Endpoint): void {
-    endpoint.avoidUntil = performance.now() + AVOID_TIME
+    endpoint.avoidUntil = Math.max(endpoint.avoidUntil, performance.now() + AVOID_TIME)
   }
 
   close(): void {

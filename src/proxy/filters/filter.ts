@@ -1,3 +1,4 @@
+import type { HeaderList } from '../../cors/headers.js'
 import type { Match } from '../../routing/match.js'
 import type { RouteRequest } from '../../routing/request.js'
 import type { ReachableBackend } from '../../routing/rule.js'
@@ -25,5 +26,5 @@ export interface Redirect {
 export interface FilterStep {
   /** Changes the passage, or ends it with a redirect. */
   onRequest?(this: void, passage: Passage): Redirect | undefined
-  onResponse?(this: void, headers: string[]): string[]
+  onResponse?(this: void, headers: HeaderList): HeaderList
 }

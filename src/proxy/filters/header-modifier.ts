@@ -1,4 +1,4 @@
-import { forEachHeader, isNamed } from '../../cors/headers.js'
+import { forEachHeader, type HeaderList, isNamed } from '../../cors/headers.js'
 import type { HeaderModifier } from '../../resources/filters.js'
 import type { FilterStep } from './filter.js'
 
@@ -11,7 +11,7 @@ export function responseHeaderModifier(modifier: HeaderModifier): FilterStep {
   return { onResponse: headerEditor(modifier) }
 }
 
-export function headerEditor({ set = [], add = [], remove = [] }: HeaderModifier): (headers: string[]) => string[] {
+export function headerEditor({ set = [], add = [], remove = [] }: HeaderModifier): (headers: HeaderList) => string[] {
   // The specification counts only the first of two names that differ in case.
   const firsts = (entries: typeof set): typeof set =>
     entries.filter(({ name }, i) => entries.findIndex((other) => isNamed(other.name, name.toLowerCase())) === i)

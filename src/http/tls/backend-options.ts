@@ -1,6 +1,14 @@
 import { isIP } from 'node:net'
-import { checkServerIdentity, type ConnectionOptions, createSecureContext, type PeerCertificate } from 'node:tls'
-import type { BackendTls } from '../../routing/rule.js'
+import { checkServerIdentity, type ConnectionOptions, type PeerCertificate } from 'node:tls'
+import { trustIn } from './trust.js'
+
+export interface BackendTls {
+  /** The SNI name, and the name that the certificate must have unless `subjectAltNames` are given. */
+  readonly hostname: string
+  /** PEM. Absent for the system's roots. */
+  readonly ca: readonly string[] | undefined
+  readonly subjectAltNames: readonly { readonly type: 'Hostname' | 'URI'; readonly value: string }[]
+}
 
 export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls): ConnectionOptions {
   const hasName = (certificate: PeerCertificate, { type, value }: BackendTls['subjectAltNames'][number]): boolean => {
@@ -11,7 +19,7 @@ export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls): Conne
     return entries.some((entry) => entry.startsWith('DNS:')) && !checkServerIdentity(value, certificate)
   }
   return {
-    secureContext: createSecureContext(ca && { ca: [...ca] }),
+    secureContext: trustIn(ca),
     rejectUnauthorized: true,
     ...(isIP(hostname) === 0 && { servername: hostname }),
     checkServerIdentity(_host, certificate) {

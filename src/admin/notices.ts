@@ -1,0 +1,42 @@
+// Log lines about what a client or a backend can cause as often as it likes.
+import type { Logger } from 'pino'
+import { members } from '../http/grammar.js'
+import { carriesHttp, isProtocol, WEBSOCKET } from '../http/h1/upgrade.js'
+import type { HandshakeFailure } from '../http/tls/terminator.js'
+import { fromClient } from './log.js'
+
+/** Milliseconds between two lines of one kind. */
+const INTERVAL = 10_000
+
+export class Notices {
+  readonly #log: Logger
+  readonly #kinds = new Map<string, { quietUntil: number; suppressed: number }>()
+
+  constructor(log: Logger) {
+    this.#log = log
+  }
+
+  handshakeFailed({ cause, detail, client, servername }: HandshakeFailure): void {
+    const fields = { cause, client, servername: fromClient(servername), error: detail }
+    this.#write('warn', `handshake ${cause}`, fields, 'a TLS handshake failed')
+  }
+
+  upgradeIgnored(offer: string): void {
+    // Some clients offer h2c with every request, and get on without it.
+    const protocol = members(offer).find(
+      (one) => isProtocol(one) && !carriesHttp(one) && one.toLowerCase() !== WEBSOCKET,
+    )
+    if (protocol === undefined) return
+    const message = 'an Upgrade was kept from the backend; to tunnel this protocol, name it with --allow-upgrade'
+    this.#write('warn', 'upgrade', { protocol: fromClient(protocol) }, message)
+  }
+
+  /** `kind` must come from a closed set, or from the configuration. A line says how many before it were left out. */
+  #write(level: 'warn' | 'error', kind: string, fields: object, message: string): void {
+    const now = performance.now()
+    const last = this.#kinds.get(kind)
+    if (last && now < last.quietUntil) return void last.suppressed++
+    this.#kinds.set(kind, { quietUntil: now + INTERVAL, suppressed: 0 })
+    this.#log[level]({ ...fields, suppressed: last?.suppressed || undefined }, message)
+  }
+}

@@ -1,0 +1,34 @@
+import type { ConnectionOptions } from 'node:tls'
+import { Dialer } from '../../http/dial.js'
+import { BACKEND_IDLE_TIMEOUT } from '../../http/limits.js'
+import { createPool } from '../../http/pool.js'
+import type { Pool } from '../../http/stream.js'
+import { type Address, formatAddress } from '../../routing/address.js'
+
+/** One address of a backend. */
+export class Endpoint {
+  readonly label: string
+  /** The connections that any client's request may use. */
+  readonly pool: Pool
+  readonly #dialer: Dialer
+  readonly #http2: boolean
+  /** On the clock of `performance.now()`. Endless once the backend no longer has this address. */
+  avoidUntil = 0
+
+  constructor(address: Address, http2: boolean, tls: ConnectionOptions | undefined) {
+    this.label = formatAddress(address)
+    this.#dialer = new Dialer(address.host, address.port, tls)
+    this.#http2 = http2
+    this.pool = createPool(this.#dialer, http2, BACKEND_IDLE_TIMEOUT)
+  }
+
+  /** Connections for the caller alone, which stay open until it closes them. */
+  privatePool(): Pool {
+    return createPool(this.#dialer, this.#http2, Infinity)
+  }
+
+  close(): void {
+    this.avoidUntil = Infinity
+    this.pool.close()
+  }
+}

@@ -1,0 +1,31 @@
+import type { Pool } from '../../http/stream.js'
+import type { Balancer } from './balancer.js'
+import type { Endpoint } from './endpoint.js'
+
+/**
+ * The backend connections on which one client connection has signed in, as with NTLM. They serve its later requests,
+ * with credentials or without, and nobody else's.
+ */
+export class SignIns {
+  readonly #byBackend = new Map<Balancer, { readonly endpoint: Endpoint; readonly pool: Pool }>()
+
+  /** Where this client is signed in, if that endpoint is still worth trying. */
+  endpointOf(balancer: Balancer, now: number): Endpoint | undefined {
+    const endpoint = this.#byBackend.get(balancer)?.endpoint
+    return endpoint && endpoint.avoidUntil <= now ? endpoint : undefined
+  }
+
+  poolFor(balancer: Balancer, endpoint: Endpoint, signsIn: boolean): Pool {
+    const known = this.#byBackend.get(balancer)
+    if (known?.endpoint === endpoint) return known.pool
+    if (!signsIn) return endpoint.pool
+    known?.pool.close()
+    const pool = endpoint.privatePool()
+    this.#byBackend.set(balancer, { endpoint, pool })
+    return pool
+  }
+
+  close(): void {
+    for (const { pool } of this.#byBackend.values()) pool.close()
+  }
+}

@@ -1,0 +1,61 @@
+import type { Refusal } from '../http/message.js'
+import { HttpServer, type ServerTls } from '../http/server.js'
+import type { Peer, PeerHandler, ServerStream } from '../http/stream.js'
+import type { Binding } from '../routing/table.js'
+import type { Client } from './client.js'
+import { Exchange } from './exchange.js'
+import { handle, type Services } from './handler.js'
+
+export interface PortContext extends Services {
+  readonly isTrusted: (address: string) => boolean
+  readonly allowedUpgrades: readonly string[]
+  readonly tlsSecret: string
+}
+
+/** One listening socket, and the listeners that share it. */
+export class Port {
+  readonly server: HttpServer
+  readonly #context: PortContext
+  /** Each request reads it once, so a new one takes effect in one step. */
+  binding: Binding
+
+  constructor(binding: Binding, context: PortContext) {
+    this.binding = binding
+    this.#context = context
+    const tls: ServerTls = {
+      secret: context.tlsSecret,
+      // Only a listener with no hostname can serve a client that sends no name.
+      identityFor: (servername = '') => this.binding.listeners.get(servername),
+      onFailure: (failure) => context.observer.handshakeFailed(failure),
+    }
+    this.server = new HttpServer({
+      upgrades: context.allowedUpgrades,
+      accept: (peer) => this.#accept(peer),
+      tls: binding.scheme === 'https' ? tls : undefined,
+    })
+  }
+
+  #accept({ address, servername }: Peer): PeerHandler {
+    const trusted = this.#context.isTrusted(address)
+    const client: Client = { address, trusted, scheme: this.binding.scheme, servername, signIns: undefined }
+    return {
+      onStream: (stream) => this.#serve(stream, client),
+      onRefusal: (refusal) => this.#report(refusal, client),
+      onClose: () => client.signIns?.close(),
+    }
+  }
+
+  #serve(stream: ServerStream, client: Client): void {
+    const exchange = new Exchange(stream, client, this.#context.observer)
+    try {
+      handle(exchange, this.binding, this.#context)
+    } catch (error) {
+      this.#context.observer.crashed(error)
+      exchange.cut('an internal error')
+    }
+  }
+
+  #report({ status, text }: Refusal, client: Client): void {
+    this.#context.observer.finished({ client, status, began: performance.now(), error: text })
+  }
+}
