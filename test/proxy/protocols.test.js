@@ -11,32 +11,24 @@ import { WebSocket, WebSocketServer } from 'ws'
 import { authority } from '../support/certificates.js'
 import { gateway } from '../support/gateway.js'
 import { backend, connect, corsOf, freePort, listen, rawBackend, send, until } from '../support/http.js'
+import { http2Session } from '../support/http2.js'
 import {
   APP,
   caBundle,
   cors,
   corsPolicy,
   gatewayOf,
-  httpRoute,
+  on,
   policyRef,
   rules,
   secret,
+  secured,
   service,
   slices,
   tlsPolicy,
-  to,
 } from '../support/manifests.js'
 
 const { ca, issue } = await authority()
-const secured = (name, hostname, ...secrets) => ({
-  name,
-  hostname,
-  port: 443,
-  protocol: 'HTTPS',
-  tls: { certificateRefs: secrets.map((name) => ({ name })) },
-})
-const on = (sectionName, rule = {}, spec) =>
-  httpRoute(sectionName, { parentRefs: [{ name: 'g', sectionName }], rules: [{ backendRefs: to(), ...rule }], ...spec })
 const overTls = async (t, api, rule) =>
   gateway(
     t,
@@ -48,17 +40,7 @@ const overTls = async (t, api, rule) =>
     { backends: { api: api.url } },
   )
 
-function session(t, url, servername) {
-  const client = http2.connect(url, { ca, servername, maxSendHeaderBlockLength: 2 ** 20 }).on('error', () => {})
-  t.teardown(() => client.destroy())
-  const ask = async (headers, body) => {
-    const stream = client.request(headers, { endStream: body === undefined })
-    if (body !== undefined) stream.end(body)
-    const [fields] = await once(stream, 'response')
-    return { status: fields[':status'], headers: fields, body: await text(stream) }
-  }
-  return { client, ask }
-}
+const session = (t, url, servername) => http2Session(t, url, { ca, servername })
 
 async function websocketBackend(t) {
   const server = createServer()

@@ -77,3 +77,19 @@ export function folder(t, files = {}) {
   }
   return root
 }
+
+/** An HTTPS listener. */
+export const secured = (name, hostname, ...secrets) => ({
+  name,
+  hostname,
+  port: 443,
+  protocol: 'HTTPS',
+  tls: { certificateRefs: secrets.map((name) => ({ name })) },
+})
+
+/** A route on one listener of the Gateway `g`. */
+export const on = (sectionName, rule = {}, spec) =>
+  httpRoute(sectionName, { parentRefs: [{ name: 'g', sectionName }], rules: [{ backendRefs: to(), ...rule }], ...spec })
+
+/** The Service `api`, spoken to in HTTP/2. */
+export const h2c = (...endpoints) => [service('api', [{ port: 80, appProtocol: 'h2c' }]), ...slices('api', endpoints)]
