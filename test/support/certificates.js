@@ -2,40 +2,35 @@ import { KeyObject, webcrypto } from 'node:crypto'
 import * as x509 from '@peculiar/x509'
 
 x509.cryptoProvider.set(webcrypto)
-const signingAlgorithm = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }
-const newKeys = () => webcrypto.subtle.generateKey(signingAlgorithm, true, ['sign', 'verify'])
+const EC = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' }
+const RSA = { name: 'RSASSA-PKCS1-v1_5', hash: 'SHA-256', modulusLength: 2048, publicExponent: Uint8Array.of(1, 0, 1) }
 
-/** A new certificate authority. `issue` takes DNS names, IP addresses and URIs. */
-export async function authority() {
-  const keys = await newKeys()
-  const name = `CN=test-${webcrypto.randomUUID()}`
-  const notBefore = new Date(Date.now() - 60_000)
-  const extensions = [new x509.BasicConstraintsExtension(true, undefined, true)]
-  const root = await x509.X509CertificateGenerator.createSelfSigned({
-    name,
-    keys,
-    notBefore,
-    signingAlgorithm,
-    extensions,
+/** Signed by `issuer`, or with none by itself. */
+async function certify(issuer, subject, extension, algorithm) {
+  const { publicKey, privateKey } = await webcrypto.subtle.generateKey(algorithm, true, ['sign', 'verify'])
+  const certificate = await x509.X509CertificateGenerator.create({
+    subject,
+    issuer: issuer?.subject ?? subject,
+    publicKey,
+    signingKey: issuer?.privateKey ?? privateKey,
+    notBefore: new Date(Date.now() - 60_000),
+    signingAlgorithm: EC,
+    extensions: [extension],
   })
-  async function issue(...names) {
-    const { publicKey, privateKey } = await newKeys()
-    const typeOf = (value) => (value.includes('://') ? 'url' : /^[\d.]+$/.test(value) ? 'ip' : 'dns')
-    const certificate = await x509.X509CertificateGenerator.create({
-      ...{
-        subject: `CN=${names[0]}`,
-        issuer: name,
-        publicKey,
-        signingKey: keys.privateKey,
-        notBefore,
-        signingAlgorithm,
-      },
-      extensions: [new x509.SubjectAlternativeNameExtension(names.map((value) => ({ type: typeOf(value), value })))],
-    })
-    return {
-      cert: certificate.toString('pem'),
-      key: KeyObject.from(privateKey).export({ type: 'pkcs8', format: 'pem' }),
+  return { subject, privateKey, pem: certificate.toString('pem') }
+}
+
+/** A new certificate authority, under `parent` if given. `issue` takes DNS names, IP addresses and URIs. */
+export async function authority(parent) {
+  const constraints = new x509.BasicConstraintsExtension(true, undefined, true)
+  const own = await certify(parent?.own, `CN=test-${webcrypto.randomUUID()}`, constraints, EC)
+  const issuer =
+    (algorithm) =>
+    async (...names) => {
+      const typeOf = (value) => (value.includes('://') ? 'url' : /^[\d.]+$/.test(value) ? 'ip' : 'dns')
+      const extension = new x509.SubjectAlternativeNameExtension(names.map((value) => ({ type: typeOf(value), value })))
+      const { pem, privateKey } = await certify(own, `CN=${names[0]}`, extension, algorithm)
+      return { cert: pem, key: KeyObject.from(privateKey).export({ type: 'pkcs8', format: 'pem' }) }
     }
-  }
-  return { ca: root.toString('pem'), issue }
+  return { own, ca: own.pem, issue: issuer(EC), issueRsa: issuer(RSA) }
 }
