@@ -1,22 +1,50 @@
+import { spawn } from 'node:child_process'
 import { openSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { nginx } from '../test/peers/nginx.js'
 import { launch, PEERS, prepare } from '../test/peers/peers.js'
+import { authority } from '../test/support/certificates.js'
 import { freePort } from '../test/support/http.js'
-import { cors, prefix, rules, toYaml } from '../test/support/manifests.js'
+import { cors, gatewayOf, on, prefix, rules, secret, secured, toYaml } from '../test/support/manifests.js'
+import { BASELINE, buildBaseline } from './baseline.js'
 import {
   compete,
   FORWARDED,
+  LARGE,
   LOAD_CPU,
   policyFor,
+  POST,
   PREFLIGHT,
   printTable,
   PROXY_CPU,
   ratio,
+  residentMb,
   startCorsway,
 } from './rig.js'
 
-const yaml = toYaml(rules({ matches: prefix('/api'), filters: [cors(policyFor())] }))
+const rule = { matches: prefix('/api'), filters: [cors(policyFor())] }
+const yaml = toYaml(rules(rule))
 const stopAll = (entries) => Promise.all(entries.map(({ server }) => server.stop()))
+
+/** The first is Corsway. */
+function printResults(title, results) {
+  const rows = results.map((one, i) => [
+    one.name,
+    one.perCpuSecond,
+    1e6 / one.perCpuSecond,
+    one.p99,
+    one.memory,
+    i > 0 ? ratio(results[0], one) : '',
+  ])
+  printTable(title, ['Proxy', 'Requests a CPU second', 'µs each', 'p99, ms', 'Memory, MB', 'Corsway against it'], rows)
+}
+
+const setupFor = async (backend) => ({
+  routes: [{ name: 'api', path: '/api', policy: policyFor() }],
+  port: await freePort(),
+  backendPort: backend.port,
+})
 
 export async function proxies(backend) {
   const log = openSync(join(backend.cwd, 'access.log'), 'w')
@@ -26,33 +54,56 @@ export async function proxies(backend) {
   ]
   for (const peer of PEERS) {
     const name = `${peer.name} ${prepare(peer)}`
-    const setup = {
-      routes: [{ name: 'api', path: '/api', policy: policyFor() }],
-      port: await freePort(),
-      backendPort: backend.port,
-    }
-    entries.push({ name, server: await launch(peer, setup, { cpus: PROXY_CPU }) })
+    entries.push({ name, server: await launch(peer, await setupFor(backend), { cpus: PROXY_CPU }) })
   }
   for (const [title, load] of [
     ['Forwarded requests', FORWARDED],
     ['Preflights', PREFLIGHT],
   ]) {
-    const results = await compete(entries, load)
-    const rows = results.map((one, i) => [
-      one.name,
-      one.perCpuSecond,
-      1e6 / one.perCpuSecond,
-      one.p99,
-      one.memory,
-      i > 0 ? ratio(results[0], one) : '',
-    ])
-    printTable(
-      title,
-      ['Proxy', 'Requests a CPU second', 'µs each', 'p99, ms', 'Memory, MB', 'Corsway against it'],
-      rows,
-    )
+    printResults(title, await compete(entries, load))
   }
   await stopAll(entries)
+}
+
+export async function http2(backend) {
+  const { ca, issue } = await authority()
+  const keyPair = await issue('api.example')
+  const objects = [gatewayOf('g', [secured('any', undefined, 's')]), secret('s', keyPair), on('any', rule)]
+  const overTls = (server) => ({ ...server, ca, url: server.url.replace('http:', 'https:') })
+  const theirs = await launch(nginx, { ...(await setupFor(backend)), keyPair }, { cpus: PROXY_CPU })
+  const entries = [
+    { name: 'Corsway', server: overTls(await startCorsway(backend, toYaml(objects), { secure: true })) },
+    { name: `nginx ${prepare(nginx)}`, server: overTls(theirs) },
+  ]
+  printResults('Forwarded from HTTP/2 over TLS', await compete(entries, FORWARDED))
+  await stopAll(entries)
+}
+
+export async function bodies(backend) {
+  const entries = [
+    { name: 'Corsway', server: await startCorsway(backend, yaml) },
+    { name: `Corsway at ${BASELINE}`, server: await startCorsway(backend, yaml, { cli: buildBaseline() }) },
+    { name: `nginx ${prepare(nginx)}`, server: await launch(nginx, await setupFor(backend), { cpus: PROXY_CPU }) },
+  ]
+  for (const [title, load] of Object.entries({
+    'No body': FORWARDED,
+    'A POST of 1 KiB': POST,
+    'A response of 1 MiB': LARGE,
+  })) {
+    printResults(title, await compete(entries, load))
+  }
+  await stopAll(entries)
+}
+
+export async function memory(backend) {
+  const bare = spawn(process.execPath, ['-e', 'setInterval(() => {}, 1000)'])
+  const server = await startCorsway(backend, yaml, { admin: false })
+  await sleep(10_000)
+  const idle = [residentMb(bare.pid), residentMb(server.pid)]
+  bare.kill()
+  const [loaded] = await compete([{ server }], FORWARDED)
+  printTable('Memory with one route and no admin port, MB', ['Bare Node', 'Idle', 'Loaded'], [[...idle, loaded.memory]])
+  await server.stop()
 }
 
 export async function workers(backend) {

@@ -14,6 +14,7 @@ export const LOAD_CPU = '1'
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9)
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2)
 const CONNECTIONS = 64
+const STREAMS = 8
 const TICKS_PER_SECOND = Number(execFileSync('getconf', ['CLK_TCK']))
 
 export const ORIGIN = 'https://eu.app.example'
@@ -50,6 +51,13 @@ export const PREFLIGHT = {
   },
 }
 
+export const POST = {
+  method: 'POST',
+  headers: { ...FORWARDED.headers, 'Content-Type': 'application/json', 'Content-Length': 1024 },
+  body: 'x'.repeat(1024),
+}
+export const LARGE = { ...FORWARDED, path: '/large' }
+
 export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
 
 function processTree(pid) {
@@ -75,8 +83,13 @@ export async function startBackend() {
   const body = JSON.stringify({
     items: Array.from({ length: 8 }, (_, id) => ({ id, name: `item ${id}`, price: 100 + id })),
   })
-  const server = `server { listen 127.0.0.1:${port}; default_type application/json; add_header X-Request-Id $connection_requests; return 200 '${body}'; }`
-  const backend = { name: 'the backend', command: nginxCommand, files: () => ({ 'nginx.conf': nginxFile([server]) }) }
+  const server = `server {
+    listen 127.0.0.1:${port}; default_type application/json; add_header X-Request-Id $connection_requests;
+    location / { return 200 '${body}'; }
+    location /api/large { sendfile on; root .; try_files /large =404; }
+  }`
+  const files = () => ({ 'nginx.conf': nginxFile([server]), large: Buffer.alloc(2 ** 20) })
+  const backend = { name: 'the backend', command: nginxCommand, files }
   return { port, ...(await launch(backend, { port }, { cpus: LOAD_CPU })) }
 }
 
@@ -98,13 +111,20 @@ export function manyRoutes(count, by) {
 export async function startCorsway(
   backend,
   yaml,
-  { flags = ['--no-access-log'], cpus = PROXY_CPU, stdout, node = [] } = {},
+  { flags = ['--no-access-log'], cpus = PROXY_CPU, stdout, node = [], cli = CLI, admin = true, secure = false } = {},
 ) {
   const [port, adminPort] = [await freePort(), await freePort()]
-  const args = `serve --config routes.yaml --port ${port} --admin-port ${adminPort} --backend api=http://127.0.0.1:${backend.port}`
+  const args = `serve --config routes.yaml ${secure ? '--port-map 443=' : '--port '}${port} --backend api=http://127.0.0.1:${backend.port}`
   const peer = {
     name: 'Corsway',
-    command: [process.execPath, ...node, CLI, ...args.split(' '), ...flags],
+    command: [
+      process.execPath,
+      ...node,
+      cli,
+      ...args.split(' '),
+      ...(admin ? ['--admin-port', adminPort] : []),
+      ...flags,
+    ],
     files: () => ({ 'routes.yaml': yaml }),
   }
   const server = await launch(peer, { port }, { cpus, stdout })
@@ -117,19 +137,14 @@ export async function startCorsway(
 
 const ONE_TARGET = [{ host: 'api.example', base: '/api' }]
 
-/** One round. Undefined if it had any error. */
-export async function round(server, { method, headers }, { targets = ONE_TARGET, seconds = SECONDS } = {}) {
-  const pathOf = ({ base }) => `${base}/items?page=2`
-  const probe = await send(server.url + pathOf(targets.at(-1)), {
-    method,
-    headers: { ...headers, Host: targets.at(-1).host },
-  })
-  if (probe.status >= 300 || probe.headers['access-control-allow-origin'] !== ORIGIN)
-    throw new Error(`${server.url} does not apply the policy`)
+const onLoadCpu = async (...command) =>
+  (await promisify(execFile)('taskset', ['--cpu-list', LOAD_CPU, ...command])).stdout
 
+/** Times are in microseconds. */
+async function wrk(server, { method, headers, body = '' }, requested, seconds) {
   const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`)
-  const requests = targets.map((target) =>
-    JSON.stringify(`${method} ${pathOf(target)} HTTP/1.1\r\nHost: ${target.host}\r\n${lines.join('')}\r\n`),
+  const requests = requested.map(({ host, path }) =>
+    JSON.stringify(`${method} ${path} HTTP/1.1\r\nHost: ${host}\r\n${lines.join('')}\r\n${body}`),
   )
   const script = join(server.cwd, 'load.lua')
   writeFileSync(
@@ -141,10 +156,7 @@ export async function round(server, { method, headers }, { targets = ONE_TARGET,
       print(string.format("RESULT %d %d %d %d", summary.requests, summary.duration, latency:percentile(99), e.connect + e.read + e.write + e.status + e.timeout))
     end`,
   )
-  const before = cpuSeconds(server.pid)
-  const wrk = [
-    '--cpu-list',
-    LOAD_CPU,
+  const output = await onLoadCpu(
     'wrk',
     '-t1',
     `-c${CONNECTIONS}`,
@@ -154,17 +166,52 @@ export async function round(server, { method, headers }, { targets = ONE_TARGET,
     '-s',
     script,
     server.url,
-  ]
-  const { stdout } = await promisify(execFile)('taskset', wrk)
+  )
+  const [count, time, p99, errors] = /RESULT (.*)/.exec(output)[1].split(' ').map(Number)
+  return { count, time, p99, errors }
+}
+
+/** As many requests in flight as with wrk, as streams on a few connections. */
+async function h2load(server, { headers }, [{ host, path }], seconds) {
+  const fields = Object.entries({ ...headers, ':authority': host }).filter(([name]) => name !== 'Connection')
+  const log = join(server.cwd, 'h2load.tsv')
+  writeFileSync(log, '')
+  const flags = [`-c${CONNECTIONS / STREAMS}`, `-m${STREAMS}`, `-D${seconds}`, `--log-file=${log}`]
+  const output = await onLoadCpu(
+    'h2load',
+    ...flags,
+    ...fields.flatMap((field) => ['-H', field.join(': ')]),
+    server.url + path,
+  )
+  if (!output.includes('Application protocol: h2')) throw new Error(`${server.url} does not speak HTTP/2`)
+  const rows = readFileSync(log, 'utf8')
+    .trim()
+    .split('\n')
+    .map((row) => row.split('\t'))
+  const times = rows.map((row) => Number(row[2])).sort((a, b) => a - b)
+  const errors = Number(/(\d+) failed/.exec(output)[1])
+  return { count: times.length, time: seconds * 1e6, p99: times[Math.floor(times.length * 0.99)], errors }
+}
+
+/** One round, over HTTP/2 if the server speaks TLS. Undefined if it had any error. */
+export async function round(server, load, { targets = ONE_TARGET, seconds = SECONDS } = {}) {
+  const { method, headers, body, path = '/items?page=2' } = load
+  const requested = targets.map(({ host, base }) => ({ host, path: base + path }))
+  const last = requested.at(-1)
+  const probe = await send(server.url + last.path, {
+    method,
+    body,
+    ca: server.ca,
+    headers: { ...headers, Host: last.host },
+  })
+  if (probe.status >= 300 || probe.headers['access-control-allow-origin'] !== ORIGIN)
+    throw new Error(`${server.url} does not apply the policy`)
+
+  const before = cpuSeconds(server.pid)
+  const { count, time, p99, errors } = await (server.ca ? h2load : wrk)(server, load, requested, seconds)
   const cpu = cpuSeconds(server.pid) - before
-  const [count, microseconds, p99, errors] = /RESULT (.*)/.exec(stdout)[1].split(' ').map(Number)
   if (errors > 0 || count === 0) return void console.error(`A round is void: ${errors} errors in ${count} requests.`)
-  return {
-    perCpuSecond: count / cpu,
-    perSecond: count / (microseconds / 1e6),
-    p99: p99 / 1000,
-    memory: residentMb(server.pid),
-  }
+  return { perCpuSecond: count / cpu, perSecond: count / (time / 1e6), p99: p99 / 1000, memory: residentMb(server.pid) }
 }
 
 /** Warms each entry up, lets them take turns, and gives each one's medians and rounds. */

@@ -1,17 +1,19 @@
-// `npm run bench [SECTION]...`. It needs Linux, two cores, wrk, and the peers of test/peers.
+// `npm run bench [SECTION]...`. It needs Linux, two cores, wrk, h2load, and the peers of test/peers.
 import { spawnSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { nginx } from '../test/peers/nginx.js'
 import { prepare } from '../test/peers/peers.js'
 import { library } from './library.js'
-import { proxies, workers } from './proxies.js'
+import { bodies, http2, memory, proxies, workers } from './proxies.js'
 import { LOAD_CPU, ROUNDS, SECONDS, startBackend } from './rig.js'
 import { loading, reload, routes } from './routes.js'
 
-const SECTIONS = { proxies, routes, loading, reload, library, workers }
+const SECTIONS = { proxies, http2, bodies, memory, routes, loading, reload, library, workers }
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS)
 if (!chosen.every((name) => name in SECTIONS)) throw new Error(`the sections are ${Object.keys(SECTIONS).join(', ')}`)
 if (spawnSync('wrk', ['--version']).error) throw new Error('wrk is not installed; run: apt-get install wrk')
+if (spawnSync('h2load', ['--version']).error)
+  throw new Error('h2load is not installed; run: apt-get install nghttp2-client')
 prepare(nginx)
 
 console.log(

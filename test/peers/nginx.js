@@ -49,7 +49,7 @@ export const nginx = {
   install: 'apt-get install nginx-light',
   version: ['nginx', '-v'],
   command: nginxCommand,
-  files({ routes, port, backendPort }) {
+  files({ routes, port, backendPort, keyPair }) {
     const locations = routes.map(location)
     const config = nginxFile([
       'variables_hash_max_size 4096;',
@@ -58,7 +58,8 @@ export const nginx = {
       locations.map(({ maps }) => maps),
       'server {',
       indent([
-        `listen 127.0.0.1:${port};`,
+        `listen 127.0.0.1:${port}${keyPair ? ' ssl http2' : ''};`,
+        keyPair && 'ssl_certificate cert.pem; ssl_certificate_key key.pem; ssl_protocols TLSv1.3;',
         'proxy_http_version 1.1;',
         'proxy_set_header Connection "";',
         'proxy_set_header Host $http_host;',
@@ -69,6 +70,6 @@ export const nginx = {
       ]),
       '}',
     ])
-    return { 'nginx.conf': config }
+    return { 'nginx.conf': config, ...(keyPair && { 'cert.pem': keyPair.cert, 'key.pem': keyPair.key }) }
   },
 }
