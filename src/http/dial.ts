@@ -1,5 +1,6 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
+import { READ_BUFFER } from './lent.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from './limits.js'
 import type { Failure } from './stream.js'
 
@@ -7,9 +8,6 @@ export interface DialEvents {
   onConnected(): void
   onUnreachable(failure: Failure): void
 }
-
-/** Every backend connection reads into this, which spares an allocation for each read. */
-const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
 
 /** Opens connections to one backend address. */
 export class Dialer {

@@ -56,6 +56,7 @@ export interface ClientListener {
   onBackendReady(): void
   onInterim(status: number, fields: Fields): void
   onHead(head: ResponseHead): void
+  /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
   onPiece(piece: Piece): boolean
   onEnd(trailers: Fields): void
   onTunnel(fields: Fields, tunnel: Tunnel): void

@@ -112,7 +112,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   }
 
   onPiece(piece: Piece): void {
-    if (this.#listener?.onPiece(typeof piece === 'string' ? piece : Buffer.from(piece)) === false) this.#pause()
+    if (this.#listener?.onPiece(piece) === false) this.#pause()
   }
 
   onEnd(trailers: Fields): void {

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
+import { writeLent } from '../lent.js'
 import type { Piece } from '../message.js'
 import { CHUNK_END, chunkStart } from './writer.js'
 
@@ -42,7 +43,7 @@ export class Outbox implements Flushable {
     const socket = this.#socket
     socket.cork()
     this.send()
-    if (socket.writable) socket.write(piece)
+    if (socket.writable) writeLent(socket, piece)
     if (chunked && socket.writable) socket.write(CHUNK_END, 'latin1')
     socket.uncork()
   }

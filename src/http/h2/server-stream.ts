@@ -1,5 +1,6 @@
 import type { ServerHttp2Stream } from 'node:http2'
 import { firstValue } from '../fields.js'
+import { writeLent } from '../lent.js'
 import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'
 import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
 import { watchForEndOfStream } from './end-of-stream.js'
@@ -96,9 +97,12 @@ export class Http2ServerStream implements ServerStream {
     const stream = this.#stream
     if (!stream.writable) return true
     this.#unwritten -= piece.length
-    // The last piece and the end then share a frame.
-    if (this.#unwritten === 0) stream.end(piece, 'latin1')
-    if (this.#unwritten === 0 || stream.write(piece, 'latin1')) return true
+    if (typeof piece === 'string' && this.#unwritten === 0) {
+      // The last piece and the end then share a frame.
+      stream.end(piece, 'latin1')
+      return true
+    }
+    if (typeof piece === 'string' ? stream.write(piece, 'latin1') : writeLent(stream, piece)) return true
     if (!this.#hearsDrain) stream.on('drain', () => this.#responded || this.#watcher?.onClientReady())
     this.#hearsDrain = true
     return false

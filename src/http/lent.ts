@@ -1,0 +1,22 @@
+// A backend's bytes are read into one shared buffer, and only lent to whoever hears of them.
+import type { Writable } from 'node:stream'
+
+/** Every backend connection reads into this, which spares an allocation for each read. */
+export const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
+
+/** A smaller piece gets a buffer of its own size, so that none holds on to many times its bytes. */
+const MIN_SLAB_USE = READ_BUFFER.length / 4
+
+const MAX_SPARE_SLABS = 64
+const spare: Buffer[] = []
+
+/** Writes bytes that may be lent. Their copy goes into a buffer that is used again: a new one costs more than the write. */
+export function writeLent(target: Writable, bytes: Buffer): boolean {
+  if (bytes.buffer !== READ_BUFFER.buffer) return target.write(bytes)
+  if (bytes.length < MIN_SLAB_USE) return target.write(Buffer.from(bytes))
+  const slab = spare.pop() ?? Buffer.allocUnsafeSlow(READ_BUFFER.length)
+  return target.write(slab.subarray(0, bytes.copy(slab)), (error) => {
+    // After a failure, there is no telling whether the bytes are still waiting somewhere.
+    if (!error && !target.destroyed && spare.length < MAX_SPARE_SLABS) spare.push(slab)
+  })
+}
