@@ -1,13 +1,10 @@
 // Counted in plain numbers, and turned into series only for a scrape: prom-client hashes the labels of each increment.
-import type { MetricObjectWithValues, MetricValueWithName } from 'prom-client'
 import { CORS_REASONS } from '../cors/decision.js'
 import type { HandshakeCause } from '../http/tls/terminator.js'
 import type { BackendFailure } from '../proxy/backends/failure.js'
 import type { Outcome } from '../proxy/observer.js'
 import type { Rule } from '../routing/rule.js'
-
-export type Metric = MetricObjectWithValues<MetricValueWithName<string>>
-type Series = Metric['values'][number]
+import { Counts, type Metric, metric, type Series } from './metric.js'
 
 /** In seconds. */
 const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, Infinity]
@@ -40,7 +37,7 @@ export class TrafficMetrics {
   readonly #byKey = new Map<string, Tally>()
   readonly #byRule = new WeakMap<Rule, number[]>()
   readonly #failures = new Map<string, Map<string, number>>()
-  readonly #handshakeFailures = new Map<HandshakeCause, number>()
+  readonly #handshakeFailures = new Counts<'cause'>()
 
   record({ rule, status, corsReason }: Outcome, milliseconds: number): void {
     const counts = rule ? (this.#byRule.get(rule) ?? this.#countsOf(rule)) : this.#unrouted.counts
@@ -64,7 +61,7 @@ export class TrafficMetrics {
   }
 
   recordHandshakeFailure(cause: HandshakeCause): void {
-    this.#handshakeFailures.set(cause, (this.#handshakeFailures.get(cause) ?? 0) + 1)
+    this.#handshakeFailures.add({ cause })
   }
 
   /** Drops the series of rules that are gone, so that routes which come and go do not pile up. */
@@ -90,7 +87,7 @@ export class TrafficMetrics {
     const failures = [...this.#failures].flatMap(([backend, causes]) =>
       Array.from(causes, ([cause, value]) => ({ labels: { backend, cause }, value })),
     )
-    const handshakes = Array.from(this.#handshakeFailures, ([cause, value]) => ({ labels: { cause }, value }))
+    const handshakes = this.#handshakeFailures.series()
     return [
       metric('corsway_requests_total', 'counter', 'Requests, by rule and status code.', tallies.flatMap(byCode)),
       metric(DURATION, 'histogram', 'Time from a request to the end of its response.', tallies.flatMap(histogram)),
@@ -140,9 +137,4 @@ function histogram({ labels, counts }: Tally): Series[] {
   }))
   const sum = { metricName: `${DURATION}_sum`, labels, value: counts[SECONDS] ?? 0 }
   return [...cumulative, sum, { metricName: `${DURATION}_count`, labels, value: count }]
-}
-
-function metric(name: string, type: 'counter' | 'histogram', help: string, values: Series[]): Metric {
-  // prom-client declares the type as an enum, and uses these strings.
-  return { name, help, type, aggregator: 'sum', values } as unknown as Metric
 }

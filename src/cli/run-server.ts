@@ -1,6 +1,6 @@
 // Ties a server to this process: its signals, and its exit status.
 import type { Logger } from 'pino'
-import type { ControlMetrics } from '../admin/metrics.js'
+import type { ControlMetrics } from '../admin/control-metrics.js'
 import { printable } from '../text/quote.js'
 import { Refusal, Server, type ServerOptions } from '../server/server.js'
 import type { Source } from '../sources/configuration.js'

@@ -151,7 +151,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
   const [{ runServer }, { createLog }, { ControlMetrics }, { flagSource, inFlagTerms, UPSTREAM }] = await Promise.all([
     import('./run-server.js'),
     import('../admin/log.js'),
-    import('../admin/metrics.js'),
+    import('../admin/control-metrics.js'),
     import('../sources/flags.js'),
   ])
   const { host, port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
@@ -165,8 +165,8 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       { kubeconfig, gateway, publishService, lease },
       {
         log,
-        onError: (kind, cause) => metrics.kubernetesErrors.inc({ kind, cause }),
-        onLeadership: (leading) => metrics.leader.set(Number(leading)),
+        onError: (kind, cause) => metrics.kubernetesErrors.add({ kind, cause }),
+        onLeadership: (leading) => (metrics.leader = leading),
       },
     )
   }

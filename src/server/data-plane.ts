@@ -1,8 +1,8 @@
 import type { Logger } from 'pino'
 import { logRequest } from '../admin/log.js'
-import { collectProcessMetrics } from '../admin/metrics.js'
 import { Notices } from '../admin/notices.js'
-import { type Metric, TrafficMetrics } from '../admin/traffic-metrics.js'
+import type { Metric } from '../admin/metric.js'
+import { TrafficMetrics } from '../admin/traffic-metrics.js'
 import type { Observer, Outcome } from '../proxy/observer.js'
 import { type Applied, Proxy } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
@@ -38,7 +38,9 @@ export function createLocalDataPlane(
   keepTickShape()
   const traffic = new TrafficMetrics()
   const notices = new Notices(log)
-  const processMetrics = options.processMetrics ? collectProcessMetrics() : undefined
+  const processMetrics = options.processMetrics
+    ? import('../admin/exposition.js').then(({ collectProcessMetrics }) => collectProcessMetrics())
+    : undefined
   const observer: Observer = {
     finished(outcome) {
       const milliseconds = performance.now() - outcome.began
@@ -63,7 +65,7 @@ export function createLocalDataPlane(
       if (partial || Object.keys(applied.unbound).length === 0) traffic.retain(table.rules)
       return applied
     },
-    metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.()) ?? [])]],
+    metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.then((collect) => collect())) ?? [])]],
     discourage: () => proxy.discourage(),
     close: () => proxy.close(options.drainTimeout),
   }

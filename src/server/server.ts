@@ -3,8 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import type { Logger } from 'pino'
-import { createAdmin } from '../admin/admin.js'
-import type { ControlMetrics } from '../admin/metrics.js'
+import type { ControlMetrics } from '../admin/control-metrics.js'
 import { bindFault } from '../proxy/bind-fault.js'
 import type { Outcome } from '../proxy/observer.js'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
@@ -70,11 +69,15 @@ export class Server {
     const planeOptions = { ...traffic, processMetrics: admin !== undefined, tlsSecret: randomBytes(32).toString('hex') }
     const plane = (this.#plane =
       workers > 1
-        ? new (await import('./workers.js')).Workers(workers, planeOptions, this.#log, () =>
-            this.#metrics.workerRestarts.inc(),
+        ? new (await import('./workers.js')).Workers(
+            workers,
+            planeOptions,
+            this.#log,
+            () => this.#metrics.workerRestarts++,
           )
         : createLocalDataPlane(planeOptions, this.#log, onOutcome))
     if (admin) {
+      const { createAdmin } = await import('../admin/admin.js')
       this.#admin = createAdmin({
         notReady: () => (this.#stopping ? 'shutting down' : this.#compiled ? undefined : 'no configuration yet'),
         metrics: async () => this.#metrics.render(await plane.metrics()),
@@ -129,12 +132,12 @@ export class Server {
   async #reload(configuration: Configuration, plane: DataPlane): Promise<void> {
     try {
       await this.#serve(configuration, plane)
-      this.#metrics.reloads.inc({ result: 'success' })
+      this.#metrics.reloads.add({ result: 'success' })
     } catch (error) {
       const errors = error instanceof Refusal ? error.lines.slice(0, MAX_LOGGED) : [String(error)]
       this.#log.error({ errors }, 'configuration refused; the last good one is still serving')
-      this.#metrics.reloads.inc({ result: 'failure' })
-      this.#metrics.lastReloadOk.set(0)
+      this.#metrics.reloads.add({ result: 'failure' })
+      this.#metrics.lastReloadOk = false
     }
   }
 
@@ -155,9 +158,9 @@ export class Server {
     const first = !this.#compiled
     this.#compiled = compiled
     this.urls = urls
-    this.#metrics.lastReloadOk.set(1)
-    this.#metrics.lastLoaded.setToCurrentTime()
-    this.#metrics.routes.set(compiled.routes.length)
+    this.#metrics.lastReloadOk = true
+    this.#metrics.lastLoaded = Date.now()
+    this.#metrics.routes = compiled.routes.length
     this.#logNewWarnings(reported, configuration)
     this.#log.info({ urls, routes: compiled.routes.length }, first ? 'listening' : 'configuration reloaded')
     this.#source.served?.(reported)

@@ -1,4 +1,4 @@
-import type { Metric } from '../admin/traffic-metrics.js'
+import type { Metric } from '../admin/metric.js'
 import type { Applied } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { CompileOptions } from '../compile/options.js'

@@ -1,5 +1,5 @@
 import t from 'tap'
-import { ControlMetrics } from '../../dist/src/admin/metrics.js'
+import { ControlMetrics } from '../../dist/src/admin/control-metrics.js'
 import { TrafficMetrics } from '../../dist/src/admin/traffic-metrics.js'
 
 t.test('a scrape of many rules is whole, and gives requests turns meanwhile', async (t) => {
