@@ -8,6 +8,7 @@ import { type Applied, Proxy } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
 import { keepTickShape } from './tick-shape.js'
+import { limitYoungGeneration } from './young-generation.js'
 
 export interface DataPlaneOptions {
   readonly accessLog: boolean
@@ -36,6 +37,7 @@ export function createLocalDataPlane(
   onOutcome?: (outcome: Outcome) => void,
 ): DataPlane {
   keepTickShape()
+  limitYoungGeneration()
   const traffic = new TrafficMetrics()
   const notices = new Notices(log)
   const processMetrics = options.processMetrics
