@@ -24,9 +24,12 @@ export function isPolicyHeader(name: string): boolean {
   return isCorsHeader(name) || isNamed(name, 'vary')
 }
 
-/** Whether the header has this name, given in lower case. Most names differ in length, which is cheap to see. */
+/** Whether the header has this name, given in lower case. Most differ in length or last letter, which is cheap to see. */
 export function isNamed(name: string, lowerCaseName: string): boolean {
-  return name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName
+  const last = name.length - 1
+  if (last + 1 !== lowerCaseName.length || (name.charCodeAt(last) | 32) !== (lowerCaseName.charCodeAt(last) | 32))
+    return false
+  return name.toLowerCase() === lowerCaseName
 }
 
 export function varyWithOrigin(vary: string): string {

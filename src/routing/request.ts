@@ -42,14 +42,15 @@ export function readRequest(method: string, target: string, host: string, fields
   const mark = target.indexOf('?')
   const written = mark < 0 ? target : target.slice(0, mark)
   // A backend may cut the path at a `#`, and then serve one that no rule matched.
-  if (!AUTHORITY.test(host) || written.includes('#')) return undefined
+  const hostname = written.includes('#') ? undefined : checkedHostname(host)
+  if (hostname === undefined) return undefined
   const path = resolveDotSegments(written)
   return {
     method,
     fields,
     headers: corsHeadersOf(fields),
     authority: host,
-    hostname: hostnameOf(host),
+    hostname,
     path,
     comparable: comparablePath(path),
     query: mark < 0 ? '' : target.slice(mark),
@@ -58,6 +59,18 @@ export function readRequest(method: string, target: string, host: string, fields
     values: undefined,
     parameters: undefined,
   }
+}
+
+let lastHost = ''
+let lastHostname: string | undefined = ''
+
+/** Most requests are for the same host as the one before. */
+function checkedHostname(host: string): string | undefined {
+  if (host !== lastHost) {
+    lastHost = host
+    lastHostname = AUTHORITY.test(host) ? hostnameOf(host) : undefined
+  }
+  return lastHostname
 }
 
 export function hostnameOf(authority: string): string {

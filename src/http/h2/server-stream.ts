@@ -32,7 +32,8 @@ export class Http2ServerStream implements ServerStream {
     this.request = request
     this.#stream = stream
     this.#received = !request.hasBody
-    this.#endedWhole = request.hasBody ? watchForEndOfStream(stream) : undefined
+    // A client's first bytes may hold a whole request, which has ended before Node announces it.
+    this.#endedWhole = request.hasBody ? watchForEndOfStream(stream, stream.state.remoteClose === 1) : undefined
     const onGone = (): void => this.#onGone()
     stream.on('close', onGone)
     // A stream does not close while a body waits unread.
