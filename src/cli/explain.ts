@@ -18,6 +18,7 @@ interface ExplainFlags {
   credentials?: boolean
   config?: string[]
   gateway?: string
+  allowAmbiguousPaths?: boolean
   send?: boolean
   format: 'text' | 'json'
 }
@@ -39,6 +40,7 @@ export function addExplain(program: Command): void {
     .option('--credentials', 'the page asks for cookies to be sent')
     .option('--config <path>', 'answer from these manifests, and send nothing; may repeat', values.repeated)
     .option('--gateway <ns/name>', 'with --config, look at this Gateway alone', values.namespacedName)
+    .option('--allow-ambiguous-paths', 'with --config, answer as a gateway with this option does')
     .option('--send', 'without --config, send the request even if its method could change data')
     .addOption(new Option('--format <format>', 'of the output').choices(['text', 'json']).default('text'))
     .action(run)
@@ -71,7 +73,7 @@ async function run(url: URL, flags: ExplainFlags): Promise<void> {
       ([name]) =>
         `A page cannot set ${name}, so it is left out.${name === 'cookie' ? ' For cookies, use --credentials.' : ''}`,
     )
-  const ask = flags.config ? await fromFiles(url, page, flags.config, flags.gateway) : askLive(url, flags.send === true)
+  const ask = flags.config ? await fromFiles(url, page, flags.config, flags) : askLive(url, flags.send === true)
   if (!ask) return void (process.exitCode = EXIT.failed)
 
   const explanation = await explain(url, page, ask, notes)
@@ -81,7 +83,12 @@ async function run(url: URL, flags: ExplainFlags): Promise<void> {
   process.exitCode = verdict === 'blocked' ? EXIT.failed : verdict === 'unknown' ? EXIT.unable : EXIT.fine
 }
 
-async function fromFiles(url: URL, page: PageRequest, paths: string[], gateway?: string): Promise<Ask | undefined> {
+async function fromFiles(
+  url: URL,
+  page: PageRequest,
+  paths: string[],
+  { gateway, allowAmbiguousPaths = false }: ExplainFlags,
+): Promise<Ask | undefined> {
   const [{ loadFiles }, { hasErrors, located }, { compile }, { OFFLINE }, { askTable }] = await Promise.all([
     import('../sources/files/loader.js'),
     import('../sources/configuration.js'),
@@ -94,5 +101,5 @@ async function fromFiles(url: URL, page: PageRequest, paths: string[], gateway?:
   if (hasErrors(configuration.diagnostics)) return undefined
   const compiled = compile(configuration.resources, { ...OFFLINE, gateway })
   for (const warning of compiled.warnings) console.error(formatDiagnostic(located(configuration, warning)))
-  return askTable(url, page, compiled, configuration)
+  return askTable(url, page, compiled, configuration, allowAmbiguousPaths)
 }

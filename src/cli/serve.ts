@@ -30,6 +30,7 @@ interface ServeFlags {
   portMap?: [number, number][]
   trustedProxy?: string[]
   allowUpgrade?: string[]
+  allowAmbiguousPaths?: boolean
   adminPort?: number
   adminHost?: string
   workers: number
@@ -88,6 +89,10 @@ export function addServe(program: Command): void {
       '--allow-upgrade <protocol...>',
       'tunnel this besides WebSocket, such as SPDY/3.1',
       values.listOf(values.upgrade),
+    )
+    .option(
+      '--allow-ambiguous-paths',
+      'forward a path such as //admin, even if a backend could read it as that of another rule',
     )
     .optionsGroup('Operating:')
     .option('--admin-port <port>', 'serve /healthz, /readyz and /metrics', values.port)
@@ -184,6 +189,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       accessLog: flags.accessLog,
       trustedProxies: flags.trustedProxy ?? [],
       allowedUpgrades: flags.allowUpgrade,
+      allowAmbiguousPaths: flags.allowAmbiguousPaths,
       drainTimeout: flags.shutdownTimeout * 1000,
     },
   })

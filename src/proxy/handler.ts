@@ -1,6 +1,6 @@
 // The way of one request: listener, rule, policy, filters, backend.
 import type { OutgoingRequest } from '../http/message.js'
-import { route, type Routed } from '../routing/lookup.js'
+import { isAmbiguous, route, type Routed } from '../routing/lookup.js'
 import { readRequest } from '../routing/request.js'
 import type { Binding } from '../routing/table.js'
 import type { Balancers } from './backends/balancer-set.js'
@@ -19,9 +19,18 @@ import { RequestBody } from './request-body.js'
 export interface Services {
   readonly balancers: Balancers
   readonly observer: Observer
+  readonly allowAmbiguousPaths: boolean
 }
 
 const BAD_TARGET = { status: 400, text: 'the request target or the Host header is not valid' }
+const AMBIGUOUS_PATH = {
+  status: 400,
+  text: 'the path can be read in more than one way; write it without //, \\, %2F, %5C or ;',
+}
+export const OTHER_RULE =
+  'a backend could read the path as one that this rule does not serve (see --allow-ambiguous-paths)'
+export const LEAVES_PREFIX =
+  'a backend could read the rewritten path as one outside its prefix (see --allow-ambiguous-paths)'
 const NO_ROUTE = { status: 404, text: 'no route matches this request' }
 const MISDIRECTED = { status: 421, text: 'this connection was made for another host; open a new one' }
 const MISCONFIGURED = { status: 500, text: 'this route is not configured correctly' }
@@ -41,6 +50,8 @@ export function handle(exchange: Exchange, binding: Binding, services: Services)
   }
   const routed = listener && route(listener, request, drawForRule)
   if (!routed) return exchange.refuse(NO_ROUTE)
+  if (!services.allowAmbiguousPaths && isAmbiguous(listener, request))
+    return exchange.refuse(AMBIGUOUS_PATH, OTHER_RULE)
 
   const { cors } = routed.destination
   const chain = chainOf(routed.destination)
@@ -61,11 +72,13 @@ export function handle(exchange: Exchange, binding: Binding, services: Services)
     scheme: publicScheme(request, client),
     listenerPort: binding.declaredPort,
     path: request.path,
+    leavesPrefix: false,
     headers: forwardedHeaders(head, request.authority, client),
     mirrors: undefined,
   }
   const redirect = chain.onRequest?.(passage)
   if (redirect) return exchange.answer(redirect.status, ['Location', redirect.location])
+  if (passage.leavesPrefix && !services.allowAmbiguousPaths) return exchange.refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
   forward(exchange, routed, passage, services)
 }
 

@@ -8,15 +8,20 @@ import { trustCheck } from './client.js'
 import { Port, type PortContext } from './port.js'
 import type { Observer } from './observer.js'
 
-export interface ProxyOptions {
-  readonly observer: Observer
+/** Plain data, so that it can be sent to a worker. Times are in milliseconds. */
+export interface ProxySettings {
   readonly trustedProxies: readonly string[]
-  /** Milliseconds that requests in flight get on a port that the configuration no longer has. */
+  /** What requests in flight get on a port that is closing. */
   readonly drainTimeout: number
   /** Protocols besides WebSocket that a request may switch to. */
   readonly allowedUpgrades?: readonly string[] | undefined
+  readonly allowAmbiguousPaths?: boolean | undefined
   /** Processes with the same one resume each other's TLS sessions. */
   readonly tlsSecret?: string | undefined
+}
+
+export interface ProxyOptions extends ProxySettings {
+  readonly observer: Observer
   readonly lookup?: Lookup
 }
 
@@ -37,12 +42,14 @@ export class Proxy {
   readonly #closing = new Map<Port, Promise<void>>()
   readonly #ports = new Map<string, Port>()
 
-  constructor({ observer, trustedProxies, drainTimeout, allowedUpgrades = [], tlsSecret, lookup }: ProxyOptions) {
+  constructor(options: ProxyOptions) {
+    const { observer, trustedProxies, drainTimeout, allowedUpgrades = [], tlsSecret, lookup } = options
     this.#context = {
       observer,
       balancers: new Balancers(lookup),
       isTrusted: trustCheck(trustedProxies),
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
+      allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,
       tlsSecret: tlsSecret ?? randomUUID(),
     }
     this.#drainTimeout = drainTimeout

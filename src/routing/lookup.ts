@@ -1,7 +1,9 @@
 // From a request to the rule and the destination that serve it.
 import { isPreflight } from '../cors/decision.js'
 import { announcedMethod } from '../cors/preflight.js'
+import { comparablePath } from './path.js'
 import type { PathIndex } from './path-index.js'
+import { everyReading, isOdd, staysBelow } from './readings.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate, Destination, Rule } from './rule.js'
 import type { Listener } from './table.js'
@@ -23,6 +25,19 @@ export function route(listener: Listener, request: RouteRequest, draw: Draw): Ro
     if (routed?.destination.cors) return routed
   }
   return routeAsItIs(listener, request, draw)
+}
+
+/** Whether a backend could take the path for one that belongs to another rule, or to none. */
+export function isAmbiguous(listener: Listener, request: RouteRequest): boolean {
+  if (!isOdd(request.path)) return false
+  const candidateFor = (path: string): Candidate | undefined =>
+    route(listener, { ...request, path, comparable: comparablePath(path) }, () => 0)?.candidate
+  const chosen = candidateFor(request.path)
+  if (chosen && chosen.match.pathType !== 'RegularExpression' && isOdd(chosen.match.path)) {
+    // The rule itself spells the odd part, so its author means it.
+    return !staysBelow(request.comparable.slice(chosen.match.path.length))
+  }
+  return !everyReading(request.path, (reading) => candidateFor(reading)?.rule === chosen?.rule)
 }
 
 function routeAsItIs(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {

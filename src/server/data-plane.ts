@@ -4,20 +4,15 @@ import { Notices } from '../admin/notices.js'
 import type { Metric } from '../admin/metric.js'
 import { TrafficMetrics } from '../admin/traffic-metrics.js'
 import type { Observer, Outcome } from '../proxy/observer.js'
-import { type Applied, Proxy } from '../proxy/proxy.js'
+import { type Applied, Proxy, type ProxySettings } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
 import { keepTickShape } from './tick-shape.js'
 import { limitYoungGeneration } from './young-generation.js'
 
-export interface DataPlaneOptions {
+export interface DataPlaneOptions extends ProxySettings {
   readonly accessLog: boolean
   readonly processMetrics: boolean
-  readonly trustedProxies: readonly string[]
-  /** In milliseconds. */
-  readonly drainTimeout: number
-  readonly allowedUpgrades?: readonly string[] | undefined
-  readonly tlsSecret?: string | undefined
 }
 
 /** What serves the traffic: this process, or its workers. */

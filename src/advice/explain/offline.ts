@@ -4,17 +4,26 @@ import type { HeaderList } from '../../cors/headers.js'
 import { defaultPort } from '../../cors/origin.js'
 import { remediesFor } from '../remedy.js'
 import { chainOf } from '../../proxy/filters/chain.js'
+import { LEAVES_PREFIX, OTHER_RULE } from '../../proxy/handler.js'
 import { type FieldPath, formatPlace } from '../../resources/diagnostic.js'
 import { nameOf, type Resource } from '../../resources/kinds.js'
 import type { Compiled } from '../../compile/compile.js'
-import { route, type Routed } from '../../routing/lookup.js'
+import { isAmbiguous, route, type Routed } from '../../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../../routing/request.js'
 import { filtersOf } from '../review.js'
 import type { Binding } from '../../routing/table.js'
 import type { Configuration } from '../../sources/configuration.js'
 import type { Answer, Ask, WireRequest } from './explanation.js'
 
-export function askTable(url: URL, page: PageRequest, compiled: Compiled, configuration: Configuration): Ask {
+const PLAIN_PATH = 'in the page, write the path without //, %2F, %5C or ;'
+
+export function askTable(
+  url: URL,
+  page: PageRequest,
+  compiled: Compiled,
+  configuration: Configuration,
+  allowAmbiguousPaths: boolean,
+): Ask {
   const scheme = url.protocol.slice(0, -1)
   const port = Number(url.port) || defaultPort(scheme)
   const place = (resource: Resource, path: FieldPath): string => formatPlace(configuration.locate(resource, path))
@@ -23,11 +32,11 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
   const ofScheme = bindings.filter((binding) => binding.declaredPort === undefined || binding.scheme === scheme)
   const onPort = ofScheme.filter(({ declaredPort }) => declaredPort === port)
 
-  function find(request: RouteRequest): (Routed & { binding: Binding }) | undefined {
+  function find(request: RouteRequest): (Routed & { binding: Binding; ambiguous: boolean }) | undefined {
     for (const binding of onPort.length > 0 ? onPort : ofScheme) {
       const listener = binding.listeners.get(request.hostname)
       const routed = listener && route(listener, request, () => 0)
-      if (routed) return { ...routed, binding }
+      if (routed) return { ...routed, binding, ambiguous: !allowAmbiguousPaths && isAmbiguous(listener, request) }
     }
     return undefined
   }
@@ -44,6 +53,8 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
           : `add a rule that matches ${page.method} ${url.hostname}${url.pathname}, with a CORS filter`
       return { status: 404, headers: [], changes: [change], note: 'No rule matches, so the gateway answers 404.' }
     }
+    if (found.ambiguous)
+      return { status: 400, headers: [], changes: [PLAIN_PATH], note: `The gateway answers 400: ${OTHER_RULE}.` }
     const {
       candidate: { rule, match },
       destination,
@@ -96,6 +107,7 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
       scheme,
       listenerPort: binding.declaredPort,
       path: request.path,
+      leavesPrefix: false,
       headers: [],
       mirrors: undefined,
     }
@@ -106,7 +118,10 @@ export function askTable(url: URL, page: PageRequest, compiled: Compiled, config
       cors || redirect
         ? undefined
         : 'The rule has no policy, so it is left to the backend, which may send CORS headers of its own.'
-    if (!redirect && backend.kind === 'invalid') [status, note] = [500, `The gateway answers 500: ${backend.message}.`]
+    if (!redirect && passage.leavesPrefix && !allowAmbiguousPaths)
+      [status, note] = [400, `The gateway answers 400: ${LEAVES_PREFIX}.`]
+    else if (!redirect && backend.kind === 'invalid')
+      [status, note] = [500, `The gateway answers 500: ${backend.message}.`]
     else if (!redirect && backend.kind === 'reachable' && backend.addresses.length === 0) status = 503
     else if (rule.destinations.some((other) => other.cors !== cors))
       note = "The rule's backendRefs differ in policy. This is the first."

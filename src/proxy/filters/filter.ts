@@ -12,6 +12,8 @@ export interface Passage {
   /** As the Gateway declares it. Absent where there is no Gateway. */
   readonly listenerPort: number | undefined
   path: string
+  /** A backend could read the rewritten path as one outside its new prefix. */
+  leavesPrefix: boolean
   headers: string[]
   /** Copies to send, each as the request stood when its filter ran. */
   mirrors: { readonly backend: ReachableBackend; readonly path: string; readonly headers: string[] }[] | undefined

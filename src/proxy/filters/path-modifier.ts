@@ -14,9 +14,12 @@ export function pathEditor(modifier: PathModifier | undefined): (passage: Passag
   const full = asPath(modifier.replaceFullPath ?? modifier.replacePrefixMatch ?? '')
   if (modifier.type === 'ReplaceFullPath') return () => full
   const prefix = full.replace(/\/$/, '')
-  return ({ request, match }) => {
-    // Counted in segments, since the client may have spelt the prefix with escapes.
-    const matched = match.pathType === 'RegularExpression' ? Infinity : match.path.split('/').length
-    return [prefix, ...request.path.split('/').slice(matched)].join('/') || '/'
-  }
+  return (passage) => prefix + restOf(passage) || '/'
+}
+
+/** What follows the prefix that was matched: nothing, or a path. */
+export function restOf({ request, match }: Passage): string {
+  // Counted in segments, since the client may have spelt the prefix with escapes.
+  const matched = match.pathType === 'RegularExpression' ? Infinity : match.path.split('/').length
+  return ['', ...request.path.split('/').slice(matched)].join('/')
 }

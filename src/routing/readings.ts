@@ -1,0 +1,45 @@
+// Backends read an odd path in different ways. One may decode `%2F` and not `%5C`, and so find a `..` that neither the
+// strictest reading nor the loosest does. So each liberty is tried both taken and not.
+import { resolveDotSegments } from './path.js'
+
+/** Every backend reads a path with none of these as we do. */
+const ODD = /\/\/|[\\;]|%(?:2f|5c)/i
+
+const dropParameters = (path: string): string => path.replace(/;[^/]*/g, '')
+
+/** In the order in which servers take them. */
+const LIBERTIES: readonly ((path: string) => string)[] = [
+  (path) => path.replaceAll('\\', '/'),
+  // `new URL(path, base)` takes what follows two slashes for a host.
+  (path) => path.replace(/^\/\/+[^/]*\/?/, '/'),
+  dropParameters,
+  resolveDotSegments,
+  (path) => path.replace(/%2f/gi, '/'),
+  (path) => path.replace(/%5c/gi, '/'),
+  dropParameters,
+  (path) => path.replace(/\/\/+/g, '/'),
+]
+
+/** Characters in all the readings of one path. Only a long path that is odd in several ways at once has more. */
+const MAX_CHARACTERS = 128 * 1024
+
+export function isOdd(path: string): boolean {
+  return ODD.test(path)
+}
+
+/** Whether the test holds of each way to read an odd path. False if there are too many to try. */
+export function everyReading(path: string, holds: (reading: string) => boolean): boolean {
+  const stages = new Set([path])
+  for (const liberty of LIBERTIES) {
+    for (const stage of [...stages]) stages.add(liberty(stage))
+    if (stages.size * path.length > MAX_CHARACTERS) return false
+  }
+  return [...new Set(Array.from(stages, resolveDotSegments))].every(holds)
+}
+
+/** Whether a path that is put under some prefix stays there, however it is read. */
+export function staysBelow(path: string): boolean {
+  // No path can spell this segment, so none can leave it and come back.
+  const prefix = '/\0'
+  return !isOdd(path) || everyReading(prefix + path, (reading) => reading.startsWith(prefix))
+}

@@ -1,0 +1,97 @@
+import { posix } from 'node:path'
+import fc from 'fast-check'
+import t from 'tap'
+import { compile } from '../../dist/src/compile/compile.js'
+import { OFFLINE } from '../../dist/src/compile/options.js'
+import { isAmbiguous, route } from '../../dist/src/routing/lookup.js'
+import { readRequest } from '../../dist/src/routing/request.js'
+import { corsway, serve } from '../support/cli.js'
+import { gateway, proxied } from '../support/gateway.js'
+import { backend, corsOf, preflight, send } from '../support/http.js'
+import { http2Session } from '../support/http2.js'
+import { APP, cors, folder, parseAll, prefix, rules, toYaml } from '../support/manifests.js'
+import { nestedRules, oddPaths, ruleOver } from '../support/paths.js'
+import { holds } from '../support/property.js'
+
+const rewrite = (replacePrefixMatch) => ({
+  type: 'URLRewrite',
+  urlRewrite: { path: { type: 'ReplacePrefixMatch', replacePrefixMatch } },
+})
+const site = rules(
+  { matches: prefix('/admin'), filters: [cors()] },
+  { matches: prefix('/static'), filters: [rewrite('/pub/files')] },
+  { matches: prefix('/m;v=1') },
+  { filters: [cors({ allowOrigins: ['*'] })] },
+)
+
+t.test("a path that a backend could take for another rule's is a 400", async (t) => {
+  const api = await backend(t)
+  const { url, outcomes } = await gateway(t, [site], { backends: { api: api.url } })
+  const { ask } = http2Session(t, url)
+  for (const path of [
+    ...[
+      '//admin',
+      '/x/..%2Fadmin',
+      '/%2fadmin',
+      '/\\admin',
+      '/x%5C..%5Cadmin',
+      '/admin;a',
+      '/x/..;/admin',
+      '/admin%2Fx',
+    ],
+    ...['/admin/..%2Fx', '//host/admin', '/x/..%2Fadmin/..%5Cy', '/static/..%2F..%2Fsecret.txt', '/m;v=1/..%2Fadmin'],
+    `/x${'/a;b//c\\d%2F..%5C'.repeat(2000)}`,
+  ]) {
+    const response = await send(url, { path, headers: { origin: 'https://evil.test' } })
+    t.strictSame(
+      [
+        response.status,
+        corsOf(response),
+        (await ask({ ':path': path })).status,
+        (await preflight(url, APP, 'PUT', { path })).status,
+      ],
+      [400, {}, 400, 400],
+      path.slice(0, 40),
+    )
+  }
+  t.match(outcomes[0].error, /--allow-ambiguous-paths/)
+  t.strictSame(api.seen, [])
+  for (const path of ['/projects/group%2Fname', '//a', '/admin//a;b', '/a/b%2F..%2Fc', '/m;v=1/a', '/a?//admin']) {
+    t.equal((await send(url, { path })).json().url, path, 'where the same rule wins, it goes as it came')
+  }
+})
+
+t.test('a rewritten path may not leave its prefix, even where one rule takes all', async (t) => {
+  const { url } = await proxied(t, { filters: [rewrite('/pub')] })
+  for (const path of ['/..%2Fsecret', '/a/..%5C..%5Csecret', '/..;/secret', '/%2e%2e\\secret', '/..%2Fpub2'])
+    t.equal((await send(url, { path })).status, 400, path)
+  t.equal((await send(url, { path: '/a%2F..%2Fb' })).json().url, '/pub/a%2F..%2Fb')
+})
+
+t.test('explain agrees, and --allow-ambiguous-paths turns it off', async (t) => {
+  const config = ['--config', folder(t, { 'a.yaml': toYaml(site) })]
+  const explain = (...flags) => corsway(['explain', 'https://a.test//admin', '--origin', APP, ...config, ...flags])
+  t.match(await explain(), { code: 1, stdout: /answers 400.*--allow-ambiguous-paths/s })
+  t.match(await explain('--allow-ambiguous-paths'), { code: 0 })
+  const { url } = await serve(t, [...config, '--backend', `api=${(await backend(t)).url}`, '--allow-ambiguous-paths'])
+  t.equal((await send(url, { path: '//admin' })).json().url, '//admin')
+  t.equal((await send(url, { path: '/static/..%2Fa' })).json().url, '/pub/files/..%2Fa')
+})
+
+t.test('whatever a Node backend makes of a path that we forward lies under the rule that we chose', async (t) => {
+  const listener = compile(parseAll([nestedRules]), OFFLINE).table.bindings[0].listeners.get('a')
+  let forwarded = 0
+  const staysUnder = (target) => {
+    const request = readRequest('GET', target, 'a', [])
+    if (isAmbiguous(listener, request)) return true
+    forwarded++
+    const parsed = URL.canParse(request.path, 'http://a') ? [new URL(request.path, 'http://a').pathname] : []
+    const readings = [
+      ...parsed.map((path) => path.replaceAll('%61', 'a')),
+      ...[request.path, ...parsed].map((path) => posix.normalize(decodeURIComponent(path))),
+    ]
+    return readings.every((path) => ruleOver(path) === route(listener, request, () => 0).candidate.rule.name)
+  }
+  await holds(t, fc.property(oddPaths, staysUnder), 5000)
+  t.ok(forwarded > 1500, `${forwarded} were forwarded`)
+})
