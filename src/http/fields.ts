@@ -3,9 +3,12 @@ import type { Fields } from './message.js'
 
 /**
  * Tells which of a few lower-case names a field has. Most are ruled out by their length and first letter, and none is
- * copied to lower case.
+ * copied to lower case. With `twins`, a `_` in the field's name stands for `-` too.
  */
-export function recognizer<Name extends string>(names: Iterable<Name>): (name: string) => Name | undefined {
+export function recognizer<Name extends string>(
+  names: Iterable<Name>,
+  twins = false,
+): (name: string) => Name | undefined {
   const slotOf = (name: string): number => ((name.length & 31) << 5) | (name.charCodeAt(0) & 31)
   const slots = Array.from({ length: 1024 }, (): Name[] | undefined => undefined)
   for (const name of names) (slots[slotOf(name)] ??= []).push(name)
@@ -13,7 +16,8 @@ export function recognizer<Name extends string>(names: Iterable<Name>): (name: s
     const candidates = slots[slotOf(name)]
     if (candidates === undefined) return undefined
     for (const candidate of candidates) if (hasName(name, candidate)) return candidate
-    return undefined
+    const dashed = twins && name.includes('_') ? name.replaceAll('_', '-') : undefined
+    return dashed === undefined ? undefined : candidates.find((candidate) => hasName(dashed, candidate))
   }
 }
 

@@ -4,20 +4,31 @@ import { HOP_BY_HOP } from '../http/hop-by-hop.js'
 import type { RequestHead } from '../http/message.js'
 import type { Client } from './client.js'
 
-const FORWARDING = ['forwarded', 'x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host']
+/** Backends build links, and some choose the page, by these. So they count only from a trusted proxy. */
+const DESCRIBE_THE_URL: ReadonlySet<string> = new Set([
+  ...['port', 'prefix', 'scheme', 'protocol', 'ssl', 'server', 'uri', 'url', 'path'].map(
+    (part) => `x-forwarded-${part}`,
+  ),
+  ...['forwarded', 'x-original-url', 'x-original-uri', 'x-original-host', 'x-rewrite-url'],
+  ...['x-url-scheme', 'x-script-name', 'front-end-https'],
+])
 
-// The gateway answers Expect itself, once a backend is ready for the body.
-const special = recognizer([...HOP_BY_HOP, ...FORWARDING, 'host', 'expect', 'content-length'])
+/** The gateway writes these itself. It answers Expect, once a backend is ready for the body. */
+const OWN = ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'host', 'expect', 'content-length']
+
+const special = recognizer([...HOP_BY_HOP, ...DESCRIBE_THE_URL, ...OWN], true)
 
 export function forwardedHeaders({ fields, nominated }: RequestHead, authority: string, client: Client): string[] {
   let result: string[] = []
   let chain, proto, host
   for (let i = 0; i < fields.length; i += 2) {
-    const name = special(itemAt(fields, i))
+    const written = itemAt(fields, i)
+    const name = special(written)
     const value = itemAt(fields, i + 1)
-    if (name === undefined) result.push(itemAt(fields, i), value)
-    else if (!client.trusted) continue
-    else if (name === 'forwarded') result.push(itemAt(fields, i), value)
+    if (name === undefined) result.push(written, value)
+    // A proxy that does not know of underscore twins passes on its own client's.
+    else if (!client.trusted || written.includes('_')) continue
+    else if (DESCRIBE_THE_URL.has(name)) result.push(written, value)
     else if (name === 'x-forwarded-for') chain = joined(chain, value)
     else if (name === 'x-forwarded-proto') proto = joined(proto, value)
     else if (name === 'x-forwarded-host') host = joined(host, value)
@@ -28,4 +39,18 @@ export function forwardedHeaders({ fields, nominated }: RequestHead, authority: 
   result.push('X-Forwarded-Proto', proto ?? client.scheme)
   result.push('X-Forwarded-Host', host ?? authority)
   return result
+}
+
+/**
+ * Drops a client's headers that differ from one of these only in `_` for `-`, or the reverse. CGI, WSGI, Rack and PHP
+ * read both as one name.
+ */
+export function twinRemover(names: readonly string[]): (headers: string[]) => string[] {
+  const dashed = (name: string): string => name.replaceAll('_', '-')
+  const spellings = new Map<string, string[]>()
+  for (const name of names.map((one) => one.toLowerCase())) {
+    spellings.set(dashed(name), [...(spellings.get(dashed(name)) ?? []), name])
+  }
+  return (headers) =>
+    withoutFields(headers, (name) => spellings.get(dashed(name))?.some((one) => one !== name) ?? false)
 }
