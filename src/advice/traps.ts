@@ -3,7 +3,7 @@ import { getDomain, parse } from 'tldts'
 import { isLoopback } from './browser.js'
 import { portProblem } from '../cors/entry-problems.js'
 import { Engine } from '../cors/engine.js'
-import { fixedSuffix, type OriginPattern, parseOriginPattern } from '../cors/origin-pattern.js'
+import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from '../cors/origin-pattern.js'
 import { type CorsPolicy, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
@@ -29,6 +29,8 @@ const CHROMIUM_MAX_AGE = 7200
 /** Hosting suffixes such as github.io count, since anyone can get a name under them. */
 const SUFFIXES = { allowPrivateDomains: true }
 
+const PRIVATE_RANGE = /^(10|192\.168|172\.(1[6-9]|2\d|3[01]))\./
+
 export function trapsOf(policy: CorsPolicy): Trap[] {
   const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
   const engine = new Engine(policy)
@@ -46,7 +48,10 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
       const impossible = portProblem(entry)
       if (impossible) traps.push({ trap: 'no-origin', path, message: impossible })
       if (isLoopback(pattern.host)) return
-      if (isRegistrable(pattern)) return openToAll(path, `anyone who gets a name that fits ${quote(entry)}`)
+      const address = pattern.host.includes(WILDCARD) && isAddressPattern(pattern.host)
+      if (address && !PRIVATE_RANGE.test(pattern.host))
+        return openToAll(path, `anyone at an address that fits ${quote(entry)}`)
+      if (!address && isRegistrable(pattern)) return openToAll(path, `anyone who gets a name that fits ${quote(entry)}`)
       if (allowCredentials && pattern.scheme === 'http') {
         const message = `with allowCredentials, anyone on the network path can pose as ${quote(entry)}; write https://`
         traps.push({ trap: 'http-credentials', path, message })

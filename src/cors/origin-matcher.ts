@@ -1,10 +1,11 @@
 import picomatch from 'picomatch/posix.js'
 import { memoized } from './memo.js'
 import type { Origin } from './origin.js'
-import { fixedSuffix, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
+import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 
 interface Entry extends Omit<OriginPattern, 'host'> {
   readonly wild: boolean
+  readonly addressesOnly: boolean
   /** The host, or for a wildcard the labels that every matching host ends in. */
   readonly key: string
   /** Tests the labels left of the key. Absent where any will do. */
@@ -20,6 +21,9 @@ const SCAN_LIMIT = 4
 /** Many routes list the same origins, and then share their entries. */
 const SHARED_ENTRIES = 1024
 
+/** A browser reads a host that ends in a number as an address, and writes it so. */
+const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/
+
 const ONLY_STAR = { nobrace: true, nobracket: true, noextglob: true, noglobstar: true, nonegate: true }
 
 const entryOf = memoized(SHARED_ENTRIES, (source): Entry | undefined => {
@@ -29,7 +33,7 @@ const entryOf = memoized(SHARED_ENTRIES, (source): Entry | undefined => {
   const wild = host.includes('*')
   const key = wild ? fixedSuffix(host) : host
   const head = wild ? compileHead(key === '' ? host : host.slice(0, -key.length - 1)) : undefined
-  return { source, scheme, ports, wild, key, head }
+  return { source, scheme, ports, wild, addressesOnly: wild && isAddressPattern(host), key, head }
 })
 
 /** A match costs at most one lookup for each label of the origin, however many patterns there are. */
@@ -64,6 +68,7 @@ function find(entries: readonly Entry[] | undefined, { scheme, host, port, paren
     const { key, ports, head } = entry
     if (entry.wild ? key !== '' && !parents.includes(key) : key !== host) continue
     if (entry.scheme !== scheme || (ports !== 'any' && !ports.includes(port))) continue
+    if (entry.addressesOnly && !IPV4.test(host)) continue
     if (head === undefined || head(key === '' ? host : host.slice(0, -key.length - 1))) return entry.source
   }
   return undefined

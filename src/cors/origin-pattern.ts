@@ -40,3 +40,8 @@ export function fixedSuffix(host: string): string {
   const dot = host.indexOf('.', host.lastIndexOf('*'))
   return dot < 0 ? '' : host.slice(dot + 1)
 }
+
+/** Numbers and wildcards alone, as in `192.168.*.*`. Anyone can name a host `192.168.a.test`, so this matches no name. */
+export function isAddressPattern(host: string): boolean {
+  return /^[\d*.]+$/.test(host) && (/\d/.test(host) || host === '*.*.*.*')
+}

@@ -89,7 +89,16 @@ t.test('allowOriginPatterns', async (t) =>
     ],
     ['https://*.pr-*.a.test', ['https://x.pr-1.a.test', 'https://x.y.pr-1.a.test'], ['https://pr-1.a.test']],
     ['https://app.*.a.test', ['https://app.eu.a.test'], ['https://app.a.test', 'https://app.x.y.a.test']],
-    ['http://192.168.*.*:*', ['http://192.168.0.7:3000'], ['http://192.168.0.7.evil.test']],
+    [
+      'http://192.168.*.*:*',
+      ['http://192.168.0.7:3000', 'http://192.168.255.10'],
+      ['0.7.evil.test', 'other.test', '1.test', '1.1a', '1.256', '1.01'].map((rest) => `http://192.168.${rest}`),
+    ],
+    ['http://10.0.0.1*', ['http://10.0.0.1', 'http://10.0.0.19'], ['http://10.0.0.1x']],
+    ['http://*.0.0.1', ['http://127.0.0.1'], ['http://a.0.0.1', 'http://1.1.0.0.1']],
+    ['http://*.*.*.*', ['http://10.1.2.3'], ['http://a.b.c.test']],
+    ['http://127.*', [], ['http://127.test']],
+    ['https://*.163.test', ['https://a.163.test'], []],
     [
       'http://localhost:[8080, 8081]',
       ['http://localhost:8080', 'http://localhost:8081'],
