@@ -41,6 +41,7 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
   }
 
   for (const [field, entries] of Object.entries({ allowOrigins, allowOriginPatterns })) {
+    const written = new Set(entries)
     entries.forEach((entry, i) => {
       const path = [field, i]
       const pattern = parseOriginPattern(entry)
@@ -59,7 +60,7 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
       // A wildcard over a whole registered domain usually means "our site", whose front page is the domain itself.
       const domain = pattern.host.slice(2)
       const apex = entry.replace('*.', '')
-      const listed = entries.includes(apex) || engine.matchOrigin(apex) !== undefined
+      const listed = written.has(apex) || engine.matchOrigin(apex) !== undefined
       if (pattern.host.startsWith('*.') && getDomain(domain, SUFFIXES) === domain && !listed) {
         traps.push({
           trap: 'missing-apex',

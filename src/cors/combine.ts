@@ -30,8 +30,12 @@ export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPoli
   for (const field of LISTS) {
     if (combined[field] === undefined) continue
     const entries = [...(base[field] ?? []), ...(top[field] ?? [])]
-    const caseless = field === 'allowMethods' ? entries : entries.map((entry) => entry.toLowerCase())
-    const distinct = entries.filter((_, i) => caseless.indexOf(caseless[i] ?? '') === i)
+    const byKey = new Map<string, string>()
+    for (const entry of entries) {
+      const key = field === 'allowMethods' ? entry : entry.toLowerCase()
+      if (!byKey.has(key)) byKey.set(key, entry)
+    }
+    const distinct = [...byKey.values()]
     combined[field] = distinct.includes(WILDCARD) ? [WILDCARD] : distinct
   }
   return combined

@@ -46,7 +46,11 @@ export class OriginMatcher {
     this.#entries = sources.flatMap((source) => entryOf(source) ?? []).slice()
     if (this.#entries.length <= SCAN_LIMIT) return
     const byKey = new Map<string, Entry[]>()
-    for (const entry of this.#entries) byKey.set(entry.key, [...(byKey.get(entry.key) ?? []), entry])
+    for (const entry of this.#entries) {
+      const sharing = byKey.get(entry.key)
+      if (sharing) sharing.push(entry)
+      else byKey.set(entry.key, [entry])
+    }
     this.#index = { byKey, matched: new WeakMap() }
   }
 

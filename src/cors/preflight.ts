@@ -30,7 +30,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
   const anyMethod = allowMethods.includes(WILDCARD)
   const anyHeader = allowHeaders.includes(WILDCARD)
   const methods = [...SAFELISTED_METHODS, ...allowMethods]
-  const headerNames = allowHeaders.map((name) => name.toLowerCase())
+  const headerNames = new Set(allowHeaders.map((name) => name.toLowerCase()))
   // With credentials a browser reads `*` as a name, so the wildcard is spelt out from the request.
   const echoesMethod = anyMethod && credentials
 
@@ -52,7 +52,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
 
   const allowsMethod = (method: string): boolean => methods.includes(method) || (anyMethod && TOKEN.test(method))
   const allowsHeaders = (names: readonly string[]): boolean =>
-    names.every((name) => TOKEN.test(name) && (anyHeader || headerNames.includes(name.toLowerCase())))
+    names.every((name) => TOKEN.test(name) && (anyHeader || headerNames.has(name.toLowerCase())))
 
   function echoHeaders(requested: readonly string[]): string {
     // Fetch's `*` does not cover Authorization.

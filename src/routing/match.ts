@@ -32,7 +32,7 @@ export function valueIn(request: RouteRequest, { place, name }: Pick<Condition, 
 /** A preflight names a header without its value, so any value may follow. */
 export function isAnnounced(request: RouteRequest, { place, name }: Pick<Condition, 'place' | 'name'>): boolean {
   return (
-    place === 'header' && request.announced && (request.announcedNames ??= announcedHeaders(request)).includes(name)
+    place === 'header' && request.announced && (request.announcedNames ??= new Set(announcedHeaders(request))).has(name)
   )
 }
 

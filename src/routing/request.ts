@@ -21,7 +21,7 @@ export interface RouteRequest extends CorsRequest {
   /** This stands for the request that a preflight announces, and has the preflight's headers. */
   readonly announced: boolean
   /** The names that it announces, once a match has needed them. */
-  announcedNames: readonly string[] | undefined
+  announcedNames: ReadonlySet<string> | undefined
   /** The headers by lower-case name, once a match has needed them. */
   values: ReadonlyMap<string, string> | undefined
   /** The query, once a match has needed it. */

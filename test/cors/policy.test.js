@@ -135,3 +135,10 @@ t.test('combining never gives a stranger credentials that neither policy gave', 
   })
   await holds(t, property, 3000)
 })
+
+t.test('two policies of 10,000 patterns combine, each pattern once and in order', async (t) => {
+  const patterns = (from) => Array.from({ length: 10_000 }, (_, i) => `https://pr-*-${from + i}.a.test`)
+  const combined = combinePolicies({ allowOriginPatterns: patterns(0) }, { allowOriginPatterns: patterns(5000) })
+  t.equal(combined.allowOriginPatterns.join(), [...patterns(0), ...patterns(5000).slice(5000)].join())
+  t.ok(createCors(combined).allowsOrigin('https://pr-1-14999.a.test'))
+})
