@@ -3,6 +3,9 @@
 /** A request's or a response's head. Browsers with many cookies and single sign-on tokens reach about half of it. */
 export const MAX_HEAD_BYTES = 64 * 1024
 
+/** In a request's head. Each costs more than its bytes, here and at the backend. */
+export const MAX_FIELDS = 4096
+
 /** A chunk's size line, and also how far all of a body's size lines may outweigh its data. Node allows the same. */
 export const MAX_CHUNK_OVERHEAD = 16 * 1024
 
@@ -12,8 +15,14 @@ export const MAX_PIPELINED = 128
 /** Twice the least that RFC 9113 recommends. It bounds the work that one connection can ask for. */
 export const MAX_HTTP2_STREAMS = 200
 
-/** HTTP/2 counts 32 bytes for each field, so no more fit in a head. Node's own limit is 128. */
-export const MAX_HTTP2_FIELDS = MAX_HEAD_BYTES / 32
+/**
+ * Node resets a stream whose head is over this, counting 32 bytes more for each field. It stands above our own two
+ * limits, which are answered with a 431.
+ */
+export const MAX_HTTP2_HEAD_SIZE = 4 * MAX_HEAD_BYTES
+
+/** No more fit in that. Node's own limit is 128. */
+export const MAX_HTTP2_FIELDS = MAX_HTTP2_HEAD_SIZE / 32
 
 /** In megabytes: room for every stream of an HTTP/2 connection to have a full buffer. */
 export const HTTP2_SESSION_MEMORY = 64

@@ -1,6 +1,6 @@
 // The answers that the protocol calls for, in either version.
 import { STATUS_CODES } from 'node:http'
-import { HEAD_TIMEOUT, MAX_HEAD_BYTES } from './limits.js'
+import { HEAD_TIMEOUT, MAX_FIELDS, MAX_HEAD_BYTES } from './limits.js'
 import type { Refusal, ResponseHead } from './message.js'
 
 export const malformed = (fault: string): Refusal => ({ status: 400, text: `the request is not valid HTTP: ${fault}` })
@@ -9,7 +9,7 @@ export const HEAD_TOO_SLOW: Refusal = { status: 408, text: `the request's header
 
 export const HEAD_TOO_LARGE: Refusal = {
   status: 431,
-  text: `the request's headers are over ${MAX_HEAD_BYTES / 1024} KiB; send fewer or smaller ones`,
+  text: `the request's headers are over ${MAX_HEAD_BYTES / 1024} KiB, or more than ${MAX_FIELDS}; send fewer or smaller ones`,
 }
 
 export const NOT_A_FORWARD_PROXY: Refusal = { status: 501, text: 'this is not a forward proxy' }

@@ -1,6 +1,7 @@
 // Reads a client's requests. It is strict: two parsers that read one request differently let another be smuggled in.
 import { connectionOptions, itemAt, joined, nominatedBy, recognizer } from '../fields.js'
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
+import { MAX_FIELDS } from '../limits.js'
 import type { Fields, Refusal, RequestHead } from '../message.js'
 import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect, UNKNOWN_CODING } from '../refusals.js'
 import { type BodyEvents, type LineState, MessageReader } from './reader.js'
@@ -83,6 +84,7 @@ export class RequestReader extends MessageReader {
 }
 
 function requestOf(line: string, fields: Fields): Http1Request | Refusal {
+  if (fields.length > 2 * MAX_FIELDS) return HEAD_TOO_LARGE
   let host, length, codings, connection, upgrade, expect
   for (let i = 0; i < fields.length; i += 2) {
     const name = special(itemAt(fields, i))

@@ -1,7 +1,7 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants, type Settings } from 'node:http2'
 import type { Socket } from 'node:net'
 import type { DialEvents, Dialer } from '../dial.js'
-import { HTTP2_SESSION_MEMORY, MAX_HEAD_BYTES, MAX_HTTP2_FIELDS } from '../limits.js'
+import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
 import type { Failure } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
 import type { Http2ClientStream, StreamOwner } from './client-stream.js'
@@ -78,7 +78,7 @@ export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
     const session = (this.#session = connect(this.#origin, {
       createConnection: () => this.#socket,
       maxHeaderListPairs: MAX_HTTP2_FIELDS,
-      maxSendHeaderBlockLength: 2 * MAX_HEAD_BYTES,
+      maxSendHeaderBlockLength: MAX_HTTP2_HEAD_SIZE,
       maxSessionMemory: HTTP2_SESSION_MEMORY,
       settings: { enablePush: false },
     }))

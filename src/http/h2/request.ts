@@ -1,6 +1,6 @@
 import { areValidFields, itemAt, joined } from '../fields.js'
 import { FIELD_VALUE, parseLength, TARGET, TOKEN } from '../grammar.js'
-import { MAX_HEAD_BYTES } from '../limits.js'
+import { MAX_FIELDS, MAX_HEAD_BYTES } from '../limits.js'
 import type { Fields, Refusal, RequestHead } from '../message.js'
 import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect } from '../refusals.js'
 
@@ -14,7 +14,8 @@ export function requestOf(raw: Fields, hasBody: boolean): RequestHead | Refusal 
   for (let i = 0; i < raw.length; i += 2) {
     const name = itemAt(raw, i)
     const value = itemAt(raw, i + 1)
-    size += name.length + value.length
+    // What it would take on the wire to an HTTP/1.1 backend.
+    size += name.length + value.length + ': \r\n'.length
     if (name.charCodeAt(0) === 0x3a) {
       if (name === ':method') method = value
       else if (name === ':path') target = value
@@ -29,7 +30,7 @@ export function requestOf(raw: Fields, hasBody: boolean): RequestHead | Refusal 
       else if (name === 'expect') expect = joined(expect, value)
     }
   }
-  if (size > MAX_HEAD_BYTES) return HEAD_TOO_LARGE
+  if (size > MAX_HEAD_BYTES || raw.length > 2 * MAX_FIELDS) return HEAD_TOO_LARGE
   if (method === 'CONNECT') return NOT_A_FORWARD_PROXY
   if (cookie !== undefined) fields.push('cookie', cookie)
   authority ??= host ?? ''

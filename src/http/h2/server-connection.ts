@@ -4,7 +4,7 @@ import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
 import {
   HTTP2_SESSION_MEMORY,
   KEEP_ALIVE_TIMEOUT,
-  MAX_HEAD_BYTES,
+  MAX_HTTP2_HEAD_SIZE,
   MAX_HTTP2_FIELDS,
   MAX_HTTP2_STREAMS,
 } from '../limits.js'
@@ -22,10 +22,9 @@ let sessions: Http2Server | undefined
 function sessionOn(socket: Socket): ServerHttp2Session | undefined {
   sessions ??= createServer({
     maxHeaderListPairs: MAX_HTTP2_FIELDS,
-    maxSendHeaderBlockLength: 2 * MAX_HEAD_BYTES,
+    maxSendHeaderBlockLength: MAX_HTTP2_HEAD_SIZE,
     maxSessionMemory: HTTP2_SESSION_MEMORY,
-    // Node resets a stream above this, so it stands above our limit, which is answered with a 431.
-    settings: { maxConcurrentStreams: MAX_HTTP2_STREAMS, maxHeaderListSize: 2 * MAX_HEAD_BYTES },
+    settings: { maxConcurrentStreams: MAX_HTTP2_STREAMS, maxHeaderListSize: MAX_HTTP2_HEAD_SIZE },
   })
   let made: ServerHttp2Session | undefined
   const take = (session: ServerHttp2Session): void => void (made = session)
