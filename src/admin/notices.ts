@@ -2,6 +2,7 @@
 import type { Logger } from 'pino'
 import { members } from '../http/grammar.js'
 import { carriesHttp, isProtocol, WEBSOCKET } from '../http/h1/upgrade.js'
+import type { DropCause } from '../http/stream.js'
 import type { HandshakeFailure } from '../http/tls/terminator.js'
 import { fromClient } from './log.js'
 
@@ -19,6 +20,10 @@ export class Notices {
   handshakeFailed({ cause, detail, client, servername }: HandshakeFailure): void {
     const fields = { cause, client, servername: fromClient(servername), error: detail }
     this.#write('warn', `handshake ${cause}`, fields, 'a TLS handshake failed')
+  }
+
+  clientDropped(cause: DropCause, client: string): void {
+    this.#write('warn', `drop ${cause}`, { cause, client }, 'a client was dropped')
   }
 
   upgradeIgnored(offer: string): void {

@@ -1,5 +1,6 @@
 // Counted in plain numbers, and turned into series only for a scrape: prom-client hashes the labels of each increment.
 import { CORS_REASONS } from '../cors/decision.js'
+import type { DropCause } from '../http/stream.js'
 import type { HandshakeCause } from '../http/tls/terminator.js'
 import type { BackendFailure } from '../proxy/backends/failure.js'
 import type { Outcome } from '../proxy/observer.js'
@@ -38,6 +39,7 @@ export class TrafficMetrics {
   readonly #byRule = new WeakMap<Rule, number[]>()
   readonly #failures = new Map<string, Map<string, number>>()
   readonly #handshakeFailures = new Counts<'cause'>()
+  readonly #drops = new Counts<'cause'>()
 
   record({ rule, status, corsReason }: Outcome, milliseconds: number): void {
     const counts = rule ? (this.#byRule.get(rule) ?? this.#countsOf(rule)) : this.#unrouted.counts
@@ -62,6 +64,10 @@ export class TrafficMetrics {
 
   recordHandshakeFailure(cause: HandshakeCause): void {
     this.#handshakeFailures.add({ cause })
+  }
+
+  recordDrop(cause: DropCause): void {
+    this.#drops.add({ cause })
   }
 
   /** Drops the series of rules that are gone, so that routes which come and go do not pile up. */
@@ -99,6 +105,12 @@ export class TrafficMetrics {
       ),
       metric('corsway_backend_failures_total', 'counter', 'Attempts at a backend that failed, by cause.', failures),
       metric('corsway_tls_handshake_failures_total', 'counter', 'TLS handshakes that failed, by cause.', handshakes),
+      metric(
+        'corsway_clients_dropped_total',
+        'counter',
+        'Client connections and streams that we ended, by cause.',
+        this.#drops.series(),
+      ),
     ]
   }
 

@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
 import { type CorsPolicy, MAX_MAX_AGE } from '../cors/policy.js'
+import { STALL_TIMEOUT } from '../http/limits.js'
 import { quote } from '../text/quote.js'
 import type { BackendOverride } from '../compile/options.js'
 import { readEnvironment } from './environment.js'
@@ -31,6 +32,7 @@ interface ServeFlags {
   trustedProxy?: string[]
   allowUpgrade?: string[]
   allowAmbiguousPaths?: boolean
+  stallTimeout: number
   adminPort?: number
   adminHost?: string
   workers: number
@@ -98,6 +100,12 @@ export function addServe(program: Command): void {
     .option('--admin-port <port>', 'serve /healthz, /readyz and /metrics', values.port)
     .option('--admin-host <address>', 'the address of the admin port (default: --host)', values.ipAddress)
     .option('--workers <count>', 'processes that serve requests', values.wholeNumber(1, MAX_WORKERS), 1)
+    .option(
+      '--stall-timeout <seconds>',
+      'drop a client that makes no progress with a body for this long',
+      values.positiveSeconds,
+      STALL_TIMEOUT / 1000,
+    )
     .option('--no-access-log', 'log no line for each request')
     .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
     .option('--shutdown-timeout <seconds>', 'then give requests in flight this long', values.seconds, 20)
@@ -190,6 +198,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       trustedProxies: flags.trustedProxy ?? [],
       allowedUpgrades: flags.allowUpgrade,
       allowAmbiguousPaths: flags.allowAmbiguousPaths,
+      stallTimeout: flags.stallTimeout * 1000,
       drainTimeout: flags.shutdownTimeout * 1000,
     },
   })

@@ -25,6 +25,10 @@ export function seconds(value: string): number {
   return parsed ?? refuse('a number of seconds, such as 5 or 0.5')
 }
 
+export function positiveSeconds(value: string): number {
+  return seconds(value) || refuse('a number of seconds above 0')
+}
+
 export function ipAddress(value: string): string {
   const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1')
   return isIP(address) ? address : refuse('an IP address: 127.0.0.1 for this machine alone, 0.0.0.0 for every network')

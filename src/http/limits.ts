@@ -30,6 +30,9 @@ export const HTTP2_SESSION_MEMORY = 64
 /** For a client to send its first bytes, to finish a TLS handshake, or to send a request's head. */
 export const HEAD_TIMEOUT = 10_000
 
+/** For a client that owes us part of a body, or has part of a response to read, to make any progress. */
+export const STALL_TIMEOUT = 60_000
+
 /** Above the 60 s of the usual load balancers, so that they close an idle connection before we do. */
 export const KEEP_ALIVE_TIMEOUT = 75_000
 

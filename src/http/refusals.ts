@@ -7,6 +7,8 @@ export const malformed = (fault: string): Refusal => ({ status: 400, text: `the 
 
 export const HEAD_TOO_SLOW: Refusal = { status: 408, text: `the request's headers took over ${HEAD_TIMEOUT / 1000} s` }
 
+export const BODY_STALLED: Refusal = { status: 408, text: "the rest of the request's body did not come" }
+
 export const HEAD_TOO_LARGE: Refusal = {
   status: 431,
   text: `the request's headers are over ${MAX_HEAD_BYTES / 1024} KiB, or more than ${MAX_FIELDS}; send fewer or smaller ones`,

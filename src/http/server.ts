@@ -10,6 +10,7 @@ import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTermin
 
 export interface HttpServerOptions {
   readonly upgrades: ServerSettings['upgrades']
+  readonly stallTimeout: ServerSettings['stallTimeout']
   readonly accept: (peer: Peer) => PeerHandler
   readonly tls: ServerTls | undefined
 }
@@ -39,6 +40,7 @@ const FIRST_REQUEST_GRACE = 1000
 /** One listening socket, which speaks HTTP/1.1 and HTTP/2, with TLS or without. */
 export class HttpServer implements ServerSettings {
   readonly upgrades: ServerSettings['upgrades']
+  readonly stallTimeout: ServerSettings['stallTimeout']
   readonly #accept: HttpServerOptions['accept']
   readonly #server = createServer({
     allowHalfOpen: true,
@@ -50,8 +52,9 @@ export class HttpServer implements ServerSettings {
   readonly #sockets = new Map<Socket, ServerConnection | undefined>()
   keepAlive = true
 
-  constructor({ upgrades, accept, tls }: HttpServerOptions) {
+  constructor({ upgrades, stallTimeout, accept, tls }: HttpServerOptions) {
     this.upgrades = upgrades
+    this.stallTimeout = stallTimeout
     this.#accept = accept
     const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
     this.#server.on('connection', (socket) => {

@@ -95,11 +95,16 @@ export interface Peer {
   readonly servername: string | undefined
 }
 
+/** A closed set, since it labels a metric. */
+export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'resets' | 'no-descriptors'
+
 /** Serves one client connection. */
 export interface PeerHandler {
   onStream(stream: ServerStream): void
   /** Something that never became a request was answered so. */
   onRefusal(refusal: Refusal): void
+  /** We ended the connection, or one of its streams, to protect the other clients. */
+  onDropped(cause: DropCause): void
   onClose(): void
 }
 
@@ -114,4 +119,6 @@ export interface ServerSettings {
   readonly keepAlive: boolean
   /** In lower case: the protocols besides WebSocket that a request may switch to. */
   readonly upgrades: readonly string[]
+  /** In milliseconds. */
+  readonly stallTimeout: number
 }

@@ -1,5 +1,6 @@
 import type { CorsReason } from '../cors/decision.js'
 import type { Fields } from '../http/message.js'
+import type { DropCause } from '../http/stream.js'
 import type { HandshakeFailure } from '../http/tls/terminator.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
@@ -30,6 +31,7 @@ export interface Observer {
   finished(outcome: Outcome): void
   backendFailed(backend: string, failure: BackendFailure): void
   handshakeFailed(failure: HandshakeFailure): void
+  clientDropped(cause: DropCause, client: string): void
   /** A fault of our own, which cost one request. */
   crashed(error: unknown): void
 }

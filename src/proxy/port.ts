@@ -9,6 +9,7 @@ import { handle, type Services } from './handler.js'
 export interface PortContext extends Services {
   readonly isTrusted: (address: string) => boolean
   readonly allowedUpgrades: readonly string[]
+  readonly stallTimeout: number
   readonly tlsSecret: string
 }
 
@@ -30,6 +31,7 @@ export class Port {
     }
     this.server = new HttpServer({
       upgrades: context.allowedUpgrades,
+      stallTimeout: context.stallTimeout,
       accept: (peer) => this.#accept(peer),
       tls: binding.scheme === 'https' ? tls : undefined,
     })
@@ -41,6 +43,7 @@ export class Port {
     return {
       onStream: (stream) => this.#serve(stream, client),
       onRefusal: (refusal) => this.#report(refusal, client),
+      onDropped: (cause) => this.#context.observer.clientDropped(cause, address),
       onClose: () => client.signIns?.close(),
     }
   }

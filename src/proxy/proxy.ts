@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { STALL_TIMEOUT } from '../http/limits.js'
 import { addressesOverlap, formatAddress } from '../routing/address.js'
 import type { Binding, RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
@@ -16,6 +17,8 @@ export interface ProxySettings {
   /** Protocols besides WebSocket that a request may switch to. */
   readonly allowedUpgrades?: readonly string[] | undefined
   readonly allowAmbiguousPaths?: boolean | undefined
+  /** What a client gets to make any progress with a body, in either direction. */
+  readonly stallTimeout?: number | undefined
   /** Processes with the same one resume each other's TLS sessions. */
   readonly tlsSecret?: string | undefined
 }
@@ -50,6 +53,7 @@ export class Proxy {
       isTrusted: trustCheck(trustedProxies),
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
       allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,
+      stallTimeout: options.stallTimeout ?? STALL_TIMEOUT,
       tlsSecret: tlsSecret ?? randomUUID(),
     }
     this.#drainTimeout = drainTimeout

@@ -51,6 +51,10 @@ export function createLocalDataPlane(
       traffic.recordHandshakeFailure(failure.cause)
       notices.handshakeFailed(failure)
     },
+    clientDropped(cause, client) {
+      traffic.recordDrop(cause)
+      notices.clientDropped(cause, client)
+    },
     crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
   }
   const proxy = new Proxy({ ...options, observer })

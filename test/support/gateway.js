@@ -8,11 +8,12 @@ import { parseAll, rules } from './manifests.js'
 export async function gateway(t, objects, { backends = {}, trustedProxies = [], lookup, settings, ...more } = {}) {
   const outcomes = []
   const failures = []
-  const handshakes = []
+  const drops = []
   const observer = {
     finished: (outcome) => outcomes.push(outcome),
     backendFailed: (name, { cause }) => failures.push(`${name} ${cause}`),
-    handshakeFailed: ({ cause }) => handshakes.push(cause),
+    handshakeFailed() {},
+    clientDropped: (cause) => drops.push(cause),
     crashed: (error) => t.error(error),
   }
   lookup ??= () => Promise.reject(new Error('no such name'))
@@ -29,7 +30,7 @@ export async function gateway(t, objects, { backends = {}, trustedProxies = [], 
   }
   const update = (next) => proxy.apply(compile(parseAll(next), options).table, false)
   const { urls } = await update(objects)
-  return { url: urls[0], urls, outcomes, failures, handshakes, update, proxy }
+  return { url: urls[0], urls, outcomes, failures, drops, update, proxy }
 }
 
 /** One rule in front of one recording backend. */

@@ -14,3 +14,20 @@ export function http2Session(t, url, options) {
   }
   return { client, ask }
 }
+
+export const PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'
+
+export function frame(type, flags, stream, payload = []) {
+  const header = Buffer.from([0, 0, 0, type, flags, 0, 0, 0, 0])
+  header.writeUIntBE(payload.length, 0, 3)
+  header.writeUInt32BE(stream, 5)
+  return Buffer.concat([header, Buffer.from(payload)])
+}
+
+/** The preface, and empty settings. */
+export const GREETING = Buffer.concat([Buffer.from(PREFACE), frame(4, 0, 0)])
+
+/** `GET http://a/`, from HPACK's static table. `flags` 5 ends both the head and the stream. */
+export const getFrame = (stream, flags = 5) => frame(1, flags, stream, [0x82, 0x86, 0x84, 0x01, 0x01, 0x61])
+
+export const cancelFrame = (stream) => frame(3, 0, stream, [0, 0, 0, 8])

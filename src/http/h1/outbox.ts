@@ -27,6 +27,12 @@ export class Outbox implements Flushable {
     return this.#text === '' && this.#socket.writableLength === 0
   }
 
+  /** How many bytes the system has taken, if more are waiting for it. */
+  get progress(): number | undefined {
+    const { bytesWritten, writableLength } = this.#socket
+    return writableLength > 0 ? bytesWritten - writableLength : undefined
+  }
+
   add(text: string): void {
     this.#text += text
     if (this.#text.length > MAX_BATCH) this.send()

@@ -43,6 +43,13 @@ export abstract class MessageReader {
     return this.#state === 'fields' || (this.#state === 'start' && this.#partial !== '')
   }
 
+  /** Whether bytes are due that the sender has announced. Between two chunks, none are. */
+  get owesBytes(): boolean {
+    return (
+      this.#state !== 'stopped' && this.#state !== 'start' && (this.#state !== 'chunk-size' || this.#partial !== '')
+    )
+  }
+
   /** Returns how many of the bytes it took: all of them, unless it has stopped. */
   read(bytes: Buffer, length = bytes.length): number {
     let at = 0

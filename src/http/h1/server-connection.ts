@@ -1,7 +1,8 @@
 import type { Socket } from 'node:net'
 import { HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
 import type { Piece, Refusal } from '../message.js'
-import { HEAD_TOO_SLOW, responseFor } from '../refusals.js'
+import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../refusals.js'
+import { Stall } from '../stall.js'
 import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
 import { Outbox } from './outbox.js'
@@ -30,6 +31,8 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   readonly #settings: ServerSettings
   readonly #reader = new RequestReader(this)
   readonly #waiting: Http1ServerStream[] = []
+  readonly #reading = new Stall()
+  readonly #writing = new Stall()
   #state: 'open' | 'closing' | 'tunnel' = 'open'
   #active: Http1ServerStream | undefined = undefined
   /** The request whose body is being read. */
@@ -42,6 +45,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   #used = false
   #advancing = false
   #paused = false
+  #wasCut = false
   /** Milliseconds spent waiting: for a request, for the rest of a head, or while closing. */
   #waited = 0
   #headWaited = 0
@@ -112,12 +116,9 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   cut(reset: boolean): void {
-    if (!reset) return this.#close()
-    this.outbox.send()
-    this.#reader.stop()
-    this.#state = 'closing'
-    if (!this.#tcp.destroyed) this.#tcp.resetAndDestroy()
-    this.#socket.destroy()
+    this.#wasCut = true
+    if (reset) this.#reset()
+    else this.#close()
   }
 
   tunnel(backend: Tunnel): void {
@@ -135,12 +136,32 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   tick(): void {
+    // The rest of a response that was cut is of no use, so it is not waited for.
+    if (this.#writing.tick(this.outbox.progress) >= (this.#wasCut ? LINGER_SILENCE : this.#settings.stallTimeout)) {
+      this.#handler.onDropped('unread-response')
+      return this.#reset()
+    }
     if (this.#state === 'closing') return this.#linger()
+    if (this.#bodyHasStalled()) {
+      this.#handler.onDropped('stalled-body')
+      this.#reader.stop()
+      this.onFault(BODY_STALLED)
+      return this.advance()
+    }
     if (this.#active || this.#waiting.length > 0 || !this.outbox.empty) return
     this.#waited += TICK
     if (this.#reader.inHead) this.#headWaited += TICK
     if (this.#headWaited > HEAD_TIMEOUT) this.#refuse(HEAD_TOO_SLOW)
     else if (!this.#reader.inHead && this.#waited > (this.#used ? KEEP_ALIVE_TIMEOUT : HEAD_TIMEOUT)) this.#destroy()
+  }
+
+  /** A body in chunks may be a stream, quiet for as long as it likes between two. Once it is answered, it may not. */
+  #bodyHasStalled(): boolean {
+    const stream = this.#incoming
+    const owed =
+      stream && stream === this.#active && !stream.awaitsContinue && (stream.responded || this.#reader.owesBytes)
+    const waited = this.#reading.tick(owed && !this.#paused ? this.#socket.bytesRead : undefined)
+    return waited >= Math.min(this.#settings.stallTimeout, stream?.responded ? HEAD_TIMEOUT : Infinity)
   }
 
   #onData(bytes: Buffer): void {
@@ -220,6 +241,14 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     const active = this.#active
     if (active && !active.responded) return this.#destroy()
     this.#close()
+  }
+
+  /** Unlike a close, this also frees what the system still holds for the client. */
+  #reset(): void {
+    this.outbox.send()
+    // The system refuses to reset a socket whose close is under way.
+    if (!this.#tcp.destroyed && !this.#socket.writableEnded) this.#tcp.resetAndDestroy()
+    this.#destroy()
   }
 
   #destroy(): void {

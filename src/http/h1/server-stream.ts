@@ -119,6 +119,7 @@ export class Http1ServerStream implements ServerStream {
   // The rest is for the connection.
 
   receive(piece: Piece): void {
+    this.awaitsContinue = false
     if (this.#flowing) {
       if (this.#reader?.onPiece(piece) === false) this.#flowing = false
     } else if (this.#reader || !this.responded) {

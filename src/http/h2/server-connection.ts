@@ -2,6 +2,7 @@ import { constants, createServer, type Http2Server, type ServerHttp2Session, typ
 import type { Socket } from 'node:net'
 import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
 import {
+  HEAD_TIMEOUT,
   HTTP2_SESSION_MEMORY,
   KEEP_ALIVE_TIMEOUT,
   MAX_HTTP2_HEAD_SIZE,
@@ -10,10 +11,12 @@ import {
 } from '../limits.js'
 import type { Fields, Refusal } from '../message.js'
 import { responseFor } from '../refusals.js'
-import type { PeerHandler, ServerConnection, ServerSettings } from '../stream.js'
+import { Stall } from '../stall.js'
+import type { DropCause, PeerHandler, ServerConnection, ServerSettings } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
 import { toObject } from './fields.js'
 import { requestOf } from './request.js'
+import { Resets } from './resets.js'
 import { Http2ServerStream } from './server-stream.js'
 
 /** It never listens. It makes a session of each socket that it is given. */
@@ -34,6 +37,9 @@ function sessionOn(socket: Socket): ServerHttp2Session | undefined {
   return made
 }
 
+/** Milliseconds that the streams of a client which resets many are held back. */
+const SUSPECT_DELAY = 50
+
 const ignore = (): void => undefined
 
 /** A client's HTTP/2 connection. */
@@ -42,9 +48,14 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   readonly #session: ServerHttp2Session | undefined
   readonly #handler: PeerHandler
   readonly #settings: ServerSettings
-  readonly #onStreamClose = (): void => void this.#open--
+  readonly #streams = new Set<Http2ServerStream>()
+  readonly #resets = new Resets()
+  readonly #head = new Stall()
   #arrived: Http2ServerStream[] = []
-  #open = 0
+  /** The last stream whose head is known to be over. -1 until the client's settings have come. */
+  #lastHead = -1
+  #pinging = false
+  #dropped = false
   #idle = 0
 
   constructor(socket: Socket, handler: PeerHandler, settings: ServerSettings) {
@@ -54,6 +65,7 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     this.#session = sessionOn(socket)
     // Node's types lack the last argument.
     this.#session?.on('stream', (stream, _object, flags, raw: Fields = []) => this.#onStream(stream, flags, raw))
+    this.#session?.once('remoteSettings', () => (this.#lastHead = Math.max(0, this.#lastHead)))
     socket.on('close', () => {
       stopTicking(this)
       handler.onClose()
@@ -74,19 +86,61 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   }
 
   tick(): void {
-    this.#idle = this.#open > 0 ? 0 : this.#idle + TICK
+    this.#resets.tick()
+    const lineIsBusy = [...this.#streams].some(({ downloading }) => downloading)
+    for (const stream of this.#streams) {
+      const cause = stream.tick(this.#settings.stallTimeout, lineIsBusy)
+      if (cause) this.#handler.onDropped(cause)
+    }
+    if (this.#head.tick(this.#unfinishedHead()) >= HEAD_TIMEOUT) return this.#drop('slow-head')
+    this.#idle = this.#streams.size > 0 ? 0 : this.#idle + TICK
     if (this.#idle > KEEP_ALIVE_TIMEOUT + 2 * TICK) this.#socket.destroy()
     else if (this.#idle > KEEP_ALIVE_TIMEOUT) this.#session?.close()
   }
 
+  /**
+   * Node tells nothing of a head until it is whole, but nghttp2 has its stream's number from the start. It may also have
+   * refused that stream. A PING tells the two apart, since no client can answer one in the middle of a head.
+   */
+  #unfinishedHead(): number | undefined {
+    const session = this.#session
+    if (!session || session.destroyed || this.#lastHead < 0) return this.#lastHead
+    const begun = session.state.lastProcStreamID ?? 0
+    if (begun <= this.#lastHead || session.closed) return undefined
+    this.#pinging ||= session.ping(() => {
+      this.#pinging = false
+      this.#lastHead = Math.max(begun, this.#lastHead)
+    })
+    return this.#lastHead
+  }
+
   #onStream(stream: ServerHttp2Stream, flags: number, raw: Fields): void {
     this.#idle = 0
-    this.#open++
-    stream.on('error', ignore).on('close', this.#onStreamClose)
+    this.#lastHead = stream.id ?? this.#lastHead
+    stream.on('error', ignore)
     if (!this.#settings.keepAlive) this.#session?.close()
     const request = requestOf(raw, (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0)
-    if ('status' in request) this.#refuse(stream, request)
-    else if (this.#arrived.push(new Http2ServerStream(stream, request)) === 1) atEndOfTurn(this)
+    if ('status' in request) return this.#refuse(stream, request)
+    const served = new Http2ServerStream(stream, request)
+    this.#streams.add(served)
+    stream.on('close', () => {
+      this.#streams.delete(served)
+      if (stream.headersSent) this.#resets.onAnswered()
+      else if (!this.#session?.destroyed) this.#resets.onReset()
+      if (this.#resets.excessive) this.#drop('resets')
+    })
+    if (this.#arrived.push(served) > 1) return
+    if (this.#resets.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
+    else atEndOfTurn(this)
+  }
+
+  #drop(cause: DropCause): void {
+    if (this.#dropped) return
+    this.#dropped = true
+    this.#handler.onDropped(cause)
+    this.#session?.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM)
+    // The session would wait for the client to close its side.
+    setImmediate(() => this.#socket.destroy())
   }
 
   #refuse(stream: ServerHttp2Stream, refusal: Refusal): void {

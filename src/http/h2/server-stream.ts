@@ -1,8 +1,11 @@
 import type { ServerHttp2Stream } from 'node:http2'
 import { firstValue } from '../fields.js'
 import { writeLent } from '../lent.js'
+import { HEAD_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'
-import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
+import { BODY_STALLED } from '../refusals.js'
+import { Stall } from '../stall.js'
+import type { BodyReader, DropCause, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
 import { watchForEndOfStream } from './end-of-stream.js'
 import { toObject } from './fields.js'
 
@@ -23,6 +26,10 @@ export class Http2ServerStream implements ServerStream {
   #trailers = NO_FIELDS
   /** Bytes that the declared length still calls for. */
   #unwritten = Infinity
+  readonly #reading = new Stall()
+  readonly #writing = new Stall()
+  #bytesRead = 0
+  #bytesWritten = 0
   #interims = 0
   #hearsDrain = false
   #received: boolean
@@ -58,6 +65,7 @@ export class Http2ServerStream implements ServerStream {
     if (!this.#reader) {
       if (this.awaitsContinue) this.sendInterim(100, NO_FIELDS)
       stream.on('data', (piece: Buffer) => {
+        this.#bytesRead += piece.length
         if (this.#reader?.onPiece(piece) === false) stream.pause()
       })
       stream.on('end', () => {
@@ -98,6 +106,7 @@ export class Http2ServerStream implements ServerStream {
     const stream = this.#stream
     if (!stream.writable) return true
     this.#unwritten -= piece.length
+    this.#bytesWritten += piece.length
     if (typeof piece === 'string' && this.#unwritten === 0) {
       // The last piece and the end then share a frame.
       stream.end(piece, 'latin1')
@@ -126,6 +135,38 @@ export class Http2ServerStream implements ServerStream {
   tunnel(_fields: Fields, backend: Tunnel): void {
     backend.socket.destroy()
     this.cut()
+  }
+
+  // The rest is for the connection.
+
+  /** Whether it has more to send, and some has gone since the last tick. */
+  get downloading(): boolean {
+    return this.#writing.hasMoved(this.#progress)
+  }
+
+  /** Ends it if its client has stalled. While other downloads fill the line, this one may only be waiting its turn. */
+  tick(stallTimeout: number, lineIsBusy: boolean): DropCause | undefined {
+    const stream = this.#stream
+    const waitsItsTurn = lineIsBusy && !this.downloading
+    if (this.#writing.tick(waitsItsTurn ? undefined : this.#progress) >= stallTimeout) {
+      stream.destroy(new Error('the response was not read'))
+      return 'unread-response'
+    }
+    // A body of no declared length may be a stream, quiet for as long as it likes. Once it is answered, it may not.
+    const owed = !this.#received && stream.readableFlowing && (this.#responded || this.request.length !== undefined)
+    const limit = Math.min(stallTimeout, this.#responded ? HEAD_TIMEOUT : Infinity)
+    if (this.#reading.tick(owed ? this.#bytesRead : undefined) < limit) return undefined
+    this.#reader = undefined
+    this.#received = true
+    this.#watcher?.onAbort(BODY_STALLED)
+    // This waits for the answer to be sent.
+    stream.close()
+    return 'stalled-body'
+  }
+
+  get #progress(): number | undefined {
+    const waiting = this.#stream.writableLength
+    return waiting > 0 ? this.#bytesWritten - waiting : undefined
   }
 
   #onGone(): void {
