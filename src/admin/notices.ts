@@ -26,6 +26,12 @@ export class Notices {
     this.#write('warn', `drop ${cause}`, { cause, client }, 'a client was dropped')
   }
 
+  backendOverloaded(backend: string): void {
+    const message =
+      'a backend has too many requests in flight, and more get 503; mend it, set timeouts, or raise ulimit -n or --max-backend-requests'
+    this.#write('error', `overloaded ${backend}`, { backend }, message)
+  }
+
   upgradeIgnored(offer: string): void {
     // Some clients offer h2c with every request, and get on without it.
     const protocol = members(offer).find(

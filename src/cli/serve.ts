@@ -33,6 +33,7 @@ interface ServeFlags {
   allowUpgrade?: string[]
   allowAmbiguousPaths?: boolean
   stallTimeout: number
+  maxBackendRequests?: number
   adminPort?: number
   adminHost?: string
   workers: number
@@ -105,6 +106,11 @@ export function addServe(program: Command): void {
       'drop a client that makes no progress with a body for this long',
       values.positiveSeconds,
       STALL_TIMEOUT / 1000,
+    )
+    .option(
+      '--max-backend-requests <count>',
+      'in flight to one backend, beyond which they get 503 (default: by ulimit -n)',
+      values.wholeNumber(1, 2 ** 31 - 1),
     )
     .option('--no-access-log', 'log no line for each request')
     .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
@@ -199,6 +205,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       allowedUpgrades: flags.allowUpgrade,
       allowAmbiguousPaths: flags.allowAmbiguousPaths,
       stallTimeout: flags.stallTimeout * 1000,
+      maxBackendRequests: flags.maxBackendRequests,
       drainTimeout: flags.shutdownTimeout * 1000,
     },
   })

@@ -1,5 +1,6 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
+import { countSocket } from './descriptors.js'
 import { READ_BUFFER } from './lent.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from './limits.js'
 import type { Failure } from './stream.js'
@@ -42,6 +43,7 @@ export class Dialer {
     const socket = this.#tls
       ? connectTls({ ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session })
       : connect(options)
+    countSocket(socket)
     const late = (): void => void socket.destroy(Object.assign(new Error('the connection timed out'), TIMED_OUT))
     const timer = setTimeout(late, CONNECT_TIMEOUT)
     const onError = (error: NodeJS.ErrnoException): void => {

@@ -110,6 +110,8 @@ export interface PeerHandler {
 
 /** What a listening port needs of each of its connections, in order to close. */
 export interface ServerConnection {
+  /** It has been used, and closing it now would cost its client nothing but a new one. */
+  readonly idle: boolean
   /** Closes it once it has no request in flight. `patient` spares one that has yet to send its first. */
   closeIfIdle(patient: boolean): void
 }

@@ -21,11 +21,14 @@ const MAX_REFUSALS = 4
 const UNREACHABLE: Refusal = { status: 502, text: 'the backend could not be reached' }
 const ANSWERS: Partial<Record<FailureCause, Refusal>> = {
   'no-endpoint': { status: 503, text: 'the backend has no ready endpoint' },
+  overloaded: { status: 503, text: 'the backend has too many requests in flight' },
   'connect-timeout': { status: 504, text: 'the backend did not accept a connection in time' },
   timeout: { status: 504, text: 'the backend did not answer in time' },
   malformed: { status: 502, text: "the backend's response is not valid HTTP" },
   reset: { status: 502, text: 'the backend closed the connection' },
 }
+
+const OVERLOADED: BackendFailure = { cause: 'overloaded', stage: 'unsent', detail: 'too many requests in flight' }
 
 const timedOut = (field: string): BackendFailure => ({
   cause: 'timeout',
@@ -46,6 +49,7 @@ export class Forwarding implements ClientListener, ServerWatcher {
   #retries = 0
   #refusals = 0
   #resent = false
+  #admitted = false
   #over = false
   #requestTimer: NodeJS.Timeout | undefined = undefined
   /** Times an attempt, or the pause before one. */
@@ -60,9 +64,11 @@ export class Forwarding implements ClientListener, ServerWatcher {
   }
 
   start(): void {
+    this.#exchange.stream.watch(this)
+    this.#admitted = this.#balancer.admit()
+    if (!this.#admitted) return this.#giveUp(OVERLOADED)
     const { requestTimeout } = this.#rule
     if (requestTimeout > 0) this.#requestTimer = setTimeout(() => this.#giveUp(timedOut('request')), requestTimeout)
-    this.#exchange.stream.watch(this)
     this.#attempt(this.#exchange.began)
   }
 
@@ -142,6 +148,10 @@ export class Forwarding implements ClientListener, ServerWatcher {
   onTunnel(fields: Fields, backend: Tunnel): void {
     const exchange = this.#exchange
     this.#call = undefined
+    // A tunnel keeps the request's place.
+    const balancer = this.#balancer
+    this.#admitted = false
+    backend.socket.once('close', balancer.release.bind(balancer))
     this.#finish()
     exchange.status = 101
     exchange.stream.tunnel(exchange.finalFields(fields), backend)
@@ -212,6 +222,8 @@ export class Forwarding implements ClientListener, ServerWatcher {
 
   #finish(): void {
     this.#over = true
+    if (this.#admitted) this.#balancer.release()
+    this.#admitted = false
     if (this.#requestTimer) clearTimeout(this.#requestTimer)
     this.#endAttempt()
     this.#body?.drain()

@@ -1,4 +1,5 @@
 import { signsInConnection } from '../http/connection-bound.js'
+import { socketsAreScarce } from '../http/descriptors.js'
 import type { OutgoingRequest, Piece } from '../http/message.js'
 import type { ClientListener, ClientStream, Failure } from '../http/stream.js'
 import type { Balancer } from './backends/balancer.js'
@@ -28,7 +29,7 @@ export class Mirror implements ClientListener {
     this.#balancer = balancer
     this.#request = request
     this.#observer = observer
-    if (this.#count(1) > MAX_MIRRORS_IN_FLIGHT) {
+    if (this.#count(1) > MAX_MIRRORS_IN_FLIGHT || socketsAreScarce()) {
       this.#giveUp('the mirror is too far behind')
       return
     }

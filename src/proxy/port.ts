@@ -33,6 +33,7 @@ export class Port {
       upgrades: context.allowedUpgrades,
       stallTimeout: context.stallTimeout,
       accept: (peer) => this.#accept(peer),
+      onFull: (address) => context.observer.clientDropped('no-descriptors', address),
       tls: binding.scheme === 'https' ? tls : undefined,
     })
   }

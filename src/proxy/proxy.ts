@@ -19,6 +19,8 @@ export interface ProxySettings {
   readonly allowAmbiguousPaths?: boolean | undefined
   /** What a client gets to make any progress with a body, in either direction. */
   readonly stallTimeout?: number | undefined
+  /** In flight to one backend. By default it follows the free descriptors. */
+  readonly maxBackendRequests?: number | undefined
   /** Processes with the same one resume each other's TLS sessions. */
   readonly tlsSecret?: string | undefined
 }
@@ -49,7 +51,7 @@ export class Proxy {
     const { observer, trustedProxies, drainTimeout, allowedUpgrades = [], tlsSecret, lookup } = options
     this.#context = {
       observer,
-      balancers: new Balancers(lookup),
+      balancers: new Balancers(options.maxBackendRequests, lookup),
       isTrusted: trustCheck(trustedProxies),
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
       allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,

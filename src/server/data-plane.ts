@@ -46,7 +46,10 @@ export function createLocalDataPlane(
       if (outcome.ignoredUpgrade !== undefined) notices.upgradeIgnored(outcome.ignoredUpgrade)
       onOutcome?.(outcome)
     },
-    backendFailed: (backend, failure) => traffic.recordFailure(backend, failure),
+    backendFailed(backend, failure) {
+      traffic.recordFailure(backend, failure)
+      if (failure.cause === 'overloaded') notices.backendOverloaded(backend)
+    },
     handshakeFailed(failure) {
       traffic.recordHandshakeFailure(failure.cause)
       notices.handshakeFailed(failure)

@@ -26,8 +26,10 @@ export function run(file, args, { env, input, ...options } = {}) {
 export const corsway = (args, options) => run(process.execPath, [CLI, ...args], options)
 
 /** Runs until the test ends. `line` waits for a line of its output, from the `from`th on. */
-export function start(t, args, { env, cli = CLI, node = [], ...options } = {}) {
-  const child = spawn(process.execPath, [...node, cli, ...args], { env: { ...cleanEnvironment, ...env }, ...options })
+export function start(t, args, { env, cli = CLI, node = [], descriptors, ...options } = {}) {
+  const limited = descriptors ? ['sh', '-c', `ulimit -n ${descriptors} && exec "$0" "$@"`] : []
+  const [file, ...rest] = [...limited, process.execPath, ...node, cli, ...args]
+  const child = spawn(file, rest, { env: { ...cleanEnvironment, ...env }, ...options })
   const lines = []
   const reader = createInterface({ input: child.stdout }).on('line', (text) => lines.push(text))
   reader.setMaxListeners(0)

@@ -72,9 +72,18 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     return this.#settings.keepAlive
   }
 
+  get idle(): boolean {
+    return this.#used && !this.#busy && !this.#reader.inHead
+  }
+
+  get #busy(): boolean {
+    return (
+      this.#state === 'tunnel' || this.#active?.responded === false || this.#waiting.length > 0 || !this.outbox.empty
+    )
+  }
+
   closeIfIdle(patient: boolean): void {
-    const busy = this.#active?.responded === false || this.#waiting.length > 0 || !this.outbox.empty
-    if (this.#state !== 'tunnel' && !busy && (this.#used || !patient)) this.#socket.destroy()
+    if (!this.#busy && (this.#used || !patient)) this.#socket.destroy()
   }
 
   onHead(request: Http1Request): void {

@@ -73,6 +73,10 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     startTicking(this)
   }
 
+  get idle(): boolean {
+    return this.#streams.size === 0 && this.#idle > 0
+  }
+
   /** The streams in flight go on, and the connection ends after them. */
   closeIfIdle(): void {
     this.#session?.close()

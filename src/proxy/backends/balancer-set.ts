@@ -11,10 +11,12 @@ const keyOf = ({ name, http2, tls }: ReachableBackend): string => JSON.stringify
 /** The balancer of each backend that has had a request, kept for as long as a table uses that backend. */
 export class Balancers {
   readonly #lookup: Lookup
+  readonly #maxRequests: number | undefined
   #byKey = new Map<string, Balancer>()
   #byBackend = new Map<ReachableBackend, Balancer>()
 
-  constructor(lookup: Lookup = systemLookup) {
+  constructor(maxRequests: number | undefined, lookup: Lookup = systemLookup) {
+    this.#maxRequests = maxRequests
     this.#lookup = lookup
   }
 
@@ -22,7 +24,7 @@ export class Balancers {
     let balancer = this.#byBackend.get(backend)
     if (balancer) return balancer
     const key = keyOf(backend)
-    balancer = this.#byKey.get(key) ?? new Balancer(backend, this.#lookup)
+    balancer = this.#byKey.get(key) ?? new Balancer(backend, this.#lookup, this.#maxRequests)
     this.#byKey.set(key, balancer)
     this.#byBackend.set(backend, balancer)
     return balancer

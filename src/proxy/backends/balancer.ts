@@ -1,5 +1,6 @@
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
+import { freeSockets } from '../../http/descriptors.js'
 import { tlsOptions } from '../../http/tls/backend-options.js'
 import { type Address, formatAddress } from '../../routing/address.js'
 import type { ReachableBackend } from '../../routing/rule.js'
@@ -17,6 +18,9 @@ const DNS_TTL = 5000
 /** After a failure, a name is looked up again this soon: its address may have moved. */
 const DNS_RETRY = 250
 
+/** With two sockets for each request, one backend alone gets four fifths of them. */
+const REQUESTS_FOR_EACH_FREE_SOCKET = 2
+
 /** Takes one backend's endpoints in turn. */
 export class Balancer {
   readonly name: string
@@ -29,11 +33,14 @@ export class Balancer {
   #hasNames = false
   #resolvedAt = -Infinity
   #resolving: Promise<void> | undefined
+  readonly #maxRequests: number | undefined
   #closed = false
+  #requests = 0
   /** Why the names have no address. */
   lookupError: string | undefined
 
-  constructor(backend: ReachableBackend, lookup: Lookup) {
+  constructor(backend: ReachableBackend, lookup: Lookup, maxRequests: number | undefined) {
+    this.#maxRequests = maxRequests
     this.name = backend.name
     this.#http2 = backend.http2
     this.#tls = backend.tls && tlsOptions(backend.tls)
@@ -44,6 +51,20 @@ export class Balancer {
   /** Whether it can turn a request away unread, after which any request may be sent again. */
   get mayRefuse(): boolean {
     return this.#http2
+  }
+
+  /**
+   * Counts one more request or tunnel in flight, unless it has its share. By default that follows the descriptors that
+   * are still free, so that several backends which hang together leave some too.
+   */
+  admit(): boolean {
+    if (this.#requests >= (this.#maxRequests ?? REQUESTS_FOR_EACH_FREE_SOCKET * freeSockets())) return false
+    this.#requests++
+    return true
+  }
+
+  release(): void {
+    this.#requests--
   }
 
   update(addresses: readonly Address[]): void {
