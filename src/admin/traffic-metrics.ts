@@ -4,7 +4,7 @@ import type { DropCause } from '../http/stream.js'
 import type { HandshakeCause } from '../http/tls/terminator.js'
 import type { BackendFailure } from '../proxy/backends/failure.js'
 import type { Outcome } from '../proxy/observer.js'
-import type { Rule } from '../routing/rule.js'
+import { backendsOf, type Rule } from '../routing/rule.js'
 import { Counts, type Metric, metric, type Series } from './metric.js'
 
 /** In seconds. */
@@ -78,10 +78,7 @@ export class TrafficMetrics {
     const goneBackends = new Set(this.#failures.keys())
     for (const rule of rules) {
       if (routes.has(rule.route)) gone.delete(keyOf(rule))
-      for (const { backend, filters } of goneBackends.size > 0 ? rule.destinations : []) {
-        if (backend.kind === 'reachable') goneBackends.delete(backend.name)
-        for (const filter of filters) if (filter.type === 'RequestMirror') goneBackends.delete(filter.backend.name)
-      }
+      if (goneBackends.size > 0) for (const { name } of backendsOf(rule)) goneBackends.delete(name)
     }
     for (const key of gone) this.#byKey.delete(key)
     for (const backend of goneBackends) this.#failures.delete(backend)

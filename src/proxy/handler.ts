@@ -11,6 +11,7 @@ import { chainOf } from './filters/chain.js'
 import type { Passage } from './filters/filter.js'
 import { Forwarding, IDEMPOTENT_METHODS } from './forwarding.js'
 import { forwardedHeaders } from './headers.js'
+import { forwardsLeft, MAX_HOPS, nextLoopValue, withMaxForwards } from './hops.js'
 import { Mirror } from './mirror.js'
 import type { Observer } from './observer.js'
 import { RequestBody } from './request-body.js'
@@ -34,6 +35,11 @@ export const LEAVES_PREFIX =
 const NO_ROUTE = { status: 404, text: 'no route matches this request' }
 const MISDIRECTED = { status: 421, text: 'this connection was made for another host; open a new one' }
 const MISCONFIGURED = { status: 500, text: 'this route is not configured correctly' }
+
+const LOOP = {
+  status: 508,
+  text: `the request has come through Corsway ${MAX_HOPS} times; a backend leads back to the gateway`,
+}
 
 const NO_MIRRORS: readonly Mirror[] = []
 
@@ -87,18 +93,29 @@ function forward(exchange: Exchange, routed: Routed, passage: Passage, { balance
   const { backend } = routed.destination
   if (backend.kind === 'invalid') return exchange.refuse(MISCONFIGURED, backend.message)
   const { stream } = exchange
+  const loop = nextLoopValue(stream.request.fields)
+  if (loop === undefined) return exchange.refuse(LOOP)
+  const left = forwardsLeft(stream.request)
+  // We are then the final recipient, and reflect nothing.
+  if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])
+  // After the filters, so that none can make a loop endless.
+  const counted = (headers: string[]): string[] => [
+    ...(left ? withMaxForwards(headers, left - 1) : headers),
+    'CDN-Loop',
+    loop,
+  ]
   const { upgrade } = stream
   const { method, hasBody, length } = stream.request
   const { query } = passage.request
   const target = passage.path + query
-  const request: OutgoingRequest = { method, target, fields: passage.headers, hasBody, length, upgrade }
+  const request: OutgoingRequest = { method, target, fields: counted(passage.headers), hasBody, length, upgrade }
   let mirrors = NO_MIRRORS
   if (upgrade === undefined) {
     exchange.ignoredUpgrade = stream.request.upgrade
     mirrors =
       passage.mirrors?.map(
         ({ backend, path, headers }) =>
-          new Mirror(balancers.of(backend), { ...request, target: path + query, fields: headers }, observer),
+          new Mirror(balancers.of(backend), { ...request, target: path + query, fields: counted(headers) }, observer),
       ) ?? NO_MIRRORS
   }
   const balancer = balancers.of(backend)

@@ -14,7 +14,7 @@ const DESCRIBE_THE_URL: ReadonlySet<string> = new Set([
 ])
 
 /** The gateway writes these itself. It answers Expect, once a backend is ready for the body. */
-const OWN = ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'host', 'expect', 'content-length']
+const OWN = ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'host', 'expect', 'content-length', 'cdn-loop']
 
 const special = recognizer([...HOP_BY_HOP, ...DESCRIBE_THE_URL, ...OWN], true)
 

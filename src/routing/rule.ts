@@ -57,3 +57,13 @@ export interface Candidate {
   readonly rule: Rule
   readonly match: Match
 }
+
+/** Those of its backendRefs and of its mirrors. */
+export function backendsOf({ destinations }: Rule): ReachableBackend[] {
+  const backends: ReachableBackend[] = []
+  for (const { backend, filters } of destinations) {
+    if (backend.kind === 'reachable') backends.push(backend)
+    for (const filter of filters) if ('backend' in filter) backends.push(filter.backend)
+  }
+  return backends
+}

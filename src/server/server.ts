@@ -15,6 +15,7 @@ import type { BackendOverride, CompileOptions } from '../compile/options.js'
 import type { Address } from '../routing/address.js'
 import { type Configuration, hasErrors, located, type Source } from '../sources/configuration.js'
 import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
+import { ownBackends } from './own-backends.js'
 
 export interface ServerOptions {
   readonly traffic: Omit<DataPlaneOptions, 'processMetrics' | 'tlsSecret'>
@@ -161,12 +162,12 @@ export class Server {
     this.#metrics.lastReloadOk = true
     this.#metrics.lastLoaded = Date.now()
     this.#metrics.routes = compiled.routes.length
-    this.#logNewWarnings(reported, configuration)
+    this.#logNewWarnings([...reported.warnings, ...ownBackends(compiled, urls)], configuration)
     this.#log.info({ urls, routes: compiled.routes.length }, first ? 'listening' : 'configuration reloaded')
     this.#source.served?.(reported)
   }
 
-  #logNewWarnings({ warnings }: Compiled, configuration: Configuration): void {
+  #logNewWarnings(warnings: Compiled['warnings'], configuration: Configuration): void {
     const current = new Map<string, () => Diagnostic>()
     for (const diagnostic of configuration.diagnostics) current.set(formatDiagnostic(diagnostic), () => diagnostic)
     for (const warning of warnings) {

@@ -1,5 +1,5 @@
 import { lookup } from 'node:dns/promises'
-import type { ReachableBackend } from '../../routing/rule.js'
+import { backendsOf, type ReachableBackend } from '../../routing/rule.js'
 import type { RoutingTable } from '../../routing/table.js'
 import { Balancer, type Lookup } from './balancer.js'
 
@@ -35,12 +35,7 @@ export class Balancers {
     if (this.#byKey.size === 0) return
     const names = new Set(Array.from(this.#byKey.values(), ({ name }) => name))
     const backends = new Set<ReachableBackend>()
-    for (const { destinations } of rules) {
-      for (const { backend, filters } of destinations) {
-        if (backend.kind === 'reachable' && names.has(backend.name)) backends.add(backend)
-        for (const filter of filters) if (filter.type === 'RequestMirror') backends.add(filter.backend)
-      }
-    }
+    for (const rule of rules) for (const backend of backendsOf(rule)) if (names.has(backend.name)) backends.add(backend)
     const old = this.#byKey
     this.#byKey = new Map()
     this.#byBackend = new Map()

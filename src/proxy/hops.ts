@@ -1,0 +1,31 @@
+// How often a request has been forwarded, and how much further it may go.
+import { firstValue, hasName, itemAt, joined, withoutFields } from '../http/fields.js'
+import type { Fields, RequestHead } from '../http/message.js'
+
+/** Our entry in CDN-Loop (RFC 8586). Every instance has the same, since a loop may pass through several. */
+const NAME = 'corsway'
+
+/** An ingress and a sidecar are two, and a service that passes its caller's headers on may double that. */
+export const MAX_HOPS = 8
+
+const OUR_ENTRY = new RegExp(`(?:^|,)[ \\t]*${NAME}(?![^ \\t;,])`, 'g')
+
+/** The CDN-Loop to send on. Undefined for a request that has come through us too often. */
+export function nextLoopValue(fields: Fields): string | undefined {
+  let earlier: string | undefined
+  for (let i = 0; i < fields.length; i += 2) {
+    if (hasName(itemAt(fields, i), 'cdn-loop')) earlier = joined(earlier, itemAt(fields, i + 1))
+  }
+  if (!earlier) return NAME
+  return (earlier.match(OUR_ENTRY)?.length ?? 0) < MAX_HOPS ? `${earlier}, ${NAME}` : undefined
+}
+
+/** RFC 9110, 7.6.2. It counts for OPTIONS and TRACE alone. */
+export function forwardsLeft({ method, fields }: RequestHead): number | undefined {
+  const value = method === 'OPTIONS' || method === 'TRACE' ? firstValue(fields, 'max-forwards') : undefined
+  return value !== undefined && /^\d+$/.test(value) ? Math.min(Number(value), 2 ** 31) : undefined
+}
+
+export function withMaxForwards(fields: Fields, left: number): string[] {
+  return [...withoutFields(fields, (name) => name === 'max-forwards'), 'Max-Forwards', String(left)]
+}
