@@ -1,10 +1,11 @@
 import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
-import { countSocket, freeSockets, socketsAreScarce } from './descriptors.js'
+import { countSocket } from './descriptors.js'
 import { peek } from './first-bytes.js'
 import { Http1ServerConnection } from './h1/server-connection.js'
 import { Http2ServerConnection } from './h2/server-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
+import { clientSockets, makeRoom } from './room.js'
 import type { Peer, PeerHandler, ServerConnection, ServerSettings } from './stream.js'
 import { readHello } from './tls/client-hello.js'
 import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
@@ -40,13 +41,8 @@ const SWEEP_INTERVAL = 25
 /** Milliseconds that a new connection gets for its first request, while closing. A client would not send that again. */
 const FIRST_REQUEST_GRACE = 1000
 
-/** Looking for idle connections takes at most one part in this many of the time. */
-const SEARCH_DUTY = 20
-
 /** One listening socket, which speaks HTTP/1.1 and HTTP/2, with TLS or without. */
 export class HttpServer implements ServerSettings {
-  static readonly #listening = new Set<HttpServer>()
-  static #nextSearch = 0
   readonly upgrades: ServerSettings['upgrades']
   readonly stallTimeout: ServerSettings['stallTimeout']
   readonly #accept: HttpServerOptions['accept']
@@ -66,7 +62,7 @@ export class HttpServer implements ServerSettings {
     this.#accept = accept
     const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
     this.#server.on('connection', (socket) => {
-      if (socketsAreScarce() && !HttpServer.#makeRoom()) {
+      if (!makeRoom()) {
         onFull(addressOf(socket))
         return void socket.destroy()
       }
@@ -85,7 +81,7 @@ export class HttpServer implements ServerSettings {
 
   async listen(host: string, port: number): Promise<void> {
     await once(this.#server.listen({ host, port, backlog: BACKLOG }), 'listening')
-    HttpServer.#listening.add(this)
+    clientSockets.add(this.#sockets)
     // From here on an error is a connection that could not be accepted, and the next may be.
     this.#server.on('error', () => undefined)
   }
@@ -93,7 +89,7 @@ export class HttpServer implements ServerSettings {
   /** Frees the port at once, and resolves when the requests in flight have finished. */
   async close(): Promise<void> {
     this.keepAlive = false
-    HttpServer.#listening.delete(this)
+    clientSockets.delete(this.#sockets)
     const began = performance.now()
     const sweep = setInterval(() => {
       const patient = performance.now() < began + FIRST_REQUEST_GRACE
@@ -108,23 +104,6 @@ export class HttpServer implements ServerSettings {
 
   destroyConnections(): void {
     for (const socket of this.#sockets.keys()) socket.destroy()
-  }
-
-  /** Closes idle connections, on every port. Returns whether one more socket can be had. */
-  static #makeRoom(): boolean {
-    let closed = 0
-    const began = performance.now()
-    if (began >= HttpServer.#nextSearch) {
-      for (const server of HttpServer.#listening) {
-        for (const [socket, connection] of server.#sockets) {
-          if (socket.destroyed || !connection?.idle) continue
-          socket.destroy()
-          closed++
-        }
-      }
-      HttpServer.#nextSearch = began + (performance.now() - began) * SEARCH_DUTY
-    }
-    return freeSockets() + closed > 0
   }
 
   #greetPlain(socket: Socket): void {

@@ -1,0 +1,42 @@
+// When descriptors are scarce, idle clients give theirs up to new ones.
+import type { Socket } from 'node:net'
+import { freeSockets, socketsAreScarce } from './descriptors.js'
+import type { ServerConnection } from './stream.js'
+import { TICK } from './ticker.js'
+
+/** Those of each listening port. */
+export const clientSockets = new Set<ReadonlyMap<Socket, ServerConnection | undefined>>()
+
+/** With more sockets free than this, a look now and then is enough. */
+const LAST_FEW = 16
+
+/** Looking in vain takes at most one part in this many of the time. */
+const SEARCH_DUTY = 20
+
+let lastSearch = 0
+let nextSearch = 0
+
+/** Returns whether one more client can be taken. */
+export function makeRoom(): boolean {
+  if (!socketsAreScarce()) return true
+  const now = performance.now()
+  let closed = 0
+  if (now >= nextSearch && (freeSockets() < LAST_FEW || now >= lastSearch + TICK)) {
+    closed = closeIdle()
+    lastSearch = now
+    nextSearch = closed > 0 ? 0 : now + (performance.now() - now) * SEARCH_DUTY
+  }
+  return freeSockets() + closed > 0
+}
+
+function closeIdle(): number {
+  let closed = 0
+  for (const sockets of clientSockets) {
+    for (const [socket, connection] of sockets) {
+      if (socket.destroyed || !connection?.idle) continue
+      socket.destroy()
+      closed++
+    }
+  }
+  return closed
+}
