@@ -9,6 +9,11 @@ export const HEAD_TOO_SLOW: Refusal = { status: 408, text: `the request's header
 
 export const BODY_STALLED: Refusal = { status: 408, text: "the rest of the request's body did not come" }
 
+export const TARGET_TOO_LONG: Refusal = {
+  status: 414,
+  text: `the URL is over ${MAX_HEAD_BYTES / 1024} KiB; send a shorter one`,
+}
+
 export const HEAD_TOO_LARGE: Refusal = {
   status: 431,
   text: `the request's headers are over ${MAX_HEAD_BYTES / 1024} KiB, or more than ${MAX_FIELDS}; send fewer or smaller ones`,

@@ -10,8 +10,8 @@ export const clientSockets = new Set<ReadonlyMap<Socket, ServerConnection | unde
 /** With more sockets free than this, a look now and then is enough. */
 const LAST_FEW = 16
 
-/** Looking in vain takes at most one part in this many of the time. */
-const SEARCH_DUTY = 20
+/** After a look in vain, the next waits a millisecond for each so many connections: far longer than a look takes. */
+const CONNECTIONS_FOR_EACH_MILLISECOND = 500
 
 let lastSearch = 0
 let nextSearch = 0
@@ -24,7 +24,8 @@ export function makeRoom(): boolean {
   if (now >= nextSearch && (freeSockets() < LAST_FEW || now >= lastSearch + TICK)) {
     closed = closeIdle()
     lastSearch = now
-    nextSearch = closed > 0 ? 0 : now + (performance.now() - now) * SEARCH_DUTY
+    const connections = [...clientSockets].reduce((sum, { size }) => sum + size, 0)
+    nextSearch = closed > 0 ? 0 : now + connections / CONNECTIONS_FOR_EACH_MILLISECOND
   }
   return freeSockets() + closed > 0
 }

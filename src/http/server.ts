@@ -103,7 +103,10 @@ export class HttpServer implements ServerSettings {
   }
 
   destroyConnections(): void {
-    for (const socket of this.#sockets.keys()) socket.destroy()
+    for (const [socket, connection] of this.#sockets) {
+      connection?.abort()
+      socket.destroy()
+    }
   }
 
   #greetPlain(socket: Socket): void {

@@ -41,8 +41,8 @@ export interface ServerWatcher {
 
 /** A request to a backend. It must be let go of once its listener has heard the last of it. */
 export interface ClientStream {
-  /** Whether it has a connection. If not, the body must wait for `onBackendReady`. */
-  readonly connected: boolean
+  /** Whether the request has begun. If not, its body must wait for `onBackendReady`. */
+  readonly ready: boolean
   write(piece: Piece): boolean
   /** Only for a request with a body. */
   end(): void
@@ -66,7 +66,7 @@ export interface ClientListener {
 export interface Failure {
   readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed'
   /**
-   * `unsent`: there was no connection. `refused`: the backend says that it did nothing with the request. `stale`: a
+   * `unsent`: there was no connection. `refused`: the backend is known to have done nothing with the request. `stale`: a
    * connection that had served before died without a word.
    */
   readonly stage: 'unsent' | 'refused' | 'stale' | 'sent'
@@ -114,6 +114,8 @@ export interface ServerConnection {
   readonly idle: boolean
   /** Closes it once it has no request in flight. `patient` spares one that has yet to send its first. */
   closeIfIdle(patient: boolean): void
+  /** Ends it now, so that no response under way can pass for whole. */
+  abort(): void
 }
 
 export interface ServerSettings {

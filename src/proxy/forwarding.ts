@@ -15,7 +15,7 @@ export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', '
 /** Endpoints that one attempt tries to connect to. It bounds the wait where all of them are silent. */
 const MAX_ENDPOINTS_TRIED = 5
 
-/** Times that a request is sent again to a backend which says that it did nothing with it. */
+/** Times that a request is sent again to a backend that is known to have done nothing with it. */
 const MAX_REFUSALS = 4
 
 const UNREACHABLE: Refusal = { status: 502, text: 'the backend could not be reached' }
@@ -104,7 +104,7 @@ export class Forwarding implements ClientListener, ServerWatcher {
     const pool = client.signIns?.poolFor(this.#balancer, endpoint, signsIn) ?? endpoint.pool
     const call = (this.#call = pool.send(this.#request, this, fresh))
     // Not before it is connected: a body that is still unread can go to another endpoint if this one cannot be reached.
-    if (call.connected) this.#body?.flowTo(call)
+    if (call.ready) this.#body?.flowTo(call)
   }
 
   onClientReady(): void {

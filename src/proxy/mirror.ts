@@ -89,7 +89,7 @@ export class Mirror implements ClientListener {
     const pool = signsInConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
     this.#attempt = pool.send(this.#request, this, false)
     if (pool !== endpoint.pool) pool.close()
-    if (this.#attempt.connected) this.onBackendReady()
+    if (this.#attempt.ready) this.onBackendReady()
   }
 
   #giveUp(detail: string): void {

@@ -37,7 +37,9 @@ export function readRequest(method: string, target: string, host: string, fields
   if (!target.startsWith('/') && target !== '*') {
     // RFC 9112: the authority of an absolute target replaces Host.
     const [, authority, rest = ''] = ABSOLUTE_FORM.exec(target) ?? []
-    return authority ? readRequest(method, rest.startsWith('/') ? rest : `/${rest}`, authority, fields) : undefined
+    return authority && AUTHORITY.test(host)
+      ? readRequest(method, rest.startsWith('/') ? rest : `/${rest}`, authority, fields)
+      : undefined
   }
   const mark = target.indexOf('?')
   const written = mark < 0 ? target : target.slice(0, mark)

@@ -56,9 +56,11 @@ t.test('a request outside the grammar is a 400', async (t) => {
 t.test('a head is limited by its bytes on the wire', async (t) => {
   const ofSize = (size) => post(`A: ${'b'.repeat(size - post('A: ').length)}`)
   bothWays(t, readRequests, ofSize(65_536), { trailers: [] })
-  for (const text of [ofSize(65_537), post(`A:${' '.repeat(70_000)}b`), '\r\n'.repeat(40_000)]) {
+  for (const text of [ofSize(65_537), post(`A:${' '.repeat(70_000)}b`)]) {
     bothWays(t, readRequests, text, { fault: { status: 431 } })
   }
+  for (const text of [`GET /${'a'.repeat(70_000)}`, '\r\n'.repeat(40_000)])
+    bothWays(t, readRequests, text, { fault: { status: 414 } })
   bothWays(t, readRequests, chunked(`0\r\nA: ${'b'.repeat(70_000)}`), { fault: { status: 431 } })
 })
 
@@ -72,7 +74,7 @@ t.test('what the grammar allows is read', async (t) => {
     [post('content-LENGTH: 002', 'hi'), { head: { length: 2 }, body: /^hi$/, trailers: [] }],
     [chunked('00A;a;b="\\""\r\n0123456789\r\n0\r\nA: b\r\n\r\n'), { body: /^0123456789$/, trailers: ['A', 'b'] }],
     [chunked(`${'1\r\nx\r\n'.repeat(20_000)}0\r\n\r\n`), { body: /^x{20000}$/, trailers: [] }],
-    [post('Transfer-Encoding: gzip, Chunked'), { head: { unsupported: { status: 501 }, keepAlive: false } }],
+    [post('Transfer-Encoding: gzip;q=1, Chunked'), { head: { unsupported: { status: 501 }, keepAlive: false } }],
   ]) {
     bothWays(t, readRequests, text, expected)
   }
@@ -95,6 +97,7 @@ t.test('a backend is given all the leeway that leaves the framing certain', asyn
       'HTTP/1.0 200 OK\r\nConnection: keep-alive\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n',
       whole({ keepAlive: false }),
     ],
+    ['HTTP/1.1 304 No\r\nContent-Length: -1\r\n\r\n', whole({ hasBody: false, keepAlive: false })],
     [ok('Content-Length: 2', 'hi!'), { beyond: '!' }],
   ]) {
     bothWays(t, readResponse, text, expected)

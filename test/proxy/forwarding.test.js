@@ -328,6 +328,7 @@ t.test('an ambiguous or malformed request is refused, and reaches no backend', a
     [501, 'POST / HTTP/1.1\r\nHost: a\r\nTransfer-Encoding: gzip, chunked'],
     [400, 'GET / HTTP/1.1\r\nHost: a\r\nHost: b'],
     [400, 'GET / HTTP/1.1\r\nHost: a/b@c'],
+    [400, 'GET http://a/ HTTP/1.1\r\nHost: a/b@c'],
     [400, 'GET / HTTP/1.1'],
     [400, 'GET /a#/../b HTTP/1.1\r\nHost: a'],
     [400, 'GET ftp://a/ HTTP/1.1\r\nHost: a'],

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:https'
-import net from 'node:net'
 import { join } from 'node:path'
+import { Duplex } from 'node:stream'
 import { text } from 'node:stream/consumers'
 import tls from 'node:tls'
 import fc from 'fast-check'
@@ -53,6 +53,10 @@ async function visit(url, servername, options) {
   return { status: Number((await text(socket)).split(' ')[1]), key, resumed, session }
 }
 
+function helloFor(servername) {
+  return new Promise((write) => tls.connect({ servername, socket: new Duplex({ read() {}, write }) }))
+}
+
 async function servedFromFiles(t, list, flags = []) {
   const files = folder(t, { 'a.yaml': toYaml(list) })
   const api = `api=${(await backend(t)).url}`
@@ -94,7 +98,7 @@ t.test('a failed handshake is counted by its cause, and logged once in a while',
       t.rejects(visit(url, 'a.test', { minVersion: 'TLSv1', maxVersion: 'TLSv1', ciphers: 'ALL@SECLEVEL=0' })),
     cipher: () => t.rejects(visit(url, 'a.test', { sigalgs: 'ECDSA+SHA256' })),
     alpn: () => t.rejects(visit(url, 'a.test', { ALPNProtocols: ['other'] })),
-    closed: () => text(connect(url).end('\x16\x03')),
+    closed: async () => text(connect(url).end(await helloFor('a.test'))),
   }
   await text(connect(url).end())
   for (const [cause, fail] of Object.entries(causes)) {
@@ -111,10 +115,7 @@ t.test('a failed handshake is counted by its cause, and logged once in a while',
 })
 
 t.test('a hello is read however it is split into records, and no bytes make the reader throw', async (t) => {
-  const listener = await listen(t, net.createServer())
-  const client = tls.connect({ host: '127.0.0.1', port: listener.port, servername: 'A.test' }).on('error', () => {})
-  const [hello] = await once((await once(listener.server, 'connection'))[0], 'data')
-  client.destroy()
+  const hello = await helloFor('A.test')
   const inRecordsOf = (size) => {
     const records = []
     for (let at = 5; at < hello.length; at += size) {

@@ -17,7 +17,17 @@ t.test('backends that hang leave descriptors for healthy routes and the admin po
       backendRefs: to(name),
     })),
   )
-  const files = folder(t, { 'a.yaml': toYaml(route, h2c(await listen(t, http2.createServer()))) })
+  const files = folder(t, {
+    'a.yaml': toYaml(
+      route,
+      h2c(
+        await listen(
+          t,
+          http2.createServer().on('stream', (stream) => stream.on('error', () => {})),
+        ),
+      ),
+    ),
+  })
   const backends = [`hung=${(await rawBackend(t, () => {})).url}`, `fine=${(await backend(t)).url}`]
   const { url, admin, metric, logged } = await serve(t, ['--config', files, '--backend', ...backends], {
     descriptors: 256,

@@ -1,5 +1,6 @@
 import type { Socket } from 'node:net'
 import type { DialEvents, Dialer } from '../dial.js'
+import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece } from '../message.js'
 import type { ClientListener, ClientStream, Failure } from '../stream.js'
 import { Outbox } from './outbox.js'
@@ -15,7 +16,7 @@ export interface ConnectionOwner {
 }
 
 /** An HTTP/1.1 connection to a backend, and the one request that it carries at a time. */
-export class Http1ClientConnection implements ClientStream, ResponseEvents, DialEvents {
+export class Http1ClientConnection implements ClientStream, ResponseEvents, DialEvents, Flushable {
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
@@ -35,7 +36,8 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   #used = false
   #heard = false
   #paused = false
-  connected = false
+  #connected = false
+  ready = false
   /** Milliseconds that it may still be idle. Its owner counts them. */
   idleTime = 0
 
@@ -53,7 +55,20 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     this.#sent = !request.hasBody
     this.#unwritten = request.length ?? Infinity
     this.#reader.expect(request.method)
-    if (this.connected) this.#outbox.add(requestHead(request, this.#authority))
+    this.ready = false
+    if (this.#connected) atEndOfTurn(this)
+  }
+
+  /**
+   * The request begins only once all that had come has been read. If the backend has closed the connection, or has
+   * sent something unasked, nothing of it has then been spent.
+   */
+  flush(): void {
+    if (!this.#request) return
+    this.ready = true
+    this.#outbox.gather(requestHead(this.#request, this.#authority))
+    if (this.#request.hasBody) this.#listener?.onBackendReady()
+    this.#outbox.send()
   }
 
   write(piece: Piece): boolean {
@@ -85,14 +100,17 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
 
   onConnected(): void {
     const socket = this.#socket
-    this.connected = true
-    surviveFailedWrites(socket, (error) => (this.#writeError ??= error))
-    socket.on('drain', () => this.#listener?.onBackendReady())
+    this.#connected = true
+    surviveFailedWrites(socket, (error) => {
+      this.#writeError ??= error
+      // A tunnel has no answer to wait for, but its last bytes may still be there to read.
+      if (this.#divert && socket.readableEnded) socket.destroy()
+    })
+    socket.on('drain', () => this.ready && this.#listener?.onBackendReady())
     socket.on('end', () => this.#onBackendEnd())
     socket.on('error', (error) => this.#fail('reset', error.message))
     socket.on('close', () => this.#fail('reset', 'the backend closed the connection'))
-    if (this.#request) this.#outbox.add(requestHead(this.#request, this.#authority))
-    this.#listener?.onBackendReady()
+    this.flush()
   }
 
   onUnreachable(failure: Failure): void {
@@ -132,7 +150,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   #onBytes(bytes: Buffer, length: number): void {
     if (this.#divert) return this.#divert(Buffer.from(bytes.subarray(0, length)))
     // Nothing was asked, so this would pass for the answer to the next request.
-    if (!this.#listener) return this.cancel()
+    if (!this.#listener || !this.ready) return this.#fail('reset', 'the backend sent something unasked')
     this.#heard = true
     const taken = this.#reader.read(bytes, length)
     if (this.#trailers) this.#finish(this.#trailers, taken === length)
@@ -179,11 +197,13 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
 
   #onBackendEnd(): void {
     if (!this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
-    // A reset that comes with the last bytes reads as an end. A write, even of nothing, tells the two apart.
-    this.#socket.write('', () => {
+    const decide = (): void => {
       if (this.#writeError?.code === 'ECONNRESET') this.#fail('reset', this.#writeError.message)
       else this.#finish(NO_FIELDS, false)
-    })
+    }
+    // A reset that comes with the last bytes reads as an end. A write, even of nothing, tells the two apart.
+    if (this.#socket.writableLength === 0) this.#socket.write('', decide)
+    else setImmediate(decide)
   }
 
   /** The codecs hold a body to its length, so this is a last guard against a request that swallows the next. */
@@ -195,6 +215,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     if (this.#divert) return
     const listener = this.#listener
     this.cancel()
-    listener?.onFailure({ cause, stage: this.#used && !this.#heard ? 'stale' : 'sent', detail })
+    const stage = this.#used && !this.#heard ? 'stale' : 'sent'
+    listener?.onFailure({ cause, stage: this.ready ? stage : 'refused', detail })
   }
 }

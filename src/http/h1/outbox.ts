@@ -33,6 +33,11 @@ export class Outbox implements Flushable {
     return writableLength > 0 ? bytesWritten - writableLength : undefined
   }
 
+  /** For a caller that goes on to `send`. */
+  gather(text: string): void {
+    this.#text += text
+  }
+
   add(text: string): void {
     this.#text += text
     if (this.#text.length > MAX_BATCH) this.send()

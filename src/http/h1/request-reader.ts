@@ -3,7 +3,14 @@ import { connectionOptions, itemAt, joined, nominatedBy, recognizer } from '../f
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
 import { MAX_FIELDS } from '../limits.js'
 import type { Fields, Refusal, RequestHead } from '../message.js'
-import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect, UNKNOWN_CODING } from '../refusals.js'
+import {
+  HEAD_TOO_LARGE,
+  malformed,
+  NOT_A_FORWARD_PROXY,
+  refusalOfExpect,
+  TARGET_TOO_LONG,
+  UNKNOWN_CODING,
+} from '../refusals.js'
 import { type BodyEvents, type LineState, MessageReader } from './reader.js'
 
 export interface Http1Request extends RequestHead {
@@ -79,7 +86,9 @@ export class RequestReader extends MessageReader {
 
   protected onBadLine(state: LineState, tooLong: boolean): void {
     const inChunk = state === 'chunk-size' || state === 'chunk-end'
-    this.#events.onFault(tooLong && !inChunk ? HEAD_TOO_LARGE : malformed(BAD_LINES[state]))
+    if (!tooLong || inChunk) this.#events.onFault(malformed(BAD_LINES[state]))
+    // RFC 9112, 3.
+    else this.#events.onFault(state === 'start' ? TARGET_TOO_LONG : HEAD_TOO_LARGE)
   }
 }
 
@@ -139,6 +148,8 @@ function requestOf(line: string, fields: Fields): Http1Request | Refusal {
 /** RFC 9112, 6.1: other codings under one last `chunked` leave the framing certain, and get a 501. */
 function endsInChunked(codings: string): boolean {
   const list = members(codings.toLowerCase())
-  const plain = list.length === codings.split(',').length && list.every((coding) => TOKEN.test(coding))
+  const plain =
+    list.length === codings.split(',').length &&
+    list.every((coding) => coding.split(/[;=]/).every((part) => TOKEN.test(part)))
   return plain && list.length > 1 && list.indexOf('chunked') === list.length - 1
 }

@@ -86,18 +86,17 @@ export class ResponseReader extends MessageReader {
     const status = this.#status
     if (status < 200) return this.#interim(status, fields, upgrade)
 
-    const length = lengths === undefined ? undefined : agreedLength(lengths)
+    const declared = lengths === undefined ? undefined : agreedLength(lengths)
     const chunked = codings !== undefined
-    // RFC 9112, 6.3.
-    if (Number.isNaN(length)) return this.#fault('Content-Length is not one whole number')
-    if (chunked && length !== undefined) return this.#fault('it has both Content-Length and Transfer-Encoding')
-    // We would strip the label from any other coding, without decoding it.
-    if (codings !== undefined && members(codings).join().toLowerCase() !== 'chunked') {
-      return this.#fault('an unknown transfer coding')
-    }
-    const framing = isBodiless(this.#method, status) ? 0 : chunked ? 'chunked' : (length ?? 'until-close')
+    const fault = framingFault(declared, codings)
+    // RFC 9112, 6.3: where there can be no body, what the fields say of one does not matter.
+    const bodiless = isBodiless(this.#method, status)
+    if (fault && !bodiless) return this.#fault(fault)
+    const length = fault ? undefined : declared
+    const framing = bodiless ? 0 : chunked ? 'chunked' : (length ?? 'until-close')
     // A 204 that announces a body may go on to send one. Chunks in HTTP/1.0 are faulty framing (RFC 9112, 6.1).
-    const doubtful = (status === 204 && (chunked || Boolean(length))) || (chunked && this.#http10)
+    const doubtful =
+      fault !== undefined || (status === 204 && (chunked || Boolean(length))) || (chunked && this.#http10)
     // RFC 9112, 9.3.
     const persists = !options?.has('close') && (!this.#http10 || options?.has('keep-alive') === true)
     this.expectBody(framing)
@@ -160,6 +159,14 @@ export class ResponseReader extends MessageReader {
     this.stop()
     this.#events.onFault(detail)
   }
+}
+
+function framingFault(length: number | undefined, codings: string | undefined): string | undefined {
+  if (Number.isNaN(length)) return 'Content-Length is not one whole number'
+  if (codings === undefined) return undefined
+  if (length !== undefined) return 'it has both Content-Length and Transfer-Encoding'
+  // We would strip the label from any other coding, without decoding it.
+  return members(codings).join().toLowerCase() === 'chunked' ? undefined : 'an unknown transfer coding'
 }
 
 /** RFC 9112, 6.3: a list whose members are all one number stands for that number. */

@@ -83,7 +83,14 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   closeIfIdle(patient: boolean): void {
-    if (!this.#busy && (this.#used || !patient)) this.#socket.destroy()
+    // One that still sends a body which has been answered would lose the answer.
+    const lingering = this.#state === 'closing' && this.#incoming !== undefined
+    if (!this.#busy && !lingering && (this.#used || !patient)) this.#socket.destroy()
+  }
+
+  abort(): void {
+    if (this.#active?.endsAtClose) this.#reset()
+    else this.#destroy()
   }
 
   onHead(request: Http1Request): void {
@@ -104,7 +111,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     const stream = this.#incoming
     this.#incoming = undefined
     if (stream?.last) this.#reader.stop()
-    if (stream?.upgrade !== undefined) this.#early = []
+    if (stream?.upgrade !== undefined && this.#state === 'open') this.#early = []
     stream?.receiveEnd()
   }
 
@@ -248,8 +255,8 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   #onClientEnd(): void {
     if (this.#state === 'tunnel') return
     const active = this.#active
-    if (active && !active.responded) return this.#destroy()
-    this.#close()
+    if (active && !active.responded) this.abort()
+    else this.#close()
   }
 
   /** Unlike a close, this also frees what the system still holds for the client. */

@@ -118,6 +118,11 @@ export class Http1ServerStream implements ServerStream {
 
   // The rest is for the connection.
 
+  /** Whether the client would take a close for the end of a response that is still under way. */
+  get endsAtClose(): boolean {
+    return this.#framing === 'until-close' && !this.responded
+  }
+
   receive(piece: Piece): void {
     this.awaitsContinue = false
     if (this.#flowing) {

@@ -5,6 +5,7 @@ import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../
 import type { Failure } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
 import type { Http2ClientStream, StreamOwner } from './client-stream.js'
+import { LostMemory } from './lost-memory.js'
 
 export interface ConnectionOwner {
   /** How many streams a connection takes, by what this backend last said. */
@@ -30,6 +31,7 @@ export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
   readonly #owner: ConnectionOwner
   readonly #origin: string
   readonly #socket: Socket
+  readonly #lost = new LostMemory()
   #session: ClientHttp2Session | undefined
   /** Until the backend's settings have come. */
   #waiting: Http2ClientStream[] | undefined = []
@@ -132,8 +134,10 @@ export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
     })
   }
 
-  onClosed(): void {
+  onClosed(stream: ClientHttp2Stream | undefined, bytesWritten: number): void {
     this.#streams--
+    if (stream) this.#lost.onClosed(stream, bytesWritten)
+    if (this.#lost.excessive) this.#session?.close()
     if (this.#silent || this.#owner.idleTimeout === 0) this.closeIfIdle()
   }
 

@@ -14,7 +14,7 @@ export interface StreamOwner {
   onAnswered(): void
   /** It was given up before any answer. */
   onUnanswered(): void
-  onClosed(): void
+  onClosed(stream: ClientHttp2Stream | undefined, bytesWritten: number): void
 }
 
 /** One request to a backend over HTTP/2. It waits until a connection opens it. */
@@ -25,6 +25,7 @@ export class Http2ClientStream implements ClientStream {
   #stream: ClientHttp2Stream | undefined = undefined
   #abort: AbortController | undefined = undefined
   #trailers = NO_FIELDS
+  #bytesWritten = 0
   #heard = false
 
   constructor(request: OutgoingRequest, listener: ClientListener) {
@@ -32,7 +33,7 @@ export class Http2ClientStream implements ClientStream {
     this.#listener = listener
   }
 
-  get connected(): boolean {
+  get ready(): boolean {
     return this.#stream !== undefined
   }
 
@@ -56,7 +57,7 @@ export class Http2ClientStream implements ClientStream {
     } catch (error) {
       return process.nextTick(() => {
         this.#lose(String(error))
-        owner.onClosed()
+        owner.onClosed(undefined, 0)
       })
     }
     this.#listen(this.#stream, owner)
@@ -64,6 +65,7 @@ export class Http2ClientStream implements ClientStream {
   }
 
   write(piece: Piece): boolean {
+    this.#bytesWritten += piece.length
     return this.#stream?.writable ? this.#stream.write(piece, 'latin1') : true
   }
 
@@ -99,6 +101,7 @@ export class Http2ClientStream implements ClientStream {
     // Node's types lack the last argument of these three.
     stream.on('headers', (object, _flags, raw: Fields = []) => {
       const status = Number(object[':status'])
+      if (status < 100 || status === 101) return this.#malformed(`the status ${status} is not valid`)
       const fields = this.#passedOn(raw)
       if (fields && status !== 100) this.#listener?.onInterim(status, fields)
     })
@@ -115,14 +118,15 @@ export class Http2ClientStream implements ClientStream {
       const listener = this.#listener
       if (!listener || !this.#heard || !endedWhole()) return
       this.#listener = undefined
-      if (!stream.writableEnded) this.#reset()
+      // The end of our body may still be waiting for room that the backend will never give.
+      if (this.#request.hasBody && !stream.state.localClose) this.#reset()
       listener.onEnd(this.#trailers)
     })
     stream.on('drain', () => this.#listener?.onBackendReady())
     stream.on('error', (error: Error) => this.#lose(error.message))
     stream.on('close', () => {
       this.#lose('the stream was reset')
-      owner.onClosed()
+      owner.onClosed(stream, this.#bytesWritten)
     })
   }
 

@@ -15,6 +15,7 @@ import { Stall } from '../stall.js'
 import type { DropCause, PeerHandler, ServerConnection, ServerSettings } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
 import { toObject } from './fields.js'
+import { LostMemory } from './lost-memory.js'
 import { requestOf } from './request.js'
 import { Resets } from './resets.js'
 import { Http2ServerStream } from './server-stream.js'
@@ -50,6 +51,7 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   readonly #settings: ServerSettings
   readonly #streams = new Set<Http2ServerStream>()
   readonly #resets = new Resets()
+  readonly #lost = new LostMemory()
   readonly #head = new Stall()
   #arrived: Http2ServerStream[] = []
   /** The last stream whose head is known to be over. -1 until the client's settings have come. */
@@ -80,6 +82,10 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   /** The streams in flight go on, and the connection ends after them. */
   closeIfIdle(): void {
     this.#session?.close()
+  }
+
+  abort(): void {
+    this.#socket.destroy()
   }
 
   /** Streams are served once all that has come has been read, so that one which is already reset costs nothing. */
@@ -131,7 +137,9 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
       this.#streams.delete(served)
       if (stream.headersSent) this.#resets.onAnswered()
       else if (!this.#session?.destroyed) this.#resets.onReset()
+      this.#lost.onClosed(stream, served.bytesWritten)
       if (this.#resets.excessive) this.#drop('resets')
+      else if (this.#lost.excessive) this.#session?.close()
     })
     if (this.#arrived.push(served) > 1) return
     if (this.#resets.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)

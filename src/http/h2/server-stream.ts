@@ -68,11 +68,14 @@ export class Http2ServerStream implements ServerStream {
         this.#bytesRead += piece.length
         if (this.#reader?.onPiece(piece) === false) stream.pause()
       })
-      stream.on('end', () => {
+      const onEnd = (): void => {
         if (!this.#endedWhole?.()) return
         this.#received = true
         this.#reader?.onEnd()
-      })
+      }
+      // An empty body ends with nobody reading it.
+      if (stream.readableEnded) process.nextTick(onEnd)
+      else stream.on('end', onEnd)
     }
     this.#reader = reader
     stream.resume()
@@ -138,6 +141,10 @@ export class Http2ServerStream implements ServerStream {
   }
 
   // The rest is for the connection.
+
+  get bytesWritten(): number {
+    return this.#bytesWritten
+  }
 
   /** Whether it has more to send, and some has gone since the last tick. */
   get downloading(): boolean {

@@ -68,6 +68,8 @@ export class TlsTerminator {
     const ends = endsOf(tcp)
     this.#pending.set(ends, events)
     tcp.once('close', () => this.#pending.get(ends) === events && this.#pending.delete(ends))
+    // Or a client that leaves in mid-handshake would be waited for.
+    tcp.allowHalfOpen = false
     this.#serverFor(certificatesFor(identity.certificates, servername)).emit('connection', tcp)
   }
 
