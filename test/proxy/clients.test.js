@@ -7,7 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { gateway, proxied } from '../support/gateway.js'
 import { connect, listen, open, send, sendRaw, until } from '../support/http.js'
-import { cancelFrame, frame, getFrame, GREETING, http2Session, PREFACE } from '../support/http2.js'
+import { bodyOf, cancelFrame, frame, getFrame, GREETING, http2Session, PREFACE } from '../support/http2.js'
 import { APP, cors, h2c, rules } from '../support/manifests.js'
 
 // Most of these wait for a limit to pass.
@@ -153,7 +153,7 @@ t.test('quiet streams, slow uploads and slow downloads go on', async (t) => {
   const [idle, slow] = [pair({}), pair({ 'content-length': 16 })]
   const answers = [idle, slow].flatMap(([one, two]) => [
     once(one, 'response').then(([response]) => text(response)),
-    text(two),
+    bodyOf(two),
   ])
   for (const upload of idle) upload.write('a')
   const download = client.request({ ':path': '/endless' }).on('error', () => {})

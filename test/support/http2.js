@@ -1,6 +1,14 @@
 import { once } from 'node:events'
 import http2 from 'node:http2'
-import { text } from 'node:stream/consumers'
+
+/** Not `text()`, which resets a stream that is still sending from inside Node's parser, and can corrupt its memory. */
+export function bodyOf(stream) {
+  let body = ''
+  return new Promise((resolve, reject) => {
+    stream.on('data', (piece) => (body += piece)).on('error', reject)
+    stream.on('end', () => (stream.rstCode ? undefined : resolve(body)))
+  })
+}
 
 /** An HTTP/2 connection that lasts until the test ends. */
 export function http2Session(t, url, options) {
@@ -10,7 +18,7 @@ export function http2Session(t, url, options) {
     const stream = client.request(headers, { endStream: body === undefined })
     if (body !== undefined) stream.end(body)
     const [fields] = await once(stream, 'response')
-    return { status: fields[':status'], headers: fields, body: await text(stream) }
+    return { status: fields[':status'], headers: fields, body: await bodyOf(stream) }
   }
   return { client, ask }
 }

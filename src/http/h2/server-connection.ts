@@ -92,7 +92,7 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   flush(): void {
     const streams = this.#arrived
     this.#arrived = []
-    for (const stream of streams) if (!stream.gone) this.#handler.onStream(stream)
+    for (const stream of streams) if (!stream.gone && !this.#dropped) this.#handler.onStream(stream)
   }
 
   tick(): void {
@@ -150,9 +150,12 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     if (this.#dropped) return
     this.#dropped = true
     this.#handler.onDropped(cause)
-    this.#session?.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM)
-    // The session would wait for the client to close its side.
-    setImmediate(() => this.#socket.destroy())
+    // Not from inside one of the session's own callbacks, where nghttp2 is still working on it.
+    setImmediate(() => {
+      this.#session?.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM)
+      // It would wait for the client to close its side.
+      this.#socket.destroy()
+    })
   }
 
   #refuse(stream: ServerHttp2Stream, refusal: Refusal): void {

@@ -92,7 +92,7 @@ export class Http2ServerStream implements ServerStream {
 
   sendHead({ status, fields, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
     if (status > MAX_STATUS) return false
-    if (this.gone) return true
+    if (this.gone || this.#responded) return true
     const stream = this.#stream
     const object = toObject(fields, { ':status': status })
     // Node also ends a 205 with its head.
@@ -107,7 +107,7 @@ export class Http2ServerStream implements ServerStream {
 
   write(piece: Piece): boolean {
     const stream = this.#stream
-    if (!stream.writable) return true
+    if (this.#responded || !stream.writable) return true
     this.#unwritten -= piece.length
     this.#bytesWritten += piece.length
     if (typeof piece === 'string' && this.#unwritten === 0) {
@@ -122,6 +122,7 @@ export class Http2ServerStream implements ServerStream {
   }
 
   end(trailers: Fields): void {
+    if (this.#responded) return
     this.#responded = true
     this.#trailers = trailers
     if (this.#stream.writable) this.#stream.end()
@@ -130,8 +131,9 @@ export class Http2ServerStream implements ServerStream {
   cut(): void {
     if (this.#responded) return
     this.#responded = true
-    // close() would first end the body, as if it were whole.
-    this.#stream.destroy(new Error('the response was cut short'))
+    // close() would first end the body, as if it were whole. And not now: a reset from inside one of Node's own HTTP/2
+    // callbacks frees the stream that nghttp2 is working on.
+    setImmediate(() => this.#stream.destroy(new Error('the response was cut short')))
   }
 
   /** No HTTP/2 request is offered a switch. */
