@@ -4,7 +4,7 @@ export const MAX_FILE_BYTES = 128 * 2 ** 20
 /** All files together. */
 export const MAX_TOTAL_BYTES = 256 * 2 ** 20
 
-/** A document's syntax tree takes some 60 times its size. This is a `kubectl get -o yaml` List of 10,000 routes. */
+/** A document, or an item of a List. Its syntax tree takes some 60 times its size. */
 export const MAX_DOCUMENT_BYTES = 24 * 2 ** 20
 
 /** An HTTPRoute nests 12 deep, and the largest CRDs about 40. */

@@ -1,14 +1,14 @@
 import { createReadStream } from 'node:fs'
-import { setImmediate } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
-import { type Diagnostic, type FieldPath, formatPlace, type Place } from '../../resources/diagnostic.js'
+import { type FieldPath, formatPlace, type Place } from '../../resources/diagnostic.js'
 import { identityOf, type Resource } from '../../resources/kinds.js'
 import type { Configuration } from '../configuration.js'
 import { decode } from './decode.js'
 import { findFiles, type Found, type FoundFile, STANDARD_INPUT } from './find.js'
+import { heapHasRoom, NO_ROOM } from './heap.js'
 import { MAX_FILE_BYTES, MAX_TOTAL_BYTES, mebibytes } from './limits.js'
-import { createLocator, type Entry, type ReadSection, readSection } from './section.js'
-import { splitSections } from './yaml.js'
+import { type Part, pathIn, positionIn, readParts } from './parts.js'
+import { createLocator, type Entry } from './section.js'
 
 interface LoadedFile {
   readonly stamp: string
@@ -16,17 +16,14 @@ interface LoadedFile {
   readonly blank: boolean
   /** It held resources at this load or an earlier one. */
   readonly held: boolean
-  readonly sections: readonly { readonly firstLine: number; readonly read: ReadSection }[]
+  readonly sections: readonly Part[]
 }
 
 interface Whereabouts {
   readonly file: string
-  readonly section: LoadedFile['sections'][number]
+  readonly section: Part
   readonly entry: Entry
 }
-
-/** Parsing gives way to requests this often, in milliseconds. */
-const TIME_SLICE = 5
 
 const READ_FAULTS: Record<string, string> = {
   ENOENT: 'no such file; check the path, and where it links to',
@@ -42,10 +39,10 @@ export class FileLoader {
     const loaded = new Map<string, LoadedFile>()
     const byIdentity = new Map<string, Whereabouts>()
     const locator = createLocator()
-    const place = ({ file, section, entry }: Whereabouts, path: FieldPath): Place => {
-      const { line, column } = locator(section.read, entry, path)
-      return { file, line: section.firstLine + line - 1, column }
-    }
+    const place = ({ file, section, entry }: Whereabouts, path: FieldPath): Place => ({
+      file,
+      ...positionIn(section, locator(section.read, entry, path)),
+    })
     const refuse = (file: string, message: string): void => {
       diagnostics.push({ severity: 'error', file, path: '', message })
     }
@@ -65,10 +62,11 @@ export class FileLoader {
 
       for (const section of content.sections) {
         objects += section.read.objects
-        for (const { severity, line, ...finding } of section.read.findings) {
-          const stray: Diagnostic['severity'] = found.named ? 'error' : 'warning'
-          const at = { file, line: section.firstLine + line - 1 }
-          diagnostics.push({ ...finding, ...at, severity: severity === 'stray' ? stray : severity })
+        for (const finding of section.read.findings) {
+          const stray = found.named ? 'error' : 'warning'
+          const severity = finding.severity === 'stray' ? stray : finding.severity
+          const path = pathIn(section, finding.path)
+          diagnostics.push({ severity, file, ...positionIn(section, finding), path, message: finding.message })
         }
         for (const entry of section.read.entries) {
           const identity = identityOf(entry.resource)
@@ -105,17 +103,10 @@ export class FileLoader {
     const before = this.#files.get(path)
     if (before?.stamp === stamp) return before
     const bytes = await readBounded(path, budget)
+    // Text may take two bytes for a character, and is copied as its line ends are changed.
+    if (!heapHasRoom(bytes.length * 4)) throw new Error(NO_ROOM)
     const text = decode(bytes)
-    const known = new Map(before?.sections.map(({ read }) => [read.text, read]))
-    const sections = []
-    let sliceEnd = performance.now() + TIME_SLICE
-    for (const { text: section, firstLine } of splitSections(text)) {
-      // A copy, since a slice that we keep would keep this whole version of the file alive.
-      sections.push({ firstLine, read: known.get(section) ?? readSection(structuredClone(section)) })
-      if (performance.now() < sliceEnd) continue
-      await setImmediate()
-      sliceEnd = performance.now() + TIME_SLICE
-    }
+    const sections = await readParts(text, before?.sections ?? [])
     const blank = !/\S/.test(text)
     const held = blank ? before?.held === true : before?.held || sections.some(({ read }) => read.entries.length > 0)
     return { stamp, bytes: bytes.length, blank, held, sections }

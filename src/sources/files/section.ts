@@ -1,8 +1,8 @@
 // One section of a file, from text to resources.
 import type { Diagnostic, FieldPath, Problem } from '../../resources/diagnostic.js'
-import { formatPath } from '../../resources/diagnostic.js'
 import type { Resource } from '../../resources/kinds.js'
 import { isMapping, parseResource } from '../../resources/parse.js'
+import { inheritedFrom, isList, type SplitList } from './list.js'
 import { offsetOf, parseYaml, TEMPLATE, type Yaml } from './yaml.js'
 
 /** Counted from the start of the section. */
@@ -26,29 +26,31 @@ export interface ReadSection {
   readonly objects: number
 }
 
-export interface Finding extends Position, Pick<Diagnostic, 'path' | 'message'> {
+export interface Finding extends Position, Problem {
   /** `stray` is some other tool's YAML: an error in a file that was named, and a warning in a folder. */
   readonly severity: Diagnostic['severity'] | 'stray'
 }
 
 const TOP: FieldPath = []
 
-export function readSection(text: string): ReadSection {
-  const yaml = parseYaml(text)
+/** With `list`, the text is one of that List's items. */
+export function readSection(text: string, list?: SplitList): ReadSection {
+  const yaml = parseYaml(text, list?.scope)
   const position = positionsIn(text)
   const entries: Entry[] = []
   const findings = yaml.faults.map(({ offset, message }): Finding => ({
     severity: 'error',
     ...position(offset),
-    path: '',
+    path: TOP,
     message,
   }))
   let objects = 0
 
-  yaml.documents.forEach((document, index) => {
+  const documents = yaml.faults.length > 0 ? [] : yaml.documents
+  documents.forEach((document, index) => {
     const report = (severity: Finding['severity'], prefix: FieldPath, { path, message }: Problem): void => {
       const full = [...prefix, ...path]
-      findings.push({ severity, ...position(offsetOf(document, full)), path: formatPath(full), message })
+      findings.push({ severity, ...position(offsetOf(document, full)), path: full, message })
     }
     let value: unknown
     try {
@@ -58,7 +60,7 @@ export function readSection(text: string): ReadSection {
       const cause = error instanceof Error ? error.message : String(error)
       report('error', TOP, { path: [], message: `is not valid YAML: ${cause}; check its anchors and << keys` })
     }
-    for (const [object, prefix] of objectsIn(value, TOP)) {
+    for (const [object, prefix] of list ? objectsInItem(value, list) : objectsIn(value, TOP)) {
       objects++
       const parsed = parseResource(object)
       if (parsed.outcome === 'skipped' && parsed.notice) report('warning', prefix, parsed.notice)
@@ -98,19 +100,25 @@ function positionsIn(text: string): (offset: number) => Position {
   let lineStarts: number[] | undefined
   return (offset) => {
     lineStarts ??= [0, ...Array.from(text.matchAll(/\n/g), ({ index }) => index + 1)]
-    const line = lineStarts.findLastIndex((start) => start <= offset)
+    let line = 0
+    for (let step = 2 ** Math.floor(Math.log2(lineStarts.length)); step >= 1; step /= 2) {
+      if ((lineStarts[line + step] ?? Infinity) <= offset) line += step
+    }
     return { line: line + 1, column: offset - (lineStarts[line] ?? 0) + 1 }
   }
 }
 
 /** Opens Lists, as `kubectl get -o yaml` and the API write them. Helm's empty documents hold nothing. */
-function* objectsIn(value: unknown, prefix: FieldPath): Generator<[unknown, FieldPath]> {
+function* objectsIn(
+  value: unknown,
+  prefix: FieldPath,
+  isDocument = prefix.length === 0,
+): Generator<[unknown, FieldPath]> {
   if (value === null || value === undefined) return
-  if (Array.isArray(value) && prefix.length === 0) {
+  if (Array.isArray(value) && isDocument) {
     for (const [i, item] of value.entries()) yield* objectsIn(item, [i])
-  } else if (isMapping(value) && typeof value.kind === 'string' && value.kind.endsWith('List') && 'items' in value) {
-    // The items of a typed list, such as an HTTPRouteList, may leave their kind to it.
-    const inherited = value.kind === 'List' ? {} : { apiVersion: value.apiVersion, kind: value.kind.slice(0, -4) }
+  } else if (isList(value)) {
+    const inherited = inheritedFrom(value)
     const items: unknown[] = Array.isArray(value.items) ? value.items : [value.items]
     for (const [i, item] of items.entries()) {
       yield* objectsIn(isMapping(item) ? { ...inherited, ...item } : item, [...prefix, 'items', i])
@@ -118,6 +126,11 @@ function* objectsIn(value: unknown, prefix: FieldPath): Generator<[unknown, Fiel
   } else {
     yield [value, prefix]
   }
+}
+
+function objectsInItem(value: unknown, { block, inherited }: SplitList): Generator<[unknown, FieldPath]> {
+  const item: unknown = block && Array.isArray(value) ? value[0] : value
+  return objectsIn(isMapping(item) ? { ...inherited, ...item } : item, block ? [0] : TOP, false)
 }
 
 function undecodable(value: unknown, path: FieldPath): FieldPath[] {

@@ -16,6 +16,7 @@ import {
   type YAMLError,
 } from 'yaml'
 import type { FieldPath } from '../../resources/diagnostic.js'
+import { heapHasRoom, NO_ROOM } from './heap.js'
 import { MAX_ALIASED_VALUES, MAX_DEPTH, MAX_DOCUMENT_BYTES, mebibytes } from './limits.js'
 
 export interface SyntaxFault {
@@ -53,6 +54,10 @@ const OPTIONS = {
   customTags: (tags: Tags) => (tagsOfKubectl ??= kubectlTags(tags)).slice(),
 } as const
 
+/** What the rest of the way from tokens to a resource still takes, at most. */
+const BYTES_FOR_EACH_LEXEME = 250
+const LEXEMES_BETWEEN_CHECKS = 10_000
+
 const TWICE = 'this field is written twice; keep one, or put a --- line between two resources'
 const TOO_DEEP = `nests deeper than ${MAX_DEPTH} levels; check its brackets and indentation`
 const ODD_INDENT = 'has a non-breaking space where YAML needs a plain one; type the spaces again'
@@ -76,7 +81,22 @@ export function splitSections(text: string): Section[] {
   return sections
 }
 
-export function parseYaml(source: string): Yaml {
+/** The anchors that aliases may refer to. The items of a List are parsed one by one, and share one of these. */
+export interface AnchorScope {
+  readonly anchors: Map<string, Extent & { node: ReturnType<Alias['resolve']> }>
+  /** Values that aliases have added. */
+  aliased: number
+}
+
+interface Extent {
+  values: number
+  depth: number
+}
+
+export const newAnchorScope = (): AnchorScope => ({ anchors: new Map(), aliased: 0 })
+
+/** A document with faults is not to be used, but for finding places in it. */
+export function parseYaml(source: string, scope?: AnchorScope): Yaml {
   const refused = (offset: number, message: string): Yaml => ({ documents: [], faults: [{ offset, message }] })
   if (source.length > MAX_DOCUMENT_BYTES) {
     return refused(0, `one document is over ${mebibytes(MAX_DOCUMENT_BYTES)}; separate its resources with --- lines`)
@@ -85,9 +105,13 @@ export function parseYaml(source: string): Yaml {
   const text = source.replace(/^%(?=YAML |TAG )/gm, '#')
   const parser = new Parser()
   const tokens = []
+  let lexemes = 0
   for (const lexeme of new Lexer().lex(text)) {
     tokens.push(...parser.next(lexeme))
     if (parser.stack.length > MAX_DEPTH) return refused(parser.offset, TOO_DEEP)
+    if (++lexemes % LEXEMES_BETWEEN_CHECKS === 0 && !heapHasRoom(lexemes * BYTES_FOR_EACH_LEXEME)) {
+      return refused(0, `one document ${NO_ROOM}`)
+    }
   }
   tokens.push(...parser.end())
 
@@ -97,8 +121,8 @@ export function parseYaml(source: string): Yaml {
   if (template >= 0) return refused(template, TEMPLATE)
   // After one syntax error the parser is guessing, so the rest of the section is not reported.
   if (errors[0]) return { documents: [], faults: [explain(errors[0], text)] }
-  const faults = documents.flatMap((document) => structureFault(document) ?? [])
-  return faults.length > 0 ? { documents: [], faults } : { documents, faults }
+  const faults = documents.flatMap((document) => structureFault(document, scope ?? newAnchorScope()) ?? [])
+  return { documents, faults }
 }
 
 function explain({ code, message, pos: [offset] }: YAMLError, text: string): SyntaxFault {
@@ -116,13 +140,8 @@ function unquotedStar(word: string): string {
 }
 
 /** Finds bad keys, and follows aliases without expanding them, to refuse what would be too large or too deep. */
-function structureFault(document: Document.Parsed): SyntaxFault | undefined {
-  interface Extent {
-    values: number
-    depth: number
-  }
-  const anchors = new Map<string, Extent & { node: ReturnType<Alias['resolve']> }>()
-  let aliased = 0
+function structureFault(document: Document.Parsed, scope: AnchorScope): SyntaxFault | undefined {
+  const { anchors } = scope
   let fault: SyntaxFault | undefined
 
   function measure(node: unknown): Extent {
@@ -135,8 +154,11 @@ function structureFault(document: Document.Parsed): SyntaxFault | undefined {
       if (!target) refuse(node, `${unquotedStar(`*${node.source}`)}, or define that anchor above it`)
       // The library would search the whole document again for each alias.
       node.resolve = () => target?.node
-      aliased += target?.values ?? 0
-      if (aliased > MAX_ALIASED_VALUES) refuse(node, `aliases add over ${MAX_ALIASED_VALUES} values; use fewer of them`)
+      // It would also expect the anchor in this same document, and not in another item of the List.
+      node.toJSON = (key, context): unknown => target?.node?.toJSON(key, context)
+      scope.aliased += target?.values ?? 0
+      if (scope.aliased > MAX_ALIASED_VALUES)
+        refuse(node, `aliases add over ${MAX_ALIASED_VALUES} values; use fewer of them`)
       return target ?? extent
     }
     if (isCollection(node)) {
@@ -170,6 +192,7 @@ export function offsetOf(document: Document.Parsed, path: FieldPath): number {
   let node: unknown = document.contents
   let offset = document.contents?.range[0] ?? 0
   for (const key of path) {
+    // An anchor in another item of a List is not found, and the place is then the alias's.
     if (isAlias(node)) node = node.resolve(document)
     const pair = isMap(node)
       ? node.items.find((item) => isScalar(item.key) && String(item.key.value) === key)

@@ -1,0 +1,78 @@
+// A file's text, from its documents and the items of its Lists to what each of them holds.
+import { setImmediate } from 'node:timers/promises'
+import { type FieldPath, formatPath } from '../../resources/diagnostic.js'
+import { heapHasRoom, NO_ROOM } from './heap.js'
+import { splitList, type SplitList } from './list.js'
+import { type Position, type ReadSection, readSection } from './section.js'
+import { splitSections } from './yaml.js'
+
+/** A document, or an item of a large List. */
+export interface Part {
+  readonly read: ReadSection
+  /** Where it begins in the file. */
+  readonly start: Position
+  /** For an item: its place in the List, and how many keys of its own paths that place stands for. */
+  readonly item?: { readonly path: FieldPath; readonly replaces: number }
+  /** Parts with the same text and the same context hold the same. Absent where other items bear on it. */
+  readonly context: string | undefined
+}
+
+/** Parsing gives way to requests this often, in milliseconds. */
+const TIME_SLICE = 5
+
+/** An anchor or an alias, or text that looks like one. */
+const ANCHOR = /[\s[{,][&*]\S/
+
+export function positionIn({ start }: Part, { line, column }: Position): Position {
+  return { line: start.line + line - 1, column: line === 1 ? start.column + column - 1 : column }
+}
+
+export function pathIn({ item }: Part, path: FieldPath): string {
+  return formatPath(item && path.length > 0 ? [...item.path, ...path.slice(item.replaces)] : path)
+}
+
+/** Parses only the parts that are not among those from `before`. */
+export async function readParts(text: string, before: readonly Part[]): Promise<Part[]> {
+  const parts: Part[] = []
+  const steps = collectParts(text, before, parts)
+  let sliceEnd = performance.now() + TIME_SLICE
+  while (!steps.next().done) {
+    if (performance.now() < sliceEnd) continue
+    if (!heapHasRoom(0)) throw new Error(NO_ROOM)
+    await setImmediate()
+    sliceEnd = performance.now() + TIME_SLICE
+  }
+  return parts
+}
+
+function* collectParts(text: string, before: readonly Part[], parts: Part[]): Generator<void> {
+  const known = new Map(before.map((part) => [part.read.text, part]))
+  const read = (own: string, context: Part['context'], list?: SplitList): ReadSection => {
+    const old = known.get(own)
+    // A copy, since a slice that we keep would keep this whole version of the file alive.
+    return old && context !== undefined && old.context === context ? old.read : readSection(structuredClone(own), list)
+  }
+  for (const { text: section, firstLine } of splitSections(text)) {
+    const list = yield* splitList(section)
+    if (!list) {
+      parts.push({ read: read(section, ''), start: { line: firstLine, column: 1 }, context: '' })
+      yield
+      continue
+    }
+    const shared = JSON.stringify([list.block, list.inherited])
+    let line = firstLine
+    let lineStart = 0
+    let lineEnd = section.indexOf('\n')
+    for (const [i, { start, end }] of list.items.entries()) {
+      for (; lineEnd >= 0 && lineEnd < start; lineEnd = section.indexOf('\n', lineStart)) {
+        line++
+        lineStart = lineEnd + 1
+      }
+      const own = section.slice(start, end)
+      const context = ANCHOR.test(own) ? undefined : shared
+      const item = { path: [...list.prefix, i], replaces: list.block ? 1 : 0 }
+      parts.push({ read: read(own, context, list), start: { line, column: start - lineStart + 1 }, item, context })
+      yield
+    }
+  }
+}
