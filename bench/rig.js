@@ -111,13 +111,24 @@ export function manyRoutes(count, by) {
 export async function startCorsway(
   backend,
   yaml,
-  { flags = ['--no-access-log'], cpus = PROXY_CPU, stdout, node = [], cli = CLI, admin = true, secure = false } = {},
+  {
+    flags = ['--no-access-log'],
+    cpus = PROXY_CPU,
+    stdout,
+    node = [],
+    cli = CLI,
+    admin = true,
+    secure = false,
+    port,
+  } = {},
 ) {
-  const [port, adminPort] = [await freePort(), await freePort()]
+  port ??= await freePort()
+  const adminPort = await freePort()
   const args = `serve --config routes.yaml ${secure ? '--port-map 443=' : '--port '}${port} --backend api=http://127.0.0.1:${backend.port}`
   const peer = {
     name: 'Corsway',
     command: [
+      ...under,
       process.execPath,
       ...node,
       cli,
@@ -130,9 +141,9 @@ export async function startCorsway(
   const server = await launch(peer, { port }, { cpus, stdout })
   const metrics = async () => {
     const { body } = await send(`http://127.0.0.1:${adminPort}/metrics`)
-    return (name) => Number(new RegExp(`^${name} (.*)`, 'm').exec(body)[1])
+    return (name) => Number(new RegExp(`^${name} (.*)`, 'm').exec(body)?.[1])
   }
-  return { ...server, metrics }
+  return { ...server, metrics, admin: `http://127.0.0.1:${adminPort}` }
 }
 
 const ONE_TARGET = [{ host: 'api.example', base: '/api' }]

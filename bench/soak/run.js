@@ -1,16 +1,20 @@
 // `npm run soak`: one gateway process goes through every fault in turn, and must come back to where it began. Linux only.
 import assert from 'node:assert/strict'
-import { spawn, spawnSync } from 'node:child_process'
+import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { readdirSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { createServer as createHttp2Server } from 'node:http2'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { ROOT } from '../test/support/cli.js'
-import { connect, freePort, listen, open, send, sendRaw, until } from '../test/support/http.js'
-import { cors, prefix, rules, to, toYaml } from '../test/support/manifests.js'
-import { ORIGIN, policyFor, residentMb, startCorsway } from './rig.js'
+import { WebSocketServer } from 'ws'
+import { ROOT } from '../../test/support/cli.js'
+import { connect, freePort, listen, open, send, sendRaw, until } from '../../test/support/http.js'
+import { cors, prefix, rules, service, slices, to, toYaml } from '../../test/support/manifests.js'
+import { ORIGIN, policyFor, residentMb, startBackend, startCorsway } from '../rig.js'
+import { abuses, quietWebSockets } from './abuse.js'
+import { startBystander } from './bystander.js'
 
 const GIB = 2 ** 30
 const CHUNK = Buffer.alloc(2 ** 16)
@@ -54,35 +58,63 @@ const BEHAVIOURS = {
   '/ambiguous': raw('Content-Length: 1\r\nTransfer-Encoding: chunked\r\n\r\n0\r\n\r\n'),
 }
 const teardowns = []
+const owner = { teardown: (close) => teardowns.push(close) }
 const backend = await listen(
-  { teardown: (close) => teardowns.push(close) },
+  owner,
   createServer({ requestTimeout: 0 }, (request, response) => BEHAVIOURS[request.url](request, response)),
 )
-const mortalPort = await freePort()
+new WebSocketServer({ server: backend.server })
+const multiplexed = await listen(
+  owner,
+  createHttp2Server((_, response) => response.end()),
+)
+const healthy = await startBackend()
+const [mortalPort, port] = [await freePort(), await freePort()]
 const filters = [cors(policyFor())]
 const yaml = toYaml(
   rules(
     { filters },
     { filters, matches: prefix('/timed'), timeouts: { request: '50ms' } },
-    { filters, matches: prefix('/mortal'), backendRefs: to('mortal') },
+    ...['mortal', 'healthy', 'loop', 'h2c'].map((name) => ({
+      filters,
+      matches: prefix(`/${name}`),
+      backendRefs: to(name),
+    })),
+  ),
+  service('h2c', [{ port: 80, appProtocol: 'h2c' }]),
+  Object.entries({ mortal: mortalPort, healthy: healthy.port, loop: port, h2c: multiplexed.port }).flatMap(
+    ([name, port]) => slices(name, [{ port }]),
   ),
 )
+/** Enough for 10,000 WebSockets, if this machine allows so many. */
+const descriptorLimit = Math.min(26_500, Number(execFileSync('sh', ['-c', 'ulimit -n'])))
 const gateway = await startCorsway(backend, yaml, {
-  flags: ['--backend', `mortal=http://127.0.0.1:${mortalPort}`],
+  port,
+  under: ['prlimit', `--nofile=${descriptorLimit}`],
+  flags: ['--stall-timeout', '10'],
+  node: ['--max-old-space-size=512'],
   cpus: null,
 })
 const { url, pid } = gateway
 const descriptors = () => readdirSync(`/proc/${pid}/fd`).length
 const statusOf = async (path) => (await send(url + path, { headers: { origin: ORIGIN } })).status
 
+const bystander = await startBystander(`${url}/healthy`, `${gateway.admin}/healthz`)
+
 async function stage(name, work, maxAddedMb = Infinity) {
+  await bystander.report()
   const before = residentMb(pid)
   let peak = before
   const watch = setInterval(() => (peak = Math.max(peak, residentMb(pid))), 50)
   await work()
   clearInterval(watch)
   assert.equal(await statusOf('/ok'), 200)
-  console.log(`${name}: at most ${(peak - before).toFixed(0)} MB more, ${peak.toFixed(0)} MB in all`)
+  const { requests, failed, worst } = await bystander.report()
+  console.log(
+    `${name}: at most ${(peak - before).toFixed(0)} MB more, ${peak.toFixed(0)} MB in all; ` +
+      `a bystander's ${requests} requests waited at most ${worst.toFixed(0)} ms`,
+  )
+  assert.deepEqual(failed, [])
   assert.ok(peak - before < maxAddedMb)
 }
 
@@ -184,6 +216,15 @@ await stage('A million distinct origins, half of them allowed', () =>
   }),
 )
 
+for (const [name, work] of Object.entries(abuses(gateway, times, yaml, descriptorLimit))) await stage(name, work)
+
+// Each takes two descriptors, and one backend gets four fifths of them.
+const webSockets = Math.min(10_000, Math.floor((descriptorLimit * 0.38) / 100) * 100)
+await stage(`${webSockets} WebSockets, quiet for longer than a stall may last`, () =>
+  quietWebSockets(url, webSockets, 12),
+)
+bystander.stop()
+
 // The allocator keeps some of what it has had, so the heap is held to a tighter bound than the process.
 const heap = async () => (await gateway.metrics())('nodejs_heap_size_used_bytes') / 1e6
 const now = async () => ({ memory: residentMb(pid), descriptors: descriptors(), heap: await heap() })
@@ -199,13 +240,20 @@ await until(settled, 180_000).finally(async () => {
     )
   }
 })
-await Promise.all([gateway.stop(), ...teardowns.map((close) => close())])
+await Promise.all([gateway.stop(), healthy.stop(), ...teardowns.map((close) => close())])
 
 const { CORSWAY_FUZZ_SEED = String(Date.now() % 2 ** 31), CORSWAY_FUZZ_FACTOR = '50' } = process.env
 console.log(
   `Fuzzing, ${CORSWAY_FUZZ_FACTOR} times as long as the tests do, with CORSWAY_FUZZ_SEED=${CORSWAY_FUZZ_SEED}`,
 )
-const files = ['test/cors/origins.test.js', 'test/sources/files.test.js', 'test/routing/precedence.test.js']
+const files = [
+  'test/http/codec-properties.test.js',
+  'test/proxy/paths.test.js',
+  'test/peers/backends.js',
+  'test/cors/origins.test.js',
+  'test/sources/files.test.js',
+  'test/routing/precedence.test.js',
+]
 const env = { ...process.env, CORSWAY_FUZZ_SEED, CORSWAY_FUZZ_FACTOR }
 process.exitCode = spawnSync('npx', ['tap', '--timeout=1800', '--reporter=terse', ...files], {
   cwd: ROOT,
