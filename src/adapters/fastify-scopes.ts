@@ -3,9 +3,15 @@ import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import FindMyWay, { type HTTPMethod } from 'find-my-way'
 import { isPreflight } from '../cors/decision.js'
 import { announcedMethod } from '../cors/preflight.js'
+import type { Reporter } from './on-decision.js'
 import { type Chooser, createChooser, type PolicySource } from './policy-source.js'
 
-type Choose = Chooser<FastifyRequest>
+/** How a request's policy is chosen, and who hears of the decision. */
+export interface Guard {
+  readonly choose: Chooser<FastifyRequest>
+  readonly report: Reporter<FastifyRequest> | undefined
+}
+
 type Router = FindMyWay.Instance<FindMyWay.HTTPVersion.V1>
 
 interface Declared {
@@ -25,12 +31,14 @@ function lineageOf(app: FastifyInstance): FastifyInstance[] {
 export class Scopes {
   static readonly #ofRoot = new WeakMap<FastifyInstance, Scopes>()
   readonly #root: FastifyInstance
-  readonly #registered = new Map<FastifyInstance, Choose>()
+  readonly #registered = new Map<FastifyInstance, Guard>()
   readonly #watched = new Set<FastifyInstance>()
   readonly #declared = new Map<RouteOptions, Declared>()
-  readonly #ofRoutes = new Map<PolicySource<FastifyRequest>, Choose>()
+  readonly #ofRoutes = new Map<PolicySource<FastifyRequest>, Guard['choose']>()
   /** The routes again: Fastify's own router tells that it has a route, but not whose it is. */
   readonly #router: Router
+  /** Whether every route that we were told of has the one policy of the whole app, as in most apps. */
+  #uniform = true
   #warned = false
 
   static of(app: FastifyInstance, onFirst: (root: FastifyInstance) => void): Scopes {
@@ -59,8 +67,8 @@ export class Scopes {
     root.addHook('onReady', () => Promise.resolve().then(() => this.#index()))
   }
 
-  add(app: FastifyInstance, choose: Choose): void {
-    this.#registered.set(app, choose)
+  add(app: FastifyInstance, guard: Guard): void {
+    this.#registered.set(app, guard)
     const declared = this.#declared
     // Every later route of the app, in this scope or not: one that is outside must be known to be.
     for (const instance of lineageOf(app).filter((one) => !this.#watched.has(one))) {
@@ -71,8 +79,10 @@ export class Scopes {
     }
   }
 
-  chooserFor(request: FastifyRequest): Choose | undefined {
+  guardFor(request: FastifyRequest): Guard | undefined {
     const { url, server } = request
+    const only = this.#registered.size === 1 ? this.#registered.get(this.#root) : undefined
+    if (only && this.#uniform && request.is404) return only
     if (isPreflight(request) && /^[A-Z-]+$/.test(announcedMethod(request))) {
       // A method that the routers do not know matches nothing in them.
       const method = announcedMethod(request) as HTTPMethod
@@ -82,24 +92,24 @@ export class Scopes {
       // Where the two disagree, the real route is one that we were never told of.
       if (real && JSON.stringify(real.params) !== JSON.stringify(ours?.params)) return this.#ofUnseen(url)
       // #index stored it.
-      if (ours) return (ours.store as { choose: Choose | undefined }).choose
+      if (ours) return (ours.store as { guard: Guard | undefined }).guard
     }
     if (request.is404) return this.#byPrefix(url, server)
     const { config } = request.routeOptions
-    const ofScope = this.#ofScope(server)
+    const ofScope = only ?? this.#ofScope(server)
     if (!ofScope || !config.cors) return config.cors === false ? undefined : ofScope
     const choose = this.#ofRoutes.get(config.cors)
     if (!choose) throw new Error(`${config.url} has a CORS policy, but ${TOO_EARLY}`)
-    return choose
+    return { choose, report: ofScope.report }
   }
 
-  #ofScope(instance: FastifyInstance): Choose | undefined {
+  #ofScope(instance: FastifyInstance): Guard | undefined {
     const nearest = lineageOf(instance).find((one) => this.#registered.has(one))
     return nearest && this.#registered.get(nearest)
   }
 
   /** A route whose scope cannot be told has only the policy that covers the whole app. */
-  #ofUnseen(url: string): Choose | undefined {
+  #ofUnseen(url: string): Guard | undefined {
     const ofApp = this.#registered.get(this.#root)
     const unprefixed = [...this.#registered.keys()].some((one) => one !== this.#root && one.prefix === '')
     if (!this.#warned && (unprefixed || this.#byPrefix(url, this.#root) !== ofApp)) {
@@ -110,7 +120,7 @@ export class Scopes {
   }
 
   /** For a path that has no route, so that a page can read the 404. `owner` has the handler that will send it. */
-  #byPrefix(url: string, owner: FastifyInstance): Choose | undefined {
+  #byPrefix(url: string, owner: FastifyInstance): Guard | undefined {
     const path = `${url.split('?', 1)[0]}/`
     const [innermost = owner] = [...this.#registered.keys()]
       .filter((one) => one.prefix !== '' && path.startsWith(one.prefix.replace(/\/?$/, '/')))
@@ -125,15 +135,19 @@ export class Scopes {
       Object.keys(constraints).filter((key) => key !== 'host').length
     for (const [route, { instance, url }] of [...this.#declared].sort(([a], [b]) => others(a) - others(b))) {
       const own = route.config?.cors
-      let choose = own === false ? undefined : this.#ofScope(instance)
+      let guard = own === false ? undefined : this.#ofScope(instance)
       // Outside every scope, `config.cors` may be another plugin's.
-      if (own && choose) this.#ofRoutes.set(own, (choose = this.#ofRoutes.get(own) ?? createChooser(own)))
+      if (own && guard) {
+        guard = { choose: this.#ofRoutes.get(own) ?? createChooser(own), report: guard.report }
+        this.#ofRoutes.set(own, guard.choose)
+      }
+      this.#uniform &&= guard !== undefined && guard === this.#registered.get(this.#root)
       const constraints = route.constraints?.host ? { host: route.constraints.host } : {}
       // Both packages name the methods that Node parses.
       for (const method of [route.method].flat() as HTTPMethod[]) {
         for (const path of new Set([route.url, url])) {
           try {
-            this.#router.on(method, path, { constraints }, () => undefined, { choose })
+            this.#router.on(method, path, { constraints }, () => undefined, { guard })
           } catch {
             // The same path under another constraint, which the first has taken.
           }

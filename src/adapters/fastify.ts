@@ -4,12 +4,15 @@ import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../cors/headers.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { CorsPolicyError } from '../cors/validate.js'
-import { Scopes } from './fastify-scopes.js'
+import { type Guard, Scopes } from './fastify-scopes.js'
 import { applyOnWriteHead } from './node-response.js'
+import { type AdapterOptions, createReporter } from './on-decision.js'
 import { createChooser, type PolicySource } from './policy-source.js'
 
 /** A policy, or `{ policy }` with a function: Fastify would itself call a function that was given as the options. */
-export type FastifyCorsOptions =
+export type FastifyCorsOptions = AdapterOptions<FastifyRequest> & Source
+
+type Source =
   | (CorsPolicy & { readonly policy?: never })
   | ({ readonly policy: PolicySource<FastifyRequest> } & { readonly [Field in keyof CorsPolicy]?: never })
 
@@ -22,16 +25,17 @@ declare module 'fastify' {
 
 const register: FastifyPluginCallback<FastifyCorsOptions> = (app, options, done) => {
   try {
-    const choose = createChooser(sourceOf(options))
+    const guard = guardOf(options)
     // One hook, at the root: a preflight matches no route of a scope, and so would meet none of its hooks.
     const scopes = Scopes.of(app, (root) => {
       root.addHook('onRequest', (request, reply, next) => {
-        const chosen = scopes.chooserFor(request)?.(request)
-        if (chosen instanceof Promise) chosen.then((engine) => apply(engine, request, reply, next), next)
-        else apply(chosen, request, reply, next)
+        const found = scopes.guardFor(request)
+        const chosen = found?.choose(request)
+        if (chosen instanceof Promise) chosen.then((engine) => apply(engine, found, request, reply, next), next)
+        else apply(chosen, found, request, reply, next)
       })
     })
-    scopes.add(app, choose)
+    scopes.add(app, guard)
   } catch (error) {
     // Nothing but an Error is thrown.
     return done(error as Error)
@@ -39,12 +43,17 @@ const register: FastifyPluginCallback<FastifyCorsOptions> = (app, options, done)
   done()
 }
 
-function sourceOf(options: FastifyCorsOptions): PolicySource<FastifyRequest> {
+function guardOf(options: FastifyCorsOptions): Guard {
   if (typeof options !== 'object' || options instanceof Promise) {
     Promise.resolve(options).catch(() => undefined)
     const message = 'is not an object; to choose a policy for each request, write { policy: yourFunction }'
     throw new CorsPolicyError([{ path: '', message }])
   }
+  const { onDecision, ...source } = options
+  return { choose: createChooser(policyIn(source)), report: createReporter({ onDecision }) }
+}
+
+function policyIn(options: Source): PolicySource<FastifyRequest> {
   if (options.policy === undefined) return options
   const strays = Object.keys(options).filter((key) => key !== 'policy')
   if (strays.length === 0) return options.policy
@@ -53,9 +62,16 @@ function sourceOf(options: FastifyCorsOptions): PolicySource<FastifyRequest> {
   )
 }
 
-function apply(engine: Engine | undefined, request: FastifyRequest, reply: FastifyReply, next: () => void): void {
+function apply(
+  engine: Engine | undefined,
+  guard: Guard | undefined,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  next: () => void,
+): void {
   if (!engine) return next()
   const decision = engine.decide(request, engine.enforces ? `${request.protocol}://${request.host}` : undefined)
+  guard?.report?.(decision, request)
   if (decision.action === 'continue') {
     applyOnWriteHead(reply.raw, engine, decision)
     return next()

@@ -1,46 +1,51 @@
-import { fromFetchRequest } from '../cors/decision.js'
-import { forEachHeader, isPolicyHeader } from '../cors/headers.js'
+import { corsRequestBy } from '../cors/request-headers.js'
+import { headersOf, withPolicy } from './fetch-response.js'
+import { type AdapterOptions, createReporter } from './on-decision.js'
 import { createChooser, type PolicySource } from './policy-source.js'
 
 export type { PolicySource }
 
+/** Bun's handler returns nothing once it has taken a request as a WebSocket. */
+type Result<Out> = Out extends Response ? Response : Response | undefined
+
 /**
- * Wraps a Fetch handler, as in Hono, Next.js, Deno, Bun or Workers. If the handler throws, the error is logged and
- * the page gets a 500 that it can read.
+ * Wraps a Fetch handler, as in Bun, Deno or Workers. If the handler throws, the error is logged and the page gets a 500
+ * that it can read.
  *
  * @example
- * export default { fetch: withCors({ allowOrigins: ['https://app.example'] }, app.fetch) }
+ * export default { fetch: withCors({ allowOrigins: ['https://app.example'] }, handler) }
  */
-export function withCors<In extends Request, Rest extends unknown[]>(
-  policy: PolicySource<In>,
-  handler: (request: In, ...rest: Rest) => Response | PromiseLike<Response>,
-): (request: In, ...rest: Rest) => Promise<Response> {
+export function withCors<In extends Request, Rest extends unknown[], Out extends Response | undefined = Response>(
+  policy: PolicySource<In, Rest>,
+  handler: (request: In, ...rest: Rest) => Out | PromiseLike<Out>,
+  options?: AdapterOptions<In>,
+): (request: In, ...rest: Rest) => Promise<Result<Out>> {
   const choose = createChooser(policy)
-  return async (request, ...rest) => {
-    const engine = await choose(request)
+  const report = createReporter(options)
+  const wrapped = async (request: In, ...rest: Rest): Promise<Response | undefined> => {
+    const chosen = choose(request, ...rest)
+    const engine = chosen instanceof Promise ? await chosen : chosen
     if (!engine) return handler(request, ...rest)
-    const decision = engine.decide(fromFetchRequest(request), engine.enforces ? new URL(request.url).origin : undefined)
-    if (decision.action === 'respond') {
-      const headers = new Headers()
-      forEachHeader(decision.headers, (name, value) => headers.set(name, value))
-      return new Response(null, { status: decision.status, headers })
-    }
+    const { headers } = request
+    const ownOrigin = engine.enforces ? new URL(request.url).origin : undefined
+    const decision = engine.decide(
+      corsRequestBy(request.method, (name) => headers.get(name) ?? undefined),
+      ownOrigin,
+    )
+    report?.(decision, request)
+    if (decision.action === 'respond')
+      return new Response(null, { status: decision.status, headers: headersOf(decision) })
 
-    let original: Response
+    let response: Response | undefined
     try {
-      original = await handler(request, ...rest)
+      response = await handler(request, ...rest)
     } catch (thrown) {
-      original = responseTo(thrown)
+      response = responseTo(thrown)
     }
-    // A WebSocket's 101 and a network error cannot be copied, and CORS applies to neither.
-    if (original.status < 200) return original
-    // A copy, since the headers of a fetched response or a redirect are immutable.
-    const headers = new Headers([...original.headers].filter(([name]) => !isPolicyHeader(name)))
-    forEachHeader(engine.responseHeaders(decision, [...original.headers].flat()), (name, value) => {
-      if (isPolicyHeader(name)) headers.set(name, value)
-    })
-    return new Response(original.body, { status: original.status, statusText: original.statusText, headers })
+    return response && withPolicy(response, engine, decision)
   }
+  // It gives nothing only where the handler does.
+  return wrapped as (request: In, ...rest: Rest) => Promise<Result<Out>>
 }
 
 /** Some frameworks throw to steer: Remix a Response, Next.js an error with a `digest` that it alone can act on. */

@@ -1,44 +1,105 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { ContinueDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
-import { forEachHeader, isPolicyHeader } from '../cors/headers.js'
+import { applyInPlace, type HeaderAccess } from '../cors/in-place.js'
 
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined
 
-const pending = new WeakMap<ServerResponse, (headers: string[]) => string[]>()
+interface Pending {
+  /** Absent once a later decision has answered outright. */
+  engine: Engine | undefined
+  decision: ContinueDecision
+}
+
+/**
+ * An event by which a later decision replaces an earlier one. An entry in a WeakMap would keep each
+ * response alive through a collection, which costs more than all the rest.
+ */
+const REPLACE = Symbol.for('corsway.replace')
+
+const textOf = (value: OutgoingHttpHeader | undefined): string =>
+  Array.isArray(value) ? value.join(', ') : String(value ?? '')
+
+const ON_RESPONSE: HeaderAccess<ServerResponse> = {
+  names: (response) => response.getHeaderNames(),
+  get: (response, name) => textOf(response.getHeader(name)),
+  set: (response, name, value) => void response.setHeader(name, value),
+  remove: (response, name) => response.removeHeader(name),
+}
+
+const ON_STAND_IN: HeaderAccess<ServerResponse> = { ...ON_RESPONSE, names: () => ['vary'], remove: () => undefined }
+
+const IN_OBJECT: HeaderAccess<OutgoingHttpHeaders> = {
+  names: Object.keys,
+  get: (headers, name) => textOf(headers[name]),
+  set: (headers, name, value) => void (headers[name] = value),
+  remove: (headers, name) => void Reflect.deleteProperty(headers, name),
+}
+
+/** socket.io, and some hosts of functions, give middleware an object with only a few of a response's methods. */
+export function isStandIn(response: Partial<ServerResponse>): boolean {
+  return response.getHeaderNames === undefined
+}
 
 /**
  * Applies a decision at the moment that the head is written, the one point which every response passes: a 404, a
  * thrown error, or a handler that sets Vary or CORS headers of its own. A later decision replaces an earlier one.
  */
 export function applyOnWriteHead(response: ServerResponse, engine: Engine, decision: ContinueDecision): void {
-  const patched = pending.has(response)
-  pending.set(response, (headers) => engine.responseHeaders(decision, headers))
-  if (patched) return
-
-  const writeHead = response.writeHead.bind(response)
+  // There is no telling whether its head is ever written.
+  if (isStandIn(response)) return applyInPlace(engine, decision, response, ON_STAND_IN)
+  if ('locals' in response) keepAsDictionary(response)
+  const own: Pending = { engine, decision }
+  if (response.emit(REPLACE, own)) return
+  response.on(REPLACE, (later: Partial<Pending>) => Object.assign(own, later))
+  const writeHead: (status: number, ...rest: never[]) => ServerResponse = response.writeHead.bind(response)
   response.writeHead = (status: number, second?: string | GivenHeaders, third?: GivenHeaders) => {
-    if (!response.headersSent) {
-      adopt(response, typeof second === 'string' ? third : (second ?? third))
-      const own = Object.entries(response.getHeaders()).flatMap(([name, value]) => [name, [value].flat().join(', ')])
-      for (const name of response.getHeaderNames()) if (isPolicyHeader(name)) response.removeHeader(name)
-      forEachHeader(pending.get(response)?.(own) ?? [], (name, value) => {
-        if (isPolicyHeader(name)) response.setHeader(name, value)
-      })
-    }
-    return typeof second === 'string' ? writeHead(status, second) : writeHead(status)
+    const reason = typeof second === 'string' ? [second] : []
+    const headers = withPolicy(response, own, typeof second === 'string' ? third : (second ?? third))
+    // These are the forms that writeHead takes.
+    return writeHead(status, ...((headers ? [...reason, headers] : reason) as never[]))
   }
+}
+
+/**
+ * Express gives each response a new prototype. V8 then makes a new shape for every property that is added, and looks
+ * each method up afresh. Taking one property out and putting it back makes the object a dictionary, which has neither cost.
+ */
+function keepAsDictionary(response: ServerResponse): void {
+  const { sendDate } = response
+  Reflect.deleteProperty(response, 'sendDate')
+  response.sendDate = sendDate
 }
 
 /** A later decision to answer outright must not be rewritten by an earlier one. */
 export function withdraw(response: ServerResponse): void {
-  if (pending.has(response)) pending.set(response, (headers) => headers)
+  if (!isStandIn(response)) response.emit(REPLACE, { engine: undefined })
+}
+
+/** Applies the decision, and returns the headers that are still to be given to writeHead(). */
+function withPolicy(response: ServerResponse, { engine, decision }: Pending, given: GivenHeaders): GivenHeaders {
+  if (!engine || response.headersSent) return given
+  if (given && !Array.isArray(given) && response.getHeaderNames().length === 0) {
+    // Node writes these as they are, which is much quicker than setting each. The caller may use its own again.
+    const copy = definedIn(given)
+    applyInPlace(engine, decision, copy, IN_OBJECT)
+    return copy
+  }
+  if (given) adopt(response, given)
+  applyInPlace(engine, decision, response, ON_RESPONSE)
+  return undefined
+}
+
+function definedIn(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
+  const copy: OutgoingHttpHeaders = {}
+  for (const name of Object.keys(headers)) if (headers[name] !== undefined) copy[name] = headers[name]
+  return copy
 }
 
 /** Headers given to writeHead() replace those already set, as in Node. A list may repeat a name, or hold pairs. */
-function adopt(response: ServerResponse, given: GivenHeaders): void {
+function adopt(response: ServerResponse, given: NonNullable<GivenHeaders>): void {
   if (!Array.isArray(given)) {
-    for (const [name, value] of Object.entries(given ?? {})) if (value !== undefined) response.setHeader(name, value)
+    for (const [name, value] of Object.entries(given)) if (value !== undefined) response.setHeader(name, value)
     return
   }
   const flat = Array.isArray(given[0]) ? given.flat() : given

@@ -6,31 +6,37 @@ import { validatePolicy } from '../cors/validate.js'
 export type PolicyChoice = CorsPolicy | false | null | undefined
 
 /** A policy, or a function that chooses one for each request. */
-export type PolicySource<Request> = CorsPolicy | ((request: Request) => PolicyChoice | PromiseLike<PolicyChoice>)
+export type PolicySource<Request, Rest extends unknown[] = []> =
+  CorsPolicy | ((request: Request, ...rest: Rest) => PolicyChoice | PromiseLike<PolicyChoice>)
 
-export type Chooser<Request> = (request: Request) => Engine | undefined | Promise<Engine | undefined>
+export type Chooser<Request, Rest extends unknown[] = []> = (
+  request: Request,
+  ...rest: Rest
+) => Engine | undefined | Promise<Engine | undefined>
 
 /** Compiled policies kept for a function. Beyond this many, the oldest is compiled again when it is next needed. */
 const MAX_REMEMBERED = 1000
 
 /** Throws at once for a fixed policy that is invalid. */
-export function createChooser<Request>(source: PolicySource<Request>): Chooser<Request> {
+export function createChooser<Request, Rest extends unknown[] = []>(
+  source: PolicySource<Request, Rest>,
+): Chooser<Request, Rest> {
   if (typeof source !== 'function') {
     const engine = new Engine(validatePolicy(source))
     return () => engine
   }
   // By content, not identity: a row is a new object each time, and a kept object may be changed.
   const remembered = new Map<string, Engine>()
-  const ask = async (request: Request): Promise<PolicyChoice> => {
+  const ask = async (request: Request, rest: Rest): Promise<PolicyChoice> => {
     try {
-      return await source(request)
+      return await source(request, ...rest)
     } catch (error) {
       // To a framework's next(), a missing error means "go on".
       throw error instanceof Error ? error : new Error('choosing a CORS policy failed', { cause: error })
     }
   }
-  return async (request) => {
-    const policy = (await ask(request)) ?? {}
+  return async (request, ...rest) => {
+    const policy = (await ask(request, rest)) ?? {}
     if (policy === false) return undefined
     const key = JSON.stringify(policy)
     let engine = remembered.get(key)

@@ -12,7 +12,7 @@ import { isSameOrigin, parseOrigin } from './origin.js'
 import { OriginMatcher } from './origin-matcher.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { compilePreflight, type PreflightRules } from './preflight.js'
-import { compileResponse, type ResponseRules } from './response.js'
+import { compileResponse, exposesByName, type ResponseRules } from './response.js'
 
 const NO_ORIGIN: CorsDecision = Object.freeze({ action: 'continue', reason: 'no-origin', allowOrigin: undefined })
 
@@ -29,6 +29,8 @@ const rulesOf = memoized(SHARED_RULES, (json) => {
 export class Engine {
   readonly policy: CorsPolicy
   readonly enforces: boolean
+  /** Whether it needs the name of each header of a response, to expose it. */
+  readonly exposesByName: boolean
   readonly preflight: PreflightRules
   readonly #response: ResponseRules
   readonly #matcher: OriginMatcher
@@ -41,6 +43,7 @@ export class Engine {
     const rules = rulesOf(JSON.stringify(rest))
     this.policy = policy
     this.enforces = policy.enforce === true
+    this.exposesByName = exposesByName(policy)
     this.preflight = rules.preflight
     this.#response = rules.response
     this.#matcher = new OriginMatcher(entries)

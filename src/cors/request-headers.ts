@@ -25,3 +25,18 @@ export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {
     'access-control-request-private-network': privateNetwork,
   }
 }
+
+/** The same, where each header costs a call: only those that this request can need are asked for. */
+export function corsRequestBy(method: string, header: (lowerCaseName: string) => string | undefined): CorsRequest {
+  const origin = header('origin')
+  const asked = origin !== undefined && method === 'OPTIONS' ? header('access-control-request-method') : undefined
+  const preflight = asked !== undefined
+  const headers = {
+    origin,
+    'sec-fetch-site': origin === undefined || preflight ? undefined : header('sec-fetch-site'),
+    'access-control-request-method': asked,
+    'access-control-request-headers': preflight ? header('access-control-request-headers') : undefined,
+    'access-control-request-private-network': preflight ? header('access-control-request-private-network') : undefined,
+  }
+  return { method, headers }
+}

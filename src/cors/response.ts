@@ -15,11 +15,16 @@ export type ResponseRules = (
 /** Fetch never shows a page its cookies, and the CRD forbids `*` beside credentials. */
 const NEVER_EXPOSED = /^(?:set-cookie2?|\*)$/i
 
+/** With credentials a browser reads `*` as a name, so the wildcard is spelt out from the response. */
+export function exposesByName({ allowCredentials, exposeHeaders }: CorsPolicy): boolean {
+  return allowCredentials === true && exposeHeaders?.includes(WILDCARD) === true
+}
+
 export function compileResponse(policy: CorsPolicy): ResponseRules {
   const { exposeHeaders = [] } = policy
   const credentials = policy.allowCredentials === true
-  const exposesAll = exposeHeaders.includes(WILDCARD)
-  const exposed = exposesAll ? WILDCARD : exposeHeaders.join(', ')
+  const byName = exposesByName(policy)
+  const exposed = exposeHeaders.includes(WILDCARD) ? WILDCARD : exposeHeaders.join(', ')
 
   return ({ allowOrigin }, headers, asSent) => {
     // The policy is the only authority, so whatever the application said about CORS goes.
@@ -33,7 +38,7 @@ export function compileResponse(policy: CorsPolicy): ResponseRules {
     result.push('Vary', varyWithOrigin(vary))
     if (allowOrigin === undefined) return result
 
-    const expose = exposesAll && credentials ? namesToExpose(asSent?.(result.slice()) ?? result) : exposed
+    const expose = byName ? namesToExpose(asSent?.(result.slice()) ?? result) : exposed
     result.push('Access-Control-Allow-Origin', allowOrigin)
     if (credentials) result.push('Access-Control-Allow-Credentials', 'true')
     if (expose !== '') result.push('Access-Control-Expose-Headers', expose)

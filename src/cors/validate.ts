@@ -88,6 +88,8 @@ function policyProblems(policy: unknown): CorsPolicyProblem[] {
   return Object.entries(policy).flatMap(([field, value]: [string, unknown]) => {
     const check = CHECKS.get(field)
     if (check) return value === undefined ? [] : check(value, field)
+    if (field === 'onDecision')
+      return at(field, 'is no part of a policy; give it in the options that follow the policy')
     const meant = policyFieldFor(field)
     return at(printable(field), `unknown field; write ${meant ?? `one of ${[...CHECKS.keys()].join(', ')}`}`)
   })

@@ -1,0 +1,32 @@
+import type { ContinueDecision, RespondDecision } from '../cors/decision.js'
+import type { Engine } from '../cors/engine.js'
+import { forEachHeader } from '../cors/headers.js'
+import { applyInPlace, type HeaderAccess } from '../cors/in-place.js'
+
+const IN_HEADERS: HeaderAccess<Headers> = {
+  names: (headers) => [...headers.keys()],
+  get: (headers, name) => headers.get(name) ?? '',
+  set: (headers, name, value) => headers.set(name, value),
+  remove: (headers, name) => headers.delete(name),
+}
+
+export function headersOf({ headers }: RespondDecision): Record<string, string> {
+  const record: Record<string, string> = {}
+  forEachHeader(headers, (name, value) => (record[name] = value))
+  return record
+}
+
+/** The response itself, with the policy's headers. A copy would lose what a runtime has added, such as `encodeBody`. */
+export function withPolicy(response: Response, engine: Engine, decision: ContinueDecision): Response {
+  // A WebSocket's 101 and a network error can be neither changed nor copied, and CORS applies to neither.
+  if (response.status < 200) return response
+  try {
+    applyInPlace(engine, decision, response.headers, IN_HEADERS)
+    return response
+  } catch {
+    // The headers of a fetched response or a redirect are immutable, and nothing else tells.
+    const copy = new Response(response.body, response)
+    applyInPlace(engine, decision, copy.headers, IN_HEADERS)
+    return copy
+  }
+}

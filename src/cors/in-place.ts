@@ -1,0 +1,31 @@
+import type { ContinueDecision } from './decision.js'
+import type { Engine } from './engine.js'
+import { forEachHeader, isCorsHeader, isNamed, isPolicyHeader } from './headers.js'
+
+/** How to reach the headers of one kind of response. */
+export interface HeaderAccess<Target> {
+  names(target: Target): Iterable<string>
+  get(target: Target, name: string): string
+  set(target: Target, name: string, value: string): void
+  remove(target: Target, name: string): void
+}
+
+/** Gives a response the headers that `responseHeaders` would, and touches none but the policy's own. */
+export function applyInPlace<Target>(
+  engine: Engine,
+  decision: ContinueDecision,
+  target: Target,
+  access: HeaderAccess<Target>,
+): void {
+  const own: string[] = []
+  for (const name of access.names(target)) {
+    if (isCorsHeader(name)) access.remove(target, name)
+    else if (isNamed(name, 'vary')) {
+      own.push(name, access.get(target, name))
+      access.remove(target, name)
+    } else if (engine.exposesByName) own.push(name, '')
+  }
+  forEachHeader(engine.responseHeaders(decision, own), (name, value) => {
+    if (!engine.exposesByName || isPolicyHeader(name)) access.set(target, name, value)
+  })
+}
