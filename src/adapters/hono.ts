@@ -1,0 +1,53 @@
+import type { Context, Env, MiddlewareHandler } from 'hono'
+import type { CorsDecision } from '../cors/decision.js'
+import { corsRequestBy } from '../cors/request-headers.js'
+import { headersOf, withPolicy } from './fetch-response.js'
+import { type AdapterOptions, createReporter } from './on-decision.js'
+import { createChooser, type PolicySource } from './policy-source.js'
+import { wrongFramework } from './wrong-framework.js'
+
+/** Where two apply, the later one decides the response, though the earlier one sees it last. */
+const LATEST: unique symbol = Symbol.for('corsway.latest')
+
+/**
+ * CORS as Hono middleware. Put it ahead of authentication: a preflight has no credentials.
+ *
+ * @example
+ * app.use(corsMiddleware({ allowOrigins: ['https://app.example'], allowCredentials: true }))
+ */
+export function corsMiddleware<E extends Env = Env>(
+  policy: PolicySource<Context<E>>,
+  options?: AdapterOptions<Context<E>>,
+): MiddlewareHandler<E> {
+  const choose = createChooser(policy)
+  const report = createReporter(options)
+  return async (context: Context<E> & { [LATEST]?: CorsDecision }, next) => {
+    if (typeof context.newResponse !== 'function') throw wrongFramework('hono', context)
+    const chosen = choose(context)
+    const engine = chosen instanceof Promise ? await chosen : chosen
+    if (!engine) return next()
+    const { req } = context
+    const request = corsRequestBy(req.method, (name) => req.header(name))
+    // A copy, since decisions may be shared, and this one is known by its identity.
+    const decision = (context[LATEST] = { ...engine.decide(request, engine.enforces ? ownOrigin(context) : undefined) })
+    report?.(decision, context)
+    if (decision.action === 'respond') return context.newResponse(null, decision.status, headersOf(decision))
+
+    await next()
+    if (context[LATEST] !== decision) return undefined
+    const response = withPolicy(context.res, engine, decision)
+    if (response === context.res) return undefined
+    // Hono would copy the old response's headers over the new one's.
+    context.res = undefined
+    context.res = response
+    return undefined
+  }
+}
+
+/** For a WebSocket, @hono/node-ws makes up the URL `http://localhost`. The Host header and Node's socket are real. */
+function ownOrigin({ req, env }: Pick<Context<{ Bindings: object }>, 'req'> & { env: unknown }): string {
+  const url = new URL(req.url)
+  // On Node, the bindings hold Node's request.
+  const secure = (env as { incoming?: { socket?: { encrypted?: boolean } } } | undefined)?.incoming?.socket?.encrypted
+  return `${secure ? 'https:' : url.protocol}//${req.header('host') ?? url.host}`
+}
