@@ -9,11 +9,11 @@ COPY tsconfig.json tsconfig.cjs.json ./
 COPY scripts scripts
 COPY src src
 COPY conformance conformance
-RUN npm run build && npm ci --omit=dev --omit=peer --ignore-scripts --no-audit --no-fund
+RUN npm run build command
 
 FROM ${BASE_IMAGE}
 WORKDIR /app
-COPY --from=build /app/node_modules node_modules
+# The command is a bundle, and needs no node_modules.
 COPY --from=build /app/dist dist
 COPY package.json LICENSE ./
 RUN ln -s /app/dist/src/cli/main.js /usr/local/bin/corsway

@@ -18,5 +18,7 @@ if (
 ) {
   npm('ci --include=dev --ignore-scripts --no-audit --no-fund --loglevel=error')
 }
-const built = modified('dist/cjs/package.json')
-if (['tsconfig.json', ...tree('src'), ...tree('conformance')].some((path) => modified(path) > built)) npm('run build')
+const [part = ''] = process.argv.slice(2)
+const built = modified(part === 'command' ? 'dist/src/command/LICENSES.txt' : 'dist/cjs/package.json')
+const sources = ['package-lock.json', 'tsconfig.json', ...tree('src'), ...tree('conformance')]
+if (sources.some((path) => modified(path) > built)) npm(`run --silent build ${part}`)

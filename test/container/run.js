@@ -84,8 +84,7 @@ try {
     .config
   const container = buildah('from', 'localhost/corsway')
   const app = join(buildah('mount', container), 'app')
-  for (const name of ['typescript', 'tap', 'playwright-core'])
-    assert.ok(!existsSync(join(app, 'node_modules', name)), `${name} is in the image`)
+  assert.ok(!existsSync(join(app, 'node_modules')), 'the image has no node_modules')
   const writable = readdirSync(app, { recursive: true }).filter(
     (path) => statSync(join(app, path)).uid !== 0 || statSync(join(app, path)).mode & 0o002,
   )

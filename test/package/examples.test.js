@@ -18,10 +18,11 @@ const project = folder(t)
 const upstream = await backend(t)
 mkdirSync(join(project, 'node_modules'))
 symlinkSync(ROOT, join(project, 'node_modules/corsway'))
-for (const name of ['express', 'fastify', 'hono'])
+for (const name of ['express', 'fastify', 'hono', 'koa', 'ws'])
   symlinkSync(join(ROOT, 'node_modules', name), join(project, 'node_modules', name))
 
 async function serve(t, { app, server, default: worker }) {
+  if (app?.middleware) return (await listen(t, createServer(app.callback()))).url
   if (!app?.inject) return (await listen(t, server ?? (worker ? createAdaptorServer(worker) : createServer(app)))).url
   t.teardown(() => app.close())
   return app.listen({ host: '127.0.0.1', port: 0 })
@@ -34,10 +35,10 @@ for (const [i, code] of examples.entries()) {
     const checked = code
       .replace(/^(.*?) \/\/ => (.*)$/gm, ';expect($1, $2)')
       .replaceAll('http://127.0.0.1:3000', upstream.url)
-    const name = /^const (app|server) =/m.exec(code)?.[1]
+    const name = [...code.matchAll(/^const (app|server) =/gm)].at(-1)?.[1]
     writeFileSync(join(project, `${i}.mjs`), `${checked}${name ? `export { ${name} }` : ''}`)
     const example = await import(pathToFileURL(join(project, `${i}.mjs`)))
-    if (!name) return t.match(code, '// =>')
+    if (!name && !example.default) return t.match(code, '// =>')
     const url = `${await serve(t, example)}/api/items`
     const headers = { host: 'shop.example' }
     const response = await send(url, { headers: { ...headers, origin: APP } })

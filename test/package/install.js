@@ -1,9 +1,9 @@
 // `npm run test:package`: installs the package as a user would. It needs the npm registry, and git for the last commit.
-import { readFileSync, writeFileSync } from 'node:fs'
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import t from 'tap'
-import { ROOT, run, serve } from '../support/cli.js'
+import { ROOT, run, serve, start } from '../support/cli.js'
 import { corsOf, preflight } from '../support/http.js'
 import { APP, folder } from '../support/manifests.js'
 
@@ -11,6 +11,8 @@ t.setTimeout(900_000)
 const ENTRIES = {
   corsway: 'createCors',
   'corsway/node': 'corsMiddleware',
+  'corsway/koa': 'corsMiddleware',
+  'corsway/hono': 'corsMiddleware',
   'corsway/fetch': 'withCors',
   'corsway/fastify': 'default',
   'corsway/fastify-proxy': 'corsProxy',
@@ -26,6 +28,22 @@ async function succeeds(t, name, file, args, cwd) {
 const packed = folder(t)
 const { name, version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
 const tarball = join(packed, `${name}-${version}.tgz`)
+
+/** Each subcommand loads code of its own. */
+async function commandWorks(t, cli) {
+  const command = (...args) => succeeds(t, args.join(' '), process.execPath, [cli, ...args])
+  const routes = join(ROOT, 'config/routes.yaml')
+  await command('check', '--strict', routes)
+  await command('explain', 'https://a.test/public', '--origin', APP, '--config', routes)
+  await command('conformance', 'manifests')
+  await command('conformance', 'report', join(ROOT, 'test/released/report-v1.json'))
+  const flags = ['--upstream', 'http://127.0.0.1:9', '--allow-origin', APP, '--workers', '2']
+  const { url, metric } = await serve(t, flags, { cli })
+  t.strictSame([corsOf(await preflight(url, APP))['allow-origin'], await metric('corsway_requests_total')], [APP, 1])
+  t.match(await start(t, ['demo', '--port', '0', '--page-port', '0'], { cli }).line(/^Open /), /http:/)
+  const cluster = await run(process.execPath, [cli, 'serve', '--kubernetes', '--kubeconfig', join(packed, 'none')])
+  t.match(cluster.stderr, /kubeconfig|ENOENT/)
+}
 
 t.plan(3)
 t.test('the tarball is well made', { timeout: 600_000 }, async (t) => {
@@ -55,9 +73,23 @@ for (const [source, spec] of [
       )
       t.equal(
         await succeeds(t, load, process.execPath, [`--input-type=${type}`, '-e', script.join('')], project),
-        'function\n'.repeat(5),
+        'function\n'.repeat(Object.keys(ENTRIES).length),
       )
     }
+    const installed = readdirSync(join(project, 'node_modules'), { recursive: true })
+    const packages = installed.filter((path) => /^(.*\/node_modules\/)?(@[^/]+\/)?[^/@]+\/package\.json$/.test(path))
+    const bytes = installed.reduce((sum, path) => sum + statSync(join(project, 'node_modules', path)).size, 0)
+    t.ok(packages.length <= 25 && bytes <= 20e6, `${packages.length} packages, ${(bytes / 1e6).toFixed(1)} MB`)
+    t.match(readFileSync(join(project, 'node_modules/corsway/dist/src/command/LICENSES.txt'), 'utf8'), /^zod .*MIT/m)
+    await commandWorks(t, join(project, 'node_modules/.bin/corsway'))
+
+    await succeeds(
+      t,
+      'Fastify',
+      'npm',
+      ['install', '--prefer-offline', '--no-audit', 'fastify@5', '@types/node@20'],
+      project,
+    )
     const usage = `import Fastify from 'fastify'
       import cors from 'corsway/fastify'
       import { createCors } from 'corsway'
@@ -72,9 +104,5 @@ for (const [source, spec] of [
       ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', 'use.mts', 'use.cts'],
       project,
     )
-    const { url } = await serve(t, ['--upstream', 'http://127.0.0.1:9', '--allow-origin', APP], {
-      cli: join(project, 'node_modules/.bin/corsway'),
-    })
-    t.equal(corsOf(await preflight(url, APP))['allow-origin'], APP)
   })
 }
