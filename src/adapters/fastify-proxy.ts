@@ -1,15 +1,21 @@
+import { METHODS } from 'node:http'
 import httpProxy from '@fastify/http-proxy'
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify'
 import cors from './fastify.js'
+import { keepBodiesRaw, RAW_BODY, sendingRawBodies } from './fastify-raw-body.js'
+import type { AdapterOptions } from './on-decision.js'
 import type { PolicySource } from './policy-source.js'
 
-export interface CorsProxyOptions {
+export interface CorsProxyOptions extends AdapterOptions<FastifyRequest> {
   /** The URL to forward to. */
   readonly upstream: string
   readonly cors: PolicySource<FastifyRequest>
   /** What replaces Fastify's `prefix` in the forwarded path. By default the prefix is removed. */
   readonly rewritePrefix?: string
 }
+
+/** undici refuses a request that has one of these. */
+const FOR_ONE_HOP = { expect: undefined, 'keep-alive': undefined, upgrade: undefined }
 
 /**
  * Mounts an upstream behind a CORS policy inside a Fastify app, whose own hooks still run.
@@ -19,18 +25,28 @@ export interface CorsProxyOptions {
  */
 export const corsProxy: FastifyPluginAsync<CorsProxyOptions> = async (
   app,
-  { upstream, cors: policy, rewritePrefix },
+  { upstream, cors: policy, rewritePrefix, onDecision },
 ) => {
-  await app.register(cors, { policy })
+  await app.register(cors, { policy, onDecision })
+  const methods = METHODS.filter((method) => method !== 'CONNECT')
+  for (const method of methods) if (!app.supportedMethods.includes(method)) app.addHttpMethod(method, { hasBody: true })
+  keepBodiesRaw(app)
   await app.register(httpProxy, {
     upstream,
+    httpMethods: methods,
+    proxyPayloads: false,
     ...(rewritePrefix !== undefined && { rewritePrefix }),
     // By default a GET that answers 503 is sent ten more times.
     retryMethods: [],
     // By default an upstream's certificate is not checked.
-    undici: { connect: { rejectUnauthorized: true } },
+    undici: { connect: { rejectUnauthorized: true }, factory: sendingRawBodies },
     replyOptions: {
-      rewriteRequestHeaders: (request, headers) => ({ ...headers, host: request.host }),
+      rewriteRequestHeaders: (request, headers) => ({
+        ...headers,
+        ...FOR_ONE_HOP,
+        host: request.host,
+        [RAW_BODY]: request,
+      }),
       onError(reply, { error }) {
         reply.log.warn({ err: error }, 'the upstream failed')
         const timedOut = 'code' in error && /TIMEOUT/.test(String(error.code))

@@ -1,15 +1,19 @@
-import { createServer } from 'node:http'
+import { createServer, METHODS } from 'node:http'
 import { createServer as createHttpsServer } from 'node:https'
 import { Readable } from 'node:stream'
+import formbody from '@fastify/formbody'
 import { createAdaptorServer } from '@hono/node-server'
 import express from 'express'
 import Fastify from 'fastify'
 import { Hono } from 'hono'
+import Koa from 'koa'
 import t from 'tap'
 import { CorsPolicyError, permissivePolicy } from 'corsway'
 import cors from 'corsway/fastify'
 import { corsProxy } from 'corsway/fastify-proxy'
 import { withCors } from 'corsway/fetch'
+import * as forHono from 'corsway/hono'
+import * as forKoa from 'corsway/koa'
 import { corsMiddleware } from 'corsway/node'
 import { authority } from '../support/certificates.js'
 import { backend, corsOf, freePort, listen, preflight, send } from '../support/http.js'
@@ -30,29 +34,52 @@ function listening(t, app) {
 
 /** Each app refuses /private, throws on /throw, and has nothing at /missing. */
 const apps = {
-  async Express(t, source) {
-    const app = express().set('env', 'test').use(corsMiddleware(source))
+  async Express(t, source, options) {
+    const app = express().set('env', 'test').use(corsMiddleware(source, options))
     app.use('/private', (_, response) => response.sendStatus(401))
     app.get('/throw', boom).get('/', (_, response) => response.send('app'))
     return (await listen(t, createServer(app))).url
   },
-  async Fastify(t, source) {
-    const app = Fastify().register(cors, typeof source === 'function' ? { policy: source } : source)
+  async Fastify(t, source, options) {
+    const app = Fastify().register(cors, {
+      ...(typeof source === 'function' ? { policy: source } : source),
+      ...options,
+    })
     app.addHook('onRequest', async ({ url }, reply) => (url === '/private' ? reply.code(401).send() : undefined))
     return listening(
       t,
       app.get('/throw', boom).get('/', () => 'app'),
     )
   },
-  async Hono(t, source) {
+  async Koa(t, source, options) {
+    const app = Object.assign(new Koa(), { silent: true }).use(forKoa.corsMiddleware(source, options))
+    app.use((context) => {
+      if (context.path === '/private') context.throw(401)
+      if (context.path === '/throw') boom()
+      if (context.path === '/') context.body = 'app'
+    })
+    return (await listen(t, createServer(app.callback()))).url
+  },
+  async Hono(t, source, options) {
+    const app = new Hono().use(
+      forHono.corsMiddleware(typeof source === 'function' ? ({ req }) => source(req) : source, options),
+    )
+    app.use('/private', (c) => c.text('', 401)).onError((_, c) => c.text('', 500))
+    return (await listen(t, createAdaptorServer(app.get('/throw', boom).get('/', (c) => c.text('app'))))).url
+  },
+  async withCors(t, source, options) {
     t.capture(console, 'error')
     const app = new Hono().use('/private', (c) => c.text('', 401))
     app
       .get('/throw', boom)
       .get('/', (c) => c.text('app'))
       .onError(boom)
-    return (await listen(t, createAdaptorServer({ fetch: withCors(source, app.fetch), overrideGlobalObjects: false })))
-      .url
+    return (
+      await listen(
+        t,
+        createAdaptorServer({ fetch: withCors(source, app.fetch, options), overrideGlobalObjects: false }),
+      )
+    ).url
   },
 }
 
@@ -69,6 +96,16 @@ for (const [name, start] of Object.entries(apps)) {
       t.match(await preflight(url + path, APP), { status: 204, headers: { 'access-control-allow-methods': 'PUT' } })
     }
     await t.rejects(start(t, { allowOrigins: ['app.test'] }), CorsPolicyError, 'an invalid policy fails at start')
+  })
+
+  t.test(`${name}: onDecision hears why, and its failure costs no request`, async (t) => {
+    const heard = []
+    const onDecision = ({ reason }, request) => heard.push(`${(request.req ?? request).method} ${reason}`) && boom()
+    const url = await start(t, policy, { onDecision })
+    const errors = t.capture(console, 'error')
+    t.strictSame([(await send(url, from(OTHER))).status, (await preflight(url, APP, 'DELETE')).status], [200, 204])
+    t.strictSame([heard, errors.args().length], [['GET origin-not-allowed', 'OPTIONS method-not-allowed'], 2])
+    await t.rejects(start(t, policy, { onDecision: 1 }), /onDecision must be a function/)
   })
 
   t.test(`${name}: a function chooses the policy for each request`, async (t) => {
@@ -300,4 +337,113 @@ t.test('withCors: immutable responses, thrown responses and extra arguments', as
     call(() => Promise.reject(Object.assign(new Error('steer'), { digest: 'NEXT_REDIRECT' }))),
     /steer/,
   )
+})
+
+t.test("withCors: the handler's own response is kept, and a policy function gets its further arguments", async (t) => {
+  const own = new Response('app')
+  const wrapped = withCors(
+    (_, env) => env.policy,
+    (_, env) => env.response,
+  )
+  const call = (response) => wrapped(new Request('https://api.test/', from(APP)), { policy, response })
+  t.strictSame(
+    [(await call(own)) === own, own.headers.get('access-control-allow-origin'), await call()],
+    [true, APP, undefined],
+  )
+})
+
+t.test("Hono: a route's middleware replaces the app's", async (t) => {
+  const app = new Hono().use(forHono.corsMiddleware({ ...policy, allowCredentials: true }))
+  app.get('/', forHono.corsMiddleware(permissivePolicy), (c) => c.text('app'))
+  t.strictSame(corsOf({ headers: Object.fromEntries((await app.request('/', from(APP))).headers) }), {
+    vary: 'Origin',
+    'allow-origin': '*',
+  })
+})
+
+t.test('middleware in the wrong framework names the right import', async (t) => {
+  const errorIn = {
+    async Koa(middleware) {
+      let caught
+      const app = new Koa().on('error', (error) => (caught = error)).use(middleware)
+      await send((await listen(t, createServer(app.callback()))).url)
+      return caught.message
+    },
+    Hono: async (middleware) =>
+      (
+        await new Hono()
+          .use(middleware)
+          .onError(({ message }, c) => c.text(message))
+          .request('/')
+      ).text(),
+    Express: async (middleware) =>
+      (await send((await listen(t, createServer(express().set('env', 'test').use(middleware)))).url)).body,
+    Fastify: async (middleware) => (await Fastify().addHook('onRequest', middleware).inject('/')).body,
+  }
+  for (const [entry, framework, right] of [
+    [{ corsMiddleware }, 'Koa', 'koa'],
+    [{ corsMiddleware }, 'Hono', 'hono'],
+    [{ corsMiddleware }, 'Fastify', 'fastify'],
+    [forKoa, 'Hono', 'hono'],
+    [forKoa, 'Express', 'node'],
+    [forHono, 'Koa', 'koa'],
+    [forHono, 'Express', 'node'],
+  ]) {
+    t.match(
+      await errorIn[framework](entry.corsMiddleware(policy)),
+      new RegExp(`For ${framework}, import .*corsway/${right}`),
+    )
+  }
+  t.throws(() => corsMiddleware({ ...policy, onDecision() {} }), /onDecision: is no part of a policy/)
+})
+
+t.test('a response with only a few methods, as socket.io gives for a WebSocket', async (t) => {
+  const headers = { Vary: 'Accept' }
+  const response = {
+    getHeader: (name) => (name === 'vary' ? headers.Vary : undefined),
+    setHeader: (name, value) => (headers[name] = value),
+  }
+  await new Promise((next) => corsMiddleware(policy)({ method: 'GET', ...from(APP) }, response, next))
+  t.strictSame(headers, { Vary: 'Accept, Origin', 'Access-Control-Allow-Origin': APP })
+})
+
+t.test('corsProxy: any method and body arrive as they came, whatever parsers the app has', async (t) => {
+  const api = await backend(t)
+  const app = Fastify({ bodyLimit: 10 })
+  await app.register(formbody)
+  app.addContentTypeParser(['text/csv', 'application/json'], { parseAs: 'string' }, boom)
+  app.register(corsProxy, { prefix: '/api', upstream: api.url, cors: policy }).post('/form', ({ body }) => body.a)
+  const url = await listening(t, app)
+  const body = Buffer.from('a=1&a=%41 {"b": \xff', 'latin1')
+  const arrives = async (method, headers) => {
+    await send(`${url}/api/x`, { method, body, headers })
+    const seen = api.seen.pop()
+    return (
+      seen?.method === method &&
+      seen.body === body.toString('latin1') &&
+      seen.headers['content-type'] === headers['content-type']
+    )
+  }
+  const length = { 'content-length': body.length }
+  const lost = []
+  for (const type of [
+    'application/x-www-form-urlencoded',
+    'application/json',
+    'text/plain',
+    'text/csv',
+    'multipart/form-data; boundary=a',
+    ';;odd',
+  ]) {
+    if (!(await arrives('POST', { 'content-type': type, ...length }))) lost.push(type)
+  }
+  for (const method of METHODS.filter((name) => name !== 'CONNECT')) {
+    for (const framing of [length, { 'transfer-encoding': 'chunked' }])
+      if (!(await arrives(method, framing))) lost.push(method)
+  }
+  t.strictSame(
+    [lost, await arrives('PUT', { ...length, expect: '100-continue', 'keep-alive': 'timeout=1' })],
+    [[], true],
+  )
+  const form = { method: 'POST', body: 'a=1', headers: { 'content-type': 'application/x-www-form-urlencoded' } }
+  t.equal((await send(`${url}/form`, form)).body, '1', "the app's own routes keep their parsers")
 })

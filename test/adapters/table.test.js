@@ -3,11 +3,14 @@ import { createAdaptorServer } from '@hono/node-server'
 import express from 'express'
 import Fastify from 'fastify'
 import { Hono } from 'hono'
+import Koa from 'koa'
 import t from 'tap'
 import { createCors } from 'corsway'
 import fastifyCors from 'corsway/fastify'
 import { corsProxy } from 'corsway/fastify-proxy'
 import { withCors } from 'corsway/fetch'
+import * as forHono from 'corsway/hono'
+import * as forKoa from 'corsway/koa'
 import { corsMiddleware } from 'corsway/node'
 import { assertCorsHeaders, corsCases } from '../support/cors-cases.js'
 import { gateway } from '../support/gateway.js'
@@ -55,7 +58,18 @@ const hosts = {
   async 'Fastify with a proxy'(t) {
     return listening(t, Fastify().register(corsProxy, { upstream: (await backend(t, plainApp)).url, cors: policyOf }))
   },
+  async Koa(t) {
+    const app = new Koa().use(forKoa.corsMiddleware(policyOf)).use((context) => {
+      context.set(setsOf(context))
+      context.body = 'app'
+    })
+    return (await listen(t, createServer(app.callback()))).url
+  },
   async Hono(t) {
+    const app = new Hono().use(forHono.corsMiddleware(({ req }) => policyOf(req)))
+    return (await listen(t, createAdaptorServer(app.all('*', (c) => c.text('app', 200, setsOf(c.req)))))).url
+  },
+  async 'a Fetch handler'(t) {
     const app = new Hono().all('*', (c) => c.text('app', 200, setsOf(c.req)))
     return (await listen(t, createAdaptorServer({ fetch: withCors(policyOf, app.fetch) }))).url
   },
