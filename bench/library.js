@@ -1,104 +1,131 @@
-// A preflight through a middleware, with no socket. Each contender runs in a process of its own, so that none of them
-// shapes the compiled code of another.
+// Requests through each framework, with no socket, and with Corsway, its usual CORS package, or none. Each contender runs
+// in a process of its own, so that none of them shapes the compiled code of another.
 import { execFileSync } from 'node:child_process'
-import { ServerResponse } from 'node:http'
-import cors from 'cors'
-import { corsMiddleware } from 'corsway/node'
-import { median, policyFor, PREFLIGHT, printTable, PROXY_CPU, ratio, ROUNDS } from './rig.js'
+import { IncomingMessage, ServerResponse } from 'node:http'
+import { Writable } from 'node:stream'
+import { FORWARDED, median, ORIGIN, policyFor, PREFLIGHT, printTable, PROXY_CPU, ratio, ROUNDS } from './rig.js'
 
-const CALLS = 200_000
-const domains = (count) => Array.from({ length: count }, (_, i) => `tenant-${i}.example`)
-const { allowMethods, allowHeaders, exposeHeaders, maxAge } = policyFor()
+const BATCHES = 80
+const BATCH = 250
 
-const MIDDLEWARES = {
-  corsway: (count) =>
-    corsMiddleware({ ...policyFor(), allowOrigins: domains(count).map((domain) => `https://*.${domain}`) }),
-  cors: (count) =>
-    cors({
-      origin: domains(count).map((domain) => new RegExp(`^https://([a-z0-9-]+\\.)+${domain.replaceAll('.', '\\.')}$`)),
-      ...{
-        methods: allowMethods,
-        allowedHeaders: allowHeaders,
-        exposedHeaders: exposeHeaders,
-        credentials: true,
-        maxAge,
-      },
-    }),
+const policy = policyFor()
+const WILDCARD = /^https:\/\/([a-z0-9-]+\.)+app\.example$/
+const { allowMethods, allowHeaders, exposeHeaders, maxAge } = policy
+const theirs = {
+  origin: ['https://app.example', WILDCARD],
+  methods: allowMethods,
+  allowedHeaders: allowHeaders,
+  exposedHeaders: exposeHeaders,
+  credentials: true,
+  maxAge,
 }
 
-/** Only keeps what it is given, which leaves the middleware's own work. */
-class BareResponse {
-  headers = {}
-  getHeader(name) {
-    return this.headers[name]
-  }
-  setHeader(name, value) {
-    this.headers[name] = value
-  }
-  writeHead(status, headers) {
-    this.headers = headers
-  }
-  end() {}
+/** Each takes a load, and gives a call that resolves to a way to read the response's Allow-Origin. */
+const overNode = (listener) => (load) => {
+  const fields = Object.entries(load.headers).map(([name, value]) => [name.toLowerCase(), value])
+  const socket = new Writable({ decodeStrings: false, write: (_chunk, _encoding, done) => done() })
+  return () =>
+    new Promise((resolve) => {
+      const request = Object.assign(new IncomingMessage(socket), {
+        method: load.method,
+        url: '/api',
+        httpVersionMajor: 1,
+        httpVersionMinor: 1,
+      })
+      request.headers = Object.fromEntries(fields)
+      const response = new ServerResponse(request)
+      response.assignSocket(socket)
+      response.on('finish', () => {
+        response.detachSocket(socket)
+        resolve(() => /allow-origin: (.*)/i.exec(response._header)?.[1])
+      })
+      listener(request, response)
+    })
 }
 
-const RESPONSES = { bare: () => new BareResponse(), node: (request) => new ServerResponse(request) }
-
-const FIELDS = Object.entries(PREFLIGHT.headers).map(([name, value]) => [name.toLowerCase(), value])
-
-/** As Node's parser builds one: field by field, and with a new string, whose hash V8 does not know yet. */
-function requestFrom(origin) {
-  const headers = {}
-  for (const [name, value] of FIELDS) headers[name] = name === 'origin' ? origin.toString('latin1') : value
-  return { method: 'OPTIONS', httpVersionMajor: 1, httpVersionMinor: 1, headers }
+const FRAMEWORKS = {
+  async Express(cors) {
+    const app = (await import('express')).default()
+    if (cors === 'Corsway') app.use((await import('corsway/node')).corsMiddleware(policy))
+    if (cors === 'cors') app.use((await import('cors')).default(theirs))
+    return overNode(app.get('/api', (_, response) => response.json([])))
+  },
+  async Fastify(cors) {
+    const app = (await import('fastify')).default()
+    if (cors === 'Corsway') await app.register((await import('corsway/fastify')).default, policy)
+    if (cors === '@fastify/cors') await app.register((await import('@fastify/cors')).default, theirs)
+    return overNode((await app.get('/api', () => []).ready()).routing)
+  },
+  async Hono(cors) {
+    const app = new (await import('hono')).Hono()
+    const origin = (value) => (value === 'https://app.example' || WILDCARD.test(value) ? value : undefined)
+    if (cors === 'Corsway') app.use((await import('corsway/hono')).corsMiddleware(policy))
+    if (cors === 'hono/cors') {
+      app.use(
+        (await import('hono/cors')).cors({
+          origin,
+          allowMethods,
+          allowHeaders,
+          exposeHeaders,
+          credentials: true,
+          maxAge,
+        }),
+      )
+    }
+    app.get('/api', (c) => c.json([]))
+    return ({ method, headers }) => {
+      const request = new Request('https://api.example/api', { method, headers })
+      return async () => {
+        const response = await app.fetch(request)
+        return () => response.headers.get('access-control-allow-origin') ?? undefined
+      }
+    }
+  },
 }
 
-function measure(library, count, kind) {
-  const middleware = MIDDLEWARES[library](Number(count))
-  const origins = Array.from({ length: 64 }, (_, i) => Buffer.from(`https://app.${domains(Number(count))[i % count]}`))
-  const batch = () => {
-    const requests = Array.from({ length: 1000 }, (_, i) => requestFrom(origins[i % 64]))
-    let response
-    const began = performance.now()
-    for (const request of requests) middleware(request, (response = RESPONSES[kind](request)))
-    const took = performance.now() - began
-    if (!JSON.stringify(response._header ?? response.headers).includes(requests.at(-1).headers.origin))
-      throw new Error('the origin was refused')
-    return took
+const USUAL = { Express: 'cors', Fastify: '@fastify/cors', Hono: 'hono/cors' }
+const LOADS = { 'An ordinary request': FORWARDED, 'A preflight': PREFLIGHT }
+
+/** In nanoseconds, for each load. */
+async function measure(framework, cors) {
+  const callFor = await FRAMEWORKS[framework](cors)
+  const results = []
+  for (const load of cors === 'none' ? [FORWARDED] : Object.values(LOADS)) {
+    const call = callFor(load)
+    if ((await call())() !== (cors === 'none' ? undefined : ORIGIN))
+      throw new Error(`${cors} does not apply the policy`)
+    const times = []
+    for (let batch = 0; batch < BATCHES; batch++) {
+      const began = performance.now()
+      for (let i = 0; i < BATCH; i++) await call()
+      times.push(((performance.now() - began) * 1e6) / BATCH)
+    }
+    // The lower quartile, since whatever else the machine does can only add time.
+    results.push(times.slice(BATCHES / 2).sort((a, b) => a - b)[BATCHES / 8])
   }
-  return median(Array.from({ length: CALLS / 1000 }, batch)) * 1000
+  return results
 }
 
 export function library() {
-  const rows = Object.entries({ bare: 'The middleware alone', node: "With Node's ServerResponse" }).map(
-    ([kind, title]) => {
-      const contenders = [
-        ['corsway', 1],
-        ['corsway', 64],
-        ['cors', 64],
-      ].map((args) => ({ args, rounds: [] }))
-      for (let n = 0; n < ROUNDS; n++) {
-        for (const { args, rounds } of contenders) {
-          rounds.push({
-            ns: Number(
-              execFileSync('taskset', ['--cpu-list', PROXY_CPU, process.execPath, import.meta.filename, ...args, kind]),
-            ),
-          })
-        }
+  const rows = Object.entries(USUAL).flatMap(([framework, usual]) => {
+    const rounds = { Corsway: [], [usual]: [], none: [] }
+    for (let n = 0; n < ROUNDS; n++) {
+      for (const [cors, list] of Object.entries(rounds)) {
+        const command = ['--cpu-list', PROXY_CPU, process.execPath, import.meta.filename, framework, cors]
+        list.push(JSON.parse(execFileSync('taskset', command)))
       }
-      const [one, many, theirs] = contenders
-      return [
-        title,
-        ...contenders.map(({ rounds }) => median(rounds.map(({ ns }) => ns))),
-        ratio(theirs, many, 'ns'),
-        ratio(many, one, 'ns'),
-      ]
-    },
-  )
+    }
+    return Object.keys(LOADS).map((title, i) => {
+      const time = (cors) => median(rounds[cors].map((round) => round[i])) ?? ''
+      const speed = ratio({ rounds: rounds[usual] }, { rounds: rounds.Corsway }, i)
+      return [`${framework}, against ${usual}`, title, time('none'), time('Corsway'), time(usual), speed]
+    })
+  })
   printTable(
-    'A library preflight, in ns',
-    ['', 'Corsway, 1', 'Corsway, 64', 'cors, 64', 'Corsway against cors', '64 against 1'],
+    'The library, in ns for a whole request',
+    ['Framework', 'Load', 'No CORS', 'Corsway', 'Theirs', 'Our speed against theirs'],
     rows,
   )
 }
 
-if (process.argv[1] === import.meta.filename) console.log(measure(...process.argv.slice(2)))
+if (process.argv[1] === import.meta.filename) console.log(JSON.stringify(await measure(...process.argv.slice(2))))

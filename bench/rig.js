@@ -120,6 +120,7 @@ export async function startCorsway(
     admin = true,
     secure = false,
     port,
+    under = [],
   } = {},
 ) {
   port ??= await freePort()
