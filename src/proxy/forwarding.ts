@@ -162,7 +162,7 @@ export class Forwarding implements ClientListener, ServerWatcher {
     this.#call = undefined
     this.#body?.hold()
     const endpoint = this.#endpoint
-    if (!endpoint || this.#body?.replayable === false) return this.#failed(failure)
+    if (!endpoint || this.#body?.replayable === false || this.#rule.retry?.attempts === 0) return this.#failed(failure)
 
     // The second time on a new connection, in case this one refuses more than it has said it would.
     if (failure.stage === 'refused' && this.#refusals++ < MAX_REFUSALS) return this.#send(endpoint, this.#refusals > 1)
@@ -186,7 +186,9 @@ export class Forwarding implements ClientListener, ServerWatcher {
   #failed(failure: BackendFailure): void {
     // An endpoint that takes connections only to drop them is no better than one that refuses them.
     if (this.#endpoint && failure.cause === 'reset' && failure.stage === 'sent') this.#balancer.avoid(this.#endpoint)
-    if (!this.#exchange.responseFields && this.#retryLater()) this.#report(failure)
+    const harmless =
+      failure.stage === 'unsent' || failure.stage === 'refused' || IDEMPOTENT_METHODS.has(this.#request.method)
+    if (harmless && !this.#exchange.responseFields && this.#retryLater()) this.#report(failure)
     else this.#giveUp(failure)
   }
 

@@ -130,6 +130,13 @@ export const filters = z
     }),
   )
 
+export const listenerFilter = fields({
+  type: z.enum(['ExternalAuth', 'ExtensionRef']),
+  externalAuth: externalAuth.optional(),
+  extensionRef: localReference.optional(),
+}).check(oneMember('type', { ExternalAuth: 'externalAuth', ExtensionRef: 'extensionRef' }))
+
+export type ExternalAuthFilter = z.output<typeof externalAuth>
 export type RouteFilter = z.output<typeof filter>
 export type BackendReference = z.output<typeof backendReference>
 export type HeaderModifier = z.output<typeof headerModifier>

@@ -18,8 +18,8 @@ import {
   stringMap,
   whole,
 } from './common.js'
-import { uniqueNames } from './filters.js'
-import { fields, formed, rule, unique } from './schema.js'
+import { type BackendReference, listenerFilter, uniqueNames } from './filters.js'
+import { fields, formed, judged, rule, unique } from './schema.js'
 
 const PREFIXED_PATH = `${DOMAIN}\\/[A-Za-z0-9/\\-._~%!$&'()*+,;=:]+`
 const LABEL_KEY = whole(`(${DOMAIN}/)?${QUALIFIED_NAME}`)
@@ -63,6 +63,7 @@ const listener = fields({
   protocol: formed(PROTOCOL, 255, 'a protocol', 'write HTTP or HTTPS'),
   hostname: hostname.optional(),
   tls: listenerTls.optional(),
+  filters: fields({ requests: z.array(listenerFilter).max(16).optional() }).optional(),
   allowedRoutes: fields({
     kinds: z
       .array(fields({ group: group.default(GATEWAY_GROUP), kind }))
@@ -74,7 +75,10 @@ const listener = fields({
     }).prefault({}),
   }).prefault({}),
 }).check(
-  rule(({ protocol, tls, hostname }, report) => {
+  rule(({ protocol, tls, hostname, filters }, report) => {
+    if (filters && protocol !== 'HTTP' && protocol !== 'HTTPS') {
+      report(['filters'], `does not go with protocol ${protocol}; remove it`)
+    }
     if (tls && ['HTTP', 'TCP', 'UDP'].includes(protocol)) {
       report(['tls'], `does not go with protocol ${protocol}; remove it, or write protocol: HTTPS`)
     }
@@ -88,7 +92,27 @@ const listener = fields({
   }),
 )
 
+const listeners = z
+  .array(listener)
+  .min(1)
+  .max(64)
+  .check(
+    uniqueNames,
+    unique(({ protocol, hostname = '*', port }) => `${protocol} ${hostname}:${port}`),
+  )
+
+const routability = judged(
+  (value) => {
+    const [, domain = ''] = /^([^/]*)(?=.*\/.)/.exec(value) ?? []
+    const prefixed = whole(DOMAIN).test(domain) && !`.${domain}`.endsWith('.k8s.io')
+    if (value.length <= 253 && (value === '' || value === 'Cluster' || prefixed)) return undefined
+    return `${quote(value)} is not a routability; write Cluster, or a value such as example.com/internal`
+  },
+  { maxLength: 253 },
+)
+
 const address = fields({
+  routability: routability.optional(),
   type: formed(ADDRESS_TYPE, 253, 'an address type', 'write IPAddress or Hostname').default('IPAddress'),
   value: z.string().max(253).optional(),
 }).check(
@@ -132,14 +156,7 @@ export const gateway = z.object({
   metadata,
   spec: fields({
     gatewayClassName: objectName,
-    listeners: z
-      .array(listener)
-      .min(1)
-      .max(64)
-      .check(
-        uniqueNames,
-        unique(({ protocol, hostname = '*', port }) => `${protocol} ${hostname}:${port}`),
-      ),
+    listeners,
     addresses: z
       .array(address)
       .max(16)
@@ -176,6 +193,20 @@ export const gateway = z.object({
     .catch(undefined),
 })
 
+export const listenerSet = z.object({
+  kind: z.literal('ListenerSet'),
+  metadata,
+  spec: fields({
+    parentRef: fields({
+      group: group.default(GATEWAY_GROUP),
+      kind: kind.default('Gateway'),
+      name: objectName,
+      namespace: namespaceName.optional(),
+    }),
+    listeners,
+  }),
+})
+
 export const gatewayClass = z.object({
   kind: z.literal('GatewayClass'),
   metadata,
@@ -204,3 +235,11 @@ export const referenceGrant = z.object({
 export type Gateway = z.output<typeof gateway>
 export type GatewayListener = z.output<typeof listener>
 export type LabelSelector = z.output<typeof selector>
+export type ListenerSet = z.output<typeof listenerSet>
+export type FrontendValidation = NonNullable<z.output<typeof frontendTls>['validation']>
+
+/** The auth servers that its listeners name. */
+export function authServersOf({ spec }: Gateway | ListenerSet): BackendReference[] {
+  const filters = spec.listeners.flatMap(({ filters }) => filters?.requests ?? [])
+  return filters.flatMap(({ externalAuth }) => externalAuth?.backendRef ?? [])
+}

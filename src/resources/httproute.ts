@@ -85,21 +85,29 @@ const retry = fields({
     .array(z.int().min(400).max(599))
     .check(unique((code) => code))
     .optional(),
-  attempts: z.int().min(1).optional(),
+  attempts: z.int().min(0).default(1),
   backoff: duration.optional(),
 })
 
+const lifetimeType = z.enum(['Permanent', 'Session']).default('Session')
+
+/** v1.7 has `cookie` and `header`, where v1.6 had `cookieConfig` and `sessionName` and needed neither. Both load. */
 const sessionPersistence = fields({
   type: z.enum(['Cookie', 'Header']).default('Cookie'),
-  sessionName: z.string().max(128).optional(),
   absoluteTimeout: duration.optional(),
-  cookieConfig: fields({ lifetimeType: z.enum(['Permanent', 'Session']).default('Session') }).optional(),
+  cookie: fields({ lifetimeType, name: headerName.optional(), path: z.string().max(1024).optional() }).optional(),
+  header: fields({ name: headerName }).optional(),
+  cookieConfig: fields({ lifetimeType }).optional(),
+  sessionName: z.string().max(128).optional(),
 }).check(
-  rule(({ type, cookieConfig, absoluteTimeout }, report) => {
-    if (cookieConfig && type !== 'Cookie') report(['cookieConfig'], 'goes only with type Cookie; remove it')
-    if (cookieConfig?.lifetimeType === 'Permanent' && absoluteTimeout === undefined) {
-      report(['absoluteTimeout'], 'is missing; a Permanent cookie needs it')
+  rule(({ type, cookie, header, cookieConfig, absoluteTimeout }, report) => {
+    for (const [field, value] of Object.entries({ cookie, cookieConfig })) {
+      if (value && type !== 'Cookie') report([field], 'goes only with type Cookie; remove it')
+      if (value?.lifetimeType === 'Permanent' && absoluteTimeout === undefined) {
+        report(['absoluteTimeout'], 'is missing; a Permanent cookie needs it')
+      }
     }
+    if (header && type !== 'Header') report(['header'], 'goes only with type Header; remove it, or write type: Header')
   }),
 )
 
@@ -185,10 +193,13 @@ export type RouteRule = z.output<typeof routeRule>
 export type RouteMatch = z.output<typeof match>
 export type ParentRef = z.output<typeof parentRef>
 
-/** Every backend that a route names, its mirrors included. */
+/** Every backend that a route names, its mirrors and auth servers included. */
 export function backendRefsOf({ spec }: HttpRoute): BackendReference[] {
   return spec.rules.flatMap(({ filters = [], backendRefs = [] }) => {
     const allFilters = [...filters, ...backendRefs.flatMap((ref) => ref.filters ?? [])]
-    return [...backendRefs, ...allFilters.flatMap(({ requestMirror }) => requestMirror?.backendRef ?? [])]
+    return [
+      ...backendRefs,
+      ...allFilters.flatMap((filter) => (filter.requestMirror ?? filter.externalAuth)?.backendRef ?? []),
+    ]
   })
 }

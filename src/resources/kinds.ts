@@ -3,13 +3,14 @@ import { backendTlsPolicy } from './backend-tls-policy.js'
 import { CORSWAY_GROUP, GATEWAY_GROUP } from './common.js'
 import { configMap, endpointSlice, namespace, secret, service } from './core.js'
 import { corsPolicy } from './cors.js'
-import { gateway, gatewayClass, referenceGrant } from './gateway.js'
+import { gateway, gatewayClass, listenerSet, referenceGrant } from './gateway.js'
 import { httpRoute } from './httproute.js'
 
 /** Every kind that Corsway reads. The first version is the preferred one. */
 export const KINDS = {
   HTTPRoute: { schema: httpRoute, group: GATEWAY_GROUP, versions: ['v1', 'v1beta1'] },
   Gateway: { schema: gateway, group: GATEWAY_GROUP, versions: ['v1', 'v1beta1'] },
+  ListenerSet: { schema: listenerSet, group: GATEWAY_GROUP, versions: ['v1'] },
   GatewayClass: { schema: gatewayClass, group: GATEWAY_GROUP, versions: ['v1', 'v1beta1'] },
   ReferenceGrant: { schema: referenceGrant, group: GATEWAY_GROUP, versions: ['v1', 'v1beta1'] },
   BackendTLSPolicy: { schema: backendTlsPolicy, group: GATEWAY_GROUP, versions: ['v1', 'v1alpha3'] },

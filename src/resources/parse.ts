@@ -11,8 +11,9 @@ export type Parsed =
   | { readonly outcome: 'skipped'; readonly notice?: Problem }
 
 const OUR_GROUPS: readonly string[] = [GATEWAY_GROUP, CORSWAY_GROUP]
+const EXPERIMENTAL_GROUP = 'gateway.networking.x-k8s.io'
 const OUR_KINDS = Object.keys(KINDS).filter((kind) => isKind(kind) && OUR_GROUPS.includes(KINDS[kind].group))
-const UNSERVED_KINDS = ['GRPCRoute', 'TCPRoute', 'TLSRoute', 'UDPRoute', 'ListenerSet', 'BackendLBPolicy']
+const UNSERVED_KINDS = ['GRPCRoute', 'TCPRoute', 'TLSRoute', 'UDPRoute', 'BackendLBPolicy']
 const TOP_LEVEL_FIELDS = ['apiVersion', 'kind', 'metadata', 'spec', 'status']
 const METADATA_FIELDS = [
   ...['name', 'generateName', 'namespace', 'labels', 'annotations', 'ownerReferences', 'finalizers', 'managedFields'],
@@ -39,8 +40,9 @@ export function parseResource(object: unknown): Parsed {
   const group = apiVersion.slice(0, Math.max(0, apiVersion.indexOf('/')))
 
   if (!isKind(kind)) {
-    if (!OUR_GROUPS.includes(group)) return { outcome: 'skipped' }
-    if (UNSERVED_KINDS.includes(kind)) {
+    const experimental = group === EXPERIMENTAL_GROUP && kind === 'XBackend'
+    if (!OUR_GROUPS.includes(group) && !experimental) return { outcome: 'skipped' }
+    if (UNSERVED_KINDS.includes(kind) || experimental) {
       return { outcome: 'skipped', notice: { path: ['kind'], message: `${kind} is not supported, and is skipped` } }
     }
     const meant = nearest(kind, OUR_KINDS)

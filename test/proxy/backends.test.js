@@ -148,6 +148,33 @@ t.test('retries', async (t) => {
   t.equal((await send(bounded.url)).status, 504, 'within the request timeout')
 })
 
+t.test('a request that may have run is retried only if that does no harm', async (t) => {
+  const tries = async (rule, method, handler) => {
+    const { url, api } = await proxied(t, rule, handler)
+    await send(url, { method })
+    return api.seen.length
+  }
+  const reset = ({ socket }) => socket.destroy()
+  const slow = { retry: {}, timeouts: { backendRequest: '200ms' } }
+  t.strictSame(
+    [await tries({ retry: {} }, 'GET', reset), await tries(slow, 'PUT', () => {})],
+    [2, 2],
+    'once by default',
+  )
+  t.strictSame([await tries({ retry: {} }, 'POST', reset), await tries(slow, 'PATCH', () => {})], [1, 1])
+  t.equal(await tries({ retry: { attempts: 0, codes: [503] } }, 'GET', failing(9)), 1)
+
+  const endpoints = [{ port: await freePort() }, { port: await freePort() }]
+  for (const [attempts, count] of [
+    [0, 1],
+    [1, 4],
+  ]) {
+    const { url, failures } = await gateway(t, [rules({ retry: { attempts } }), slices('api', endpoints)])
+    await send(url, { method: 'POST' })
+    t.equal(failures.length, count, `connections tried for a POST, with ${attempts} attempts`)
+  }
+})
+
 t.test('a body is sent again only up to 256 KiB', async (t) => {
   for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
     for (const [size, expected] of [

@@ -1,7 +1,7 @@
 import t from 'tap'
 import { formatPath } from '../../dist/src/resources/diagnostic.js'
 import { parseResource } from '../../dist/src/resources/parse.js'
-import { invalidObjects, validObjects } from '../support/corpus.js'
+import { invalidObjects, objectsOfV16, validObjects } from '../support/corpus.js'
 import { cors, httpRoute, parseAll, rules } from '../support/manifests.js'
 
 const problemsOf = (object) =>
@@ -65,4 +65,8 @@ t.test('kinds that are not ours are skipped, and near misses are not', async (t)
   ]) {
     t.match(outcome(apiVersion, 'HTTPRoute'), /write gateway.networking.k8s.io\/v1$/, apiVersion)
   }
+})
+
+t.test("what only v1.6's CRDs allowed still loads", async (t) => {
+  for (const object of objectsOfV16) t.equal(parseResource(object).outcome, 'valid')
 })

@@ -1,5 +1,5 @@
 // Objects on both sides of each of the CRDs' rules. The cluster tests put the same ones to a real API server.
-import { APP, cors, corsPolicy, gatewayOf, httpRoute, prefix, rules, tlsPolicy, to } from './manifests.js'
+import { APP, cors, corsPolicy, gatewayOf, httpRoute, listenerSet, prefix, rules, tlsPolicy, to } from './manifests.js'
 
 const policy = (fields) => rules({ filters: [cors(fields)] })
 const origins = (...allowOrigins) => policy({ allowOrigins })
@@ -15,7 +15,29 @@ const replacePrefix = { path: { type: 'ReplacePrefixMatch', replacePrefixMatch: 
 const rewriting = (name) => to(name, { filters: [{ type: 'URLRewrite', urlRewrite: replacePrefix }] })
 const exact = { matches: [{ path: { type: 'Exact', value: '/a' } }] }
 
+const auth = { type: 'ExternalAuth', externalAuth: { protocol: 'GRPC', grpc: {}, backendRef: to()[0] } }
+const filtered = (...requests) => gatewayOf('g', [{ ...http, filters: { requests } }])
+const routable = (routability) => gatewayOf('g', [http], { addresses: [{ routability }] })
+const sticky = (sessionPersistence) => rules({ sessionPersistence })
+
+/** Gateway API v1.6 allowed these, so they still load, though v1.7's CRDs refuse them. */
+export const objectsOfV16 = [
+  sticky({ sessionName: 'a', cookieConfig: { lifetimeType: 'Session' } }),
+  sticky({ type: 'Header' }),
+  rules({ backendRefs: to('b', { group: 'gateway.networking.x-k8s.io', kind: 'XBackend' }) }),
+  tlsPolicy('p', 'api', { hostname: 'a.test', caCertificateRefs: [], wellKnownCACertificates: 'System' }),
+]
+
 export const validObjects = [
+  ['no retries', rules({ retry: { attempts: 0 } })],
+  ['a session cookie', sticky({ cookie: { name: 'a', path: '/b' } })],
+  ['a session header', sticky({ type: 'Header', header: { name: 'X-A' } })],
+  [
+    'listener filters',
+    filtered(auth, auth, { type: 'ExtensionRef', extensionRef: { group: '', kind: 'A', name: 'a' } }),
+  ],
+  ...['', 'Cluster', 'a.test/b/c'].map((value) => [`the routability "${value}"`, routable(value)]),
+  ['a ListenerSet', listenerSet('s', 'g', [http])],
   ['an empty spec', httpRoute('route', {})],
   ['an empty policy', policy({})],
   [
@@ -63,6 +85,20 @@ export const validObjects = [
 
 /** Each has one fault. The text is part of our message for it. */
 export const invalidObjects = [
+  ['attempts: -1 is too small', rules({ retry: { attempts: -1 } })],
+  ['header: goes only with type Header', sticky({ cookie: {}, header: { name: 'a' } })],
+  ['cookie.name: "a b"', sticky({ cookie: { name: 'a b' } })],
+  ['absoluteTimeout: is missing; a Permanent', sticky({ cookie: { lifetimeType: 'Permanent' } })],
+  ['requests[0].externalAuth: is missing', filtered({ type: 'ExternalAuth' })],
+  ['requests[0].type: "CORS" is not allowed here', filtered({ type: 'CORS' })],
+  ['requests: has 17 entries', filtered(...many(17, () => auth))],
+  ['filters: does not go with protocol TCP', gatewayOf('g', [{ ...http, protocol: 'TCP', filters: {} }])],
+  ...['Public', 'k8s.io/a', 'a.k8s.io/b', 'a.test/', 'A/b'].map((value) => [
+    `"${value}" is not a routability`,
+    routable(value),
+  ]),
+  ['listeners: is empty', listenerSet('s', 'g', [])],
+  ['listeners[1].name: "http" is listed twice', listenerSet('s', 'g', [http, { ...http, port: 81 }])],
   ['allowOrigins[0]: "https://app.test/" ends in a slash; write "https://app.test"', origins(`${APP}/`)],
   ['has a path, which an origin never has; write "https://app.test"', origins(`${APP}/login?a`)],
   ['"app.test" has no scheme; write "https://app.test"', origins('app.test')],

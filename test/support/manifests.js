@@ -17,6 +17,10 @@ function object(apiVersion, kind, id, rest, metadata) {
 export const httpRoute = (id, spec, metadata) => object(GATEWAY_API, 'HTTPRoute', id, { spec }, metadata)
 export const gatewayOf = (id, listeners, spec, metadata) =>
   object(GATEWAY_API, 'Gateway', id, { spec: { gatewayClassName: 'corsway', listeners, ...spec } }, metadata)
+export const listenerSet = (id, parent, listeners, metadata) => {
+  const [name, namespace] = parent.split('/').reverse()
+  return object(GATEWAY_API, 'ListenerSet', id, { spec: { parentRef: { name, namespace }, listeners } }, metadata)
+}
 export const gatewayClass = (name = 'corsway', controllerName = 'corsway.dev/gateway-controller') =>
   object(GATEWAY_API, 'GatewayClass', name, { spec: { controllerName } })
 export const corsPolicy = (id, spec) => object('gateway.corsway.dev/v1alpha1', 'CORSPolicy', id, { spec })

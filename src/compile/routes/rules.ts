@@ -16,8 +16,7 @@ export interface CompiledRules {
   readonly warnings: readonly Warning[]
 }
 
-/** The specification leaves both to us. */
-const DEFAULT_RETRY_ATTEMPTS = 2
+/** The specification leaves it to us. */
 const DEFAULT_RETRY_BACKOFF = '25ms'
 
 /** The longest time that a timer can hold, about 24 days. */
@@ -60,7 +59,7 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
       backendTimeout: timer(timeouts?.backendRequest),
       retry: retry && {
         codes: retry.codes ?? [],
-        attempts: retry.attempts ?? DEFAULT_RETRY_ATTEMPTS,
+        attempts: retry.attempts,
         backoff: timer(retry.backoff ?? DEFAULT_RETRY_BACKOFF),
       },
     }

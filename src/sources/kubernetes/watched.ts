@@ -4,6 +4,7 @@ import { isClusterScoped, type Kind, KINDS } from '../../resources/kinds.js'
 export const WATCHED: Record<Kind, { plural: string; optional?: true; fieldSelector?: string }> = {
   GatewayClass: { plural: 'gatewayclasses' },
   Gateway: { plural: 'gateways' },
+  ListenerSet: { plural: 'listenersets', optional: true },
   HTTPRoute: { plural: 'httproutes' },
   ReferenceGrant: { plural: 'referencegrants', optional: true },
   BackendTLSPolicy: { plural: 'backendtlspolicies', optional: true },
