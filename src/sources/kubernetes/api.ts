@@ -5,6 +5,7 @@ import { type Agent, type IncomingMessage, request as plainRequest } from 'node:
 import { request as tlsRequest, type RequestOptions } from 'node:https'
 import { text } from 'node:stream/consumers'
 import { KubeConfig } from '@kubernetes/client-node'
+import { type Credential, Credentials } from './credentials.js'
 
 export class ApiError extends Error {
   readonly status: number
@@ -39,11 +40,15 @@ export class KubernetesApi {
   readonly #kubeconfig: string | undefined
   #config: KubeConfig | undefined
   #agent: Agent | undefined
+  readonly #credentials: Credentials | undefined
+  /** The one that `#agent` has. */
+  #credential: Credential | undefined
   /** The namespace of the pod, or of the kubeconfig's context. */
   readonly namespace: string
 
   constructor(kubeconfig: string | undefined) {
     this.#kubeconfig = kubeconfig
+    this.#credentials = kubeconfig === undefined ? undefined : new Credentials(kubeconfig)
     const config = (this.#config = this.#load())
     this.namespace = config.getContextObject(config.getCurrentContext())?.namespace ?? 'default'
   }
@@ -55,8 +60,11 @@ export class KubernetesApi {
   /** Resolves to the body of a success. */
   async open(call: ApiCall, signal?: AbortSignal): Promise<IncomingMessage> {
     try {
-      const response = await this.#send(call, signal)
+      const config = (this.#config ??= this.#load())
+      const credential = await this.#credentials?.get(config.getCurrentUser()?.name, config.getCurrentCluster()?.name)
+      const response = await this.#send(call, config, credential, signal)
       const { statusCode = 0, headers } = response
+      if (statusCode === 401) this.#credentials?.refused(credential)
       if (statusCode < 300) return response
       const detail = /"message":\s*"((?:[^"\\]|\\.)*)"/.exec(await text(response))?.[1] ?? response.statusMessage
       const message =
@@ -73,14 +81,25 @@ export class KubernetesApi {
 
   async #send(
     { verb, path, body, timeout = DEFAULT_TIMEOUT }: ApiCall,
+    config: KubeConfig,
+    credential: Credential | undefined,
     signal?: AbortSignal,
   ): Promise<IncomingMessage> {
-    const config = (this.#config ??= this.#load())
     const type = verb === 'patch' ? 'application/merge-patch+json' : 'application/json'
     const options: RequestOptions = {
       method: METHODS[verb],
       headers: { 'user-agent': 'corsway', 'content-type': type },
     }
+    if (credential?.clientKeyData !== this.#credential?.clientKeyData) this.#agent = undefined
+    this.#credential = credential
+    const base64 = (pem = ''): string => Buffer.from(pem).toString('base64')
+    const { token, clientCertificateData, clientKeyData } = credential ?? {}
+    Object.assign(
+      config.getCurrentUser() ?? {},
+      token && { token },
+      clientKeyData && { certData: base64(clientCertificateData), keyData: base64(clientKeyData) },
+      { exec: undefined },
+    )
     await config.applyToHTTPSOptions(options)
     // The client makes an agent for each call. Keeping one spares each write of status a TLS handshake.
     if (typeof options.agent === 'object')
