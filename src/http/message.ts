@@ -56,6 +56,12 @@ export interface ResponseHead extends Framing {
   readonly mayHaveTrailers: boolean
 }
 
+export interface WholeResponse {
+  readonly head: ResponseHead
+  readonly body: Buffer
+  readonly trailers: Fields
+}
+
 /** RFC 9112, section 6.3: such a response ends with its head, whatever its fields say. */
 export function isBodiless(method: string, status: number): boolean {
   return status < 200 || status === 204 || status === 304 || method === 'HEAD'

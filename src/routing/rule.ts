@@ -17,6 +17,18 @@ export interface ReachableBackend {
 
 export type Backend = ReachableBackend | { readonly kind: 'invalid'; readonly message: string }
 
+/** An ExternalAuth filter. Header names are in lower case. */
+export interface Auth {
+  readonly protocol: 'HTTP' | 'GRPC'
+  readonly backend: ReachableBackend
+  /** Empty, or a path with no final slash. */
+  readonly pathPrefix: string
+  readonly allowedHeaders: readonly string[]
+  readonly allowedResponseHeaders: readonly string[]
+  /** In bytes. 0 sends it no body. */
+  readonly maxBody: number
+}
+
 export type Filter =
   | { readonly type: 'RequestHeaderModifier' | 'ResponseHeaderModifier'; readonly modifier: HeaderModifier }
   | { readonly type: 'RequestRedirect'; readonly redirect: RequestRedirect }
@@ -58,7 +70,7 @@ export interface Candidate {
   readonly match: Match
 }
 
-/** Those of its backendRefs and of its mirrors. */
+/** Those of its backendRefs, its mirrors and its auth servers. */
 export function backendsOf({ destinations }: Rule): ReachableBackend[] {
   const backends: ReachableBackend[] = []
   for (const { backend, filters } of destinations) {

@@ -1,0 +1,98 @@
+// Envoy's ext_authz, read as Envoy reads it. It is loaded by the first request that needs it.
+import { isUtf8 } from 'node:buffer'
+import { forEachHeader } from '../../cors/headers.js'
+import { areValidFields, firstValue, withoutFields } from '../../http/fields.js'
+import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
+import { withoutHopFields } from '../../http/hop-by-hop.js'
+import type { Fields } from '../../http/message.js'
+import { isSettable, replacing } from './edits.js'
+import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
+import type { AuthProtocol, Permit } from './protocol.js'
+
+/** A server refuses a string that is not UTF-8, and a header may hold any byte. */
+const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString()
+
+export const grpcProtocol: AuthProtocol = {
+  ask({ backend, allowedHeaders }, { method, scheme, query, body, length, clientAddress, ...question }, timeout) {
+    const host = firstValue(question.headers, 'host') ?? ''
+    const path = asText(question.path + query)
+    const all = allowedHeaders.length === 0
+    const headers = new Map(
+      Object.entries(all ? { ':authority': host, ':method': method, ':path': path, ':scheme': scheme } : {}),
+    )
+    forEachHeader(question.headers, (written, value) => {
+      const name = written.toLowerCase()
+      if (all ? name === 'host' : !allowedHeaders.includes(name)) return
+      const earlier = headers.get(name)
+      headers.set(name, (earlier === undefined ? '' : earlier + (name === 'cookie' ? '; ' : ',')) + asText(value))
+    })
+    const now = Date.now()
+    const message = encodeCheck({
+      source: { address: { socketAddress: { address: clientAddress } } },
+      request: {
+        time: { seconds: Math.floor(now / 1000), nanos: (now % 1000) * 1e6 },
+        http: {
+          ...{ method, path, host, scheme, size: length ?? -1, headers: Object.fromEntries(headers) },
+          ...{ rawBody: body, body: isUtf8(body) ? body.toString() : '' },
+        },
+      },
+    })
+    const authority = backend.tls?.hostname ?? backend.name.replace(/^(.*)\/([^:]*)/, '$2.$1')
+    return { method: 'POST', target: CHECK_PATH, fields: grpcFields(authority, timeout), body: grpcBody(message) }
+  },
+
+  read(_auth, response) {
+    const { status, denied, ok } = decodeCheck(grpcMessageOf(response))
+    // An answer that says nothing, or both things, lets nobody in.
+    if (!denied && (status ? status.code === 0 : ok)) return ok ? permitOf(ok) : { editRequest: replacing([]) }
+    const code = denied?.status?.code ?? 0
+    const fields = withoutHopFields(denied?.headers.flatMap(fieldOf) ?? [])
+    return { status: code >= 200 && code <= 599 ? code : 403, fields, body: denied?.body ?? Buffer.alloc(0) }
+  },
+}
+
+function fieldOf({ header }: HeaderOption): Fields {
+  if (!header || header.key.startsWith(':')) return []
+  const field = [
+    header.key,
+    (header.value.length > 0 ? header.value : header.rawValue).toString('latin1').replace(/^[ \t]+|[ \t]+$/g, ''),
+  ]
+  if (!areValidFields(field)) throw new Error('a header has a character that HTTP cannot carry')
+  return field
+}
+
+function permitOf({ headers, headersToRemove, responseHeaders, parametersToSet, parametersToRemove }: Ok): Permit {
+  const settable = (options: readonly HeaderOption[]): string[] =>
+    withoutFields(options.flatMap(fieldOf), (name) => !isSettable(name))
+  const set = replacing(settable(headers.filter(({ append }) => !append?.value)))
+  const appended = settable(headers.filter(({ append }) => append?.value))
+  const remove = replacing([], headersToRemove)
+  const additions = responseHeaders.map((option) => ({ option, field: settable([option]) }))
+  const changed = [...parametersToRemove, ...parametersToSet.map(({ key }) => key)]
+  return {
+    editRequest: (fields) => remove([...set(fields), ...appended]),
+    editResponse: (fields) =>
+      additions.reduce((list, { option, field }) => withOption(list, option, field), [...fields]),
+    editQuery(query) {
+      if (changed.length === 0) return query
+      // The other parameters stay as the client wrote them.
+      const kept = query
+        .slice(1)
+        .split('&')
+        .filter((pair) => pair && !changed.some((key) => new URLSearchParams(pair).has(key)))
+      const pairs = [
+        ...kept,
+        ...parametersToSet.map(({ key, value }) => new URLSearchParams([[key, value]]).toString()),
+      ]
+      return pairs.length > 0 ? `?${pairs.join('&')}` : ''
+    },
+  }
+}
+
+function withOption(fields: string[], { append, action }: HeaderOption, field: Fields): string[] {
+  const others = withoutFields(fields, (name) => name === field[0]?.toLowerCase())
+  const present = others.length < fields.length
+  if (append) action = append.value ? ACTIONS.append : ACTIONS.overwrite
+  if (action === (present ? ACTIONS.addIfAbsent : ACTIONS.overwriteIfPresent)) return fields
+  return [...(action === ACTIONS.append ? fields : others), ...field]
+}

@@ -1,0 +1,42 @@
+// What the two kinds of auth server have in common.
+import type { Fields, OutgoingRequest, WholeResponse } from '../../http/message.js'
+import type { Auth } from '../../routing/rule.js'
+
+/** A client's request, as it stands when an ExternalAuth filter runs. */
+export interface Question {
+  readonly method: string
+  readonly scheme: string
+  readonly path: string
+  readonly query: string
+  readonly headers: Fields
+  /** Empty without `forwardBody`. */
+  readonly body: Buffer
+  /** Of the client's body, where that is known. */
+  readonly length: number | undefined
+  readonly clientAddress: string
+}
+
+export type Edit = (fields: Fields) => string[]
+
+export interface Permit {
+  readonly editRequest: Edit
+  readonly editQuery?: (query: string) => string
+  readonly editResponse?: Edit
+}
+
+export interface Denial {
+  readonly status: number
+  readonly fields: Fields
+  readonly body: Buffer
+}
+
+export interface AuthProtocol {
+  /** `timeout` is in milliseconds. */
+  ask(
+    auth: Auth,
+    question: Question,
+    timeout: number,
+  ): Pick<OutgoingRequest, 'method' | 'target' | 'fields'> & { body: Buffer }
+  /** Throws for an answer that is neither. */
+  read(auth: Auth, response: WholeResponse): Permit | Denial
+}
