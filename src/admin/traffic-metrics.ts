@@ -4,7 +4,8 @@ import type { DropCause } from '../http/stream.js'
 import type { HandshakeCause } from '../http/tls/terminator.js'
 import type { BackendFailure } from '../proxy/backends/failure.js'
 import type { Outcome } from '../proxy/observer.js'
-import { backendsOf, type Rule } from '../routing/rule.js'
+import type { Rule } from '../routing/rule.js'
+import { backendsIn, type RoutingTable } from '../routing/table.js'
 import { Counts, type Metric, metric, type Series } from './metric.js'
 
 /** In seconds. */
@@ -71,15 +72,14 @@ export class TrafficMetrics {
   }
 
   /** Drops the series of rules that are gone, so that routes which come and go do not pile up. */
-  retain(rules: readonly Rule[]): void {
-    if (this.#byKey.size === 0) return
+  retain(table: RoutingTable): void {
+    const { rules } = table
+    if (this.#byKey.size + this.#failures.size === 0) return
     const gone = new Set(this.#byKey.keys())
     const routes = new Set(Array.from(this.#byKey.values(), ({ labels }) => labels.route))
     const goneBackends = new Set(this.#failures.keys())
-    for (const rule of rules) {
-      if (routes.has(rule.route)) gone.delete(keyOf(rule))
-      if (goneBackends.size > 0) for (const { name } of backendsOf(rule)) goneBackends.delete(name)
-    }
+    for (const rule of rules) if (routes.has(rule.route)) gone.delete(keyOf(rule))
+    if (goneBackends.size > 0) for (const { name } of backendsIn(table)) goneBackends.delete(name)
     for (const key of gone) this.#byKey.delete(key)
     for (const backend of goneBackends) this.#failures.delete(backend)
     for (const rule of gone.size > 0 ? rules : []) this.#byRule.delete(rule)

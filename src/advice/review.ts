@@ -1,4 +1,5 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
+import { isNamed } from '../cors/headers.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { POLICY_TRAPS, trapsOf } from './traps.js'
 import { quote } from '../text/quote.js'
@@ -10,9 +11,9 @@ import { candidatesByHostname, type Compiled } from '../compile/compile.js'
 import { append } from '../routing/lists.js'
 import type { CompiledRoute } from '../compile/routes/routes.js'
 import type { Warning } from '../compile/status.js'
-import type { Candidate, Rule } from '../routing/rule.js'
+import type { Candidate, Destination, Filter, Rule } from '../routing/rule.js'
 
-export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name'] as const
+export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name', 'auth-eats-preflight'] as const
 
 export interface Finding extends Warning {
   readonly trap: (typeof TRAPS)[number]
@@ -29,7 +30,7 @@ export function review(resources: readonly Resource[], compiled: Compiled): Find
     )
     return [...ofPolicies, ...starsInPaths(resource), ...impossibleServices(resource)]
   })
-  return [...findings, ...shadowedRules(compiled)]
+  return [...findings, ...shadowedRules(compiled), ...eatenPreflights(compiled)]
 }
 
 /** Each filter of a route, with where it stands. */
@@ -62,6 +63,29 @@ function impossibleServices(resource: HttpRoute): Finding[] {
       if (kind !== 'Service' || /^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) return []
       const message = `no Service can be named ${quote(name)}; write its bare name, of lower-case letters, digits and "-"`
       return [{ resource, trap: 'service-name', path: ['spec', 'rules', r, 'backendRefs', b, 'name'], message }]
+    }),
+  )
+}
+
+/** CORS headers that are set by hand, or a rule for OPTIONS, show that browsers are expected. */
+function eatenPreflights({ routes }: Compiled): Finding[] {
+  const setsOrigin = (filter: Filter): boolean =>
+    filter.type === 'ResponseHeaderModifier' &&
+    [...(filter.modifier.set ?? []), ...(filter.modifier.add ?? [])].some(({ name }) =>
+      isNamed(name, 'access-control-allow-origin'),
+    )
+  const message =
+    'with no CORS filter, preflights go to the auth server, and they never have credentials; add a CORS filter, which answers them first'
+  return routes.flatMap(({ resource, rules, listeners }) =>
+    rules.flatMap(({ index, destinations }): Finding[] => {
+      const forOptions = resource.spec.rules[index]?.matches.some(({ method }) => method === 'OPTIONS')
+      const isEaten = ({ cors, filters }: Destination): boolean =>
+        !cors &&
+        (listeners.some(({ auths }) => auths.length > 0) || filters.some(({ type }) => type === 'ExternalAuth')) &&
+        (forOptions === true || filters.some(setsOrigin) || destinations.some((other) => other.cors))
+      return destinations.some(isEaten)
+        ? [{ resource, trap: 'auth-eats-preflight', path: ['spec', 'rules', index], message }]
+        : []
     }),
   )
 }

@@ -20,6 +20,12 @@ export function serviceOfSlice({ metadata: { namespace, labels } }: ResourceOf<'
   return `${namespace}/${labels['kubernetes.io/service-name'] ?? ''}`
 }
 
+/** Who refers to another object. */
+export interface Referrer {
+  readonly kind: Kind
+  readonly namespace: string
+}
+
 /** The resources that routes and Gateways refer to, by kind and name. */
 export class Catalog {
   readonly #byName = new Map<string, Resource>()
@@ -40,6 +46,11 @@ export class Catalog {
     return this.#byName.get(`${kind} ${name}`) as ResourceOf<K> | undefined
   }
 
+  /** By its identity, as in `Gateway namespace/name`. */
+  has(identity: string): boolean {
+    return this.#byName.has(identity)
+  }
+
   all<K extends Kind>(kind: K): readonly ResourceOf<K>[] {
     // As in get().
     return (this.#byKind.get(kind) ?? []) as ResourceOf<K>[]
@@ -51,8 +62,8 @@ export class Catalog {
 
   /** A reference to a core object in another namespace needs a ReferenceGrant there. */
   forbids(
-    from: { kind: 'HTTPRoute' | 'Gateway'; namespace: string },
-    to: { kind: 'Service' | 'Secret'; namespace: string; name: string },
+    from: Referrer,
+    to: { kind: 'Service' | 'Secret' | 'ConfigMap'; namespace: string; name: string },
   ): Fault | undefined {
     if (from.namespace === to.namespace) return undefined
     const granted = this.all('ReferenceGrant').some(

@@ -2,13 +2,14 @@
 import type { HttpRoute } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
 import { byAge } from './catalog.js'
-import type { CompiledGateway, CompiledListener } from './gateways/gateways.js'
+import type { CompiledGateway } from './gateways/gateways.js'
+import type { CompiledListener } from './gateways/listeners.js'
 import { HostMap, hostnamesIntersect } from '../routing/host-map.js'
 import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
 import { PathIndex } from '../routing/path-index.js'
 import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes/routes.js'
-import type { Status, Warning } from './status.js'
+import { isFault, type Status, type Warning } from './status.js'
 import { statusesOf } from './status-report.js'
 import type { Candidate } from '../routing/rule.js'
 import type { Binding, Listener, RoutingTable } from '../routing/table.js'
@@ -69,26 +70,46 @@ function assemble(routes: readonly CompiledRoute[], surroundings: Surroundings):
 }
 
 function standInBinding(routes: readonly CompiledRoute[], { host, port }: CompileOptions): Binding {
-  const listener = { name: 'http', certificates: [], routes: indexRoutes(routes, undefined) }
-  return { host, port, declaredPort: undefined, scheme: 'http', listeners: new HostMap([[undefined, listener]]) }
+  const listener = {
+    name: 'http',
+    certificates: [],
+    clientValidation: undefined,
+    auths: [],
+    routes: indexRoutes(routes, undefined),
+  }
+  return {
+    host,
+    port,
+    declaredPort: undefined,
+    scheme: 'http',
+    listeners: new HostMap([[undefined, listener]]),
+    clientCertificate: undefined,
+  }
 }
 
 function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledListener, CompiledRoute[]>): Binding[] {
   const byPort = new Map<number, CompiledListener[]>()
-  // A listener without its certificate stays in, so that its hosts do not fall to a broader listener.
-  for (const listener of gateway.listeners) if (!listener.rejected) append(byPort, listener.spec.port, listener)
+  const shown = gateway.clientCertificate
+  const clientCertificate = shown && !isFault(shown) ? shown : undefined
+  for (const listener of gateway.allListeners) if (listener.holdsHost) append(byPort, listener.spec.port, listener)
   return [...byPort].flatMap(([declaredPort, sharing]) => {
     const serving = sharing.find(({ idle }) => !idle)
     if (!serving) return []
     const listeners = new HostMap<Listener>(
       sharing.map((listener) => {
-        const { spec, certificates, idle } = listener
+        const { spec, certificates, clientValidation, auths, idle } = listener
         const routes = indexRoutes((idle ? undefined : attached.get(listener)) ?? [], spec.hostname)
-        return [spec.hostname, { name: spec.name, certificates, routes }]
+        return [spec.hostname, { name: spec.name, certificates, clientValidation, auths: idle ? [] : auths, routes }]
       }),
     )
     const scheme = serving.spec.protocol === 'HTTPS' ? 'https' : 'http'
-    return serving.addresses.map((address): Binding => ({ ...address, declaredPort, scheme, listeners }))
+    return serving.addresses.map((address): Binding => ({
+      ...address,
+      declaredPort,
+      scheme,
+      listeners,
+      clientCertificate,
+    }))
   })
 }
 

@@ -2,8 +2,9 @@ import { GATEWAY_GROUP } from '../resources/common.js'
 import { backendRefsOf, type ParentRef } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
 import { targetsOf } from './routes/backend-tls.js'
-import { gatewayStatus } from './gateways/gateway-status.js'
-import { type CompiledListener, NO_PARAMETERS } from './gateways/gateways.js'
+import { gatewayStatuses } from './gateways/gateway-status.js'
+import { NO_PARAMETERS } from './gateways/gateways.js'
+import type { CompiledListener } from './gateways/listeners.js'
 import type { CompiledRoute, Surroundings } from './routes/routes.js'
 import { condition, CONTROLLER_NAME, type Status } from './status.js'
 
@@ -24,14 +25,18 @@ export function statusesOf(
     status.parents.some(({ conditions }) => conditions[0]?.status === 'True')
   for (const gateway of gateways.values()) {
     const count = (listener: CompiledListener): number => attached.get(listener)?.filter(isAccepted).length ?? 0
-    statuses.set(gateway.resource, gatewayStatus(gateway, count))
+    for (const [resource, status] of gatewayStatuses(gateway, count)) statuses.set(resource, status)
   }
   for (const { resource, status } of routes) statuses.set(resource, status)
 
   if (tlsPolicies.all.length === 0) return statuses
-  const users = Array.from(gateways.values(), ({ resource: { metadata }, listeners }) => {
+  const users = Array.from(gateways.values(), ({ resource: { metadata }, allListeners }) => {
     const ref: ParentRef = { group: GATEWAY_GROUP, kind: 'Gateway', namespace: metadata.namespace, name: metadata.name }
-    return { ref, services: new Set(listeners.flatMap((listener) => attached.get(listener) ?? []).flatMap(servicesOf)) }
+    const authServers = allListeners.flatMap(({ auths }) =>
+      auths.map(({ backend }) => backend.name.replace(/:\d+$/, '')),
+    )
+    const routes = allListeners.flatMap((listener) => attached.get(listener) ?? [])
+    return { ref, services: new Set([...authServers, ...routes.flatMap(servicesOf)]) }
   })
   for (const { resource, rejected, unresolved } of tlsPolicies.all) {
     const conditions = [condition('Accepted', rejected), condition('ResolvedRefs', unresolved)]

@@ -47,6 +47,12 @@ export type Status =
       readonly conditions: readonly StatusCondition[]
       readonly addresses: readonly PublishedAddress[]
       readonly listeners: readonly ListenerStatus[]
+      readonly attachedListenerSets: number
+    }
+  | {
+      readonly kind: 'ListenerSet'
+      readonly conditions: readonly StatusCondition[]
+      readonly listeners: readonly ListenerStatus[]
     }
   /** A policy's ancestors have the form of a route's parents. */
   | { readonly kind: 'HTTPRoute' | 'BackendTLSPolicy'; readonly parents: readonly ParentStatus[] }

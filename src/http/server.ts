@@ -113,7 +113,8 @@ export class HttpServer implements ServerSettings {
     peek(socket, (bytes) => {
       const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
       if (start !== HTTP2_PREFACE && HTTP2_PREFACE.startsWith(start)) return bytes.length + 1
-      return () => this.#serve(socket, socket, start === HTTP2_PREFACE, undefined)
+      return () =>
+        this.#serve(socket, socket, start === HTTP2_PREFACE, { servername: undefined, validation: undefined })
     })
   }
 
@@ -135,7 +136,10 @@ export class HttpServer implements ServerSettings {
         const identity = tls.identityFor(servername)
         if (identity?.certificates.length) {
           const onSecure = (socket: Socket & { alpnProtocol: unknown }): void =>
-            this.#serve(socket, tcp, socket.alpnProtocol === 'h2', servername)
+            this.#serve(socket, tcp, socket.alpnProtocol === 'h2', {
+              servername,
+              validation: identity.clientValidation,
+            })
           terminator.begin(tcp, identity, servername, { onSecure, onFailure })
         } else if (servername === undefined) {
           refuse('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
@@ -154,9 +158,9 @@ export class HttpServer implements ServerSettings {
     }
   }
 
-  #serve(socket: Socket, tcp: Socket, http2: boolean, servername: string | undefined): void {
+  #serve(socket: Socket, tcp: Socket, http2: boolean, tls: Omit<Peer, 'address'>): void {
     if (!this.#sockets.has(tcp)) return void socket.destroy()
-    const handler = this.#accept({ address: addressOf(tcp), servername })
+    const handler = this.#accept({ address: addressOf(tcp), ...tls })
     this.#sockets.set(
       tcp,
       http2 ? new Http2ServerConnection(socket, handler, this) : new Http1ServerConnection(socket, tcp, handler, this),

@@ -2,6 +2,7 @@
 // Wherever a piece is written or heard, false asks for no more until that side says that it is ready.
 import type { Socket } from 'node:net'
 import type { Fields, OutgoingRequest, Piece, Refusal, RequestHead, ResponseHead } from './message.js'
+import type { ClientValidation } from './tls/certificates.js'
 
 /** A request from a client. Once its response has ended or been cut, whatever is sent on it is dropped. */
 export interface ServerStream {
@@ -93,6 +94,8 @@ export interface Peer {
   readonly address: string
   /** The SNI name, in lower case, if it sent one. */
   readonly servername: string | undefined
+  /** The check that its handshake passed. */
+  readonly validation: ClientValidation | undefined
 }
 
 /** A closed set, since it labels a metric. */

@@ -1,16 +1,14 @@
 import { BlockList, isIPv6 } from 'node:net'
 import { headerValue } from '../cors/headers.js'
+import type { Peer } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { SignIns } from './backends/sign-ins.js'
 
 /** What is known of one connection, worked out once. */
-export interface Client {
-  readonly address: string
+export interface Client extends Peer {
   /** Its forwarding headers count. */
   readonly trusted: boolean
   readonly scheme: 'http' | 'https'
-  /** The SNI name, in lower case, if it sent one. */
-  readonly servername: string | undefined
   signIns: SignIns | undefined
 }
 

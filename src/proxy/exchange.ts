@@ -30,6 +30,10 @@ export class Exchange implements Outcome {
   cors: Engine | undefined = undefined
   decision: ContinueDecision | undefined = undefined
   editResponse: FilterStep['onResponse'] = undefined
+  /** An auth server's additions to the response. */
+  editBeforePolicy: FilterStep['onResponse'] = undefined
+  /** The client's body, if an auth server needed it whole. */
+  heldBody: Buffer | undefined = undefined
 
   constructor(stream: ServerStream, client: Client, observer: Observer) {
     this.stream = stream
@@ -38,8 +42,9 @@ export class Exchange implements Outcome {
   }
 
   /** The policy first, and then the ResponseHeaderModifier, which has the last word. */
-  finalFields(fields: Fields): Fields {
-    const { cors, decision, editResponse } = this
+  finalFields(own: Fields): Fields {
+    const { cors, decision, editResponse, editBeforePolicy } = this
+    const fields = editBeforePolicy ? editBeforePolicy(own) : own
     const result = cors && decision ? cors.responseHeaders(decision, fields, editResponse) : fields
     return editResponse ? editResponse(result) : result
   }
@@ -75,6 +80,17 @@ export class Exchange implements Outcome {
     this.sendHead(head)
     this.stream.write(body)
     this.end(NO_FIELDS)
+  }
+
+  /** In milliseconds, of a timeout that counts from the request's beginning. */
+  timeLeft(timeout: number): number {
+    return Math.max(0, timeout - (performance.now() - this.began))
+  }
+
+  /** After a fault of our own. */
+  crash(error: unknown): void {
+    this.observer.crashed(error)
+    this.cut('an internal error')
   }
 
   /** Ends a response so that the client cannot take it for whole. */

@@ -4,16 +4,14 @@ import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel } fro
 import type { Rule } from '../routing/rule.js'
 import type { Balancer } from './backends/balancer.js'
 import type { Endpoint } from './backends/endpoint.js'
-import type { BackendFailure, FailureCause } from './backends/failure.js'
-import { SignIns } from './backends/sign-ins.js'
+import { type BackendFailure, type FailureCause, noEndpoint, OVERLOADED } from './backends/failure.js'
+import { poolFor } from './backends/sign-ins.js'
 import type { Exchange } from './exchange.js'
+import { MAX_ENDPOINTS_TRIED } from './limits.js'
 import type { RequestBody } from './request-body.js'
 
 /** RFC 9110: these may be sent again when nothing came back. */
 export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
-
-/** Endpoints that one attempt tries to connect to. It bounds the wait where all of them are silent. */
-const MAX_ENDPOINTS_TRIED = 5
 
 /** Times that a request is sent again to a backend that is known to have done nothing with it. */
 const MAX_REFUSALS = 4
@@ -27,8 +25,6 @@ const ANSWERS: Partial<Record<FailureCause, Refusal>> = {
   malformed: { status: 502, text: "the backend's response is not valid HTTP" },
   reset: { status: 502, text: 'the backend closed the connection' },
 }
-
-const OVERLOADED: BackendFailure = { cause: 'overloaded', stage: 'unsent', detail: 'too many requests in flight' }
 
 const timedOut = (field: string): BackendFailure => ({
   cause: 'timeout',
@@ -68,7 +64,8 @@ export class Forwarding implements ClientListener, ServerWatcher {
     this.#admitted = this.#balancer.admit()
     if (!this.#admitted) return this.#giveUp(OVERLOADED)
     const { requestTimeout } = this.#rule
-    if (requestTimeout > 0) this.#requestTimer = setTimeout(() => this.#giveUp(timedOut('request')), requestTimeout)
+    if (requestTimeout > 0)
+      this.#requestTimer = setTimeout(() => this.#giveUp(timedOut('request')), this.#exchange.timeLeft(requestTimeout))
     this.#attempt(this.#exchange.began)
   }
 
@@ -87,21 +84,13 @@ export class Forwarding implements ClientListener, ServerWatcher {
     const signedIn = this.#exchange.client.signIns?.endpointOf(this.#balancer, now)
     const endpoint = signedIn ?? this.#balancer.pick(now, undefined)
     if (endpoint) return this.#send(endpoint, false)
-    const { lookupError } = this.#balancer
-    this.#failed({
-      cause: lookupError ? 'dns' : 'no-endpoint',
-      stage: 'unsent',
-      detail: lookupError ?? 'no ready endpoint',
-    })
+    this.#failed(noEndpoint(this.#balancer.lookupError))
   }
 
   #send(endpoint: Endpoint, fresh: boolean): void {
     this.#endpoint = endpoint
     this.#exchange.endpoint = endpoint.label
-    const { client } = this.#exchange
-    const signsIn = signsInConnection(this.#request.fields)
-    if (signsIn) client.signIns ??= new SignIns()
-    const pool = client.signIns?.poolFor(this.#balancer, endpoint, signsIn) ?? endpoint.pool
+    const pool = poolFor(this.#exchange.client, this.#balancer, endpoint, signsInConnection(this.#request.fields))
     const call = (this.#call = pool.send(this.#request, this, fresh))
     // Not before it is connected: a body that is still unread can go to another endpoint if this one cannot be reached.
     if (call.ready) this.#body?.flowTo(call)

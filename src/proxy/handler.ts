@@ -1,125 +1,141 @@
 // The way of one request: listener, rule, policy, filters, backend.
-import type { OutgoingRequest } from '../http/message.js'
+import { isDeepStrictEqual } from 'node:util'
+import { isPreflight, type RespondDecision } from '../cors/decision.js'
+import { withoutFields } from '../http/fields.js'
 import { isAmbiguous, route, type Routed } from '../routing/lookup.js'
-import { readRequest } from '../routing/request.js'
-import type { Binding } from '../routing/table.js'
-import type { Balancers } from './backends/balancer-set.js'
-import { publicOrigin, publicScheme } from './client.js'
+import { readRequest, type RouteRequest } from '../routing/request.js'
+import type { Binding, Listener } from '../routing/table.js'
+import { Checkpoint, type Subject } from './auth/checkpoint.js'
+import { among } from './auth/edits.js'
+import { type Client, publicOrigin, publicScheme } from './client.js'
 import { drawForRule } from './draws.js'
 import type { Exchange } from './exchange.js'
-import { chainOf } from './filters/chain.js'
-import type { Passage } from './filters/filter.js'
-import { Forwarding, IDEMPOTENT_METHODS } from './forwarding.js'
+import { type Chain, chainOf } from './filters/chain.js'
+import type { Passage, Redirect } from './filters/filter.js'
+import { forward } from './forward.js'
 import { forwardedHeaders } from './headers.js'
-import { forwardsLeft, MAX_HOPS, nextLoopValue, withMaxForwards } from './hops.js'
-import { Mirror } from './mirror.js'
-import type { Observer } from './observer.js'
-import { RequestBody } from './request-body.js'
+import { AMBIGUOUS_PATH, BAD_TARGET, MISDIRECTED, NO_ROUTE, OTHER_RULE } from './refusals.js'
+import type { Services } from './services.js'
 
-/** What every request shares. */
-export interface Services {
-  readonly balancers: Balancers
-  readonly observer: Observer
-  readonly allowAmbiguousPaths: boolean
+/** A request that its listener's auth servers have let in. */
+interface Admitted {
+  readonly checkpoint: Checkpoint
+  readonly headers: string[]
 }
-
-const BAD_TARGET = { status: 400, text: 'the request target or the Host header is not valid' }
-const AMBIGUOUS_PATH = {
-  status: 400,
-  text: 'the path can be read in more than one way; write it without //, \\, %2F, %5C or ;',
-}
-export const OTHER_RULE =
-  'a backend could read the path as one that this rule does not serve (see --allow-ambiguous-paths)'
-export const LEAVES_PREFIX =
-  'a backend could read the rewritten path as one outside its prefix (see --allow-ambiguous-paths)'
-const NO_ROUTE = { status: 404, text: 'no route matches this request' }
-const MISDIRECTED = { status: 421, text: 'this connection was made for another host; open a new one' }
-const MISCONFIGURED = { status: 500, text: 'this route is not configured correctly' }
-
-const LOOP = {
-  status: 508,
-  text: `the request has come through Corsway ${MAX_HOPS} times; a backend leads back to the gateway`,
-}
-
-const NO_MIRRORS: readonly Mirror[] = []
 
 export function handle(exchange: Exchange, binding: Binding, services: Services): void {
-  const { stream, client } = exchange
-  const head = stream.request
+  const head = exchange.stream.request
   const request = readRequest(head.method, head.target, head.authority, head.fields)
   if (!request) return exchange.refuse(BAD_TARGET)
   exchange.request = request
 
   const listener = binding.listeners.get(request.hostname)
-  if (listener && binding.scheme === 'https' && listener !== binding.listeners.get(client.servername ?? '')) {
-    return exchange.refuse(MISDIRECTED)
+  if (!listener) return exchange.refuse(NO_ROUTE)
+  if (binding.scheme === 'https' && !wasMadeFor(exchange.client, listener, binding)) return exchange.refuse(MISDIRECTED)
+  if (listener.auths.length === 0) serve(exchange, request, listener, binding, services, undefined)
+  else admit(exchange, request, listener, binding, services).catch((error: unknown) => exchange.crash(error))
+}
+
+/** A connection outlives a reload, so its client may have passed a check other than today's. */
+function wasMadeFor({ servername = '', validation }: Client, listener: Listener, { listeners }: Binding): boolean {
+  const wanted = listener.clientValidation
+  return listener === listeners.get(servername) && (!wanted || isDeepStrictEqual(validation, wanted))
+}
+
+/** A listener's filters run before a rule is chosen, since they may change what the rules match. */
+async function admit(
+  exchange: Exchange,
+  request: RouteRequest,
+  listener: Listener,
+  binding: Binding,
+  services: Services,
+): Promise<void> {
+  const { stream, client } = exchange
+  // The rule that the request would have as it is lends its policy to a preflight and to a denial.
+  const likely = route(listener, request, () => 0)
+  const answer = likely && adopt(exchange, request, likely, chainOf(likely.destination))
+  if (answer && isPreflight(request)) return exchange.answer(answer.status, answer.headers)
+  if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
+
+  const checkpoint = new Checkpoint(exchange, binding, services)
+  const headers = checkpoint.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
+  const subject: Subject = { request, path: request.path, query: request.query, headers }
+  let fields = withoutFields(request.fields, among(listener.auths.flatMap((auth) => auth.allowedResponseHeaders)))
+  for (const auth of listener.auths) {
+    const permit = await checkpoint.ask(auth, subject)
+    if (!permit) return
+    fields = permit.editRequest(fields)
   }
-  const routed = listener && route(listener, request, drawForRule)
+  exchange.rule = exchange.cors = exchange.corsReason = exchange.editResponse = undefined
+  serve(
+    exchange,
+    { ...request, fields, query: subject.query, values: undefined, parameters: undefined },
+    listener,
+    binding,
+    services,
+    { checkpoint, headers: subject.headers },
+  )
+}
+
+/** Gives every response from now on this rule's headers. Returns the policy's own answer, if it has one. */
+function adopt(exchange: Exchange, request: RouteRequest, routed: Routed, chain: Chain): RespondDecision | undefined {
+  const { cors } = routed.destination
+  exchange.rule = routed.candidate.rule
+  exchange.editResponse = chain.onResponse
+  if (!cors) return undefined
+  const decision = cors.decide(request, publicOrigin(request, exchange.client))
+  exchange.corsReason = decision.reason
+  if (decision.action === 'respond') return decision
+  exchange.cors = cors
+  exchange.decision = decision
+  return undefined
+}
+
+function serve(
+  exchange: Exchange,
+  request: RouteRequest,
+  listener: Listener,
+  binding: Binding,
+  services: Services,
+  admitted: Admitted | undefined,
+): void {
+  const { stream, client } = exchange
+  const routed = route(listener, request, drawForRule)
   if (!routed) return exchange.refuse(NO_ROUTE)
   if (!services.allowAmbiguousPaths && isAmbiguous(listener, request))
     return exchange.refuse(AMBIGUOUS_PATH, OTHER_RULE)
-
-  const { cors } = routed.destination
   const chain = chainOf(routed.destination)
-  exchange.rule = routed.candidate.rule
-  exchange.editResponse = chain.onResponse
-  if (cors) {
-    const decision = cors.decide(request, publicOrigin(request, client))
-    exchange.corsReason = decision.reason
-    if (decision.action === 'respond') return exchange.answer(decision.status, decision.headers)
-    exchange.cors = cors
-    exchange.decision = decision
-  }
+  const answer = adopt(exchange, request, routed, chain)
+  if (answer) return exchange.answer(answer.status, answer.headers)
+  if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
 
-  if (head.unsupported) return exchange.refuse(head.unsupported)
   const passage: Passage = {
     request,
     match: routed.candidate.match,
     scheme: publicScheme(request, client),
     listenerPort: binding.declaredPort,
     path: request.path,
+    query: request.query,
     leavesPrefix: false,
-    headers: forwardedHeaders(head, request.authority, client),
+    headers: admitted?.headers ?? forwardedHeaders(stream.request, request.authority, client),
     mirrors: undefined,
   }
-  const redirect = chain.onRequest?.(passage)
-  if (redirect) return exchange.answer(redirect.status, ['Location', redirect.location])
-  if (passage.leavesPrefix && !services.allowAmbiguousPaths) return exchange.refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
-  forward(exchange, routed, passage, services)
+  if (chain.auths.length === 0) return send(exchange, routed, passage, chain.onRequest?.(passage), binding, services)
+  const checkpoint = admitted?.checkpoint ?? new Checkpoint(exchange, binding, services)
+  checkpoint
+    .pass(chain, passage)
+    .then((passed) => passed && send(exchange, routed, passage, passed.redirect, binding, services))
+    .catch((error: unknown) => exchange.crash(error))
 }
 
-function forward(exchange: Exchange, routed: Routed, passage: Passage, { balancers, observer }: Services): void {
-  const { rule } = routed.candidate
-  const { backend } = routed.destination
-  if (backend.kind === 'invalid') return exchange.refuse(MISCONFIGURED, backend.message)
-  const { stream } = exchange
-  const loop = nextLoopValue(stream.request.fields)
-  if (loop === undefined) return exchange.refuse(LOOP)
-  const left = forwardsLeft(stream.request)
-  // We are then the final recipient, and reflect nothing.
-  if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])
-  // After the filters, so that none can make a loop endless.
-  const counted = (headers: string[]): string[] => [
-    ...(left ? withMaxForwards(headers, left - 1) : headers),
-    'CDN-Loop',
-    loop,
-  ]
-  const { upgrade } = stream
-  const { method, hasBody, length } = stream.request
-  const { query } = passage.request
-  const target = passage.path + query
-  const request: OutgoingRequest = { method, target, fields: counted(passage.headers), hasBody, length, upgrade }
-  let mirrors = NO_MIRRORS
-  if (upgrade === undefined) {
-    exchange.ignoredUpgrade = stream.request.upgrade
-    mirrors =
-      passage.mirrors?.map(
-        ({ backend, path, headers }) =>
-          new Mirror(balancers.of(backend), { ...request, target: path + query, fields: counted(headers) }, observer),
-      ) ?? NO_MIRRORS
-  }
-  const balancer = balancers.of(backend)
-  const keep = rule.retry !== undefined || balancer.mayRefuse || IDEMPOTENT_METHODS.has(method)
-  const body = hasBody ? new RequestBody(stream, mirrors, keep) : undefined
-  new Forwarding(exchange, rule, balancer, request, body).start()
+function send(
+  exchange: Exchange,
+  routed: Routed,
+  passage: Passage,
+  redirect: Redirect | undefined,
+  binding: Binding,
+  services: Services,
+): void {
+  if (redirect) exchange.answer(redirect.status, ['Location', redirect.location])
+  else forward(exchange, routed, passage, binding, services)
 }

@@ -4,7 +4,8 @@ import type { Peer, PeerHandler, ServerStream } from '../http/stream.js'
 import type { Binding } from '../routing/table.js'
 import type { Client } from './client.js'
 import { Exchange } from './exchange.js'
-import { handle, type Services } from './handler.js'
+import { handle } from './handler.js'
+import type { Services } from './services.js'
 
 export interface PortContext extends Services {
   readonly isTrusted: (address: string) => boolean
@@ -38,9 +39,9 @@ export class Port {
     })
   }
 
-  #accept({ address, servername }: Peer): PeerHandler {
+  #accept({ address, servername, validation }: Peer): PeerHandler {
     const trusted = this.#context.isTrusted(address)
-    const client: Client = { address, trusted, scheme: this.binding.scheme, servername, signIns: undefined }
+    const client: Client = { address, trusted, scheme: this.binding.scheme, servername, validation, signIns: undefined }
     return {
       onStream: (stream) => this.#serve(stream, client),
       onRefusal: (refusal) => this.#report(refusal, client),
@@ -54,8 +55,7 @@ export class Port {
     try {
       handle(exchange, this.binding, this.#context)
     } catch (error) {
-      this.#context.observer.crashed(error)
-      exchange.cut('an internal error')
+      exchange.crash(error)
     }
   }
 

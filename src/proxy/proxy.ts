@@ -6,6 +6,7 @@ import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancer-set.js'
 import { bindFault } from './bind-fault.js'
 import { trustCheck } from './client.js'
+import { AUTH_TIMEOUT } from './limits.js'
 import { Port, type PortContext } from './port.js'
 import type { Observer } from './observer.js'
 
@@ -21,6 +22,8 @@ export interface ProxySettings {
   readonly stallTimeout?: number | undefined
   /** In flight to one backend. By default it follows the free descriptors. */
   readonly maxBackendRequests?: number | undefined
+  /** What an auth server gets to answer. */
+  readonly authTimeout?: number | undefined
   /** Processes with the same one resume each other's TLS sessions. */
   readonly tlsSecret?: string | undefined
 }
@@ -56,6 +59,7 @@ export class Proxy {
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
       allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,
       stallTimeout: options.stallTimeout ?? STALL_TIMEOUT,
+      authTimeout: options.authTimeout ?? AUTH_TIMEOUT,
       tlsSecret: tlsSecret ?? randomUUID(),
     }
     this.#drainTimeout = drainTimeout
@@ -98,7 +102,7 @@ export class Proxy {
     } else {
       // This is one step, so no request sees half of the change.
       for (const [key, port] of this.#ports) port.binding = wanted.get(key) ?? port.binding
-      this.#context.balancers.retain(table.rules)
+      this.#context.balancers.retain(table)
       for (const [key] of leaving) this.#retire(key, this.#drainTimeout)
     }
     return { urls: this.#urls(), unbound }
@@ -119,7 +123,7 @@ export class Proxy {
     for (const key of this.#ports.keys()) this.#retire(key, timeout)
     await Promise.all(this.#closing.values())
     clearTimeout(deadline)
-    this.#context.balancers.retain([])
+    this.#context.balancers.retain({ bindings: [], rules: [] })
     return whole
   }
 

@@ -3,9 +3,20 @@ import type { BodyReader, ClientStream, ServerStream } from '../http/stream.js'
 import { MAX_REPLAY_BYTES } from './limits.js'
 import type { Mirror } from './mirror.js'
 
+type Source = Pick<ServerStream, 'request' | 'awaitsContinue' | 'read' | 'pause'>
+
+/** Gives a body that has been read already. */
+export function heldSource({ request }: ServerStream, body: Buffer): Source {
+  const read = (reader: BodyReader): void => {
+    if (body.length > 0) reader.onPiece(body)
+    reader.onEnd()
+  }
+  return { request, awaitsContinue: false, read, pause: () => undefined }
+}
+
 /** A client's body, read at the pace of one attempt at a time, and copied to mirrors that never set the pace. */
 export class RequestBody implements BodyReader {
-  readonly #source: ServerStream
+  readonly #source: Source
   readonly #mirrors: readonly Mirror[]
   /** All that has been read, for as long as it may be sent again. */
   #kept: Piece[] | undefined
@@ -14,7 +25,7 @@ export class RequestBody implements BodyReader {
   #state: 'unread' | 'reading' | 'ended' = 'unread'
   #draining = false
 
-  constructor(source: ServerStream, mirrors: readonly Mirror[], keep: boolean) {
+  constructor(source: Source, mirrors: readonly Mirror[], keep: boolean) {
     this.#source = source
     this.#mirrors = mirrors
     this.#kept = keep && (source.request.length ?? 0) <= MAX_REPLAY_BYTES ? [] : undefined

@@ -16,6 +16,7 @@ export const service = z.object({
       type: z.string().default('ClusterIP'),
       externalName: z.string().optional(),
       clusterIP: z.string().optional(),
+      ipFamilies: z.array(z.string()).optional(),
       ports: z.array(z.object({ ...portFields, port })).default([]),
     })
     .prefault({}),
@@ -33,13 +34,20 @@ export const service = z.object({
 export const endpointSlice = z.object({
   kind: z.literal('EndpointSlice'),
   metadata,
+  addressType: z.string().optional(),
   ports: z.array(z.object({ ...portFields, port: port.optional() })).default([]),
   endpoints: z
     .array(
       z.object({
         addresses: z.array(z.string()),
-        // Kubernetes asks that an unknown state be read as ready.
-        conditions: z.object({ ready: z.boolean().default(true) }).prefault({}),
+        // Kubernetes asks that an unknown state be read as ready and serving.
+        conditions: z
+          .object({
+            ready: z.boolean().default(true),
+            serving: z.boolean().default(true),
+            terminating: z.boolean().default(false),
+          })
+          .prefault({}),
       }),
     )
     .default([]),

@@ -13,3 +13,5 @@ export const isUnspecified = (host: string): boolean => host === '0.0.0.0' || ho
 export function addressesOverlap(a: Address, b: Address): boolean {
   return a.port === b.port && a.port !== 0 && (a.host === b.host || isUnspecified(a.host) || isUnspecified(b.host))
 }
+
+export const NOT_OUR_ADDRESS = 'is not an address of this machine'

@@ -30,6 +30,7 @@ export interface Auth {
 }
 
 export type Filter =
+  | ({ readonly type: 'ExternalAuth' } & Auth)
   | { readonly type: 'RequestHeaderModifier' | 'ResponseHeaderModifier'; readonly modifier: HeaderModifier }
   | { readonly type: 'RequestRedirect'; readonly redirect: RequestRedirect }
   | { readonly type: 'URLRewrite'; readonly rewrite: UrlRewrite }

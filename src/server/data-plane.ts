@@ -66,7 +66,7 @@ export function createLocalDataPlane(
       // In a cluster, one Gateway's port must not hold up the others.
       const partial = surroundings.options.source === 'cluster'
       const applied = await proxy.apply(table, partial)
-      if (partial || Object.keys(applied.unbound).length === 0) traffic.retain(table.rules)
+      if (partial || Object.keys(applied.unbound).length === 0) traffic.retain(table)
       return applied
     },
     metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.then((collect) => collect())) ?? [])]],

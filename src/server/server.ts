@@ -7,8 +7,8 @@ import type { ControlMetrics } from '../admin/control-metrics.js'
 import { bindFault } from '../proxy/bind-fault.js'
 import type { Outcome } from '../proxy/observer.js'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
-import { backendRefsOf } from '../resources/httproute.js'
 import { identityOf } from '../resources/kinds.js'
+import { serviceRefsOf } from '../resources/references.js'
 import { findOverride } from '../compile/routes/backends.js'
 import { compile, type Compiled } from '../compile/compile.js'
 import type { BackendOverride, CompileOptions } from '../compile/options.js'
@@ -97,11 +97,10 @@ export class Server {
   idleOptions(portWasGiven: boolean): string[] {
     if (!this.#compiled) return []
     const { routes, surroundings } = this.#compiled
+    const referrers = [...routes, ...surroundings.parents.values()].map(({ resource }) => resource)
     const isUsed = (override: BackendOverride): boolean =>
-      routes.some(({ resource }) =>
-        backendRefsOf(resource).some(({ namespace = resource.metadata.namespace, name, port }) =>
-          findOverride([override], namespace, name, port),
-        ),
+      referrers.some((resource) =>
+        serviceRefsOf(resource).some(({ namespace, name, port }) => findOverride([override], namespace, name, port)),
       )
     const unused = surroundings.options.backends?.filter((override) => !isUsed(override)) ?? []
     return [

@@ -4,14 +4,15 @@ import type { HeaderList } from '../../cors/headers.js'
 import { defaultPort } from '../../cors/origin.js'
 import { remediesFor } from '../remedy.js'
 import { chainOf } from '../../proxy/filters/chain.js'
-import { LEAVES_PREFIX, OTHER_RULE } from '../../proxy/handler.js'
+import { LEAVES_PREFIX, OTHER_RULE } from '../../proxy/refusals.js'
 import { type FieldPath, formatPlace } from '../../resources/diagnostic.js'
 import { nameOf, type Resource } from '../../resources/kinds.js'
 import type { Compiled } from '../../compile/compile.js'
+import { isPreflight } from '../../cors/decision.js'
 import { isAmbiguous, route, type Routed } from '../../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../../routing/request.js'
 import { filtersOf } from '../review.js'
-import type { Binding } from '../../routing/table.js'
+import type { Binding, Listener } from '../../routing/table.js'
 import type { Configuration } from '../../sources/configuration.js'
 import type { Answer, Ask, WireRequest } from './explanation.js'
 
@@ -32,11 +33,14 @@ export function askTable(
   const ofScheme = bindings.filter((binding) => binding.declaredPort === undefined || binding.scheme === scheme)
   const onPort = ofScheme.filter(({ declaredPort }) => declaredPort === port)
 
-  function find(request: RouteRequest): (Routed & { binding: Binding; ambiguous: boolean }) | undefined {
+  function find(
+    request: RouteRequest,
+  ): (Routed & { binding: Binding; listener: Listener; ambiguous: boolean }) | undefined {
     for (const binding of onPort.length > 0 ? onPort : ofScheme) {
       const listener = binding.listeners.get(request.hostname)
       const routed = listener && route(listener, request, () => 0)
-      if (routed) return { ...routed, binding, ambiguous: !allowAmbiguousPaths && isAmbiguous(listener, request) }
+      if (routed)
+        return { ...routed, binding, listener, ambiguous: !allowAmbiguousPaths && isAmbiguous(listener, request) }
     }
     return undefined
   }
@@ -107,6 +111,7 @@ export function askTable(
       scheme,
       listenerPort: binding.declaredPort,
       path: request.path,
+      query: request.query,
       leavesPrefix: false,
       headers: [],
       mirrors: undefined,
@@ -127,6 +132,17 @@ export function askTable(
       note = "The rule's backendRefs differ in policy. This is the first."
     else if (cors?.policy.allowCredentials && cors.policy.exposeHeaders?.includes('*'))
       note = "The backend's own headers are exposed too."
+    const asked = [...found.listener.auths, ...chain.auths].map((auth) => auth.backend.name).join(' and ')
+    if (asked && !cors && isPreflight(request)) {
+      // A preflight has no credentials.
+      status = 401
+      note = `The rule has no policy, so the preflight goes to the auth server ${asked}, which is taken to deny it.`
+    } else if (asked) {
+      const denial = cors
+        ? 'has these CORS headers too, so the page can read it'
+        : 'gets no CORS headers from the gateway'
+      note = `${note ?? ''} The auth server ${asked} is asked first. A denial ${denial}.`.trim()
+    }
     return {
       status,
       headers: edit(cors && decision ? cors.responseHeaders(decision, own, chain.onResponse) : own),

@@ -6,7 +6,7 @@ import { nameOf } from '../../resources/kinds.js'
 import type { Catalog } from '../catalog.js'
 import type { CompileOptions } from '../options.js'
 import type { Fault, PublishedAddress } from '../status.js'
-import { isUnspecified } from '../../routing/address.js'
+import { formatAddress, isUnspecified, NOT_OUR_ADDRESS } from '../../routing/address.js'
 
 export interface Placement {
   readonly hosts: readonly string[]
@@ -27,6 +27,9 @@ const unplaced = (reason: string, message: string): Placement => ({
 })
 const requestedBy = ({ spec }: Gateway): string[] => spec.addresses?.flatMap(({ value }) => value || []) ?? []
 
+/** It names no address, or has an entry with no value. */
+const wantsAny = ({ spec }: Gateway): boolean => !spec.addresses?.length || spec.addresses.some(({ value }) => !value)
+
 /** `gateways` come oldest first. */
 export function placeGateways(
   gateways: readonly Gateway[],
@@ -46,24 +49,59 @@ export function placeGateways(
         'only an IPAddress can be bound; write one, or serve it alone with --gateway',
       )
     }
-    if (!alone && requested.length > 0) return boundTo(requested)
+    // An address that was meant for the cluster alone must not turn out to be public.
+    if (gateway.spec.addresses?.some(({ routability }) => routability)) {
+      return unplaced('UnsupportedAddress', 'routability is not supported; remove it, and choose the address yourself')
+    }
+    const own = alone ? [] : requested
+    if (own.length > 0 && !wantsAny(gateway)) return usable(gateway, own, options)
     if (pool) {
       const address = pool.get(gateway)
       return address
-        ? boundTo([address])
+        ? usable(gateway, [...own, address], options)
         : unplaced('AddressNotAssigned', `${addressPool} is used up; give a larger pool`)
     }
+    if (own.length > 0) {
+      const fault = {
+        reason: 'AddressNotAssigned',
+        message: 'an address has no value; write one, or give --address-pool',
+      }
+      return { ...boundTo(own), fault }
+    }
     if (publishService === undefined) {
-      return { ...boundTo([host]), ...(requested.length > 0 && { published: requested.map(publish) }) }
+      const placement = { ...boundTo([host]), ...(requested.length > 0 && { published: requested.map(publish) }) }
+      const unanswered =
+        options.source === 'cluster' && gateway.spec.addresses?.length && placement.published.length === 0
+      const message = 'an address has no value; write one, or give --address-pool or --publish-service'
+      return unanswered ? { ...placement, fault: { reason: 'AddressNotAssigned', message } } : placement
     }
     const service = catalog.get('Service', publishService)
     const external = service?.status?.loadBalancer?.ingress?.flatMap(({ ip, hostname }) => ip || hostname || []) ?? []
     const internal = isIP(service?.spec.clusterIP ?? '') ? [service?.spec.clusterIP ?? ''] : []
     const published = (external.length > 0 ? external : internal).map(publish)
-    const fault = { reason: 'AddressNotAssigned', message: `there is no Service ${publishService} with an address` }
-    return { hosts: [host], published, fault: published.length > 0 ? undefined : fault }
+    const missing = requested.find((value) => !external.includes(value) && !internal.includes(value))
+    let fault = missing
+      ? {
+          reason: 'AddressNotUsable',
+          message: `Service ${publishService} does not have ${missing}; ask its load balancer for it`,
+        }
+      : undefined
+    if (published.length === 0)
+      fault = { reason: 'AddressNotAssigned', message: `there is no Service ${publishService} with an address` }
+    return { hosts: [host], published, fault }
   }
   return new Map(gateways.map((gateway) => [gateway, place(gateway)]))
+}
+
+/** Bound to these, of which the status shows those that this machine turned out to have. */
+function usable({ spec }: Gateway, hosts: string[], { unbound, portMap }: CompileOptions): Placement {
+  const isForeign = (host: string): boolean =>
+    spec.listeners.some(({ port }) =>
+      unbound?.[formatAddress({ host, port: portMap?.[port] ?? port })]?.includes(NOT_OUR_ADDRESS),
+    )
+  const foreign = hosts.find(isForeign)
+  const fault = { reason: 'AddressNotUsable', message: `${foreign} ${NOT_OUR_ADDRESS}; choose one that is` }
+  return foreign ? { ...boundTo(hosts.filter((host) => !isForeign(host))), hosts, fault } : boundTo(hosts)
 }
 
 /**
@@ -88,7 +126,7 @@ function allocate(gateways: readonly Gateway[], cidr: string): Map<Gateway, stri
     taken.add(address)
     given.set(gateway, address)
   }
-  const wanting = gateways.filter((gateway) => requestedBy(gateway).length === 0)
+  const wanting = gateways.filter(wantsAny)
   for (const gateway of wanting) for (const { value } of gateway.status?.addresses ?? []) give(gateway, value)
   for (const gateway of wanting) {
     const start = createHash('sha256').update(nameOf(gateway)).digest().readUInt32BE()

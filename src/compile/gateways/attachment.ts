@@ -1,42 +1,39 @@
 // Which listeners a route attaches to, and what its status says of each parent.
 import { GATEWAY_GROUP } from '../../resources/common.js'
-import type { LabelSelector } from '../../resources/gateway.js'
 import type { HttpRoute, ParentRef } from '../../resources/httproute.js'
-import { nameOf } from '../../resources/kinds.js'
+import { identityOf } from '../../resources/kinds.js'
 import type { Catalog } from '../catalog.js'
-import type { CompiledGateway, CompiledListener } from './gateways.js'
+import type { Parent } from './gateways.js'
+import type { CompiledListener } from './listeners.js'
+import { admits } from './namespaces.js'
 import { hostnamesIntersect } from '../../routing/host-map.js'
 import type { CompiledRules } from '../routes/rules.js'
 import { condition, type Fault, type StatusCondition } from '../status.js'
 
-/** The `namespace/name` of the Gateway that a parentRef names, if it names one. */
-export function gatewayNameOf({ group, kind, namespace, name }: ParentRef, routeNamespace: string): string | undefined {
-  return group === GATEWAY_GROUP && kind === 'Gateway' ? `${namespace ?? routeNamespace}/${name}` : undefined
+/** The Gateway or ListenerSet that a parentRef names, as `Gateway namespace/name`. Empty if it names another kind. */
+export function parentIdOf({ group, kind, namespace, name }: ParentRef, routeNamespace: string): string {
+  const ours = group === GATEWAY_GROUP && (kind === 'Gateway' || kind === 'ListenerSet')
+  return ours ? `${kind} ${namespace ?? routeNamespace}/${name}` : ''
 }
 
-export function attach(
-  route: HttpRoute,
-  ref: ParentRef,
-  gateway: CompiledGateway,
-  catalog: Catalog,
-): CompiledListener[] | Fault {
-  const name = nameOf(gateway.resource)
+export function attach(route: HttpRoute, ref: ParentRef, parent: Parent, catalog: Catalog): CompiledListener[] | Fault {
+  const name = identityOf(parent.resource)
+  if (parent.listeners.length === 0)
+    return { reason: 'NoMatchingParent', message: `${name} is not accepted; mend it first` }
   const { namespace } = route.metadata
-  const named = gateway.listeners.filter(
+  const named = parent.listeners.filter(
     ({ spec }) => (ref.sectionName ?? spec.name) === spec.name && (ref.port ?? spec.port) === spec.port,
   )
   if (named.length === 0) {
-    const listeners = gateway.listeners.map(({ spec }) => `${spec.name} (${spec.port})`).join(', ')
-    return { reason: 'NoMatchingParent', message: `Gateway ${name} has no such listener; name one of ${listeners}` }
+    const listeners = parent.listeners.map(({ spec }) => `${spec.name} (${spec.port})`).join(', ')
+    return { reason: 'NoMatchingParent', message: `${name} has no such listener; name one of ${listeners}` }
   }
-  const allowing = named.filter(({ takesHttpRoutes, spec }) => {
-    const { from, selector } = spec.allowedRoutes.namespaces
-    if (!takesHttpRoutes) return false
-    if (from === 'Selector') return selector !== undefined && selects(selector, labelsOf(namespace, catalog))
-    return from === 'All' || namespace === gateway.resource.metadata.namespace
-  })
+  const own = parent.resource.metadata.namespace
+  const allowing = named.filter(
+    ({ takesHttpRoutes, spec }) => takesHttpRoutes && admits(spec.allowedRoutes.namespaces, own, namespace, catalog),
+  )
   if (allowing.length === 0) {
-    const message = `no such listener of Gateway ${name} takes HTTPRoutes from ${namespace}; widen its allowedRoutes`
+    const message = `no such listener of ${name} takes HTTPRoutes from ${namespace}; widen its allowedRoutes`
     return { reason: 'NotAllowedByListeners', message }
   }
   const { hostnames = [] } = route.spec
@@ -47,7 +44,7 @@ export function attach(
   const offered = allowing.map(({ spec }) => spec.hostname).join(', ')
   return {
     reason: 'NoMatchingListenerHostname',
-    message: `Gateway ${name} serves ${offered}; add a hostname that fits`,
+    message: `${name} serves ${offered}; add a hostname that fits`,
   }
 }
 
@@ -61,23 +58,4 @@ export function parentConditions(
   if (!dropped || rejected) return conditions
   const message = unsupported.map((fault) => fault.message).join('. ')
   return [...conditions, { type: 'PartiallyInvalid', status: 'True', reason: 'UnsupportedValue', message }]
-}
-
-/** An API server gives every namespace a label with its name. */
-function labelsOf(namespace: string, catalog: Catalog): Map<string, string> {
-  const labels = new Map(Object.entries(catalog.get('Namespace', namespace)?.metadata.labels ?? {}))
-  return labels.set('kubernetes.io/metadata.name', namespace)
-}
-
-function selects({ matchLabels = {}, matchExpressions = [] }: LabelSelector, labels: Map<string, string>): boolean {
-  return (
-    Object.entries(matchLabels).every(([key, value]) => labels.get(key) === value) &&
-    matchExpressions.every(({ key, operator, values = [] }) => {
-      // To Kubernetes these make the selector invalid.
-      if ((operator === 'In' || operator === 'NotIn') !== values.length > 0) return false
-      const listed = values.some((value) => value === labels.get(key))
-      if (operator === 'In' || operator === 'NotIn') return listed === (operator === 'In')
-      return operator === (labels.has(key) ? 'Exists' : 'DoesNotExist')
-    })
-  )
 }

@@ -1,35 +1,96 @@
+// The keys and authorities that a Gateway or a ListenerSet refers to.
+import { X509Certificate } from 'node:crypto'
 import { createSecureContext } from 'node:tls'
-import type { GatewayListener } from '../../resources/gateway.js'
+import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
+import type { Gateway, GatewayListener } from '../../resources/gateway.js'
 import type { ResourceOf } from '../../resources/kinds.js'
-import type { Catalog } from '../catalog.js'
+import type { Catalog, Referrer } from '../catalog.js'
 import { type Fault, isFault } from '../status.js'
-import type { KeyPair } from '../../http/tls/certificates.js'
 
-const invalid = (message: string): Fault => ({ reason: 'InvalidCertificateRef', message })
-
-/** Checking a key takes milliseconds, so it is done once for each version of a Secret. */
-const keyPairs = new WeakMap<ResourceOf<'Secret'>, KeyPair | Fault>()
-
-export function resolveCertificates(listener: GatewayListener, from: string, catalog: Catalog): KeyPair[] | Fault {
-  const refs = listener.tls?.certificateRefs ?? []
-  if (refs.length === 0) return invalid('an HTTPS listener needs a certificate; add tls.certificateRefs')
-  const pairs: KeyPair[] = []
-  for (const { group, kind, name, namespace = from } of refs) {
-    if (group !== '' || kind !== 'Secret')
-      return invalid(`${name} is not a core Secret; refer to a kubernetes.io/tls Secret`)
-    const forbidden = catalog.forbids({ kind: 'Gateway', namespace: from }, { kind, namespace, name })
-    if (forbidden) return forbidden
-    const secret = catalog.get('Secret', `${namespace}/${name}`)
-    if (!secret) return invalid(`there is no TLS Secret ${namespace}/${name}; add it`)
-    const pair = keyPairs.get(secret) ?? readKeyPair(secret)
-    keyPairs.set(secret, pair)
-    if (isFault(pair)) return pair
-    pairs.push(pair)
-  }
-  return pairs
+interface Reference {
+  readonly group: string
+  readonly kind: string
+  readonly name: string
+  readonly namespace?: string | undefined
 }
 
-function readKeyPair({ metadata, data, stringData }: ResourceOf<'Secret'>): KeyPair | Fault {
+/** Checking a key takes milliseconds, so it is done once for each version of a Secret. */
+const keyPairs = new WeakMap<ResourceOf<'Secret'>, KeyPair | string>()
+
+/** A Secret that is not there yet, as one that cert-manager will issue. */
+export const NO_SECRET = 'there is no TLS Secret'
+
+export function resolveCertificates(listener: GatewayListener, from: Referrer, catalog: Catalog): KeyPair[] | Fault {
+  const reason = 'InvalidCertificateRef'
+  const pairs = listener.tls?.certificateRefs?.map((ref) => resolveKeyPair(ref, from, catalog, reason)) ?? []
+  if (pairs.length === 0) return { reason, message: 'an HTTPS listener needs a certificate; add tls.certificateRefs' }
+  return pairs.find(isFault) ?? pairs.flatMap((pair) => (isFault(pair) ? [] : pair))
+}
+
+/** What the Gateway shows to a backend that asks. */
+export function resolveClientCertificate({ metadata, spec }: Gateway, catalog: Catalog): KeyPair | Fault | undefined {
+  const ref = spec.tls?.backend?.clientCertificateRef
+  const from = { kind: 'Gateway', namespace: metadata.namespace } as const
+  return ref && resolveKeyPair(ref, from, catalog, 'InvalidClientCertificateRef')
+}
+
+export interface ResolvedValidation {
+  /** Absent if no authority is valid. */
+  readonly validation: ClientValidation | undefined
+  readonly unresolved: Fault | undefined
+}
+
+/** Undefined for a port that asks clients for no certificate. */
+export function resolveValidation(gateway: Gateway, port: number, catalog: Catalog): ResolvedValidation | undefined {
+  const frontend = gateway.spec.tls?.frontend
+  const wanted = (frontend?.perPort?.find((entry) => entry.port === port)?.tls ?? frontend?.default)?.validation
+  if (!wanted) return undefined
+  const from = { kind: 'Gateway', namespace: gateway.metadata.namespace } as const
+  const bundles = wanted.caCertificateRefs.map((ref) => resolveBundle(ref, from, catalog, 'InvalidCACertificateKind'))
+  const authorities = bundles.flatMap((bundle) => (isFault(bundle) ? [] : bundle.pem)).join('\n')
+  const validation = authorities === '' ? undefined : { authorities, required: wanted.mode === 'AllowValidOnly' }
+  return { validation, unresolved: bundles.find(isFault) }
+}
+
+/** `wrongKind` is the specification's reason for that fault, which differs by who refers. */
+export function resolveBundle(
+  ref: Reference,
+  from: Referrer,
+  catalog: Catalog,
+  wrongKind: string,
+): { pem: string } | Fault {
+  const { group, kind, name, namespace = from.namespace } = ref
+  if (group !== '' || kind !== 'ConfigMap') {
+    return { reason: wrongKind, message: `a ${kind} cannot hold a CA certificate here; refer to a ConfigMap` }
+  }
+  const forbidden = catalog.forbids(from, { kind, namespace, name })
+  if (forbidden) return forbidden
+  const pem = catalog.get('ConfigMap', `${namespace}/${name}`)?.data?.['ca.crt'] ?? ''
+  try {
+    new X509Certificate(pem)
+    return { pem }
+  } catch {
+    const message = `there is no ConfigMap ${namespace}/${name} with a PEM certificate in ca.crt; add it`
+    return { reason: 'InvalidCACertificateRef', message }
+  }
+}
+
+function resolveKeyPair(ref: Reference, from: Referrer, catalog: Catalog, reason: string): KeyPair | Fault {
+  const { group, kind, name, namespace = from.namespace } = ref
+  if (group !== '' || kind !== 'Secret') {
+    return { reason, message: `${name} is not a core Secret; refer to a kubernetes.io/tls Secret` }
+  }
+  const forbidden = catalog.forbids(from, { kind, namespace, name })
+  if (forbidden) return forbidden
+  const secret = catalog.get('Secret', `${namespace}/${name}`)
+  if (!secret) return { reason, message: `${NO_SECRET} ${namespace}/${name}; add it` }
+  const pair = keyPairs.get(secret) ?? readKeyPair(secret)
+  keyPairs.set(secret, pair)
+  return typeof pair === 'string' ? { reason, message: pair } : pair
+}
+
+/** Or what is wrong with it. */
+function readKeyPair({ metadata, data, stringData }: ResourceOf<'Secret'>): KeyPair | string {
   const read = (key: 'tls.crt' | 'tls.key'): string =>
     stringData?.[key] ?? Buffer.from(data?.[key] ?? '', 'base64').toString()
   const pair = { cert: read('tls.crt'), key: read('tls.key') }
@@ -39,9 +100,9 @@ function readKeyPair({ metadata, data, stringData }: ResourceOf<'Secret'>): KeyP
     return pair
   } catch (error) {
     const cause = error instanceof Error ? error.message : String(error)
-    return invalid(
+    return (
       `Secret ${metadata.namespace}/${metadata.name} has no usable key pair (${cause}); ` +
-        'put a PEM certificate in tls.crt and its key in tls.key',
+      'put a PEM certificate in tls.crt and its key in tls.key'
     )
   }
 }

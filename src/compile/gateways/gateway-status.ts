@@ -1,46 +1,103 @@
 import { GATEWAY_GROUP } from '../../resources/common.js'
-import type { CompiledGateway, CompiledListener } from './gateways.js'
-import { condition, type ListenerStatus, type Status, type StatusCondition } from '../status.js'
+import type { Resource } from '../../resources/kinds.js'
+import { hostnamesIntersect } from '../../routing/host-map.js'
+import { condition, type Fault, isFault, type ListenerStatus, type Status, type StatusCondition } from '../status.js'
+import type { CompiledGateway, Parent } from './gateways.js'
+import type { CompiledListener } from './listeners.js'
 
-export function gatewayStatus(
+const INSECURE: StatusCondition = {
+  type: 'InsecureFrontendValidationMode',
+  status: 'True',
+  reason: 'ConfigurationChanged',
+  message: 'Clients without a valid certificate are served',
+}
+
+/** Of the Gateway, and of each of its ListenerSets. */
+export function gatewayStatuses(
   gateway: CompiledGateway,
   attachedRoutes: (listener: CompiledListener) => number,
-): Status {
-  const { listeners, placement } = gateway
-  const invalid = listeners.filter(({ rejected }) => rejected)
-  const listenersNotValid = {
-    reason: 'ListenersNotValid',
-    message: invalid.map(({ spec, rejected }) => `Listener ${spec.name}: ${rejected?.message}`).join('. '),
-  }
-  const rejected = gateway.rejected ?? (invalid.length === listeners.length ? listenersNotValid : undefined)
-  const accepted: StatusCondition =
-    !rejected && invalid.length > 0
-      ? { type: 'Accepted', status: 'True', ...listenersNotValid }
-      : condition('Accepted', rejected)
-  const idle = listeners.every((listener) => listener.idle) ? listeners[0]?.idle : undefined
-  const notProgrammed = rejected ?? placement.fault ?? idle
-  const reason = notProgrammed?.reason === 'AddressNotAssigned' ? notProgrammed.reason : 'Invalid'
-  return {
+): [Resource, Status][] {
+  const { resource, placement, clientCertificate, allListeners } = gateway
+  const listenersOf = ({ listeners }: Parent): ListenerStatus[] =>
+    listeners.map((listener) => listenerStatus(listener, attachedRoutes(listener), allListeners))
+
+  const sets = gateway.sets.map((set) => {
+    const accepted = acceptance(set, ({ rejected, idle, unresolved }) => rejected ?? (idle && unresolved))
+    const notProgrammed = accepted.status === 'False' ? accepted : idleness(set)
+    const status = {
+      kind: 'ListenerSet',
+      conditions: [accepted, condition('Programmed', notProgrammed)],
+      listeners: listenersOf(set),
+    } as const
+    return { set, status, attached: accepted.status === 'True' }
+  })
+
+  const accepted = acceptance(gateway, ({ rejected }) => rejected)
+  const refused = accepted.status === 'False'
+  const notProgrammed = refused ? { ...accepted, reason: 'Invalid' } : (placement.fault ?? idleness(gateway))
+  const conditions = [accepted, condition('Programmed', notProgrammed)]
+  if (clientCertificate)
+    conditions.push(condition('ResolvedRefs', isFault(clientCertificate) ? clientCertificate : undefined))
+  const frontend = resource.spec.tls?.frontend
+  const settings = [frontend?.default, ...(frontend?.perPort?.map(({ tls }) => tls) ?? [])]
+  if (settings.some((tls) => tls?.validation?.mode === 'AllowInsecureFallback')) conditions.push(INSECURE)
+  const status: Status = {
     kind: 'Gateway',
-    conditions: [accepted, condition('Programmed', notProgrammed && { ...notProgrammed, reason })],
-    addresses: rejected ? [] : placement.published,
-    listeners: listeners.map((listener) => listenerStatus(listener, attachedRoutes(listener))),
+    conditions,
+    addresses: refused ? [] : placement.published,
+    listeners: listenersOf(gateway),
+    attachedListenerSets: sets.filter(({ attached }) => attached).length,
+  }
+  return [[resource, status], ...sets.map(({ set, status }): [Resource, Status] => [set.resource, status])]
+}
+
+function acceptance(
+  { rejected, listeners }: Parent,
+  faultOf: (listener: CompiledListener) => Fault | undefined,
+): StatusCondition {
+  const invalid = listeners.filter(faultOf)
+  if (rejected || invalid.length === 0) return condition('Accepted', rejected)
+  const message = invalid.map((listener) => `Listener ${listener.spec.name}: ${faultOf(listener)?.message}`).join('. ')
+  return {
+    type: 'Accepted',
+    status: invalid.length < listeners.length ? 'True' : 'False',
+    reason: 'ListenersNotValid',
+    message,
   }
 }
 
-function listenerStatus(listener: CompiledListener, attachedRoutes: number): ListenerStatus {
-  const { spec, rejected, conflict, unresolved, idle } = listener
-  return {
-    name: spec.name,
-    supportedKinds: listener.takesHttpRoutes ? [{ group: GATEWAY_GROUP, kind: 'HTTPRoute' }] : [],
-    attachedRoutes,
-    conditions: [
-      condition('Accepted', rejected),
-      condition('Programmed', idle && { ...idle, reason: 'Invalid' }),
-      condition('ResolvedRefs', unresolved),
-      conflict
-        ? { type: 'Conflicted', status: 'True', ...conflict }
-        : { type: 'Conflicted', status: 'False', reason: 'NoConflicts', message: 'No conflicts' },
-    ],
+/** Why none of its listeners listens. */
+function idleness({ listeners }: Parent): Fault | undefined {
+  const idle = listeners.every((listener) => listener.idle) ? listeners[0]?.idle : undefined
+  return idle && { ...idle, reason: 'Invalid' }
+}
+
+function listenerStatus(
+  listener: CompiledListener,
+  attachedRoutes: number,
+  all: readonly CompiledListener[],
+): ListenerStatus {
+  const { owner, spec, rejected, conflict, unresolved, idle } = listener
+  const notProgrammed = owner.kind === 'ListenerSet' && conflict ? conflict : idle && { ...idle, reason: 'Invalid' }
+  const conditions: StatusCondition[] = [
+    condition('Accepted', rejected),
+    condition('Programmed', notProgrammed),
+    condition('ResolvedRefs', unresolved),
+    conflict
+      ? { type: 'Conflicted', status: 'True', ...conflict }
+      : { type: 'Conflicted', status: 'False', reason: 'NoConflicts', message: 'No conflicts' },
+  ]
+  if (all.some((other) => overlap(listener, other))) {
+    const message =
+      "Another listener on this port covers some of the same hosts. A connection to one gets 421 for the other's"
+    conditions.push({ type: 'OverlappingTLSConfig', status: 'True', reason: 'OverlappingHostnames', message })
   }
+  const supportedKinds = listener.takesHttpRoutes ? [{ group: GATEWAY_GROUP, kind: 'HTTPRoute' }] : []
+  return { name: spec.name, supportedKinds, attachedRoutes, conditions }
+}
+
+function overlap(one: CompiledListener, other: CompiledListener): boolean {
+  const bothServeTls = [one, other].every(({ spec, holdsHost }) => spec.protocol === 'HTTPS' && holdsHost)
+  const samePort = one !== other && one.spec.port === other.spec.port
+  return samePort && bothServeTls && hostnamesIntersect(one.spec.hostname, other.spec.hostname)
 }

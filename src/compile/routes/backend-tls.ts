@@ -1,7 +1,7 @@
-import { X509Certificate } from 'node:crypto'
 import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
 import { nameOf } from '../../resources/kinds.js'
 import { byAge, type Catalog } from '../catalog.js'
+import { resolveBundle } from '../gateways/certificates.js'
 import { type Fault, isFault, type Warning } from '../status.js'
 import type { BackendTls } from '../../http/tls/backend-options.js'
 
@@ -80,7 +80,8 @@ function compilePolicy(resource: BackendTlsPolicy, catalog: Catalog): CompiledTl
     const rejected = { reason: 'Invalid', message: `${wellKnownCACertificates} is not known; write System` }
     return { resource, tls: rejected, rejected, unresolved: undefined }
   }
-  const bundles = caCertificateRefs.map((ref) => readBundle(ref, resource.metadata.namespace, catalog))
+  const from = { kind: resource.kind, namespace: resource.metadata.namespace }
+  const bundles = caCertificateRefs.map((ref) => resolveBundle(ref, from, catalog, 'InvalidKind'))
   const unresolved = bundles.find(isFault)
   if (unresolved) {
     const rejected = bundles.every(isFault) ? { ...unresolved, reason: 'NoValidCACertificate' } : undefined
@@ -92,25 +93,4 @@ function compilePolicy(resource: BackendTlsPolicy, catalog: Catalog): CompiledTl
     subjectAltNames: subjectAltNames.map(({ type, hostname, uri }) => ({ type, value: hostname ?? uri ?? '' })),
   }
   return { resource, tls, rejected: undefined, unresolved: undefined }
-}
-
-function readBundle(
-  ref: { group: string; kind: string; name: string },
-  namespace: string,
-  catalog: Catalog,
-): { pem: string } | Fault {
-  if (ref.group !== '' || ref.kind !== 'ConfigMap') {
-    return { reason: 'InvalidKind', message: `a ${ref.kind} cannot hold a CA certificate here; refer to a ConfigMap` }
-  }
-  const name = `${namespace}/${ref.name}`
-  const pem = catalog.get('ConfigMap', name)?.data?.['ca.crt'] ?? ''
-  try {
-    new X509Certificate(pem)
-    return { pem }
-  } catch {
-    return {
-      reason: 'InvalidCACertificateRef',
-      message: `there is no ConfigMap ${name} with a PEM certificate in ca.crt; add it`,
-    }
-  }
 }

@@ -1,16 +1,14 @@
 import type { BackendReference } from '../../resources/filters.js'
-import type { ResourceOf } from '../../resources/kinds.js'
 import type { BackendTlsPolicies } from './backend-tls.js'
-import type { Catalog } from '../catalog.js'
+import type { Catalog, Referrer } from '../catalog.js'
 import type { BackendOverride, CompileOptions } from '../options.js'
 import { type Fault, isFault } from '../status.js'
-import { type Address, formatAddress } from '../../routing/address.js'
+import { endpointsOf, ofOneFamily, type ServicePort } from './endpoints.js'
+import type { Address } from '../../routing/address.js'
 import type { Backend } from '../../routing/rule.js'
 
 /** A fault is the route's. An invalid backend is one whose BackendTLSPolicy is at fault. */
-export type ResolveBackend = (ref: BackendReference, routeNamespace: string) => Backend | Fault
-
-type ServicePort = ResourceOf<'Service'>['spec']['ports'][number]
+export type ResolveBackend = (ref: BackendReference, from: Referrer) => Backend | Fault
 
 const HTTP2_PROTOCOLS = ['kubernetes.io/h2c', 'h2c', 'http2', 'grpc']
 const TLS_PROTOCOLS = ['kubernetes.io/wss', 'https']
@@ -60,17 +58,18 @@ export function createBackendResolver(
       return notFound(`Service ${key} has no TCP port ${port}; write one of its ports`)
     }
     const slices = catalog.slicesOf(key)
-    if (slices.length > 0 || inCluster) return readyAddresses(slices, port, servicePort)
+    if (slices.length > 0 || inCluster)
+      return endpointsOf(ofOneFamily(slices, spec?.ipFamilies, inCluster), port, servicePort)
     return [{ host: options.inPod ? `${name}.${namespace}.svc` : name, port }]
   }
 
-  return (ref, routeNamespace) => {
-    const { group, kind, name, namespace = routeNamespace, port = 0 } = ref
+  return (ref, from) => {
+    const { group, kind, name, namespace = from.namespace, port = 0 } = ref
     if (group !== '' || kind !== 'Service') {
       const message = `a backendRef of kind ${kind}${group && ` in ${group}`} is not supported; refer to a Service`
       return { reason: 'InvalidKind', message }
     }
-    const forbidden = catalog.forbids({ kind: 'HTTPRoute', namespace: routeNamespace }, { kind, namespace, name })
+    const forbidden = catalog.forbids(from, { kind, namespace, name })
     if (forbidden) return forbidden
     const key = `${namespace}/${name}:${port}`
     const backend = resolved.get(key) ?? resolve(namespace, name, port)
@@ -94,27 +93,4 @@ export function findOverride(
 
 function addressOf({ protocol, hostname, port }: URL): Address {
   return { host: hostname.replace(/^\[|\]$/g, ''), port: Number(port) || (protocol === 'https:' ? 443 : 80) }
-}
-
-function readyAddresses(
-  slices: readonly ResourceOf<'EndpointSlice'>[],
-  port: number,
-  servicePort?: ServicePort,
-): Address[] {
-  const addresses = new Map<string, Address>()
-  for (const { ports, endpoints } of slices) {
-    // A slice's port has the name of the Service's. With no Service to say, it is the same number or the only one.
-    const target = servicePort
-      ? ports.find(({ name }) => name === servicePort.name)
-      : (ports.find((candidate) => candidate.port === port) ?? (ports.length === 1 ? ports[0] : undefined))
-    for (const {
-      addresses: [host],
-      conditions,
-    } of endpoints) {
-      if (target?.port === undefined || host === undefined || !conditions.ready) continue
-      const address = { host, port: target.port }
-      addresses.set(formatAddress(address), address)
-    }
-  }
-  return [...addresses.values()]
 }

@@ -4,6 +4,7 @@ import { quote } from '../../text/quote.js'
 import { CORSWAY_GROUP } from '../../resources/common.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
 import type { HeaderModifier, RouteFilter } from '../../resources/filters.js'
+import { compileAuth } from './auth.js'
 import type { ResolveBackend } from './backends.js'
 import type { Catalog } from '../catalog.js'
 import { areValidFields } from '../../http/fields.js'
@@ -48,6 +49,7 @@ export function compileFilters(
 ): CompiledFilters {
   const filters: Filter[] = []
   const policies: CorsPolicy[] = []
+  const from = { kind: 'HTTPRoute', namespace } as const
   let broken: string | undefined
 
   list.forEach((filter, i) => {
@@ -81,11 +83,16 @@ export function compileFilters(
     else if (filter.urlRewrite) filters.push({ type: 'URLRewrite', rewrite: filter.urlRewrite })
     else if (filter.requestMirror) {
       const { backendRef, percent = 100, fraction } = filter.requestMirror
-      const backend = context.resolveBackend(backendRef, namespace)
+      const backend = context.resolveBackend(backendRef, from)
       const share = fraction ? fraction.numerator / fraction.denominator : percent / 100
       // The specification drops a mirror that does not resolve, and serves the request.
       if (isFault(backend)) report('unresolved', ['filters', i, 'requestMirror', 'backendRef'], backend)
       else if (backend.kind === 'reachable') filters.push({ type: 'RequestMirror', backend, share })
+    } else if (filter.externalAuth) {
+      const auth = compileAuth(filter.externalAuth, from, context.resolveBackend)
+      if (isFault(auth))
+        fail(auth.reason === 'UnsupportedValue' ? 'unsupported' : 'unresolved', auth.reason, auth.message)
+      else filters.push({ type: 'ExternalAuth', ...auth })
     } else if (filter.extensionRef?.group === CORSWAY_GROUP && filter.extensionRef.kind === 'CORSPolicy') {
       const name = `${namespace}/${filter.extensionRef.name}`
       const policy = context.catalog.get('CORSPolicy', name)

@@ -1,12 +1,13 @@
 // A route, compiled against everything that is not a route.
 import type { HttpRoute } from '../../resources/httproute.js'
-import { nameOf, type Resource } from '../../resources/kinds.js'
-import { attach, gatewayNameOf, parentConditions } from '../gateways/attachment.js'
+import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
+import { attach, parentConditions, parentIdOf } from '../gateways/attachment.js'
 import { type BackendTlsPolicies, compileBackendTls } from './backend-tls.js'
 import { createBackendResolver } from './backends.js'
 import { Catalog } from '../catalog.js'
 import type { FilterContext } from './filters.js'
-import { type CompiledGateway, compileGateways, type CompiledListener } from '../gateways/gateways.js'
+import { type CompiledGateway, compileGateways, type Parent } from '../gateways/gateways.js'
+import type { CompiledListener } from '../gateways/listeners.js'
 import type { CompileOptions } from '../options.js'
 import { type CompiledRules, compileRules } from './rules.js'
 import { isFault, type ParentStatus, type Status, type Warning } from '../status.js'
@@ -17,6 +18,8 @@ export interface Surroundings {
   readonly options: CompileOptions
   readonly catalog: Catalog
   readonly gateways: ReadonlyMap<string, CompiledGateway>
+  /** The Gateways and their ListenerSets, by identity. */
+  readonly parents: ReadonlyMap<string, Parent>
   /** There is no Gateway among the files, so one listener takes every route. */
   readonly standIn: boolean
   readonly tlsPolicies: BackendTlsPolicies
@@ -34,28 +37,31 @@ export interface CompiledRoute extends Pick<CompiledRules, 'rules' | 'candidates
 export function compileSurroundings(resources: readonly Resource[], options: CompileOptions): Surroundings {
   const catalog = new Catalog(resources)
   const warnings: Warning[] = []
-  const gateways = compileGateways(catalog, options, warnings)
   const tlsPolicies = compileBackendTls(catalog, warnings)
+  const resolveBackend = createBackendResolver(catalog, tlsPolicies, options)
+  const gateways = compileGateways(catalog, options, resolveBackend, warnings)
+  const parents = gateways.flatMap((gateway): Parent[] => [gateway, ...gateway.sets])
   return {
     resources,
     options,
     catalog,
     gateways: new Map(gateways.map((gateway) => [nameOf(gateway.resource), gateway])),
+    parents: new Map(parents.map((parent) => [identityOf(parent.resource), parent])),
     standIn: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
     tlsPolicies,
-    resolveBackend: createBackendResolver(catalog, tlsPolicies, options),
+    resolveBackend,
     warnings,
     routes: new WeakMap(),
   }
 }
 
 export function compileRoute(resource: HttpRoute, surroundings: Surroundings, context: FilterContext): CompiledRoute {
-  const { catalog, gateways, options, standIn } = surroundings
+  const { catalog, options, standIn } = surroundings
   const { parentRefs = [] } = resource.spec
   // In a cluster, a route with no parent of ours is another controller's business, and costs us nothing.
   if (
     options.source === 'cluster' &&
-    !parentRefs.some((ref) => gateways.has(gatewayNameOf(ref, resource.metadata.namespace) ?? ''))
+    !parentRefs.some((ref) => surroundings.parents.has(parentIdOf(ref, resource.metadata.namespace)))
   ) {
     return {
       resource,
@@ -78,14 +84,14 @@ export function compileRoute(resource: HttpRoute, surroundings: Surroundings, co
     warn([], 'the route has no parent, so it is not served; add parentRefs')
 
   parentRefs.forEach((ref, i) => {
-    const name = gatewayNameOf(ref, resource.metadata.namespace)
-    const gateway = gateways.get(name ?? '')
-    if (!gateway) {
-      if (!expectsParents || catalog.get('Gateway', name ?? '')) return
-      const fault = name ? `there is no Gateway ${name} among the files` : `a ${ref.kind} parent is not supported`
+    const id = parentIdOf(ref, resource.metadata.namespace)
+    const parent = surroundings.parents.get(id)
+    if (!parent) {
+      if (!expectsParents || catalog.has(id)) return
+      const fault = id ? `there is no ${id} among the files` : `a ${ref.kind} parent is not supported`
       return warn(['parentRefs', i], `${fault}; name a Gateway that is there`)
     }
-    const attached = attach(resource, ref, gateway, catalog)
+    const attached = attach(resource, ref, parent, catalog)
     if (isFault(attached)) warn(['parentRefs', i], attached.message)
     else for (const listener of attached) listeners.add(listener)
     parents.push({ ref, conditions: parentConditions(compiled, isFault(attached) ? attached : undefined) })

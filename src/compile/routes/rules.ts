@@ -110,7 +110,7 @@ function compileDestinations(
   let sum = 0
   const [first = destination(1, NO_BACKEND, NO_FILTERS), ...others] = backendRefs.flatMap((ref, i) => {
     const reportHere: ReportFault = (effect, path, fault) => report(effect, ['backendRefs', i, ...path], fault)
-    const backend = context.resolveBackend(ref, namespace)
+    const backend = context.resolveBackend(ref, { kind: 'HTTPRoute', namespace })
     if (isFault(backend)) reportHere('unresolved', [], backend)
     const own = ref.filters ? compileFilters(ref.filters, namespace, context, reportHere) : NO_FILTERS
     sum += ref.weight

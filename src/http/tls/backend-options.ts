@@ -1,5 +1,6 @@
 import { isIP } from 'node:net'
 import { checkServerIdentity, type ConnectionOptions, type PeerCertificate } from 'node:tls'
+import type { KeyPair } from './certificates.js'
 import { trustIn } from './trust.js'
 
 export interface BackendTls {
@@ -10,7 +11,7 @@ export interface BackendTls {
   readonly subjectAltNames: readonly { readonly type: 'Hostname' | 'URI'; readonly value: string }[]
 }
 
-export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls): ConnectionOptions {
+export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls, own: KeyPair | undefined): ConnectionOptions {
   const hasName = (certificate: PeerCertificate, { type, value }: BackendTls['subjectAltNames'][number]): boolean => {
     // Node quotes an entry that has a comma in it, so the text between two separators is one whole entry.
     const entries = certificate.subjectaltname?.split(', ') ?? []
@@ -19,7 +20,7 @@ export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls): Conne
     return entries.some((entry) => entry.startsWith('DNS:')) && !checkServerIdentity(value, certificate)
   }
   return {
-    secureContext: trustIn(ca),
+    secureContext: trustIn(ca, own),
     rejectUnauthorized: true,
     ...(isIP(hostname) === 0 && { servername: hostname }),
     checkServerIdentity(_host, certificate) {

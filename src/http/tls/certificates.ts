@@ -6,6 +6,14 @@ export interface KeyPair {
   readonly key: string
 }
 
+/** How a client's certificate is checked. */
+export interface ClientValidation {
+  /** PEM. */
+  readonly authorities: string
+  /** If not, one is asked for, and a client without a valid one is served all the same. */
+  readonly required: boolean
+}
+
 const parsed = new WeakMap<KeyPair, X509Certificate>()
 
 export function certificateOf(pair: KeyPair): X509Certificate {

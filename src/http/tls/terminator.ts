@@ -1,8 +1,8 @@
-import { hkdfSync } from 'node:crypto'
+import { hash, hkdfSync } from 'node:crypto'
 import type { Socket } from 'node:net'
 import { createServer, type Server, type TLSSocket } from 'node:tls'
 import { HEAD_TIMEOUT } from '../limits.js'
-import { certificateOf, certificatesFor, type KeyPair } from './certificates.js'
+import { certificateOf, certificatesFor, type ClientValidation, type KeyPair } from './certificates.js'
 
 /** A closed set, since it labels a metric. */
 export type HandshakeCause =
@@ -13,6 +13,7 @@ export type HandshakeCause =
   | 'cipher'
   | 'alpn'
   | 'certificate-refused'
+  | 'client-certificate'
   | 'timeout'
   | 'closed'
   | 'other'
@@ -27,11 +28,12 @@ export interface HandshakeFailure {
 /** The certificates that may serve a name. */
 export interface TlsIdentity {
   readonly certificates: readonly KeyPair[]
+  readonly clientValidation: ClientValidation | undefined
 }
 
 export interface HandshakeEvents {
   onSecure(socket: TLSSocket): void
-  onFailure(cause: HandshakeCause, detail: string): void
+  onFailure(this: void, cause: HandshakeCause, detail: string): void
 }
 
 const CAUSES: readonly (readonly [RegExp, HandshakeCause])[] = [
@@ -39,6 +41,7 @@ const CAUSES: readonly (readonly [RegExp, HandshakeCause])[] = [
   [/UNSUPPORTED_PROTOCOL|VERSION/, 'version'],
   [/NO_SHARED|NO_SUITABLE/, 'cipher'],
   [/NO_APPLICATION_PROTOCOL/, 'alpn'],
+  [/PEER_DID_NOT_RETURN_A_CERTIFICATE/, 'client-certificate'],
   [/ALERT.*(CERTIFICATE|UNKNOWN_CA)/, 'certificate-refused'],
   [/^(ECONNRESET|EPIPE)$|EOF/, 'closed'],
 ]
@@ -70,27 +73,32 @@ export class TlsTerminator {
     tcp.once('close', () => this.#pending.get(ends) === events && this.#pending.delete(ends))
     // Or a client that leaves in mid-handshake would be waited for.
     tcp.allowHalfOpen = false
-    this.#serverFor(certificatesFor(identity.certificates, servername)).emit('connection', tcp)
+    this.#serverFor(certificatesFor(identity.certificates, servername), identity.clientValidation).emit(
+      'connection',
+      tcp,
+    )
   }
 
-  #serverFor(pairs: readonly KeyPair[]): Server {
-    const key = pairs.map((pair) => certificateOf(pair).fingerprint256).join()
+  #serverFor(pairs: readonly KeyPair[], validation: ClientValidation | undefined): Server {
+    const fingerprints = pairs.map((pair) => certificateOf(pair).fingerprint256)
+    const key = hash('sha256', JSON.stringify([fingerprints, validation]))
     // Only an identity that has a certificate is served.
     const first = pairs[0] as KeyPair
     const choices = this.#servers.get(first) ?? new Map<string, Server>()
-    const server = choices.get(key) ?? this.#create(pairs, key)
+    const server = choices.get(key) ?? this.#create(pairs, validation, key)
     this.#servers.set(first, choices.set(key, server))
     return server
   }
 
-  #create(pairs: readonly KeyPair[], key: string): Server {
+  #create(pairs: readonly KeyPair[], validation: ClientValidation | undefined, key: string): Server {
     const server = createServer({
       cert: pairs.map(({ cert }) => cert),
       key: pairs.map(({ key }) => key),
+      ...(validation && { ca: validation.authorities, requestCert: true, rejectUnauthorized: validation.required }),
       ALPNProtocols: ['h2', 'http/1.1'],
       handshakeTimeout: HEAD_TIMEOUT,
       sessionIdContext: 'corsway',
-      // A session resumes only with the certificates that it began with.
+      // A session resumes only with the certificates, and the check of its client, that it began with.
       ticketKeys: Buffer.from(hkdfSync('sha256', this.#secret, key, 'tickets', 48)),
     })
     server.on('secureConnection', (socket) => {
@@ -99,10 +107,11 @@ export class TlsTerminator {
       else socket.destroy()
     })
     return server.on('tlsClientError', ({ code = '', message }: NodeJS.ErrnoException, socket) => {
-      const cause = CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? 'other'
-      const events = this.#take(socket)
-      if (events) events.onFailure(cause, code || message)
-      else this.#onUnattributed(cause, code || message)
+      // Node closes the connection of a client whose certificate it refuses, and then reports only that.
+      const untrusted = validation?.required ? socket.authorizationError : undefined
+      const cause = untrusted ? 'client-certificate' : (CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? 'other')
+      const onFailure = this.#take(socket)?.onFailure ?? this.#onUnattributed
+      onFailure(cause, String(untrusted ?? (code || message)))
       socket.destroy()
     })
   }

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls'
+import type { KeyPair } from './certificates.js'
 
 /** Where Debian and Alpine, Red Hat, SUSE and the BSDs keep theirs. */
 const SYSTEM_BUNDLES = [
@@ -15,11 +16,11 @@ const PEM = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----[\s\w+/=]+-----END \1----
 
 let system: SecureContext | undefined
 
-/** Trusts these PEM bundles, or with none, the system's. As in curl, an intermediate authority is anchor enough. */
-export function trustIn(bundles: readonly string[] | undefined): SecureContext {
+/** Trusts these PEM bundles, or with none, the system's. As in curl, an intermediate authority is anchor enough. `own` is shown to a backend that asks. */
+export function trustIn(bundles: readonly string[] | undefined, own?: KeyPair): SecureContext {
   const create = (ca: Iterable<string>): SecureContext =>
-    createSecureContext({ ca: [...ca], allowPartialTrustChain: true })
-  return bundles ? create(bundles) : (system ??= create(systemRoots()))
+    createSecureContext({ ...own, ca: [...ca], allowPartialTrustChain: true })
+  return bundles || own ? create(bundles ?? systemRoots()) : (system ??= create(systemRoots()))
 }
 
 function systemRoots(): Set<string> {

@@ -1,49 +1,55 @@
 import { lookup } from 'node:dns/promises'
-import { backendsOf, type ReachableBackend } from '../../routing/rule.js'
-import type { RoutingTable } from '../../routing/table.js'
+import type { KeyPair } from '../../http/tls/certificates.js'
+import type { ReachableBackend } from '../../routing/rule.js'
+import { backendsIn, type RoutingTable } from '../../routing/table.js'
 import { Balancer, type Lookup } from './balancer.js'
 
 const systemLookup: Lookup = async (host) => (await lookup(host, { all: true })).map(({ address }) => address)
 
 /** Addresses are left out, so that connections outlive a change of endpoints. */
-const keyOf = ({ name, http2, tls }: ReachableBackend): string => JSON.stringify([name, http2, tls])
+const keyOf = ({ name, http2, tls }: ReachableBackend, own: KeyPair | undefined): string =>
+  JSON.stringify([name, http2, tls, tls && own])
 
 /** The balancer of each backend that has had a request, kept for as long as a table uses that backend. */
 export class Balancers {
   readonly #lookup: Lookup
   readonly #maxRequests: number | undefined
   #byKey = new Map<string, Balancer>()
-  #byBackend = new Map<ReachableBackend, Balancer>()
+  #byBackend = new Map<KeyPair | undefined, Map<ReachableBackend, Balancer>>()
 
   constructor(maxRequests: number | undefined, lookup: Lookup = systemLookup) {
     this.#maxRequests = maxRequests
     this.#lookup = lookup
   }
 
-  of(backend: ReachableBackend): Balancer {
-    let balancer = this.#byBackend.get(backend)
+  /** `own` is the Gateway's client certificate. Connections that have shown one are not shared with another Gateway. */
+  of(backend: ReachableBackend, own: KeyPair | undefined): Balancer {
+    const known = this.#byBackend.get(own) ?? new Map<ReachableBackend, Balancer>()
+    let balancer = known.get(backend)
     if (balancer) return balancer
-    const key = keyOf(backend)
-    balancer = this.#byKey.get(key) ?? new Balancer(backend, this.#lookup, this.#maxRequests)
+    const key = keyOf(backend, own)
+    balancer = this.#byKey.get(key) ?? new Balancer(backend, this.#lookup, this.#maxRequests, own)
     this.#byKey.set(key, balancer)
-    this.#byBackend.set(backend, balancer)
+    this.#byBackend.set(own, known.set(backend, balancer))
     return balancer
   }
 
   /** Brings the endpoints up to date, and closes the pools that this table does not use. */
-  retain(rules: RoutingTable['rules']): void {
+  retain(table: RoutingTable): void {
     if (this.#byKey.size === 0) return
     const names = new Set(Array.from(this.#byKey.values(), ({ name }) => name))
     const backends = new Set<ReachableBackend>()
-    for (const rule of rules) for (const backend of backendsOf(rule)) if (names.has(backend.name)) backends.add(backend)
+    for (const backend of backendsIn(table)) if (names.has(backend.name)) backends.add(backend)
     const old = this.#byKey
     this.#byKey = new Map()
     this.#byBackend = new Map()
-    for (const backend of backends) {
-      const key = keyOf(backend)
-      const balancer = old.get(key)
-      balancer?.update(backend.addresses)
-      if (balancer) this.#byKey.set(key, balancer)
+    for (const own of new Set(table.bindings.map(({ clientCertificate }) => clientCertificate))) {
+      for (const backend of backends) {
+        const key = keyOf(backend, own)
+        const balancer = old.get(key)
+        balancer?.update(backend.addresses)
+        if (balancer) this.#byKey.set(key, balancer)
+      }
     }
     for (const [key, balancer] of old) if (!this.#byKey.has(key)) balancer.close()
   }

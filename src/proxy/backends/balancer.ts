@@ -2,6 +2,7 @@ import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
 import { freeSockets } from '../../http/descriptors.js'
 import { tlsOptions } from '../../http/tls/backend-options.js'
+import type { KeyPair } from '../../http/tls/certificates.js'
 import { type Address, formatAddress } from '../../routing/address.js'
 import type { ReachableBackend } from '../../routing/rule.js'
 import { Endpoint } from './endpoint.js'
@@ -39,11 +40,11 @@ export class Balancer {
   /** Why the names have no address. */
   lookupError: string | undefined
 
-  constructor(backend: ReachableBackend, lookup: Lookup, maxRequests: number | undefined) {
+  constructor(backend: ReachableBackend, lookup: Lookup, maxRequests: number | undefined, own?: KeyPair) {
     this.#maxRequests = maxRequests
     this.name = backend.name
     this.#http2 = backend.http2
-    this.#tls = backend.tls && tlsOptions(backend.tls)
+    this.#tls = backend.tls && tlsOptions(backend.tls, own)
     this.#lookup = lookup
     this.update(backend.addresses)
   }

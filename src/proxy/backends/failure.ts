@@ -8,3 +8,13 @@ export type FailureCause =
 export interface BackendFailure extends Omit<Failure, 'cause'> {
   readonly cause: FailureCause
 }
+
+export const OVERLOADED: BackendFailure = {
+  cause: 'overloaded',
+  stage: 'unsent',
+  detail: 'too many requests in flight',
+}
+
+export function noEndpoint(lookupError: string | undefined): BackendFailure {
+  return { cause: lookupError ? 'dns' : 'no-endpoint', stage: 'unsent', detail: lookupError ?? 'no ready endpoint' }
+}

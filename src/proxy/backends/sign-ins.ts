@@ -29,3 +29,14 @@ export class SignIns {
     for (const { pool } of this.#byBackend.values()) pool.close()
   }
 }
+
+/** The connections that a request of this client may use. */
+export function poolFor(
+  client: { signIns: SignIns | undefined },
+  balancer: Balancer,
+  endpoint: Endpoint,
+  signsIn: boolean,
+): Pool {
+  if (signsIn) client.signIns ??= new SignIns()
+  return client.signIns?.poolFor(balancer, endpoint, signsIn) ?? endpoint.pool
+}

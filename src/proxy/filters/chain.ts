@@ -1,4 +1,4 @@
-import type { Destination, Filter } from '../../routing/rule.js'
+import type { Auth, Destination, Filter } from '../../routing/rule.js'
 import { twinRemover } from '../headers.js'
 import type { FilterStep } from './filter.js'
 import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
@@ -6,10 +6,16 @@ import { requestMirror } from './request-mirror.js'
 import { requestRedirect } from './request-redirect.js'
 import { urlRewrite } from './url-rewrite.js'
 
-const NO_FILTERS: FilterStep = {}
-const chains = new WeakMap<Destination, FilterStep>()
+export interface Chain extends FilterStep {
+  /** `onRequest` leaves these out, so with any of them it is `steps` that must run. */
+  readonly auths: readonly Auth[]
+  readonly steps: readonly (NonNullable<FilterStep['onRequest']> | Auth)[]
+}
 
-function stepOf(filter: Filter): FilterStep {
+const NO_FILTERS: Chain = { auths: [], steps: [] }
+const chains = new WeakMap<Destination, Chain>()
+
+function stepOf(filter: Exclude<Filter, Auth>): FilterStep {
   switch (filter.type) {
     case 'RequestHeaderModifier':
       return requestHeaderModifier(filter.modifier)
@@ -31,20 +37,29 @@ function requestHeadersOf(filter: Filter): string[] {
 }
 
 /** A destination's filters as one, in their order. It is built at the destination's first request. */
-export function chainOf(destination: Destination): FilterStep {
-  if (destination.filters.length === 0) return NO_FILTERS
+export function chainOf(destination: Destination): Chain {
+  const { filters } = destination
+  if (filters.length === 0) return NO_FILTERS
   let chain = chains.get(destination)
   if (chain) return chain
-  const steps = destination.filters.map(stepOf)
-  const edits = steps.flatMap(({ onResponse }) => onResponse ?? [])
-  const edited = destination.filters.flatMap(requestHeadersOf)
-  const withoutTwins = edited.length > 0 ? twinRemover(edited) : undefined
+  const parts = filters.map((filter) => (filter.type === 'ExternalAuth' ? filter : stepOf(filter)))
+  const steps = parts.flatMap((part): Chain['steps'] =>
+    'backend' in part ? [part] : part.onRequest ? [part.onRequest] : [],
+  )
+  const edits = parts.flatMap((part) => ('backend' in part ? [] : (part.onResponse ?? [])))
+  const edited = filters.flatMap(requestHeadersOf)
+  if (edited.length > 0) {
+    const withoutTwins = twinRemover(edited)
+    // Before any filter, so that only the client's go.
+    steps.unshift((passage) => void (passage.headers = withoutTwins(passage.headers)))
+  }
+  const immediate = steps.filter((step) => typeof step === 'function')
   chain = {
+    auths: steps.filter((step) => typeof step === 'object'),
+    steps,
     onRequest(passage) {
-      // Before any filter, so that only the client's go.
-      if (withoutTwins) passage.headers = withoutTwins(passage.headers)
-      for (const { onRequest } of steps) {
-        const redirect = onRequest?.(passage)
+      for (const step of immediate) {
+        const redirect = step(passage)
         if (redirect) return redirect
       }
       return undefined

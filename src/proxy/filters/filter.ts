@@ -12,6 +12,7 @@ export interface Passage {
   /** As the Gateway declares it. Absent where there is no Gateway. */
   readonly listenerPort: number | undefined
   path: string
+  query: string
   /** A backend could read the rewritten path as one outside its new prefix. */
   leavesPrefix: boolean
   headers: string[]
@@ -24,7 +25,7 @@ export interface Redirect {
   readonly location: string
 }
 
-/** Every filter is one of these. None does I/O, so `corsway explain` runs the very same ones. */
+/** Every filter but ExternalAuth is one of these. None does I/O, so `corsway explain` runs the very same ones. */
 export interface FilterStep {
   /** Changes the passage, or ends it with a redirect. */
   onRequest?(this: void, passage: Passage): Redirect | undefined

@@ -1,5 +1,5 @@
 import type { ParentRef } from '../../resources/httproute.js'
-import { gatewayNameOf } from '../../compile/gateways/attachment.js'
+import { parentIdOf } from '../../compile/gateways/attachment.js'
 import type { Compiled } from '../../compile/compile.js'
 import { condition, type ParentStatus, type Status } from '../../compile/status.js'
 import { hasStatus, type KubernetesApi } from './api.js'
@@ -131,6 +131,6 @@ function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroun
       ),
     }
   }
-  const ours = parentRefs.filter((ref) => surroundings.gateways.has(gatewayNameOf(ref, namespace) ?? ''))
+  const ours = parentRefs.filter((ref) => surroundings.parents.has(parentIdOf(ref, namespace)))
   return kind === 'HTTPRoute' ? { kind, parents: refusing('UnsupportedValue', ours) } : undefined
 }

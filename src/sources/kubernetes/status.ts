@@ -64,6 +64,8 @@ export function statusPatch(
       conditions: merge(listener.conditions, current.listeners.find(({ name }) => name === listener.name)?.conditions),
     }))
     patch = { conditions: merge(wanted.conditions, current.conditions), addresses: wanted.addresses, listeners }
+  } else if (wanted.kind === 'ListenerSet') {
+    return undefined
   } else {
     const [field, key] =
       wanted.kind === 'HTTPRoute' ? (['parents', 'parentRef'] as const) : (['ancestors', 'ancestorRef'] as const)

@@ -1,0 +1,32 @@
+import type { LabelSelector } from '../../resources/gateway.js'
+import type { Catalog } from '../catalog.js'
+
+interface Allowed {
+  readonly from: 'All' | 'Same' | 'Selector' | 'None'
+  readonly selector?: LabelSelector | undefined
+}
+
+/** Whether `allowedRoutes` or `allowedListeners`, written in the namespace `own`, lets in this one. */
+export function admits({ from, selector }: Allowed, own: string, namespace: string, catalog: Catalog): boolean {
+  if (from === 'Selector') return selector !== undefined && selects(selector, labelsOf(namespace, catalog))
+  return from === 'All' || (from === 'Same' && namespace === own)
+}
+
+/** An API server gives every namespace a label with its name. */
+function labelsOf(namespace: string, catalog: Catalog): Map<string, string> {
+  const labels = new Map(Object.entries(catalog.get('Namespace', namespace)?.metadata.labels ?? {}))
+  return labels.set('kubernetes.io/metadata.name', namespace)
+}
+
+function selects({ matchLabels = {}, matchExpressions = [] }: LabelSelector, labels: Map<string, string>): boolean {
+  return (
+    Object.entries(matchLabels).every(([key, value]) => labels.get(key) === value) &&
+    matchExpressions.every(({ key, operator, values = [] }) => {
+      // To Kubernetes these make the selector invalid.
+      if ((operator === 'In' || operator === 'NotIn') !== values.length > 0) return false
+      const listed = values.some((value) => value === labels.get(key))
+      if (operator === 'In' || operator === 'NotIn') return listed === (operator === 'In')
+      return operator === (labels.has(key) ? 'Exists' : 'DoesNotExist')
+    })
+  )
+}

@@ -1,0 +1,197 @@
+import { withoutFields } from '../../http/fields.js'
+import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
+import type { ServerWatcher } from '../../http/stream.js'
+import { staysBelow } from '../../routing/readings.js'
+import type { Auth } from '../../routing/rule.js'
+import type { Binding } from '../../routing/table.js'
+import type { BackendFailure } from '../backends/failure.js'
+import { publicScheme } from '../client.js'
+import type { Exchange } from '../exchange.js'
+import type { Chain } from '../filters/chain.js'
+import type { Passage, Redirect } from '../filters/filter.js'
+import { nextLoopValue } from '../hops.js'
+import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../refusals.js'
+import type { Services } from '../services.js'
+import { among } from './edits.js'
+import { httpProtocol } from './http-protocol.js'
+import type { AuthProtocol, Denial, Permit } from './protocol.js'
+import { SideCall } from './side-call.js'
+
+/** The parts of a request that an auth server sees, and may change. */
+export type Subject = Pick<Passage, 'request' | 'path' | 'query' | 'headers'>
+
+const NO_BODY = Buffer.alloc(0)
+const UNAVAILABLE: Refusal = { status: 503, text: 'the auth server gave no usable answer' }
+const TOO_SLOW: Refusal = { status: 504, text: 'the auth server did not answer in time' }
+const TIMED_OUT: BackendFailure = { cause: 'timeout', stage: 'sent', detail: 'no answer in time' }
+const tooLarge = (limit: number): Refusal => ({ status: 413, text: `the body must be at most ${limit} bytes` })
+
+let grpc: Promise<AuthProtocol> | undefined
+
+/** Holds one request while its auth servers are asked. Whatever goes wrong, the request does not pass. */
+export class Checkpoint implements ServerWatcher {
+  readonly #exchange: Exchange
+  readonly #binding: Binding
+  readonly #services: Services
+  /** The client's own values of headers that an auth server is listed as setting. */
+  #claims: Fields = NO_FIELDS
+  /** The names that the auth servers asked so far are listed as setting. */
+  readonly #decided: string[] = []
+  #interrupt: (() => void) | undefined
+  #deadline: NodeJS.Timeout | undefined
+  #over = false
+
+  constructor(exchange: Exchange, binding: Binding, services: Services) {
+    this.#exchange = exchange
+    this.#binding = binding
+    this.#services = services
+    exchange.stream.watch(this)
+  }
+
+  /**
+   * Takes out of the client's headers those that one of these servers is listed as setting. It may still be shown them,
+   * as one that exchanges a token must be.
+   */
+  withoutClaims(headers: Fields, auths: readonly Auth[]): string[] {
+    const isListed = among(auths.flatMap(({ allowedResponseHeaders }) => allowedResponseHeaders))
+    const isDecided = among(this.#decided)
+    const isClaim = (name: string): boolean => isListed(name) && !isDecided(name)
+    this.#claims = withoutFields(headers, (name) => !isClaim(name))
+    return withoutFields(headers, isClaim)
+  }
+
+  /** Undefined if the request has been answered. Otherwise the subject has been changed as the permit says. */
+  async ask(auth: Auth, subject: Subject): Promise<Permit | undefined> {
+    const exchange = this.#exchange
+    const timeout = exchange.rule?.requestTimeout
+    if (timeout)
+      this.#deadline = setTimeout(() => this.#refuse(TOO_SLOW, 'timeouts.request passed'), exchange.timeLeft(timeout))
+    const verdict = await this.#verdictOf(auth, subject).finally(() => clearTimeout(this.#deadline))
+    if (this.#over || !verdict) return undefined
+    if ('status' in verdict) return void this.#deny(auth, verdict)
+    const { editRequest, editQuery, editResponse } = verdict
+    subject.headers = editRequest(subject.headers)
+    subject.query = editQuery?.(subject.query) ?? subject.query
+    const earlier = exchange.editBeforePolicy
+    if (editResponse) exchange.editBeforePolicy = (fields) => editResponse(earlier?.(fields) ?? fields)
+    this.#decided.push(...auth.allowedResponseHeaders)
+    this.#claims = withoutFields(this.#claims, among(auth.allowedResponseHeaders))
+    return verdict
+  }
+
+  /** Runs a rule's filters in their order. Undefined if the request has been answered. */
+  async pass({ auths, steps }: Chain, passage: Passage): Promise<{ redirect: Redirect | undefined } | undefined> {
+    passage.headers = this.withoutClaims(passage.headers, auths)
+    let redirect: Redirect | undefined
+    for (const step of steps) {
+      if (typeof step === 'function') redirect = step(passage)
+      else if (!(await this.ask(step, passage))) return undefined
+      if (redirect) break
+    }
+    return { redirect }
+  }
+
+  onClientReady(): void {}
+
+  onAbort(refusal: Refusal | undefined): void {
+    this.#refuse(refusal, refusal?.text ?? 'the client left')
+  }
+
+  async #verdictOf(auth: Auth, { request, path, query, headers }: Subject): Promise<Permit | Denial | undefined> {
+    const { stream, client, observer } = this.#exchange
+    const { authTimeout, allowAmbiguousPaths, balancers } = this.#services
+    const loop = nextLoopValue(stream.request.fields)
+    if (loop === undefined) return this.#refuse(LOOP)
+    if (auth.pathPrefix && !allowAmbiguousPaths && !staysBelow(path)) return this.#refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
+    const body = auth.maxBody > 0 && stream.request.hasBody ? await this.#holdBody(auth.maxBody) : NO_BODY
+    const protocol = await (auth.protocol === 'HTTP'
+      ? httpProtocol
+      : (grpc ??= import('./grpc-protocol.js').then((m) => m.grpcProtocol)))
+    if (this.#over || !body) return undefined
+
+    const question = {
+      ...{ method: request.method, scheme: publicScheme(request, client), path, query, body },
+      headers: [...headers, ...this.#claims],
+      length: stream.request.hasBody ? (this.#exchange.heldBody?.length ?? stream.request.length) : 0,
+      clientAddress: client.address,
+    }
+    const { body: sent, fields, ...line } = protocol.ask(auth, question, authTimeout)
+    const outgoing = {
+      ...line,
+      fields: [...fields, 'CDN-Loop', loop],
+      hasBody: sent.length > 0,
+      length: sent.length,
+      upgrade: undefined,
+    }
+    const call = new SideCall(balancers.of(auth.backend, this.#binding.clientCertificate), client, outgoing, sent)
+    this.#interrupt = () => call.stop(TIMED_OUT)
+    const timer = setTimeout(this.#interrupt, authTimeout)
+    const result = await call.run()
+    clearTimeout(timer)
+    if (this.#over) return undefined
+    const verdict = 'cause' in result ? result : read(protocol, auth, result)
+    if (!('cause' in verdict)) return verdict
+    observer.backendFailed(auth.backend.name, verdict)
+    return this.#refuse(
+      verdict.cause.endsWith('timeout') ? TOO_SLOW : UNAVAILABLE,
+      `${auth.backend.name}: ${verdict.detail}`,
+    )
+  }
+
+  /** Reads the whole body, once for all auth servers and the backend. */
+  async #holdBody(limit: number): Promise<Buffer | undefined> {
+    const exchange = this.#exchange
+    if ((exchange.heldBody?.length ?? exchange.stream.request.length ?? 0) > limit) return this.#refuse(tooLarge(limit))
+    const pieces: Buffer[] = []
+    let size = 0
+    return (exchange.heldBody ??= await new Promise<Buffer | undefined>((resolve) => {
+      this.#interrupt = () => resolve(undefined)
+      exchange.stream.read({
+        onPiece: (piece) => {
+          size += piece.length
+          if (size > limit) this.#refuse(tooLarge(limit))
+          else pieces.push(bytesOf(piece))
+          return true
+        },
+        onEnd: () => resolve(Buffer.concat(pieces)),
+      })
+    }))
+  }
+
+  #deny({ backend }: Auth, { status, fields, body }: Denial): void {
+    const exchange = this.#exchange
+    if (status >= 500)
+      exchange.observer.backendFailed(backend.name, { cause: 'status-5xx', stage: 'sent', detail: String(status) })
+    const hasBody = !isBodiless(exchange.stream.request.method, status)
+    const head = {
+      status,
+      reason: '',
+      fields,
+      hasBody,
+      length: hasBody ? body.length : undefined,
+      mayHaveTrailers: false,
+    }
+    if (!exchange.sendHead(head)) return this.#refuse(UNAVAILABLE, `${backend.name}: its answer cannot be passed on`)
+    this.#over = true
+    exchange.error = `${backend.name} denied the request`
+    if (hasBody && body.length > 0) exchange.stream.write(body)
+    exchange.end(NO_FIELDS)
+  }
+
+  #refuse(refusal: Refusal | undefined, detail = refusal?.text ?? ''): undefined {
+    // A client may still leave after a rule has answered it.
+    if (this.#over || this.#exchange.responseFields) return
+    this.#over = true
+    this.#interrupt?.()
+    if (refusal) this.#exchange.refuse(refusal, detail)
+    else this.#exchange.cut(detail)
+  }
+}
+
+function read(protocol: AuthProtocol, auth: Auth, response: WholeResponse): Permit | Denial | BackendFailure {
+  try {
+    return protocol.read(auth, response)
+  } catch (error) {
+    return { cause: 'malformed', stage: 'sent', detail: error instanceof Error ? error.message : String(error) }
+  }
+}

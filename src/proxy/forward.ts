@@ -1,0 +1,64 @@
+// From a request that has passed its filters to those that its backend and its mirrors get.
+import type { OutgoingRequest } from '../http/message.js'
+import type { Routed } from '../routing/lookup.js'
+import type { Binding } from '../routing/table.js'
+import type { Exchange } from './exchange.js'
+import type { Passage } from './filters/filter.js'
+import { Forwarding, IDEMPOTENT_METHODS } from './forwarding.js'
+import { forwardsLeft, nextLoopValue, withMaxForwards } from './hops.js'
+import { Mirror } from './mirror.js'
+import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from './refusals.js'
+import { heldSource, RequestBody } from './request-body.js'
+import type { Services } from './services.js'
+
+const NO_MIRRORS: readonly Mirror[] = []
+
+export function forward(
+  exchange: Exchange,
+  routed: Routed,
+  passage: Passage,
+  binding: Binding,
+  services: Services,
+): void {
+  const { balancers, observer } = services
+  if (passage.leavesPrefix && !services.allowAmbiguousPaths) return exchange.refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
+  const { rule } = routed.candidate
+  const { backend } = routed.destination
+  if (backend.kind === 'invalid') return exchange.refuse(MISCONFIGURED, backend.message)
+  const { stream } = exchange
+  const loop = nextLoopValue(stream.request.fields)
+  if (loop === undefined) return exchange.refuse(LOOP)
+  const left = forwardsLeft(stream.request)
+  // We are then the final recipient, and reflect nothing.
+  if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])
+  // After the filters, so that none can make a loop endless.
+  const counted = (headers: string[]): string[] => [
+    ...(left ? withMaxForwards(headers, left - 1) : headers),
+    'CDN-Loop',
+    loop,
+  ]
+  const { upgrade } = stream
+  const { method, hasBody, length } = stream.request
+  const { query } = passage
+  const target = passage.path + query
+  const request: OutgoingRequest = { method, target, fields: counted(passage.headers), hasBody, length, upgrade }
+  let mirrors = NO_MIRRORS
+  if (upgrade === undefined) {
+    exchange.ignoredUpgrade = stream.request.upgrade
+    mirrors =
+      passage.mirrors?.map(
+        ({ backend, path, headers }) =>
+          new Mirror(
+            balancers.of(backend, binding.clientCertificate),
+            { ...request, target: path + query, fields: counted(headers) },
+            observer,
+          ),
+      ) ?? NO_MIRRORS
+  }
+  const balancer = balancers.of(backend, binding.clientCertificate)
+  const keep = rule.retry !== undefined || balancer.mayRefuse || IDEMPOTENT_METHODS.has(method)
+  const body = hasBody
+    ? new RequestBody(exchange.heldBody ? heldSource(stream, exchange.heldBody) : stream, mirrors, keep)
+    : undefined
+  new Forwarding(exchange, rule, balancer, request, body).start()
+}
