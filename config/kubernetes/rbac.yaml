@@ -17,13 +17,14 @@ rules:
     resources: [endpointslices]
     verbs: [list, watch]
   - apiGroups: [gateway.networking.k8s.io]
-    resources: [gatewayclasses, gateways, httproutes, referencegrants, backendtlspolicies]
+    resources: [gatewayclasses, gateways, listenersets, httproutes, referencegrants, backendtlspolicies]
     verbs: [list, watch]
   - apiGroups: [gateway.corsway.dev]
     resources: [corspolicies]
     verbs: [list, watch]
   - apiGroups: [gateway.networking.k8s.io]
-    resources: [gatewayclasses/status, gateways/status, httproutes/status, backendtlspolicies/status]
+    resources:
+      [gatewayclasses/status, gateways/status, listenersets/status, httproutes/status, backendtlspolicies/status]
     verbs: [patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -1,8 +1,10 @@
 import type { Command } from 'commander'
 import { type CorsPolicy, MAX_MAX_AGE } from '../cors/policy.js'
 import { STALL_TIMEOUT } from '../http/limits.js'
+import { AUTH_TIMEOUT } from '../proxy/limits.js'
 import { quote } from '../text/quote.js'
 import type { BackendOverride } from '../compile/options.js'
+import { bindableHost } from './bind-host.js'
 import { readEnvironment } from './environment.js'
 import * as values from './values.js'
 
@@ -22,6 +24,7 @@ interface ServeFlags {
   maxAge?: number
   kubernetes?: boolean
   kubeconfig?: string
+  namespace?: string[]
   publishService?: string
   lease?: string
   gateway?: string
@@ -34,6 +37,7 @@ interface ServeFlags {
   allowAmbiguousPaths?: boolean
   stallTimeout: number
   maxBackendRequests?: number
+  authTimeout: number
   adminPort?: number
   adminHost?: string
   workers: number
@@ -75,10 +79,11 @@ export function addServe(program: Command): void {
     .optionsGroup(CLUSTER_GROUP)
     .option('--kubernetes', 'watch the API server, and write status')
     .option('--kubeconfig <file>', "how to reach it (default: the pod's service account)")
+    .option('--namespace <name...>', 'watch only these (default: all)', values.listOf(values.namespace))
     .option('--publish-service <ns/name>', "put this Service's address in the Gateway's status", values.namespacedName)
     .option('--lease <ns/name>', 'the Lease whose holder writes status', values.namespacedName)
     .optionsGroup('Listening:')
-    .option('--host <address>', 'the address to bind', values.ipAddress, '127.0.0.1')
+    .option('--host <address>', 'the address to bind; :: is all, of both families', values.ipAddress, '127.0.0.1')
     .option('--port <port>', 'the port, where there is no Gateway', values.port, 8080)
     .option('--gateway <ns/name>', 'serve this Gateway alone', values.namespacedName)
     .option(
@@ -111,6 +116,12 @@ export function addServe(program: Command): void {
       '--max-backend-requests <count>',
       'in flight to one backend, beyond which they get 503 (default: by ulimit -n)',
       values.wholeNumber(1, 2 ** 31 - 1),
+    )
+    .option(
+      '--auth-timeout <seconds>',
+      'how long an ExternalAuth server may take',
+      values.positiveSeconds,
+      AUTH_TIMEOUT / 1000,
     )
     .option('--no-access-log', 'log no line for each request')
     .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
@@ -173,7 +184,8 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     import('../admin/control-metrics.js'),
     import('../sources/flags.js'),
   ])
-  const { host, port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
+  const { port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
+  const host = await bindableHost(flags.host)
   const log = createLog()
   const metrics = new ControlMetrics()
   let source = flagSource(policyOf(flags))
@@ -181,7 +193,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
   if (flags.kubernetes) {
     const { KubernetesSource } = await import('../sources/kubernetes/source.js')
     source = new KubernetesSource(
-      { kubeconfig, gateway, publishService, lease },
+      { kubeconfig, gateway, publishService, lease, namespaces: flags.namespace },
       {
         log,
         onError: (kind, cause) => metrics.kubernetesErrors.add({ kind, cause }),
@@ -197,7 +209,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       portMap: Object.fromEntries(flags.portMap ?? []),
       inPod: process.env.KUBERNETES_SERVICE_HOST !== undefined,
     },
-    admin: adminPort === undefined ? undefined : { host: flags.adminHost ?? host, port: adminPort },
+    admin: adminPort === undefined ? undefined : { host: await bindableHost(flags.adminHost ?? host), port: adminPort },
     workers: flags.workers,
     traffic: {
       accessLog: flags.accessLog,
@@ -206,6 +218,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       allowAmbiguousPaths: flags.allowAmbiguousPaths,
       stallTimeout: flags.stallTimeout * 1000,
       maxBackendRequests: flags.maxBackendRequests,
+      authTimeout: flags.authTimeout * 1000,
       drainTimeout: flags.shutdownTimeout * 1000,
     },
   })

@@ -107,3 +107,8 @@ export const listOf =
 
 /** For an option that repeats, and whose values may hold commas. */
 export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]
+
+export function namespace(text: string): string {
+  if (/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/.test(text)) return text
+  throw new InvalidArgumentError('Write the name of one namespace, and repeat the option for another.')
+}

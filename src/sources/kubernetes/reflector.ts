@@ -1,11 +1,11 @@
 // Lists one kind and then follows its changes, for as long as it is not stopped.
-import { createInterface } from 'node:readline'
-import { setImmediate, setTimeout as sleep } from 'node:timers/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { z } from 'zod'
 import { apiVersionsOf, type Kind } from '../../resources/kinds.js'
 import { ApiError, hasStatus, type KubernetesApi } from './api.js'
 import { pauseAfter, type Reporter, reportError } from './reporter.js'
-import { apiObject, type Store } from './store.js'
+import { apiObject, type Entry, type Store } from './store.js'
+import { linesOf, readList } from './streams.js'
 import { pathOf, resourceNameOf, WATCHED } from './watched.js'
 
 const PAGE_SIZE = 500
@@ -16,10 +16,10 @@ const WATCH_SECONDS = 120
 /** A watch that ends younger than this, in milliseconds, is not opened again at once. */
 const HEALTHY_WATCH = 1000
 
-const page = z.object({
-  metadata: z.object({ resourceVersion: z.string(), continue: z.string().optional() }),
-  items: z.array(apiObject).nullish(),
-})
+/** In milliseconds. Other changes wait for this call. */
+const DEFERRED_TIMEOUT = 5000
+
+const page = z.object({ resourceVersion: z.string(), continue: z.string().optional() })
 
 const event = z.discriminatedUnion('type', [
   z.object({ type: z.enum(['ADDED', 'MODIFIED', 'DELETED']), object: apiObject }),
@@ -32,6 +32,8 @@ const event = z.discriminatedUnion('type', [
 
 export class Reflector {
   readonly #kind: Kind
+  /** Absent for all of them. */
+  readonly #namespace: string | undefined
   readonly #api: KubernetesApi
   readonly #store: Store
   readonly #reporter: Reporter
@@ -40,8 +42,16 @@ export class Reflector {
   /** Where to watch from. Absent when a list is due. */
   #resourceVersion: string | undefined
 
-  constructor(kind: Kind, api: KubernetesApi, store: Store, reporter: Reporter, signal: AbortSignal) {
+  constructor(
+    kind: Kind,
+    namespace: string | undefined,
+    api: KubernetesApi,
+    store: Store,
+    reporter: Reporter,
+    signal: AbortSignal,
+  ) {
     this.#kind = kind
+    this.#namespace = namespace
     this.#api = api
     this.#store = store
     this.#reporter = reporter
@@ -86,25 +96,20 @@ export class Reflector {
       }
     }
     // A grant must not outlive its CRD.
-    if (WATCHED[this.#kind].optional) this.#store.replace(this.#kind, [])
+    if (WATCHED[this.#kind].optional) this.#store.replace(this.#kind, this.#namespace, [])
     throw new ApiError(404, `the cluster has no ${resourceNameOf(this.#kind)}; install Gateway API's CRDs`)
   }
 
   async #listPages(): Promise<string> {
-    const entries = []
+    const entries: Entry[] = []
     for (let next = ''; ;) {
-      const { metadata, items } = read(
-        page,
-        await this.#api.json(this.#call('list', { limit: PAGE_SIZE, continue: next }), this.#signal),
-      )
-      for (const [i, item] of (items ?? []).entries()) {
-        entries.push(this.#store.read(this.#kind, this.#apiVersion, item))
-        // Requests go on being served meanwhile.
-        if (i % 50 === 49) await setImmediate()
-      }
+      const body = await this.#api.open(this.#call('list', { limit: PAGE_SIZE, continue: next }), this.#signal)
+      const keep = (item: unknown): number =>
+        entries.push(this.#store.read(this.#kind, this.#apiVersion, read(apiObject, item)))
+      const metadata = read(page, await readList(body, keep))
       next = metadata.continue ?? ''
       if (next !== '') continue
-      this.#store.replace(this.#kind, entries)
+      this.#store.replace(this.#kind, this.#namespace, entries)
       return metadata.resourceVersion
     }
   }
@@ -121,7 +126,7 @@ export class Reflector {
       this.#signal,
     )
     try {
-      for await (const line of createInterface({ input: body })) {
+      for await (const line of linesOf(body)) {
         const change = read(event, JSON.parse(line))
         if (change.type === 'ERROR')
           throw new ApiError(change.object.code, `watch ${resourceNameOf(this.#kind)}: ${change.object.message}`)
@@ -146,9 +151,29 @@ export class Reflector {
     return {
       verb,
       resource: resourceNameOf(this.#kind),
-      path: `${pathOf(this.#kind, this.#apiVersion)}?${search.toString()}`,
+      path: `${pathOf(this.#kind, this.#apiVersion, { namespace: this.#namespace })}?${search.toString()}`,
     }
   }
+}
+
+/** Reads an object whose content was not kept. As a list of one, so that it needs no right to `get`. */
+export async function fetchDeferred(
+  entry: Entry,
+  api: KubernetesApi,
+  store: Store,
+  signal: AbortSignal,
+): Promise<void> {
+  const { kind, apiVersion, namespace, name } = entry
+  const search = new URLSearchParams({ fieldSelector: `metadata.name=${name}` }).toString()
+  const path = `${pathOf(kind, apiVersion, { namespace })}?${search}`
+  await readList(
+    await api.open({ verb: 'list', resource: resourceNameOf(kind), path, timeout: DEFERRED_TIMEOUT }, signal),
+    (item) => {
+      const object = read(apiObject, item)
+      // The watch may have brought a newer one meanwhile.
+      if (store.get(kind, object.metadata) === entry) store.put(store.read(kind, apiVersion, object))
+    },
+  )
 }
 
 function read<T>(schema: z.ZodType<T>, value: unknown): T {

@@ -1,14 +1,15 @@
+import { createHash } from 'node:crypto'
 import { once, setMaxListeners } from 'node:events'
 import { setImmediate } from 'node:timers/promises'
-import { backendRefsOf } from '../../resources/httproute.js'
-import { identityOf, isKind, nameOf, type Resource } from '../../resources/kinds.js'
+import { identityOf, isClusterScoped, isKind, type Resource } from '../../resources/kinds.js'
+import { certificateRefsOf, serviceRefsOf } from '../../resources/references.js'
 import { serviceOfSlice } from '../../compile/catalog.js'
 import type { Compiled } from '../../compile/compile.js'
 import type { Configuration, Source } from '../configuration.js'
 import { KubernetesApi } from './api.js'
 import { Election } from './lease.js'
-import { Reflector } from './reflector.js'
-import type { Reporter } from './reporter.js'
+import { fetchDeferred, Reflector } from './reflector.js'
+import { pauseAfter, type Reporter, reportError } from './reporter.js'
 import { StatusWriter } from './status-writer.js'
 import { type Entry, Store } from './store.js'
 import { WATCHED } from './watched.js'
@@ -19,7 +20,11 @@ export interface KubernetesOptions {
   readonly gateway: string | undefined
   readonly publishService: string | undefined
   readonly lease: string | undefined
+  /** Absent for all of them. */
+  readonly namespaces?: readonly string[] | undefined
 }
+
+const ONLY_IF_NAMED = ['Service', 'Secret', 'ConfigMap']
 
 /** A cluster's resources, watched. Each replica has one of these, and needs no other replica. */
 export class KubernetesSource implements Source {
@@ -29,25 +34,37 @@ export class KubernetesSource implements Source {
   readonly #election: Election
   readonly #writer: StatusWriter
   readonly #abort = new AbortController()
-  /** The Services that a route has named since the start. A cluster's others change all day, to no effect here. */
-  readonly #named = new Set<string | undefined>()
+  readonly #namespaces: readonly string[] | undefined
+  /** The Services, Secrets and ConfigMaps named since the start. A cluster's others change all day, to no effect here. */
+  readonly #named = new Set<string>()
+  #failedFetches = 0
   #running: Promise<unknown>[] = []
   #accept: ((configuration: Configuration) => Promise<void>) | undefined
   #delivering: Promise<void> | undefined
   #changed = false
 
-  constructor({ kubeconfig, gateway, publishService, lease }: KubernetesOptions, reporter: Reporter) {
+  constructor({ kubeconfig, gateway, publishService, lease, namespaces }: KubernetesOptions, reporter: Reporter) {
     this.#api = new KubernetesApi(kubeconfig)
     this.#reporter = reporter
-    this.#named.add(publishService)
-    this.#store = new Store(reporter, (before, after) => this.#onChange(before, after))
-    // Deployments that serve different Gateways each need a writer.
-    const name = ['corsway', ...(gateway?.split('/') ?? [])].join('.')
+    this.#named.add(`Service ${publishService}`)
+    const implied = [gateway, publishService].flatMap((name) => name?.split('/')[0] ?? [])
+    this.#namespaces = namespaces && [...new Set([...namespaces, ...implied])].sort()
+    this.#store = new Store(
+      reporter,
+      (resource) => this.#matters(resource),
+      (before, after) => this.#onChange(before, after),
+    )
+    // Deployments that serve different Gateways or namespaces each need a writer.
+    const scope = this.#namespaces
+      ? [createHash('sha256').update(this.#namespaces.join()).digest('hex').slice(0, 10)]
+      : []
+    const name = ['corsway', ...(gateway?.split('/') ?? scope)].join('.')
     this.#election = new Election(this.#api, reporter, lease ?? `${this.#api.namespace}/${name}`)
     this.#writer = new StatusWriter(
       this.#api,
       this.#store,
       reporter,
+      this.#namespaces,
       () => this.#election.leading && !this.#abort.signal.aborted,
     )
   }
@@ -58,12 +75,15 @@ export class KubernetesSource implements Source {
     setMaxListeners(0, signal)
     const synced = Object.keys(WATCHED)
       .filter(isKind)
-      .map((kind) => new Reflector(kind, this.#api, this.#store, this.#reporter, signal))
+      .flatMap((kind) =>
+        ((isClusterScoped(kind) ? undefined : this.#namespaces) ?? [undefined]).map(
+          (namespace) => new Reflector(kind, namespace, this.#api, this.#store, this.#reporter, signal),
+        ),
+      )
       .map((reflector) => new Promise<void>((resolve) => this.#running.push(reflector.run(resolve))))
     await Promise.race([Promise.all(synced), once(signal, 'abort')])
     if (signal.aborted) return
-    this.#changed = false
-    await accept(this.#configuration())
+    await accept(await this.#configuration())
     this.#accept = accept
     if (this.#changed) this.reload()
     // Only now: a replica that cannot sync must not keep the Lease from one that can.
@@ -87,13 +107,14 @@ export class KubernetesSource implements Source {
   async #deliver(accept: (configuration: Configuration) => Promise<void>): Promise<void> {
     // The events that arrive together make one configuration.
     for (await setImmediate(); this.#changed && !this.#abort.signal.aborted; await setImmediate()) {
-      this.#changed = false
-      await accept(this.#configuration())
+      await accept(await this.#configuration())
     }
     this.#delivering = undefined
   }
 
-  #configuration(): Configuration {
+  async #configuration(): Promise<Configuration> {
+    await this.#fetchDeferred()
+    this.#changed = false
     return {
       resources: this.#store.resources(),
       diagnostics: [],
@@ -101,17 +122,39 @@ export class KubernetesSource implements Source {
     }
   }
 
+  /** Fetches the large objects that have come into use, so that nothing is served without them. */
+  async #fetchDeferred(): Promise<void> {
+    const tried = new Set<Entry>()
+    const isDue = (entry: Entry): boolean => this.#isMissed(entry) && !tried.has(entry)
+    for (let entry; (entry = [...this.#store.entries('Secret'), ...this.#store.entries('ConfigMap')].find(isDue));) {
+      tried.add(entry)
+      try {
+        await fetchDeferred(entry, this.#api, this.#store, this.#abort.signal)
+        this.#failedFetches = 0
+      } catch (error) {
+        reportError(this.#reporter, entry.kind, error)
+        return void setTimeout(() => this.reload(), pauseAfter(this.#failedFetches++, error)).unref()
+      }
+    }
+  }
+
+  #isMissed({ deferred, kind, namespace, name }: Entry): boolean {
+    return deferred === true && this.#named.has(`${kind} ${namespace}/${name}`)
+  }
+
   #onChange(before: Entry | undefined, after: Entry | undefined): void {
-    const route = after?.resource?.kind === 'HTTPRoute' ? after.resource : undefined
-    for (const { namespace = route?.metadata.namespace, name } of route ? backendRefsOf(route) : [])
-      this.#named.add(`${namespace}/${name}`)
-    if (before?.resource !== after?.resource && [before?.resource, after?.resource].some((one) => this.#matters(one)))
-      this.reload()
+    if (after?.resource) {
+      for (const { namespace, name } of serviceRefsOf(after.resource)) this.#named.add(`Service ${namespace}/${name}`)
+      for (const identity of certificateRefsOf(after.resource)) this.#named.add(identity)
+    }
+    const changed =
+      before?.resource !== after?.resource && [before?.resource, after?.resource].some((one) => this.#matters(one))
+    if (changed || (after && this.#isMissed(after))) this.reload()
     else if (after?.status !== undefined || after?.invalid) this.#writer.schedule()
   }
 
   #matters(resource: Resource | undefined): boolean {
-    if (resource?.kind === 'Service') return this.#named.has(nameOf(resource))
-    return resource?.kind === 'EndpointSlice' ? this.#named.has(serviceOfSlice(resource)) : resource !== undefined
+    if (resource?.kind === 'EndpointSlice') return this.#named.has(`Service ${serviceOfSlice(resource)}`)
+    return resource !== undefined && (!ONLY_IF_NAMED.includes(resource.kind) || this.#named.has(identityOf(resource)))
   }
 }

@@ -3,6 +3,7 @@ import { parentIdOf } from '../../compile/gateways/attachment.js'
 import type { Compiled } from '../../compile/compile.js'
 import { condition, type ParentStatus, type Status } from '../../compile/status.js'
 import { hasStatus, type KubernetesApi } from './api.js'
+import { type Ownership, ownershipOf } from './ownership.js'
 import { pauseAfter, type Reporter, reportError } from './reporter.js'
 import { statusPatch } from './status.js'
 import type { Entry, Store } from './store.js'
@@ -22,6 +23,7 @@ export class StatusWriter {
   readonly #api: KubernetesApi
   readonly #store: Store
   readonly #reporter: Reporter
+  readonly #namespaces: readonly string[] | undefined
   readonly #mayWrite: () => boolean
   /** The status that each version of an object was found to have, or was given. */
   readonly #settled = new WeakMap<Entry, Status>()
@@ -31,10 +33,17 @@ export class StatusWriter {
   #busy = false
   #again = false
 
-  constructor(api: KubernetesApi, store: Store, reporter: Reporter, mayWrite: () => boolean) {
+  constructor(
+    api: KubernetesApi,
+    store: Store,
+    reporter: Reporter,
+    namespaces: readonly string[] | undefined,
+    mayWrite: () => boolean,
+  ) {
     this.#api = api
     this.#store = store
     this.#reporter = reporter
+    this.#namespaces = namespaces
     this.#mayWrite = mayWrite
   }
 
@@ -58,7 +67,7 @@ export class StatusWriter {
   async #writeAll(compiled: Compiled): Promise<number | undefined> {
     const statuses = compiled.statuses()
     const due: [Entry, Status][] = []
-    for (const kind of ['GatewayClass', 'Gateway', 'BackendTLSPolicy', 'HTTPRoute'] as const) {
+    for (const kind of ['GatewayClass', 'Gateway', 'ListenerSet', 'BackendTLSPolicy', 'HTTPRoute'] as const) {
       for (const entry of this.#store.entries(kind)) {
         // An object that is newer than the compile has no status in it, and waits for the next.
         const ofResource = entry.resource && statuses.get(entry.resource)
@@ -76,7 +85,7 @@ export class StatusWriter {
       for (const [entry, status] of queue) {
         if (!this.#mayWrite() || pause !== undefined) return
         try {
-          await this.#write(entry, status, compiled.surroundings.options.gateway)
+          await this.#write(entry, status, ownershipOf(compiled.surroundings, this.#namespaces))
         } catch (error) {
           if (hasStatus(error, 404)) continue
           reportError(this.#reporter, entry.kind, error)
@@ -100,9 +109,9 @@ export class StatusWriter {
     setTimeout(wake, pauseAfter(failures, error)).unref()
   }
 
-  async #write(entry: Entry, wanted: Status, onlyGateway: string | undefined): Promise<void> {
+  async #write(entry: Entry, wanted: Status, owns: Ownership): Promise<void> {
     const { kind, apiVersion, resourceVersion } = entry
-    const status = statusPatch(entry, wanted, onlyGateway, new Date().toISOString().replace(/\.\d+/, ''))
+    const status = statusPatch(entry, wanted, owns, new Date().toISOString().replace(/\.\d+/, ''))
     if (status) {
       // With the resourceVersion, a change that someone else made meanwhile is a conflict, and is not overwritten.
       const body = { metadata: { resourceVersion }, status }

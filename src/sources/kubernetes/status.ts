@@ -1,14 +1,14 @@
 // From the status that the compile step wants to the one that is written, given what is there already.
 import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
-import { GATEWAY_GROUP } from '../../resources/common.js'
 import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../compile/status.js'
 import { SUPPORTED_FEATURES } from './features.js'
+import type { Ownership } from './ownership.js'
 import type { Entry } from './store.js'
 
 /** The CRDs' limits. */
 const MAX_MESSAGE = 32_768
-const MAX_ENTRIES = { parents: 32, ancestors: 16 }
+const MAX_ENTRIES = { parents: 32, ancestors: 16, addresses: 16, conditions: 8 }
 
 const conditions = z
   .array(z.looseObject({ type: z.string(), status: z.string(), lastTransitionTime: z.string() }))
@@ -32,48 +32,57 @@ const written = z.looseObject({
 })
 
 /** Types that we set or clear. A condition of any other type is someone else's, and stays. */
-const OUR_CONDITIONS = ['Accepted', 'Programmed', 'ResolvedRefs', 'Conflicted', 'PartiallyInvalid']
+const OUR_CONDITIONS = [
+  'Accepted',
+  'Programmed',
+  'ResolvedRefs',
+  'Conflicted',
+  'PartiallyInvalid',
+  'OverlappingTLSConfig',
+  'InsecureFrontendValidationMode',
+]
 
-/**
- * The fields of `status` to write, or undefined if they are there already. With `onlyGateway`, another Corsway may be
- * serving the route's other parents under the same controller name.
- */
-export function statusPatch(
-  entry: Entry,
-  wanted: Status,
-  onlyGateway: string | undefined,
-  now: string,
-): object | undefined {
+/** The fields of `status` to write, or undefined if they are there already. */
+export function statusPatch(entry: Entry, wanted: Status, owns: Ownership, now: string): object | undefined {
   const current = written.safeParse(entry.status ?? {}).data
   if (!current) return undefined
-  const merge = (ours: readonly StatusCondition[], before: z.output<typeof conditions> = []): object[] => [
-    ...ours.map(({ type, status, reason, message }) => ({
-      ...{ type, status, reason, message: message.slice(0, MAX_MESSAGE), observedGeneration: entry.generation },
-      lastTransitionTime: before.find((old) => old.type === type && old.status === status)?.lastTransitionTime ?? now,
-    })),
-    ...before.filter(({ type }) => !OUR_CONDITIONS.includes(type)),
-  ]
+  const merge = (ours: readonly StatusCondition[], before: z.output<typeof conditions> = []): object[] =>
+    [
+      ...ours.map(({ type, status, reason, message }) => ({
+        ...{
+          type,
+          status,
+          reason,
+          message: message.slice(0, MAX_MESSAGE).replace(/[\ud800-\udbff]$/, ''),
+          observedGeneration: entry.generation,
+        },
+        lastTransitionTime: before.find((old) => old.type === type && old.status === status)?.lastTransitionTime ?? now,
+      })),
+      ...before.filter(({ type }) => !OUR_CONDITIONS.includes(type)),
+    ].slice(0, MAX_ENTRIES.conditions)
 
-  let patch: Record<string, readonly object[]>
+  let patch: Record<string, readonly object[] | number>
   if (wanted.kind === 'GatewayClass') {
     const supportedFeatures = SUPPORTED_FEATURES.map((name) => ({ name }))
     patch = { conditions: merge(wanted.conditions, current.conditions), supportedFeatures }
-  } else if (wanted.kind === 'Gateway') {
+  } else if (wanted.kind === 'Gateway' || wanted.kind === 'ListenerSet') {
     const listeners = wanted.listeners.map((listener) => ({
       ...listener,
       conditions: merge(listener.conditions, current.listeners.find(({ name }) => name === listener.name)?.conditions),
     }))
-    patch = { conditions: merge(wanted.conditions, current.conditions), addresses: wanted.addresses, listeners }
-  } else if (wanted.kind === 'ListenerSet') {
-    return undefined
+    patch = { conditions: merge(wanted.conditions, current.conditions), listeners }
+    if (wanted.kind === 'Gateway') {
+      patch.addresses = wanted.addresses.slice(0, MAX_ENTRIES.addresses)
+      // An older CRD drops the field, which would then be written for ever.
+      if (wanted.attachedListenerSets > 0 || 'attachedListenerSets' in current)
+        patch.attachedListenerSets = wanted.attachedListenerSets
+    }
   } else {
     const [field, key] =
       wanted.kind === 'HTTPRoute' ? (['parents', 'parentRef'] as const) : (['ancestors', 'ancestorRef'] as const)
     const isOurs = ({ controllerName, [key]: ref }: (typeof current.parents)[number]): boolean =>
       controllerName === CONTROLLER_NAME &&
-      (onlyGateway === undefined ||
-        ((ref?.group ?? GATEWAY_GROUP) === GATEWAY_GROUP &&
-          `${ref?.namespace ?? entry.namespace}/${ref?.name}` === onlyGateway))
+      owns({ ...ref, name: ref?.name, namespace: ref?.namespace ?? entry.namespace })
     const unplaced = [...wanted.parents]
     const place = (at: number, before?: z.output<typeof conditions>): object[] =>
       unplaced.splice(at, 1).map(({ ref, conditions }) => ({

@@ -30,11 +30,16 @@ export interface Entry extends Pick<
   readonly status: unknown
   /** The last version that parsed. It stays the same object while nothing that we read has changed. */
   readonly resource: Resource | undefined
+  /** It is large and was not in use, so its content has to be fetched. */
+  readonly deferred?: boolean
   /** Why this version does not parse, and the parents that should hear of it. */
   readonly invalid:
     | { readonly message: string; readonly parentRefs: readonly ParentRef[]; readonly lastGood: Resource | undefined }
     | undefined
 }
+
+/** Characters of a Secret or a CA bundle that are kept even though nothing refers to it. */
+const MAX_UNUSED = 8192
 
 const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
   isClusterScoped(kind) ? name : `${namespace}/${name}`
@@ -44,8 +49,15 @@ export class Store {
   readonly #reporter: Reporter
   readonly #onChange: (before: Entry | undefined, after: Entry | undefined) => void
 
-  constructor(reporter: Reporter, onChange: (before: Entry | undefined, after: Entry | undefined) => void) {
+  readonly #isUsed: (resource: Resource) => boolean
+
+  constructor(
+    reporter: Reporter,
+    isUsed: (resource: Resource) => boolean,
+    onChange: (before: Entry | undefined, after: Entry | undefined) => void,
+  ) {
     this.#reporter = reporter
+    this.#isUsed = isUsed
     this.#onChange = onChange
   }
 
@@ -69,7 +81,7 @@ export class Store {
     const { name, namespace, uid, generation, resourceVersion } = object.metadata
     const known = this.get(kind, object.metadata)
     const before = known?.uid === uid ? known : undefined
-    if (before?.resourceVersion === resourceVersion) return before
+    if (before?.resourceVersion === resourceVersion && !before.deferred) return before
     const status = KINDS[kind].group.startsWith('gateway.') ? object.status : undefined
     const entry = { kind, apiVersion, name, namespace, uid, generation, resourceVersion, status }
     if (before && kind === 'HTTPRoute' && generation !== undefined && before.generation === generation)
@@ -80,6 +92,9 @@ export class Store {
     const metadata = { name, namespace, generation, creationTimestamp, labels }
     const parsed = parseResource({ ...object, apiVersion, kind, metadata })
     if (parsed.outcome === 'valid') {
+      const large = 'data' in parsed.resource && Object.values(parsed.resource.data ?? {}).join('').length > MAX_UNUSED
+      if (large && !this.#isUsed(parsed.resource))
+        return { ...entry, resource: undefined, invalid: undefined, deferred: true }
       // A cluster has many ConfigMaps, and only a CA bundle is of use.
       const useless = parsed.resource.kind === 'ConfigMap' && parsed.resource.data?.['ca.crt'] === undefined
       const resource = isDeepStrictEqual(before?.resource, parsed.resource) ? before?.resource : parsed.resource
@@ -117,10 +132,11 @@ export class Store {
     if (this.#byKind.get(kind)?.delete(keyOf(kind, metadata))) this.#onChange(before, undefined)
   }
 
-  replace(kind: Kind, entries: readonly Entry[]): void {
+  replace(kind: Kind, namespace: string | undefined, entries: readonly Entry[]): void {
     const present = new Set(entries.map((entry) => keyOf(kind, entry)))
     for (const metadata of [...this.entries(kind)])
-      if (!present.has(keyOf(kind, metadata))) this.delete(kind, { metadata })
+      if ((namespace ?? metadata.namespace) === metadata.namespace && !present.has(keyOf(kind, metadata)))
+        this.delete(kind, { metadata })
     for (const entry of entries) this.put(entry)
   }
 }

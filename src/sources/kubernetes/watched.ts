@@ -20,13 +20,13 @@ export function resourceNameOf(kind: Kind): string {
   return [WATCHED[kind].plural, KINDS[kind].group].filter(Boolean).join('.')
 }
 
-/** Of every object of the kind, or of the one named. */
+/** Of every object of the kind, of those in a namespace, or of the one named. */
 export function pathOf(
   kind: Kind,
   apiVersion: string,
-  object?: { namespace?: string | undefined; name: string },
+  { namespace, name }: { namespace?: string | undefined; name?: string },
 ): string {
   const root = `${KINDS[kind].group === '' ? '/api' : '/apis'}/${apiVersion}`
-  if (!object) return `${root}/${WATCHED[kind].plural}`
-  return `${root}${isClusterScoped(kind) ? '' : `/namespaces/${object.namespace}`}/${WATCHED[kind].plural}/${object.name}`
+  const scope = namespace === undefined || isClusterScoped(kind) ? '' : `/namespaces/${namespace}`
+  return `${root}${scope}/${WATCHED[kind].plural}${name === undefined ? '' : `/${name}`}`
 }
