@@ -16,8 +16,12 @@ WORKDIR /app
 # The command is a bundle, and needs no node_modules.
 COPY --from=build /app/dist dist
 COPY package.json LICENSE ./
+# For `corsway demo`.
+COPY config/routes.yaml config/
+COPY config/demo config/demo
 RUN ln -s /app/dist/src/cli/main.js /usr/local/bin/corsway
-ENV NODE_ENV=production CORSWAY_HOST=0.0.0.0 CORSWAY_ADMIN_PORT=9090
+# Kubernetes overwrites CORSWAY_ADMIN_PORT beside a Service named corsway-admin, and the fallback then counts.
+ENV NODE_ENV=production CORSWAY_HOST=:: CORSWAY_ADMIN_PORT=9090 CORSWAY_ADMIN_PORT_FALLBACK=9090
 # A number, so that Kubernetes can see that it is not root. Corsway writes no file.
 USER 65532:65532
 EXPOSE 8080 9090

@@ -35,7 +35,7 @@ spec:
             - --gateway=corsway-system/corsway
             - --publish-service=corsway-system/corsway
             - --lease=corsway-system/corsway
-            - --host=0.0.0.0
+            - '--host=::'
             - --port-map=80=8080,443=8443
             - --admin-port=9090
             - --shutdown-delay=10

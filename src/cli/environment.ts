@@ -15,8 +15,9 @@ export function readEnvironment(command: Command): void {
     if (command.getOptionValueSource(option.attributeName()) === 'cli') continue
     const flag = option.long ?? ''
     for (const name of new Set([flag, flag.replace(/^--no-/, '--')].map(variableOf))) {
-      const text = process.env[name]?.trim()
-      if (!text || SERVICE_LINK.test(text)) continue
+      // A link also hides the image's own value, which the image therefore repeats under another name.
+      const text = process.env[SERVICE_LINK.test(process.env[name] ?? '') ? `${name}_FALLBACK` : name]?.trim()
+      if (!text) continue
       try {
         const value = parse(option, text)
         command.setOptionValueWithSource(option.attributeName(), name.startsWith('CORSWAY_NO_') ? !value : value, 'env')
