@@ -5,18 +5,20 @@ import { join } from 'node:path'
 import { CACHE } from '../support/cache.js'
 
 export const KUBERNETES = '1.36.3'
-export const GATEWAY_API = 'v1.6.1'
+export const GATEWAY_API = 'v1.7.0'
 
 const folder = join(CACHE, `kubernetes-${KUBERNETES}`)
 export const API_SERVER = join(folder, 'kube-apiserver')
 export const KUBECTL = join(folder, 'kubectl')
+const HELM_VERSION = 'v4.2.4'
+export const HELM = join(CACHE, `helm-${HELM_VERSION}`, 'helm')
 
 export const go = (cwd, ...args) =>
   execFileSync('go', args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] })
 const download = (module) => JSON.parse(go(folder, 'mod', 'download', '-json', module))
 
 /** Returns the folder of Gateway API's CRDs. */
-export function prepareBinaries() {
+export function prepareBinaries(gatewayApi = GATEWAY_API) {
   for (const [tool, fix] of Object.entries({
     go: 'install Go 1.26',
     etcd: 'apt-get install etcd-server',
@@ -41,5 +43,20 @@ export function prepareBinaries() {
     go(folder, 'build', '-mod=mod', '-ldflags', version, '-o', `${file}.part`, `k8s.io/kubernetes/cmd/${name}`)
     renameSync(`${file}.part`, file)
   }
-  return join(download(`sigs.k8s.io/gateway-api@${GATEWAY_API}`).Dir, 'config/crd')
+  // Only its YAML is needed. Go unpacks a module before it complains that the module wants a newer Go.
+  const module = `sigs.k8s.io/gateway-api@${gatewayApi}`
+  const { stderr } = spawnSync('go', ['mod', 'download', module], {
+    cwd: CACHE,
+    env: { ...process.env, GOTOOLCHAIN: 'local' },
+  })
+  const crds = join(go(CACHE, 'env', 'GOMODCACHE').trim(), module, 'config/crd')
+  if (!existsSync(crds)) throw new Error(`${module} could not be downloaded: ${stderr}`)
+  return crds
+}
+
+export function prepareHelm() {
+  if (existsSync(HELM)) return
+  console.log(`Building Helm ${HELM_VERSION}, which takes some minutes`)
+  const env = { ...process.env, GOBIN: join(HELM, '..') }
+  execFileSync('go', ['install', `helm.sh/helm/v4/cmd/helm@${HELM_VERSION}`], { cwd: CACHE, env, stdio: 'inherit' })
 }

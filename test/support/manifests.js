@@ -97,3 +97,13 @@ export const on = (sectionName, rule = {}, spec) =>
 
 /** The Service `api`, spoken to in HTTP/2. */
 export const h2c = (...endpoints) => [service('api', [{ port: 80, appProtocol: 'h2c' }]), ...slices('api', endpoints)]
+
+/** An ExternalAuth filter that asks the Service `auth`. */
+export const externalAuth = ({ name = 'auth', grpc, http = {}, ...more } = {}) => ({
+  type: 'ExternalAuth',
+  externalAuth: {
+    backendRef: to(name)[0],
+    ...(grpc ? { protocol: 'GRPC', grpc } : { protocol: 'HTTP', http }),
+    ...more,
+  },
+})

@@ -12,11 +12,13 @@ import { until } from '../support/http.js'
 import { gatewayClass, gatewayOf } from '../support/manifests.js'
 import { startStandIn } from './stand-in.js'
 
+/** As in go.mod. The suite refuses CRDs of another version. */
+const SUITE_VERSION = 'v1.6.3'
 const SUITE = join(CACHE, 'upstream-suite')
 const ECHO = join(CACHE, 'upstream-echo')
 
 const crds = isolate(() => {
-  const folder = prepareBinaries()
+  const folder = prepareBinaries(SUITE_VERSION)
   go(import.meta.dirname, 'test', '-c', '-o', SUITE, '.')
   go(import.meta.dirname, 'build', '-o', ECHO, 'sigs.k8s.io/gateway-api/conformance/echo-basic')
   return folder
@@ -46,6 +48,8 @@ try {
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
   const flags = {
     ...{ 'test.v': true, 'gateway-class': 'corsway', 'conformance-profiles': 'GATEWAY-HTTP' },
+    // The namespace has every address of the pool's range, and none of the documentation range.
+    ...{ 'usable-address': GATEWAY_POOL.replace(/\d+\/\d+$/, '254'), 'unusable-address': '192.0.2.1' },
     // No controller would finish deleting a namespace, and the whole cluster is thrown away.
     'cleanup-base-resources': false,
     // The report demands a URL and a contact. The project has neither, and these say so.

@@ -34,14 +34,16 @@ export async function startStandIn(owner, { api, call, create }, echoServer) {
   }
   await create({ apiVersion: 'v1', kind: 'Node', metadata: { name: NODE }, status })
 
-  /** The files of the Pod's Secrets, by their paths in the container. Undefined while one is missing. */
+  /** The files of the Pod's Secrets and ConfigMaps, by their paths in the container. Undefined while one is missing. */
   async function mountedFiles(namespace, { volumes = [], containers: [{ volumeMounts = [] }] }) {
     const files = {}
-    for (const { name, secret } of volumes) {
-      const { status, body } = await call('GET', `/api/v1/namespaces/${namespace}/secrets/${secret.secretName}`)
+    for (const { name, secret, configMap } of volumes) {
+      const source = secret ? `secrets/${secret.secretName}` : `configmaps/${configMap.name}`
+      const { status, body } = await call('GET', `/api/v1/namespaces/${namespace}/${source}`)
       if (status !== 200) return undefined
       const { mountPath } = volumeMounts.find((mount) => mount.name === name)
-      for (const { key, path } of secret.items) files[join(mountPath, path)] = atob(body.data[key])
+      for (const { key, path } of (secret ?? configMap).items)
+        files[join(mountPath, path)] = secret ? atob(body.data[key]) : body.data[key]
     }
     return files
   }
