@@ -59,9 +59,12 @@ function corsPolicyCrd() {
   }
 }
 
+const crd = `# ${GENERATED}\n${stringify(corsPolicyCrd(), { version: '1.1', lineWidth: 0, aliasDuplicateObjects: false })}`
+
 export const generated = {
   'config/corsway.schema.json': `${JSON.stringify(editorSchema(), null, 2)}\n`,
-  'config/kubernetes/corspolicy-crd.yaml': `# ${GENERATED}\n${stringify(corsPolicyCrd(), { version: '1.1', lineWidth: 0, aliasDuplicateObjects: false })}`,
+  'config/kubernetes/corspolicy-crd.yaml': crd,
+  'config/helm/crds/corspolicy-crd.yaml': crd,
 }
 
 if (process.argv[1] === import.meta.filename) {

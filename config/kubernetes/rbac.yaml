@@ -9,22 +9,30 @@ kind: ClusterRole
 metadata:
   name: corsway
 rules:
+  - apiGroups: ['']
+    resources: [namespaces]
+    verbs: [list, watch]
+  - apiGroups: [gateway.networking.k8s.io]
+    resources: [gatewayclasses]
+    verbs: [list, watch]
+  - apiGroups: [gateway.networking.k8s.io]
+    resources: [gatewayclasses/status]
+    verbs: [patch]
   # Corsway asks only for TLS Secrets, but RBAC cannot tell Secrets apart by type.
   - apiGroups: ['']
-    resources: [namespaces, services, secrets, configmaps]
+    resources: [services, secrets, configmaps]
     verbs: [list, watch]
   - apiGroups: [discovery.k8s.io]
     resources: [endpointslices]
     verbs: [list, watch]
   - apiGroups: [gateway.networking.k8s.io]
-    resources: [gatewayclasses, gateways, listenersets, httproutes, referencegrants, backendtlspolicies]
+    resources: [gateways, listenersets, httproutes, referencegrants, backendtlspolicies]
     verbs: [list, watch]
   - apiGroups: [gateway.corsway.dev]
     resources: [corspolicies]
     verbs: [list, watch]
   - apiGroups: [gateway.networking.k8s.io]
-    resources:
-      [gatewayclasses/status, gateways/status, listenersets/status, httproutes/status, backendtlspolicies/status]
+    resources: [gateways/status, listenersets/status, httproutes/status, backendtlspolicies/status]
     verbs: [patch]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

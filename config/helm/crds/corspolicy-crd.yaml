@@ -1,0 +1,103 @@
+# Generated from src/resources by "npm run generate".
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: corspolicies.gateway.corsway.dev
+spec:
+  group: gateway.corsway.dev
+  names:
+    kind: CORSPolicy
+    plural: corspolicies
+    singular: corspolicy
+  scope: Namespaced
+  versions:
+    - name: v1alpha1
+      served: true
+      storage: true
+      schema:
+        openAPIV3Schema:
+          description: A CORS policy, attached to a rule of an HTTPRoute in its namespace by an ExtensionRef filter.
+          type: object
+          required:
+            - spec
+          properties:
+            spec:
+              type: object
+              properties:
+                allowOrigins:
+                  description: Origins such as https://app.example or https://*.app.example, or * alone.
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^(\*|https?:\/\/(\*|(\*\.)?[a-zA-Z0-9-]+(\.[a-zA-Z0-9-]+)*)(:[0-9]{1,5})?)$
+                    maxLength: 253
+                  x-kubernetes-list-type: set
+                  x-kubernetes-validations:
+                    - rule: size(self) < 2 || !('*' in self)
+                      message: '"*" cannot stand beside other entries'
+                allowMethods:
+                  description: Methods besides GET, HEAD and POST, or * alone.
+                  maxItems: 64
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^[A-Za-z0-9!#$%&'*+\-.^_`|~]+$
+                    not:
+                      allOf:
+                        - pattern: ^([Dd][Ee][Ll][Ee][Tt][Ee]|[Gg][Ee][Tt]|[Hh][Ee][Aa][Dd]|[Oo][Pp][Tt][Ii][Oo][Nn][Ss]|[Pp][Oo][Ss][Tt]|[Pp][Uu][Tt])$
+                        - pattern: "[a-z]"
+                  x-kubernetes-list-type: set
+                  x-kubernetes-validations:
+                    - rule: size(self) < 2 || !('*' in self)
+                      message: '"*" cannot stand beside other entries'
+                allowHeaders:
+                  description: Request headers, or * alone.
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^[A-Za-z0-9!#$%&'*+\-.^_`|~]+$
+                    maxLength: 256
+                  x-kubernetes-list-type: set
+                  x-kubernetes-validations:
+                    - rule: size(self) < 2 || !('*' in self)
+                      message: '"*" cannot stand beside other entries'
+                exposeHeaders:
+                  description: Response headers that a page may read, or *.
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    pattern: ^[A-Za-z0-9!#$%&'*+\-.^_`|~]+$
+                    maxLength: 256
+                  x-kubernetes-list-type: set
+                allowCredentials:
+                  description: Let a page read the response to a request that carried cookies.
+                  type: boolean
+                maxAge:
+                  default: 5
+                  description: Seconds for which a browser may reuse a preflight's answer.
+                  type: integer
+                  minimum: 1
+                  maximum: 2147483647
+                allowOriginPatterns:
+                  description: Origins such as https://pr-*.app.example, http://localhost:* or capacitor://localhost.
+                  maxItems: 1024
+                  type: array
+                  items:
+                    type: string
+                    pattern: "^\\*$|^([a-zA-Z][a-zA-Z\\d+.-]*):\\/\\/([\\w*-]+(?:\\.[\\w*-]+)*|\\[[\\da-fA-F:.]+\\])(?::(\\*|\\[\\*\\]|\\d{1,5}|\\[ *\\d{1,5}(?: *, *\\d{1,5})* *\\]))?$"
+                    maxLength: 320
+                    not:
+                      pattern: \*\*|(\*[^.:*]*){4}|:(0{1,5}|6553[6-9]|655[4-9]\d|65[6-9]\d\d|6[6-9]\d{3}|[7-9]\d{4})$|:\[([\d ]*,)* *(0{1,5}|6553[6-9]|655[4-9]\d|65[6-9]\d\d|6[6-9]\d{3}|[7-9]\d{4}) *[,\]]
+                  x-kubernetes-list-type: set
+                allowNullOrigin:
+                  description: 'Allow "Origin: null", which any site can send.'
+                  type: boolean
+                allowPrivateNetwork:
+                  description: Grant Access-Control-Request-Private-Network.
+                  type: boolean
+                enforce:
+                  description: Answer 403 to a refused origin, and forward nothing.
+                  type: boolean
