@@ -1,15 +1,22 @@
-import type { Command } from 'commander'
+import { type Command, Option } from 'commander'
+import { bindableHost } from './bind-host.js'
 import * as values from './values.js'
 
 export function addDemo(program: Command): void {
   program
     .command('demo')
     .description('run the gateway with example routes, a backend, and a page that calls it')
+    .addOption(
+      new Option('--host <address>', 'the address to bind')
+        .argParser(values.ipAddress)
+        .default('127.0.0.1')
+        .env('CORSWAY_HOST'),
+    )
     .option('--port <port>', "the gateway's port", values.port, 8080)
     .option('--page-port <port>', "the page's port", values.port, 8081)
-    .action(async ({ port, pagePort }: { port: number; pagePort: number }) => {
+    .action(async ({ host, port, pagePort }: { host: string; port: number; pagePort: number }) => {
       const { startDemo } = await import('../demo/demo.js')
-      const { gateway, page, routes } = await startDemo(port, pagePort)
+      const { gateway, page, routes } = await startDemo(await bindableHost(host), port, pagePort)
       console.log(`Corsway is serving ${routes} on ${gateway}
 
 Open ${page} to see a page on another origin call it. Or try:

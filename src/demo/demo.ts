@@ -12,19 +12,22 @@ import type { Source } from '../sources/configuration.js'
 import { FileSource } from '../sources/files/source.js'
 import { Exchanges } from './exchanges.js'
 
-const HOST = '127.0.0.1'
+const LOOPBACK = '127.0.0.1'
 const CONFIG = new URL('../../../config/', import.meta.url)
 
 /** The page's origin, as the example routes list it. */
 const LISTED_PAGE = 'http://localhost:8081'
 
 export async function startDemo(
+  host: string,
   port: number,
   pagePort: number,
 ): Promise<{ gateway: string; page: string; routes: string }> {
-  const backend = await startEchoBackend(HOST, 0)
+  const backend = await startEchoBackend(LOOPBACK, 0)
   const site = Fastify()
   let server: Server | undefined
+  // Bound to every address, as in a container, it is reached at this one.
+  const gateway = (): string => server?.urls[0]?.replace(/\/\/(0\.0\.0\.0|\[::\]):/, `//${LOOPBACK}:`) ?? ''
   const exchanges = new Exchanges()
   site.get('/', async (_request, reply) =>
     reply.type('text/html').send(await readFile(new URL('demo/page.html', CONFIG))),
@@ -32,12 +35,12 @@ export async function startDemo(
   site.get('/page.js', async (_request, reply) =>
     reply.type('text/javascript').send(await readFile(new URL('demo/page.js', CONFIG))),
   )
-  site.get('/gateway', () => ({ url: server?.urls[0] }))
+  site.get('/gateway', () => ({ url: gateway() }))
   site.get<{ Params: { id: string } }>('/exchanges/:id', (request) => exchanges.of(request.params.id))
 
   try {
-    await site.listen({ host: HOST, port: pagePort }).catch((error: NodeJS.ErrnoException) => {
-      throw new Error(`${bindFault({ host: HOST, port: pagePort }, error)} with --page-port`)
+    await site.listen({ host, port: pagePort }).catch((error: NodeJS.ErrnoException) => {
+      throw new Error(`${bindFault({ host, port: pagePort }, error)} with --page-port`)
     })
     // It listens on TCP, so its address is no path.
     const page = `http://localhost:${(site.server.address() as AddressInfo).port}`
@@ -47,7 +50,7 @@ export async function startDemo(
     server = new Server(
       withPageOrigin(new FileSource([routes]), page),
       {
-        compile: { source: 'files', host: HOST, port, backends },
+        compile: { source: 'files', host, port, backends },
         traffic,
         admin: undefined,
         workers: 1,
@@ -57,7 +60,7 @@ export async function startDemo(
       new ControlMetrics(),
     )
     await server.start()
-    return { gateway: server.urls[0] ?? '', page, routes }
+    return { gateway: gateway(), page, routes }
   } catch (error) {
     await Promise.all([backend.close(), site.close(), server?.stop(0)])
     throw error
