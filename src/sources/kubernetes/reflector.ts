@@ -78,6 +78,8 @@ export class Reflector {
         if (!keepsPlace) this.#resourceVersion = undefined
         if (hasStatus(error, 404) && WATCHED[kind].optional) onSynced()
         else reportError(this.#reporter, kind, error)
+        // Release 0.1.0's role has no right to this kind, and a gateway that has that role must still start.
+        if (hasStatus(error, 403) && kind === 'ListenerSet') onSynced()
       }
       const healthy = performance.now() - began > HEALTHY_WATCH
       if (healthy) failures = 0
