@@ -131,9 +131,9 @@ export async function startCluster(owner, crds) {
   await kubectl(['wait', '--for=condition=Established', 'crd', '--all'])
 
   /** Of the shipped ServiceAccount, and so with only the shipped RBAC. Deleting `boundTo` revokes it. */
-  async function token(boundTo) {
+  async function token(boundTo, namespace = 'corsway-system', name = 'corsway') {
     const request = { spec: { expirationSeconds: 7200, boundObjectRef: boundTo } }
-    return (await api('POST', '/api/v1/namespaces/corsway-system/serviceaccounts/corsway/token', request)).status.token
+    return (await api('POST', `/api/v1/namespaces/${namespace}/serviceaccounts/${name}/token`, request)).status.token
   }
   const create = (object) => api('POST', collectionOf(object), object)
   return {

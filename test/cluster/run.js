@@ -1,7 +1,14 @@
-// `npm run test:cluster`: Corsway's manifests and `serve --kubernetes`, against a real API server.
-import { join } from 'node:path'
-import { prepareBinaries } from './binaries.js'
+// `npm run test:cluster [CHANNEL]`: Corsway's manifests and `serve --kubernetes`, against a real API server.
+import { spawnSync } from 'node:child_process'
+import { prepareBinaries, prepareHelm } from './binaries.js'
 import { isolate } from './isolate.js'
 
-const crds = isolate(prepareBinaries)
-await (await import('./scenarios.js')).runScenarios(join(crds, 'experimental'))
+const [channel] = process.argv.slice(2)
+if (!channel) {
+  const runs = ['standard', 'experimental'].map((one) =>
+    spawnSync(process.execPath, [import.meta.filename, one], { stdio: 'inherit' }),
+  )
+  process.exit(runs.every(({ status }) => status === 0) ? 0 : 1)
+}
+const crds = isolate(() => (prepareHelm(), prepareBinaries()))
+await (await import('./scenarios.js')).runScenarios(crds, channel)

@@ -5,13 +5,14 @@ import { join } from 'node:path'
 import t from 'tap'
 import { startEchoBackend } from '../../dist/conformance/backend.js'
 import { corsway, ROOT, serve, start } from '../support/cli.js'
-import { invalidObjects, validObjects } from '../support/corpus.js'
 import { corsOf, preflight, send, until } from '../support/http.js'
 import { underLoad } from '../support/load.js'
 import {
+  caBundle,
+  listenerSet,
+  tlsPolicy,
   cors,
   corsPolicy,
-  folder,
   gatewayOf,
   httpRoute,
   policyRef,
@@ -21,6 +22,8 @@ import {
   to,
   toYaml,
 } from '../support/manifests.js'
+import { checkAgreement } from './agreement.js'
+import { checkChart } from './chart.js'
 import { collectionOf, pathOf, startCluster } from './cluster.js'
 import { GATEWAY_POOL, NODE_ADDRESS } from './isolate.js'
 
@@ -38,12 +41,12 @@ const brief = (conditions = []) =>
   conditions.map(({ type, status, observedGeneration }) => `${type}=${status}@${observedGeneration}`).join(' ')
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
-export async function runScenarios(crds) {
+export async function runScenarios(crds, channel) {
   t.setTimeout(1_500_000)
   // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
-  t.plan(11)
+  t.plan(14)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
-  const cluster = await startCluster(t, crds)
+  const cluster = await startCluster(t, join(crds, channel))
   const { api, create } = cluster
   const echo = await startEchoBackend(NODE_ADDRESS, 8081)
   t.teardown(() => echo.close())
@@ -183,25 +186,55 @@ export async function runScenarios(crds) {
     await cluster.kubectl(['delete', '-f', '-'], await manifests())
   })
 
-  await test('corsway check and the API server agree', async (t) => {
-    const corpus = [...validObjects, ...invalidObjects]
-    const root = folder(t, Object.fromEntries(corpus.map(([, object], i) => [`${i}.json`, JSON.stringify(object)])))
-    const { diagnostics } = JSON.parse((await corsway(['check', root, '--format', 'json'])).stdout)
-    // The objects share their names, which is no fault of any one of them.
-    const refused = new Set(
-      diagnostics
-        .filter(({ severity, message }) => severity === 'error' && !message.includes('is also at'))
-        .map(({ file }) => file),
-    )
-    for (const [i, [name, object]] of corpus.entries()) {
-      const free = { ...object, metadata: { ...object.metadata, namespace: 'kube-public' } }
-      const { status, body } = await cluster.call(
-        'POST',
-        `${collectionOf(free)}?dryRun=All&fieldValidation=Strict`,
-        free,
-      )
-      t.equal(refused.has(join(root, `${i}.json`)), status >= 400, name, { answer: body.message })
+  await test('corsway check and the API server agree', (t) => checkAgreement(t, cluster, channel))
+
+  await test('the Helm chart', (t) => checkChart(t, cluster, endpoint))
+
+  await test('a ListenerSet serves, and status stays within the limits of the CRD', async (t) => {
+    await api('PATCH', GATEWAY, { spec: { allowedListeners: { namespaces: { from: 'All' } } } })
+    const set = listenerSet('team', 'corsway-system/corsway', [
+      { name: 'own', port: 80, protocol: 'HTTP', hostname: 'team.test' },
+    ])
+    const route = routeAt('team', {}, { parentRefs: [{ kind: 'ListenerSet', name: 'team' }] })
+    for (const object of [set, route]) await create(object)
+    await onAll(async (url) => (await send(`${url}/team`, { headers: { host: 'team.test' } })).status === 200)
+    await until(async () => (await statusOf(set)).listeners?.[0].attachedRoutes === 1)
+    t.equal(brief((await statusOf(set)).conditions), 'Accepted=True@1 Programmed=True@1')
+    const ingress = Array.from({ length: 20 }, (_, i) => ({ ip: `198.51.100.${200 + i}` }))
+    await api('PATCH', '/api/v1/namespaces/corsway-system/services/corsway/status', {
+      status: { loadBalancer: { ingress } },
+    })
+    await until(async () => (await api('GET', GATEWAY)).status.addresses.length === 16)
+    t.equal((await api('GET', GATEWAY)).status.attachedListenerSets, 1)
+    for (const object of [route, set]) await api('DELETE', pathOf(object))
+    await until(async () => (await api('GET', GATEWAY)).status.attachedListenerSets === 0)
+  })
+
+  await test('large ConfigMaps that nothing uses, and then one that comes into use', async (t) => {
+    async function peakOfNewReplica() {
+      const { child, exited } = await replica()
+      const peak = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) / 1024
+      child.kill('SIGTERM')
+      await exited
+      return peak
     }
+    const before = await peakOfNewReplica()
+    const pem = `${cluster.ca}\n`.repeat(Math.ceil((300 * 1024) / cluster.ca.length))
+    for (let i = 0; i < 500; i++) await create(caBundle(`bulk-${i}`, pem))
+    const after = await peakOfNewReplica()
+    t.comment(
+      `peak memory ${before.toFixed(0)} MB, and ${after.toFixed(0)} MB beside 500 ConfigMaps of 300 KiB: ${(after / before).toFixed(2)}x`,
+    )
+
+    const policy = tlsPolicy('bulk', 'secure', {
+      hostname: 'a.test',
+      caCertificateRefs: [{ group: '', kind: 'ConfigMap', name: 'bulk-7' }],
+    })
+    const objects = [service('secure'), routeAt('secure', { backendRefs: to('secure') }), policy]
+    for (const object of objects) await create(object)
+    t.equal(brief((await until(() => statusOf(policy))).ancestors[0].conditions), 'Accepted=True@1 ResolvedRefs=True@1')
+    for (const object of objects) await api('DELETE', pathOf(object))
+    for (let i = 0; i < 500; i++) await api('DELETE', pathOf(caBundle(`bulk-${i}`)))
   })
 
   await test('two replicas hand the Lease over', async (t) => {
@@ -341,7 +374,7 @@ export async function runScenarios(crds) {
       reason: 'PortUnavailable',
       message: /taken by port 80 of Gateway default\/b/,
     })
-    t.match(d.listeners[0].conditions[0], { reason: 'PortUnavailable', message: /is not an address of this machine/ })
+    t.match(d.conditions[1], { reason: 'AddressNotUsable', message: /is not an address of this machine/ })
     t.equal(await metric('corsway_kubernetes_errors_total'), 0)
   })
 }

@@ -1,0 +1,28 @@
+import { join } from 'node:path'
+import { corsway } from '../support/cli.js'
+import { invalidObjects, validObjects } from '../support/corpus.js'
+import { folder } from '../support/manifests.js'
+import { collectionOf } from './cluster.js'
+
+/** Corsway reads the experimental channel's fields, which the standard channel's CRDs do not have. */
+const EXPERIMENTAL = /unknown field "|Unsupported value: "ExternalAuth"/
+
+/** `corsway check` refuses the objects that the API server refuses, and no others. */
+export async function checkAgreement(t, cluster, channel) {
+  const corpus = [...validObjects, ...invalidObjects]
+  const root = folder(t, Object.fromEntries(corpus.map(([, object], i) => [`${i}.json`, JSON.stringify(object)])))
+  const { diagnostics } = JSON.parse((await corsway(['check', root, '--format', 'json'])).stdout)
+  // The objects share their names, which is no fault of any one of them.
+  const refused = new Set(
+    diagnostics
+      .filter(({ severity, message }) => severity === 'error' && !message.includes('is also at'))
+      .map(({ file }) => file),
+  )
+  for (const [i, [name, object]] of corpus.entries()) {
+    const free = { ...object, metadata: { ...object.metadata, namespace: 'kube-public' } }
+    const { status, body } = await cluster.call('POST', `${collectionOf(free)}?dryRun=All&fieldValidation=Strict`, free)
+    const accepted = !refused.has(join(root, `${i}.json`))
+    if (channel === 'standard' && accepted && EXPERIMENTAL.test(body.message)) continue
+    t.equal(accepted, status < 400, name, { answer: body.message })
+  }
+}
