@@ -1,136 +1,14 @@
 // The logic of the Kubernetes source, against a scripted API server. `npm run test:cluster` uses a real one.
-import { readFileSync, writeFileSync } from 'node:fs'
-import { createServer } from 'node:http'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { text } from 'node:stream/consumers'
 import t from 'tap'
 import { SUPPORTED_FEATURES } from '../../dist/src/sources/kubernetes/features.js'
+import { ownershipOf } from '../../dist/src/sources/kubernetes/ownership.js'
 import { statusPatch } from '../../dist/src/sources/kubernetes/status.js'
-import { WATCHED } from '../../dist/src/sources/kubernetes/watched.js'
 import { corsway, ROOT, serve, start } from '../support/cli.js'
-import { backend, listen, send, until } from '../support/http.js'
-import {
-  folder,
-  gatewayClass,
-  gatewayOf,
-  httpRoute,
-  prefix,
-  service,
-  slices,
-  tlsPolicy,
-  to,
-} from '../support/manifests.js'
-
-const route = (name, spec) =>
-  httpRoute(name, { parentRefs: [{ name: 'g' }], rules: [{ matches: prefix(`/${name}`), backendRefs: to() }], ...spec })
-
-async function scriptedCluster(t) {
-  const objects = new Map()
-  const history = []
-  const watches = new Set()
-  const state = { token: 'one', writes: [], calls: [], refuse: () => undefined, lease: undefined }
-  let version = 0
-  const pluralOf = ({ kind }) => WATCHED[kind].plural
-  function put(source, type = 'MODIFIED') {
-    const object = {
-      ...source,
-      metadata: {
-        namespace: 'default',
-        uid: 'u',
-        generation: ++version,
-        ...source.metadata,
-        resourceVersion: String(version),
-      },
-    }
-    objects[type === 'DELETED' ? 'delete' : 'set'](`${pluralOf(object)}/${object.metadata.name}`, object)
-    history.push({ type, object })
-    for (const watch of watches)
-      if (watch.plural === pluralOf(object)) watch.response.write(`${JSON.stringify({ type, object })}\n`)
-    return object
-  }
-  const server = createServer(async (request, response) => {
-    const { pathname, searchParams: query } = new URL(request.url, 'http://a')
-    const body = JSON.parse((await text(request)) || '{}')
-    const json = (status, value, headers) => response.writeHead(status, headers).end(JSON.stringify(value))
-    const call = `${query.has('watch') ? 'WATCH' : request.method} ${pathname}`
-    state.calls.push({ call, at: performance.now() })
-    const refusal = request.headers.authorization === `Bearer ${state.token}` ? state.refuse(call) : 401
-    if (refusal) return json(refusal, { message: 'no' }, { 'retry-after': refusal === 429 ? 1 : 0 })
-    if (pathname.includes('leases')) {
-      if (request.method !== 'GET') state.lease = { ...body, metadata: { resourceVersion: String(++version) } }
-      return json(state.lease ? 200 : 404, state.lease ?? {})
-    }
-    if (request.method === 'PATCH') {
-      const object = objects.get(pathname.split('/').slice(-3, -1).join('/'))
-      if (object?.metadata.resourceVersion !== body.metadata.resourceVersion) return json(409, {})
-      state.writes.push(object.metadata.name)
-      return json(200, put({ ...object, status: { ...object.status, ...body.status } }))
-    }
-    const plural = pathname.split('/').at(-1)
-    if (!query.has('watch')) {
-      // One object on each page.
-      const all = [...objects.values()].filter((object) => pluralOf(object) === plural)
-      const at = Number(query.get('continue'))
-      return json(200, {
-        metadata: { resourceVersion: String(version), continue: at + 1 < all.length ? String(at + 1) : '' },
-        items: all.slice(at, at + 1),
-      })
-    }
-    const watch = { plural, response: response.on('close', () => watches.delete(watch)) }
-    watches.add(watch)
-    response.flushHeaders()
-    const missed = history.filter(
-      ({ object }) =>
-        pluralOf(object) === plural && Number(object.metadata.resourceVersion) > query.get('resourceVersion'),
-    )
-    for (const event of missed) response.write(`${JSON.stringify(event)}\n`)
-  })
-  const { url } = await listen(t, server)
-  const kubeconfig = join(folder(t), 'config')
-  const useToken = (token) => {
-    const cluster = { server: url, 'insecure-skip-tls-verify': true }
-    writeFileSync(
-      kubeconfig,
-      JSON.stringify({
-        'current-context': 'c',
-        clusters: [{ name: 'c', cluster }],
-        users: [{ name: 'c', user: { token } }],
-        contexts: [{ name: 'c', context: { cluster: 'c', user: 'c' } }],
-      }),
-    )
-    state.token = token
-  }
-  useToken('one')
-  const api = await backend(t)
-  for (const object of [
-    gatewayClass(),
-    gatewayOf('g', [{ name: 'http', port: 80, protocol: 'HTTP' }]),
-    service('api'),
-    ...slices('api', [api]),
-    route('a'),
-    route('b'),
-  ])
-    put(object)
-  const routeWatch = async () =>
-    (
-      await until(() =>
-        [...watches].find(
-          ({ plural, response }) => plural === 'httproutes' && !response.writableEnded && !response.destroyed,
-        ),
-      )
-    ).response
-  return Object.assign(state, {
-    objects,
-    history,
-    put,
-    useToken,
-    routeWatch,
-    endWatches: () => watches.forEach(({ response }) => response.destroy()),
-    flags: ['--kubernetes', '--kubeconfig', kubeconfig, '--port-map', '80=0', '--no-access-log'],
-  })
-}
-
-const answers = (url, status) => until(async () => (await send(url)).status === status)
+import { send, until } from '../support/http.js'
+import { folder, service, slices, tlsPolicy, to } from '../support/manifests.js'
+import { answers, route, scriptedCluster } from '../support/scripted-cluster.js'
 
 t.test('a watch survives whatever happens to it, and the last good table serves meanwhile', async (t) => {
   const cluster = await scriptedCluster(t)
@@ -293,12 +171,19 @@ t.test("a status keeps others' entries, and the time of a condition that still h
     condition('ResolvedRefs', 'False', 'now', 2),
     parents[0].conditions[3],
   )
-  t.strictSame(statusPatch(entry, wanted, undefined, 'now'), { parents: [updated, parents[1]] })
-  const patch = statusPatch(entry, wanted, 'ns/g', 'now')
-  t.strictSame(patch, { parents: [updated, parents[1], parents[2]] }, "with --gateway, another Corsway's entry too")
-  t.equal(statusPatch({ ...entry, status: patch }, wanted, 'ns/g', 'later'), undefined)
+  const owned = (options, namespaces) => ownershipOf({ options }, namespaces)
+  const all = owned({})
   t.equal(
-    statusPatch({ generation: 1 }, { kind: 'HTTPRoute', parents: [] }, undefined, 'now'),
+    statusPatch(entry, { ...wanted, parents: [] }, owned({}, ['elsewhere']), 'now'),
+    undefined,
+    'nor one in a namespace that is not watched',
+  )
+  t.strictSame(statusPatch(entry, wanted, all, 'now'), { parents: [updated, parents[1]] })
+  const patch = statusPatch(entry, wanted, owned({ gateway: 'ns/g' }), 'now')
+  t.strictSame(patch, { parents: [updated, parents[1], parents[2]] }, "with --gateway, another Corsway's entry too")
+  t.equal(statusPatch({ ...entry, status: patch }, wanted, owned({ gateway: 'ns/g' }), 'later'), undefined)
+  t.equal(
+    statusPatch({ generation: 1 }, { kind: 'HTTPRoute', parents: [] }, all, 'now'),
     undefined,
     'a route that is not ours is not touched',
   )
