@@ -21,9 +21,9 @@ async function certify(issuer, subject, extension, algorithm) {
 }
 
 /** A new certificate authority, under `parent` if given. `issue` takes DNS names, IP addresses and URIs. */
-export async function authority(parent) {
+export async function authority(parent, subject = `CN=test-${webcrypto.randomUUID()}`) {
   const constraints = new x509.BasicConstraintsExtension(true, undefined, true)
-  const own = await certify(parent?.own, `CN=test-${webcrypto.randomUUID()}`, constraints, EC)
+  const own = await certify(parent?.own, subject, constraints, EC)
   const issuer =
     (algorithm) =>
     async (...names) => {

@@ -102,6 +102,8 @@ export class TlsTerminator {
       ticketKeys: Buffer.from(hkdfSync('sha256', this.#secret, key, 'tickets', 48)),
     })
     server.on('secureConnection', (socket) => {
+      // A signature that does not verify stays in OpenSSL's error queue, and would fail the next read. This clears it.
+      if (validation && !socket.authorized) socket.getPeerCertificate()
       const events = this.#take(socket)
       if (events) events.onSecure(socket)
       else socket.destroy()

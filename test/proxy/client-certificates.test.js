@@ -1,0 +1,78 @@
+import { Agent, createServer } from 'node:https'
+import t from 'tap'
+import { authority } from '../support/certificates.js'
+import { gateway } from '../support/gateway.js'
+import { backend, listen, send } from '../support/http.js'
+import { caBundle, gatewayOf, on, secret, secured, service, slices, tlsPolicy } from '../support/manifests.js'
+
+const [root, clients, strangers] = [await authority(), await authority(), await authority()]
+const [member, stranger] = [await clients.issue('member'), await strangers.issue('stranger')]
+const forger = await (await authority(undefined, clients.own.subject)).issue('member')
+const own = secret('own', await root.issue('127.0.0.1'))
+const bundle = (name) => [{ group: '', kind: 'ConfigMap', name }]
+const checking = (validation, trusted = clients) => [
+  gatewayOf(
+    'g',
+    [secured('web', undefined, 'own')],
+    validation && {
+      tls: { frontend: { default: { validation: { caCertificateRefs: bundle('ca'), ...validation } } } },
+    },
+  ),
+  ...[own, caBundle('ca', trusted.ca), on('web')],
+]
+const statusOf = (url, options) =>
+  send(url, { ca: root.ca, agent: false, ...options }).then(
+    ({ status }) => status,
+    () => 'refused',
+  )
+
+t.test("a client's certificate is checked, unless the fallback is on", async (t) => {
+  const api = await backend(t)
+  for (const [mode, expected] of [
+    ['AllowValidOnly', [200, 'refused', 'refused', 'refused']],
+    ['AllowInsecureFallback', [200, 200, 200, 200]],
+  ]) {
+    const { url } = await gateway(t, checking({ mode }), { backends: { api: api.url } })
+    for (const maxVersion of ['TLSv1.2', 'TLSv1.3'])
+      t.strictSame(
+        await Promise.all([member, stranger, forger, {}].map((pair) => statusOf(url, { ...pair, maxVersion }))),
+        expected,
+        `${mode} ${maxVersion}`,
+      )
+  }
+})
+
+t.test('neither an open connection nor a resumed session outlives the check that it passed', async (t) => {
+  const api = await backend(t)
+  for (const [before, pair] of [
+    [checking(), {}],
+    [checking({}, strangers), stranger],
+  ]) {
+    const { url, update } = await gateway(t, before, { backends: { api: api.url } })
+    const [open, resuming] = [new Agent({ keepAlive: true, ...pair }), new Agent(pair)]
+    for (const agent of [open, resuming]) t.equal(await statusOf(url, { agent }), 200)
+    await update(checking({}))
+    t.strictSame([await statusOf(url, { agent: open }), await statusOf(url, { agent: resuming })], [421, 'refused'])
+    open.destroy()
+  }
+})
+
+t.test("a backend is shown its Gateway's certificate, and never another's", async (t) => {
+  const options = { ...(await root.issue('api.test')), ca: clients.ca, requestCert: true, rejectUnauthorized: false }
+  const api = await listen(
+    t,
+    createServer(options, ({ socket }, response) => response.end(socket.getPeerCertificate().subject?.CN ?? 'none')),
+  )
+  const at = (value) => ({ addresses: [{ value }] })
+  const web = [{ name: 'web', port: 80, protocol: 'HTTP' }]
+  const { urls } = await gateway(t, [
+    gatewayOf('a', web, { ...at('127.0.0.1'), tls: { backend: { clientCertificateRef: { name: 'member' } } } }),
+    gatewayOf('b', web, at('127.0.0.2')),
+    on('web', {}, { parentRefs: [{ name: 'a' }, { name: 'b' }] }),
+    ...[secret('member', member), caBundle('ca', root.ca), service('api'), slices('api', [api])],
+    tlsPolicy('p', 'api', { hostname: 'api.test', caCertificateRefs: bundle('ca') }),
+  ])
+  const shown = []
+  for (const url of [...urls, ...urls]) shown.push((await send(url)).body)
+  t.strictSame(shown, ['member', 'none', 'member', 'none'])
+})
