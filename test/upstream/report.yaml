@@ -1,7 +1,7 @@
 apiVersion: gateway.networking.k8s.io/v1
-date: "2026-12-20T02:58:08Z"
+date: "2026-12-20T06:19:37Z"
 gatewayAPIChannel: experimental
-gatewayAPIVersion: v1.6.1
+gatewayAPIVersion: v1.6.3
 implementation:
   contact:
   - none
@@ -16,20 +16,25 @@ profiles:
     result: success
     statistics:
       Failed: 0
-      Passed: 37
+      Passed: 36
       Skipped: 0
   extended:
     result: success
     statistics:
       Failed: 0
-      Passed: 36
+      Passed: 56
       Skipped: 0
     supportedFeatures:
     - BackendTLSPolicy
     - BackendTLSPolicySANValidation
+    - GatewayAddressEmpty
+    - GatewayBackendClientCertificate
+    - GatewayFrontendClientCertificateValidation
+    - GatewayFrontendClientCertificateValidationInsecureFallback
     - GatewayHTTPListenerIsolation
     - GatewayHTTPSListenerDetectMisdirectedRequests
     - GatewayPort8080
+    - GatewayStaticAddresses
     - HTTPRoute303RedirectStatusCode
     - HTTPRoute307RedirectStatusCode
     - HTTPRoute308RedirectStatusCode
@@ -56,19 +61,8 @@ profiles:
     - HTTPRouteRetryBackendTimeout
     - HTTPRouteRetryConnectionError
     - HTTPRouteSchemeRedirect
-    unsupportedFeatures:
-    - GatewayAddressEmpty
-    - GatewayBackendClientCertificate
-    - GatewayFrontendClientCertificateValidation
-    - GatewayFrontendClientCertificateValidationInsecureFallback
-    - GatewayInfrastructurePropagation
-    - GatewayStaticAddresses
     - ListenerSet
+    unsupportedFeatures:
+    - GatewayInfrastructure
   name: GATEWAY-HTTP
   summary: Core tests succeeded. Extended tests succeeded.
-succeededProvisionalTests:
-- HTTPRoute303Redirect
-- HTTPRoute307Redirect
-- HTTPRoute308Redirect
-- HTTPRouteNamedRule
-- HTTPRouteRequestPercentageMirror

@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { go, prepareBinaries } from '../cluster/binaries.js'
 import { pathOf, startCluster } from '../cluster/cluster.js'
-import { GATEWAY_POOL, isolate } from '../cluster/isolate.js'
+import { GATEWAY_POOL, isolate, SERVICE_RANGE } from '../cluster/isolate.js'
 import { CACHE } from '../support/cache.js'
 import { ROOT, serve } from '../support/cli.js'
 import { until } from '../support/http.js'
@@ -48,8 +48,11 @@ try {
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
   const flags = {
     ...{ 'test.v': true, 'gateway-class': 'corsway', 'conformance-profiles': 'GATEWAY-HTTP' },
-    // The namespace has every address of the pool's range, and none of the documentation range.
-    ...{ 'usable-address': GATEWAY_POOL.replace(/\d+\/\d+$/, '254'), 'unusable-address': '192.0.2.1' },
+    // The namespace has every address of the pool's range, and none of the Services'.
+    ...{
+      'usable-address': GATEWAY_POOL.replace(/\d+\/\d+$/, '254'),
+      'unusable-address': SERVICE_RANGE.replace(/\d+\/\d+$/, '254'),
+    },
     // No controller would finish deleting a namespace, and the whole cluster is thrown away.
     'cleanup-base-resources': false,
     // The report demands a URL and a contact. The project has neither, and these say so.
