@@ -46,7 +46,7 @@ export async function runScenarios(crds, channel) {
   // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
   t.plan(14)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
-  const cluster = await startCluster(t, join(crds, channel))
+  const cluster = await startCluster(t, channel === 'standard' ? crds : join(crds, channel))
   const { api, create } = cluster
   const echo = await startEchoBackend(NODE_ADDRESS, 8081)
   t.teardown(() => echo.close())

@@ -133,8 +133,19 @@ try {
     '',
     'it wrote no file',
   )
+
+  running = spawn('buildah', inside([...Entrypoint, 'demo', '--port', String(port), '--page-port', String(admin)]), {
+    stdio: 'inherit',
+  })
+  const statusAt = (url) =>
+    send(url).then(
+      ({ status }) => status,
+      () => undefined,
+    )
+  await until(async () => (await statusAt(`http://127.0.0.1:${port}/public/hello`)) === 200)
+  for (const path of ['/', '/page.js']) assert.equal(await statusAt(`http://127.0.0.1:${admin}${path}`), 200)
   console.log(
-    `The image, on ${base}, served a preflight as user 65532, was healthy, wrote no file, and stopped on SIGTERM.`,
+    `The image, on ${base}, served a preflight as user 65532, was healthy, wrote no file, stopped on SIGTERM, and ran the demo.`,
   )
 } finally {
   if (running?.exitCode === null) process.kill(deepestChild(running.pid), 'SIGKILL')

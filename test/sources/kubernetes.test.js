@@ -216,3 +216,20 @@ t.test('the features that are claimed are those that the official suite passed, 
     .match(/(?<=`)\w+(?=`)/g)
   t.strictSame(listed.sort(), SUPPORTED_FEATURES)
 })
+
+t.test("another controller's conditions on a Gateway and its listeners are kept", async (t) => {
+  const theirs = { type: 'a.test/Ready', status: 'True', reason: 'R', message: '', lastTransitionTime: 'then' }
+  const stale = { ...theirs, type: 'OverlappingTLSConfig' }
+  const status = { conditions: [theirs], listeners: [{ name: 'l', conditions: [stale, theirs] }] }
+  const wanted = {
+    kind: 'Gateway',
+    conditions: [],
+    addresses: [],
+    attachedListenerSets: 0,
+    listeners: [{ name: 'l', conditions: [] }],
+  }
+  t.strictSame(
+    statusPatch({ status }, wanted, () => true, 'now'),
+    { conditions: [theirs], addresses: [], listeners: [{ name: 'l', conditions: [theirs] }] },
+  )
+})

@@ -30,8 +30,7 @@ export async function scriptedCluster(t) {
     }
     objects[type === 'DELETED' ? 'delete' : 'set'](`${pluralOf(object)}/${object.metadata.name}`, object)
     history.push({ type, object })
-    for (const watch of watches)
-      if (watch.plural === pluralOf(object)) watch.response.write(`${JSON.stringify({ type, object })}\n`)
+    for (const watch of watches) if (watch.wants(object)) watch.response.write(`${JSON.stringify({ type, object })}\n`)
     return object
   }
   const server = createServer(async (request, response) => {
@@ -53,34 +52,39 @@ export async function scriptedCluster(t) {
       return json(200, put({ ...object, status: { ...object.status, ...body.status } }))
     }
     const plural = pathname.split('/').at(-1)
+    const [, namespace] = /namespaces\/([^/]+)\//.exec(pathname) ?? []
+    const [, name] = /metadata.name=(.*)/.exec(query.get('fieldSelector')) ?? []
+    const wants = (object) =>
+      pluralOf(object) === plural &&
+      (namespace ?? object.metadata.namespace) === object.metadata.namespace &&
+      (name ?? object.metadata.name) === object.metadata.name
     if (!query.has('watch')) {
       // One object on each page.
-      const all = [...objects.values()].filter((object) => pluralOf(object) === plural)
+      const all = [...objects.values()].filter(wants)
       const at = Number(query.get('continue'))
       return json(200, {
         metadata: { resourceVersion: String(version), continue: at + 1 < all.length ? String(at + 1) : '' },
         items: all.slice(at, at + 1),
       })
     }
-    const watch = { plural, response: response.on('close', () => watches.delete(watch)) }
+    const watch = { plural, wants, response: response.on('close', () => watches.delete(watch)) }
     watches.add(watch)
     response.flushHeaders()
     const missed = history.filter(
-      ({ object }) =>
-        pluralOf(object) === plural && Number(object.metadata.resourceVersion) > query.get('resourceVersion'),
+      ({ object }) => wants(object) && Number(object.metadata.resourceVersion) > query.get('resourceVersion'),
     )
     for (const event of missed) response.write(`${JSON.stringify(event)}\n`)
   })
   const { url } = await listen(t, server)
   const kubeconfig = join(folder(t), 'config')
-  const useToken = (token) => {
+  const useToken = (token, user = { token }) => {
     const cluster = { server: url, 'insecure-skip-tls-verify': true }
     writeFileSync(
       kubeconfig,
       JSON.stringify({
         'current-context': 'c',
         clusters: [{ name: 'c', cluster }],
-        users: [{ name: 'c', user: { token } }],
+        users: [{ name: 'c', user }],
         contexts: [{ name: 'c', context: { cluster: 'c', user: 'c' } }],
       }),
     )
@@ -106,6 +110,7 @@ export async function scriptedCluster(t) {
       )
     ).response
   return Object.assign(state, {
+    kubeconfig,
     objects,
     history,
     put,
