@@ -4,7 +4,7 @@ import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/a
 import { corsway } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
 import { backend, freePort } from '../support/http.js'
-import { APP, cors, corsPolicy, folder, policyRef, prefix, rules, toYaml } from '../support/manifests.js'
+import { APP, cors, corsPolicy, externalAuth, folder, policyRef, prefix, rules, toYaml } from '../support/manifests.js'
 
 async function explain(url, flags) {
   const { code, stdout, stderr } = await corsway(['explain', url, '--origin', APP, '--format', 'json', ...flags])
@@ -172,4 +172,19 @@ t.test("a server's text stays text, and a secret stays out of the output", async
     code: 2,
     stderr: /^corsway: cannot reach .*\n$/,
   })
+})
+
+t.test('an auth server is named', async (t) => {
+  const objects = [
+    rules({ matches: prefix('/with'), filters: [externalAuth(), cors()] }, { filters: [externalAuth()] }),
+  ]
+  const config = ['--config', join(folder(t, { 'a.yaml': toYaml(objects) }), 'a.yaml')]
+  t.match(
+    JSON.stringify(await explain('http://a.test/with', config)),
+    /default\/auth:80 is asked first. A denial has these CORS headers/,
+  )
+  t.match(
+    JSON.stringify(await explain('http://a.test/', [...config, '--method', 'PUT'])),
+    /the preflight goes to the auth server default\/auth:80/,
+  )
 })

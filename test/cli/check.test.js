@@ -10,6 +10,7 @@ import {
   APP,
   cors,
   corsPolicy,
+  externalAuth,
   gatewayOf,
   httpRoute,
   policyRef,
@@ -173,4 +174,17 @@ t.test('the JSON Schema takes valid manifests, and catches slips', async (t) => 
       JSON.stringify(policy),
     )
   }
+})
+
+t.test('an auth server that would be sent preflights', async (t) => {
+  const byHand = {
+    type: 'ResponseHeaderModifier',
+    responseHeaderModifier: { set: [{ name: 'Access-Control-Allow-Origin', value: APP }] },
+  }
+  const trapsIn = async (rule) =>
+    JSON.parse((await check([rules(rule)], '--format', 'json')).stdout).diagnostics.map(({ trap }) => trap)
+  t.ok((await trapsIn({ filters: [externalAuth(), byHand] })).includes('auth-eats-preflight'))
+  t.strictSame(await trapsIn({ filters: [externalAuth()], matches: [{ method: 'OPTIONS' }] }), ['auth-eats-preflight'])
+  t.strictSame(await trapsIn({ filters: [externalAuth(), cors()] }), [])
+  t.strictSame(await trapsIn({ filters: [externalAuth()] }), [], 'an API that no page calls')
 })

@@ -1,3 +1,4 @@
+import { networkInterfaces } from 'node:os'
 import { join } from 'node:path'
 import t from 'tap'
 import { corsway, ROOT, serve } from '../support/cli.js'
@@ -150,5 +151,17 @@ t.test('a port in use is one line', async (t) => {
     ['--port', 0, '--admin-port', port],
   ]) {
     t.hasStrict(await corsway(['serve', '--config', EXAMPLE, ...args.map(String)]), { code: 2, stderr }, args.join(' '))
+  }
+})
+
+t.test(':: is both families, and a Service link does not hide the admin port', async (t) => {
+  const env = { CORSWAY_ADMIN_PORT: 'tcp://10.0.0.1:9090', CORSWAY_ADMIN_PORT_FALLBACK: '0' }
+  const { url, admin } = await serve(t, ['--config', EXAMPLE, '--host', '::'], { env })
+  const hasIpv6 = Object.values(networkInterfaces())
+    .flat()
+    .some(({ address }) => address === '::1')
+  for (const host of ['127.0.0.1', ...(hasIpv6 ? ['[::1]'] : [])]) {
+    t.equal((await send(`http://${host}:${new URL(admin).port}/readyz`)).status, 200)
+    t.equal((await send(`http://${host}:${new URL(url).port}/nowhere`)).status, 404)
   }
 })

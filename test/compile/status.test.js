@@ -6,9 +6,11 @@ import {
   caBundle,
   cors,
   corsPolicy,
+  externalAuth,
   gatewayClass,
   gatewayOf,
   httpRoute,
+  listenerSet,
   parseAll,
   policyRef,
   secret,
@@ -122,9 +124,8 @@ t.test('attachment', async (t) => {
 
 t.test('references and filters of a route', async (t) => {
   const elsewhere = { backendRefs: to('api', { namespace: 'other' }) }
-  const auth = {
-    filters: [{ type: 'ExternalAuth', externalAuth: { protocol: 'HTTP', http: {}, backendRef: to()[0] } }],
-  }
+  const auth = (more) => ({ filters: [externalAuth(more)] })
+  const negative = auth({ name: 'api', forwardBody: { maxSize: -1 } })
   const unresolved = (reason) => `ResolvedRefs=False:${reason}`
   const table = [
     [[{ backendRefs: to() }], [], 'ok'],
@@ -154,8 +155,15 @@ t.test('references and filters of a route', async (t) => {
     ],
     [[{ filters: [policyRef('p')] }], [corsPolicy('other/p', {})], unresolved('BackendNotFound')],
     [[{ filters: [policyRef('p'), cors()] }], [corsPolicy('p', {})], 'Accepted=False:IncompatibleFilters'],
-    [[auth], [], 'Accepted=False:UnsupportedValue'],
-    [[auth, {}], [], 'PartiallyInvalid=True:UnsupportedValue'],
+    [[auth({ name: 'api' })], [], 'ok'],
+    [[auth({ name: 'nope' })], [], unresolved('BackendNotFound')],
+    [
+      [{ backendRefs: to('x', { group: 'gateway.networking.x-k8s.io', kind: 'XBackend', port: undefined }) }],
+      [],
+      unresolved('InvalidKind'),
+    ],
+    [[negative], [], 'Accepted=False:UnsupportedValue'],
+    [[negative, {}], [], 'PartiallyInvalid=True:UnsupportedValue'],
     [[{ matches: [{ path: { type: 'RegularExpression', value: '(?=a)' } }] }], [], 'Accepted=False:UnsupportedValue'],
   ]
   for (const [rules, others, expected] of table) {
@@ -208,7 +216,12 @@ t.test('Gateways and listeners', async (t) => {
     ],
     [[http, tcp], {}, ['Accepted=True:ListenersNotValid', 'ok', `Accepted=False:UnsupportedProtocol ${dead}`], 1],
     [[http, https({ name: 'good' }, { port: 80 })], {}, [rejected, conflicted, conflicted], 0],
-    [[https({ name: 'good' })], mutual, [rejected, `Accepted=False:UnsupportedValue ${dead}`], 0],
+    [
+      [https({ name: 'good' })],
+      mutual,
+      [rejected, `Accepted=False:NoValidCACertificate ${dead} ResolvedRefs=False:InvalidCACertificateRef`],
+      0,
+    ],
     [
       [http],
       { infrastructure: { parametersRef: { group: 'a', kind: 'B', name: 'c' } } },
@@ -376,4 +389,67 @@ t.test("a policy for one port applies where the Service is not there to tell its
     port: 0,
   })
   t.equal(table.rules[0].destinations[0].backend.tls.hostname, 'a.test')
+})
+
+t.test('ListenerSets', async (t) => {
+  const named = (hostname, more) => [{ ...http, hostname, ...more }]
+  const aged = (second) => ({ creationTimestamp: `2026-01-01T00:00:0${second}Z` })
+  const open = { allowedListeners: { namespaces: { from: 'Same' } } }
+  const { of, parents, table } = compiled([
+    gatewayOf('g', named('own.test'), open),
+    gatewayOf('closed', named('own.test', { port: 81 })),
+    listenerSet('newer', 'g', named('a.test'), aged(2)),
+    listenerSet('older', 'g', named('a.test'), aged(1)),
+    listenerSet('greedy', 'g', named('own.test'), aged(0)),
+    listenerSet('other/foreign', 'default/g', named('b.test')),
+    listenerSet('unasked', 'closed', named('c.test')),
+    listenerSet('guarded', 'g', named('d.test', { filters: { requests: [externalAuth({ name: 'nope' })] } })),
+    httpRoute('r', { parentRefs: [{ kind: 'ListenerSet', name: 'older' }] }),
+  ])
+  const accepted = (name) => of(name).conditions[0].reason
+  t.strictSame(['older', 'newer', 'greedy', 'foreign', 'unasked', 'guarded'].map(accepted), [
+    'Accepted',
+    'ListenersNotValid',
+    'ListenersNotValid',
+    'NotAllowed',
+    'NotAllowed',
+    'ListenersNotValid',
+  ])
+  t.match(brief(of('newer').listeners[0].conditions), /Conflicted=True:HostnameConflict/)
+  t.match(brief(of('guarded').listeners[0].conditions), /ResolvedRefs=False:BackendNotFound/)
+  t.strictSame(
+    [
+      of('g').attachedListenerSets,
+      of('g').listeners[0].attachedRoutes,
+      of('older').listeners[0].attachedRoutes,
+      parents('r'),
+    ],
+    [1, 0, 1, ['ok']],
+  )
+  t.equal(table.bindings.find(({ declaredPort }) => declaredPort === 80).listeners.get('b.test'), undefined)
+})
+
+t.test('overlapping TLS, and what v1.7 has that Corsway lacks', async (t) => {
+  const listeners = ['*.a.test', 'x.a.test', 'b.test'].map((hostname, i) =>
+    https({ name: 's' }, { name: `l${i}`, hostname }),
+  )
+  const trustBundle = [{ group: 'certificates.k8s.io', kind: 'ClusterTrustBundle', name: 'b' }]
+  const { of, warnings } = compiled([
+    secret('s', keyPair),
+    gatewayOf('g', listeners),
+    gatewayOf('routable', [http], { addresses: [{ routability: 'Cluster' }] }),
+    gatewayOf('bundled', [https({ name: 's' }, { port: 444 })], {
+      tls: { frontend: { default: { validation: { caCertificateRefs: trustBundle } } } },
+    }),
+    gatewayOf('n'.repeat(253), [{ ...http, port: 81 }]),
+  ])
+  const overlapping = 'OverlappingTLSConfig=True:OverlappingHostnames'
+  t.strictSame(
+    of('g').listeners.map(({ conditions }) => brief(conditions)),
+    [overlapping, overlapping, 'ok'],
+  )
+  t.match(brief(of('routable').conditions), /^Accepted=False:UnsupportedAddress/)
+  t.match(brief(of('bundled').listeners[0].conditions), /Accepted=False:NoValidCACertificate.*InvalidCACertificateKind/)
+  t.match(warnings.map(({ message }) => message).join(), /ClusterTrustBundle.*routability/)
+  t.equal(brief(of('n'.repeat(253)).conditions), 'ok')
 })

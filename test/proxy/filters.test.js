@@ -164,3 +164,30 @@ t.test('a stuck, dead or forbidden mirror costs the client nothing, and is cut o
   t.strictSame([...new Set(failures)].sort(), ['default/dead:80 connect', 'default/stuck:80 timeout'])
   t.equal(stuck.sockets.size, 128, 'only so many wait at once')
 })
+
+t.test("a route's own hostname decides, then the first of equal rules, and a backendRef may rewrite", async (t) => {
+  const api = await backend(t)
+  const marked = (replaceFullPath) => ({
+    backendRefs: to('api', {
+      filters: [{ type: 'URLRewrite', urlRewrite: { path: { type: 'ReplaceFullPath', replaceFullPath } } }],
+    }),
+  })
+  const route = (name, hostname, rules, second) =>
+    httpRoute(
+      name,
+      { parentRefs: [{ name: 'g' }], hostnames: [hostname], rules },
+      { creationTimestamp: `2026-01-01T00:00:0${second}Z` },
+    )
+  const objects = [
+    gatewayOf('g', [{ name: 'web', port: 80, protocol: 'HTTP', hostname: 'a.site.test' }]),
+    route('older', '*.site.test', [{ matches: prefix('/long/path'), ...marked('/wildcard') }], 0),
+    route(
+      'newer',
+      'a.site.test',
+      ['/first', '/second'].map((mark) => ({ matches: prefix('/long'), ...marked(mark) })),
+      1,
+    ),
+  ]
+  const { url } = await gateway(t, objects, { backends: { api: api.url } })
+  t.equal((await send(url, { path: '/long/path', headers: { host: 'a.site.test' } })).json().url, '/first')
+})

@@ -226,7 +226,7 @@ t.test("the gateway's own errors carry the rule's CORS headers", async (t) => {
     zero: [500, { backendRefs: to('reset', { weight: 0 }) }],
     forbidden: [500, { backendRefs: to('reset', { namespace: 'other' }) }],
     auth: [
-      500,
+      503,
       {
         filters: [cors(), { type: 'ExternalAuth', externalAuth: { protocol: 'HTTP', http: {}, backendRef: to()[0] } }],
       },
@@ -268,7 +268,7 @@ t.test("the gateway's own errors carry the rule's CORS headers", async (t) => {
   }
   t.strictSame(
     failures.map((line) => line.split(' ')[1]),
-    ['connect', 'reset', 'malformed', 'dns', 'no-endpoint', 'timeout'],
+    ['dns', 'connect', 'reset', 'malformed', 'dns', 'no-endpoint', 'timeout'],
   )
   const missing = await send(`${url}/missing`, { headers: { origin: APP } })
   t.strictSame([missing.status, corsOf(missing)], [404, {}])
