@@ -117,7 +117,7 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     if (!session || session.destroyed || this.#lastHead < 0) return this.#lastHead
     const begun = session.state.lastProcStreamID ?? 0
     if (begun <= this.#lastHead || session.closed) return undefined
-    if (this.#pinging) return
+    if (this.#pinging) return this.#lastHead
     this.#pinging = session.ping(() => {
       this.#pinging = false
       this.#lastHead = Math.max(begun, this.#lastHead)
