@@ -4,7 +4,7 @@ import type { RouteMatch } from '../../resources/httproute.js'
 import type { Condition, Match } from '../../routing/match.js'
 import { comparablePath } from '../../routing/path.js'
 import { quote } from '../../text/quote.js'
-import { expressionSize, MAX_EXPRESSION_SIZE } from './expression-size.js'
+import { expressionSize, MAX_EXPRESSION_SIZE } from '../../resources/expression-size.js'
 
 /** One more than the CRD's 16 conditions of each kind. */
 const RADIX = 17

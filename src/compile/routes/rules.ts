@@ -1,7 +1,7 @@
 import { milliseconds } from '../../resources/common.js'
 import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute.js'
 import { nameOf } from '../../resources/kinds.js'
-import { MAX_ROUTE_SIZE, sizeOfMatch } from './expression-size.js'
+import { MAX_ROUTE_SIZE, sizeOfMatch } from '../../resources/expression-size.js'
 import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
 import { compileMatch } from './matches.js'
 import { type Fault, isFault, type Warning } from '../status.js'

@@ -1,6 +1,6 @@
 // `.{1000}` is 7 characters and 1,000 instructions. The longest expression that the CRD allows can take a second and
 // 65 MB to compile, so its size is estimated first.
-import type { RouteMatch } from '../../resources/httproute.js'
+import type { RouteMatch } from './httproute.js'
 
 /** Above the longest expression that has no counted repeat. */
 export const MAX_EXPRESSION_SIZE = 5000
