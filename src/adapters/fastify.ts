@@ -70,7 +70,7 @@ function apply(
   next: () => void,
 ): void {
   if (!engine) return next()
-  const decision = engine.decide(request, engine.enforces ? `${request.protocol}://${request.host}` : undefined)
+  const decision = engine.decide(request, engine.needsOwnOrigin ? `${request.protocol}://${request.host}` : undefined)
   guard?.report?.(decision, request)
   if (decision.action === 'continue') {
     applyOnWriteHead(reply.raw, engine, decision)

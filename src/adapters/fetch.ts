@@ -27,7 +27,7 @@ export function withCors<In extends Request, Rest extends unknown[], Out extends
     const engine = chosen instanceof Promise ? await chosen : chosen
     if (!engine) return handler(request, ...rest)
     const { headers } = request
-    const ownOrigin = engine.enforces ? new URL(request.url).origin : undefined
+    const ownOrigin = engine.needsOwnOrigin ? new URL(request.url).origin : undefined
     const decision = engine.decide(
       corsRequestBy(request.method, (name) => headers.get(name) ?? undefined),
       ownOrigin,

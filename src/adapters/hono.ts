@@ -29,7 +29,9 @@ export function corsMiddleware<E extends Env = Env>(
     const { req } = context
     const request = corsRequestBy(req.method, (name) => req.header(name))
     // A copy, since decisions may be shared, and this one is known by its identity.
-    const decision = (context[LATEST] = { ...engine.decide(request, engine.enforces ? ownOrigin(context) : undefined) })
+    const decision = (context[LATEST] = {
+      ...engine.decide(request, engine.needsOwnOrigin ? ownOrigin(context) : undefined),
+    })
     report?.(decision, context)
     if (decision.action === 'respond') return context.newResponse(null, decision.status, headersOf(decision))
 

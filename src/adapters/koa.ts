@@ -32,7 +32,10 @@ export function corsMiddleware<Context extends KoaContext = KoaContext>(
     if (!context.req?.headers || typeof next !== 'function') throw wrongFramework('koa', context)
     const apply = (engine: Awaited<ReturnType<typeof choose>>): Promise<unknown> => {
       if (!engine) return next()
-      const decision = engine.decide(context.req, engine.enforces ? `${context.protocol}://${context.host}` : undefined)
+      const decision = engine.decide(
+        context.req,
+        engine.needsOwnOrigin ? `${context.protocol}://${context.host}` : undefined,
+      )
       report?.(decision, context)
       if (decision.action === 'continue') {
         // On Node's response, since Koa drops every header that is set when an error is thrown.

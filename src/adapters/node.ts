@@ -26,7 +26,7 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
 
   function apply(engine: Engine | undefined, request: Request, response: ServerResponse, next: Next): void {
     if (!engine) return next()
-    const decision = engine.decide(request, engine.enforces ? ownOrigin(request) : undefined)
+    const decision = engine.decide(request, engine.needsOwnOrigin ? ownOrigin(request) : undefined)
     report?.(decision, request)
     if (decision.action === 'continue') {
       applyOnWriteHead(response, engine, decision)

@@ -17,6 +17,10 @@ export type Chooser<Request, Rest extends unknown[] = []> = (
 /** Compiled policies kept for a function. Beyond this many, the oldest is compiled again when it is next needed. */
 const MAX_REMEMBERED = 1000
 
+/** As JSON, every RegExp is `{}`. */
+const spellOut = (_key: string, value: unknown): unknown =>
+  value instanceof RegExp ? { regExp: String(value) } : value
+
 /** Throws at once for a fixed policy that is invalid. */
 export function createChooser<Request, Rest extends unknown[] = []>(
   source: PolicySource<Request, Rest>,
@@ -38,7 +42,7 @@ export function createChooser<Request, Rest extends unknown[] = []>(
   return async (request, ...rest) => {
     const policy = (await ask(request, rest)) ?? {}
     if (policy === false) return undefined
-    const key = JSON.stringify(policy)
+    const key = JSON.stringify(policy, policy.allowOriginExpressions ? spellOut : undefined)
     let engine = remembered.get(key)
     if (engine) return engine
     engine = new Engine(validatePolicy(policy))

@@ -1,4 +1,5 @@
 // The browser's side of CORS, as the Fetch standard has it: what it sends, and what it makes of the answers.
+import { ALWAYS_READABLE } from '../cors/grant.js'
 import { type HeaderList, headerValue, TOKEN } from '../cors/headers.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
@@ -28,15 +29,6 @@ const FORBIDDEN_HEADER =
 const SIMPLE_TYPES = /^\s*(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)\s*(;|$)/i
 const UNSAFE_BYTE = /[^\t -~\x80-\xff]|["():<>?@[\\\]{}]/
 const MAX_SAFELISTED_VALUE = 128
-const ALWAYS_READABLE = [
-  'cache-control',
-  'content-language',
-  'content-length',
-  'content-type',
-  'expires',
-  'last-modified',
-  'pragma',
-]
 
 /** A page cannot set these: the browser drops them. */
 export const isForbiddenHeader = (name: string): boolean => FORBIDDEN_HEADER.test(name)

@@ -1,5 +1,5 @@
 import { meantMethod, type PageRequest, respell, unsafeHeaderNames } from './browser.js'
-import { Engine } from '../cors/engine.js'
+import type { Engine } from '../cors/engine.js'
 import { originProblem } from '../cors/entry-problems.js'
 import { type CorsPolicy, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
@@ -14,9 +14,9 @@ export interface Remedy {
 const CRD_METHOD = /^(PUT|DELETE|OPTIONS|PATCH)$/
 
 /** The least that a policy must gain to allow a request. It never suggests a wildcard. */
-export function remediesFor(policy: CorsPolicy, request: PageRequest): Remedy[] {
+export function remediesFor(engine: Engine, request: PageRequest): Remedy[] {
   const { origin, method, credentials } = request
-  const engine = new Engine(policy)
+  const { policy } = engine
   const { allowsMethod, allowsHeaders } = engine.preflight
   const matched = engine.matchOrigin(origin)
   const remedies: Remedy[] = []

@@ -1,3 +1,4 @@
+import { anchored } from './origin-expressions.js'
 import { parseOriginPattern } from './origin-pattern.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { CorsPolicyError, validatePolicy } from './validate.js'
@@ -18,7 +19,12 @@ export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPoli
   const top = validatePolicy(local)
   if (top.allowCredentials && !base.allowCredentials && admitsEverySite(base)) {
     base = withoutEverySite(base)
-    if ([base, top].every((policy) => originEntries(policy).length === 0 && !policy.allowNullOrigin)) {
+    if (
+      [base, top].every(
+        (policy) =>
+          originEntries(policy).length === 0 && !policy.allowOriginExpressions?.length && !policy.allowNullOrigin,
+      )
+    ) {
       const message = 'would let every site use credentials; list the origins that may, beside allowCredentials'
       throw new CorsPolicyError([{ path: 'allowCredentials', message }])
     }
@@ -38,6 +44,10 @@ export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPoli
     const distinct = [...byKey.values()]
     combined[field] = distinct.includes(WILDCARD) ? [WILDCARD] : distinct
   }
+  if (combined.allowOriginExpressions) {
+    const all = [base, top].flatMap(({ allowOriginExpressions = [] }) => allowOriginExpressions)
+    combined.allowOriginExpressions = [...new Map(all.map((expression) => [String(expression), expression])).values()]
+  }
   return combined
 }
 
@@ -50,9 +60,18 @@ function isEverySite(entry: string): boolean {
   return pattern === undefined || (/^https?$/.test(pattern.scheme) && /^[*.]+$/.test(pattern.host))
 }
 
+/** It takes a site that nobody would list. */
+function matchesEverySite(expression: RegExp): boolean {
+  return ['https://any.invalid', 'http://any.invalid'].some((origin) => anchored(expression).matches(origin))
+}
+
 /** Any site can make a browser send `Origin: null`. */
 function admitsEverySite(policy: CorsPolicy): boolean {
-  return policy.allowNullOrigin === true || originEntries(policy).some(isEverySite)
+  return (
+    policy.allowNullOrigin === true ||
+    originEntries(policy).some(isEverySite) ||
+    policy.allowOriginExpressions?.some(matchesEverySite) === true
+  )
 }
 
 function withoutEverySite(policy: CorsPolicy): CorsPolicy {
@@ -60,6 +79,7 @@ function withoutEverySite(policy: CorsPolicy): CorsPolicy {
     ...policy,
     allowOrigins: policy.allowOrigins?.filter((entry) => !isEverySite(entry)),
     allowOriginPatterns: policy.allowOriginPatterns?.filter((entry) => !isEverySite(entry)),
+    allowOriginExpressions: policy.allowOriginExpressions?.filter((entry) => !matchesEverySite(entry)),
     allowNullOrigin: undefined,
   })
 }

@@ -51,6 +51,8 @@ export interface ContinueDecision {
   readonly reason: CorsReason
   /** The value of `Access-Control-Allow-Origin`, for an allowed origin. */
   readonly allowOrigin: string | undefined
+  /** The policy has `reportOnly`, so the reason is what would have happened. */
+  readonly reportOnly?: true
 }
 
 export type CorsDecision = RespondDecision | ContinueDecision

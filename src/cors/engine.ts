@@ -8,7 +8,8 @@ import {
 } from './decision.js'
 import type { HeaderList } from './headers.js'
 import { memoized } from './memo.js'
-import { isSameOrigin, parseOrigin } from './origin.js'
+import { isSameOrigin, type Origin, parseOrigin } from './origin.js'
+import { anchored, expressionMatcher, type OriginExpression } from './origin-expressions.js'
 import { OriginMatcher } from './origin-matcher.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { compilePreflight, type PreflightRules } from './preflight.js'
@@ -25,24 +26,37 @@ const rulesOf = memoized(SHARED_RULES, (json) => {
   return { preflight: compilePreflight(policy), response: compileResponse(policy) }
 })
 
+/** A manifest's expressions are text, which the gateway compiles. */
+type AnyPolicy = Omit<CorsPolicy, 'allowOriginExpressions'> & {
+  readonly allowOriginExpressions?: readonly (RegExp | string)[] | undefined
+}
+
 /** A policy that has been validated, compiled for the gateway and the adapters. */
 export class Engine {
-  readonly policy: CorsPolicy
-  readonly enforces: boolean
+  readonly policy: AnyPolicy
+  readonly #enforces: boolean
+  readonly reportsOnly: boolean
+  /** Whether it matters to tell the server's own pages from a refused origin. */
+  readonly needsOwnOrigin: boolean
   /** Whether it needs the name of each header of a response, to expose it. */
   readonly exposesByName: boolean
   readonly preflight: PreflightRules
   readonly #response: ResponseRules
   readonly #matcher: OriginMatcher
+  readonly #matchExpression: ((origin: Origin) => string | undefined) | undefined
   readonly #anyOrigin: boolean
   readonly #sendsWildcard: boolean
 
-  constructor(policy: CorsPolicy) {
-    const { allowOrigins = [], allowOriginPatterns = [], ...rest } = policy
+  constructor(policy: AnyPolicy, compiled?: readonly OriginExpression[]) {
+    const { allowOrigins = [], allowOriginPatterns = [], allowOriginExpressions, ...rest } = policy
     const entries = [...allowOrigins, ...allowOriginPatterns]
     const rules = rulesOf(JSON.stringify(rest))
     this.policy = policy
-    this.enforces = policy.enforce === true
+    this.#enforces = policy.enforce === true
+    this.reportsOnly = policy.reportOnly === true
+    this.needsOwnOrigin = this.#enforces || this.reportsOnly
+    const expressions = compiled ?? allowOriginExpressions?.filter((entry) => typeof entry !== 'string').map(anchored)
+    this.#matchExpression = expressions && expressionMatcher(expressions)
     this.exposesByName = exposesByName(policy)
     this.preflight = rules.preflight
     this.#response = rules.response
@@ -56,11 +70,18 @@ export class Engine {
     if (value === 'null') return this.#anyOrigin ? WILDCARD : this.policy.allowNullOrigin ? 'null' : undefined
     const origin = parseOrigin(value)
     if (origin === undefined) return undefined
-    return this.#anyOrigin ? WILDCARD : this.#matcher.match(origin)
+    return this.#anyOrigin ? WILDCARD : (this.#matcher.match(origin) ?? this.#matchExpression?.(origin))
   }
 
   /** `ownOrigin` is where the client sent the request. Only `enforce` needs it, to let the site's own pages pass. */
   decide(request: CorsRequest, ownOrigin?: string): CorsDecision {
+    const decision = this.#decide(request, ownOrigin)
+    return this.reportsOnly
+      ? { action: 'continue', reason: decision.reason, allowOrigin: undefined, reportOnly: true }
+      : decision
+  }
+
+  #decide(request: CorsRequest, ownOrigin: string | undefined): CorsDecision {
     const origin = requestHeader(request.headers.origin)
     if (origin === undefined) return NO_ORIGIN
     if (this.matchOrigin(origin) !== undefined) {
@@ -74,7 +95,7 @@ export class Engine {
       return { action: 'continue', reason: 'same-origin', allowOrigin: undefined }
     }
     const reason = refusalOf(origin)
-    if (this.enforces) return { action: 'respond', reason, status: 403, headers: ['Vary', 'Origin'] }
+    if (this.#enforces) return { action: 'respond', reason, status: 403, headers: ['Vary', 'Origin'] }
     return { action: 'continue', reason, allowOrigin: undefined }
   }
 
@@ -83,7 +104,7 @@ export class Engine {
     headers: HeaderList,
     asSent?: (headers: string[]) => HeaderList,
   ): string[] {
-    return this.#response(decision, headers, asSent)
+    return this.reportsOnly ? headers.slice() : this.#response(decision, headers, asSent)
   }
 }
 

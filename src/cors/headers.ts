@@ -19,7 +19,9 @@ export function isCorsHeader(name: string): boolean {
   return name.length > CORS_PREFIX.length && (name[0] === 'a' || name[0] === 'A') && /^access-control-/i.test(name)
 }
 
-/** The response headers that a policy writes. It leaves every other one alone. */
+export const isTimingHeader = (name: string): boolean => isNamed(name, 'timing-allow-origin')
+
+/** The response headers that every policy writes. */
 export function isPolicyHeader(name: string): boolean {
   return isCorsHeader(name) || isNamed(name, 'vary')
 }

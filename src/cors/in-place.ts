@@ -1,6 +1,6 @@
 import type { ContinueDecision } from './decision.js'
 import type { Engine } from './engine.js'
-import { forEachHeader, isCorsHeader, isNamed, isPolicyHeader } from './headers.js'
+import { forEachHeader, isCorsHeader, isNamed, isPolicyHeader, isTimingHeader } from './headers.js'
 
 /** How to reach the headers of one kind of response. */
 export interface HeaderAccess<Target> {
@@ -17,15 +17,18 @@ export function applyInPlace<Target>(
   target: Target,
   access: HeaderAccess<Target>,
 ): void {
+  if (engine.reportsOnly) return
+  const timing = engine.policy.allowTiming === true
   const own: string[] = []
   for (const name of access.names(target)) {
-    if (isCorsHeader(name)) access.remove(target, name)
+    if (isCorsHeader(name) || (timing && isTimingHeader(name))) access.remove(target, name)
     else if (isNamed(name, 'vary')) {
       own.push(name, access.get(target, name))
       access.remove(target, name)
     } else if (engine.exposesByName) own.push(name, '')
   }
   forEachHeader(engine.responseHeaders(decision, own), (name, value) => {
-    if (!engine.exposesByName || isPolicyHeader(name)) access.set(target, name, value)
+    if (!engine.exposesByName || isPolicyHeader(name) || (timing && isTimingHeader(name)))
+      access.set(target, name, value)
   })
 }

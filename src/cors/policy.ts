@@ -17,12 +17,18 @@ export interface CorsPolicy {
   readonly maxAge?: number | undefined
   /** Origins that the CRD cannot express: `https://pr-*.app.test`, `http://localhost:*`, `capacitor://localhost`. */
   readonly allowOriginPatterns?: readonly string[] | undefined
+  /** Each must match the whole of an origin, and is anchored for you. Prefer a pattern, which is harder to get wrong. */
+  readonly allowOriginExpressions?: readonly RegExp[] | undefined
   /** Allow `Origin: null`, which local files send, and which any site can send from a sandboxed frame. */
   readonly allowNullOrigin?: boolean | undefined
   /** Grant a preflight's `Access-Control-Request-Private-Network`. */
   readonly allowPrivateNetwork?: boolean | undefined
   /** Answer 403 to a refused origin, where otherwise the request runs and the browser hides the response. */
   readonly enforce?: boolean | undefined
+  /** Send `Timing-Allow-Origin` to an allowed origin, so that its page can read Resource Timing's details. */
+  readonly allowTiming?: boolean | undefined
+  /** Decide, and change nothing: preflights reach the application, its CORS headers stay, and nothing is refused. */
+  readonly reportOnly?: boolean | undefined
 }
 
 export const WILDCARD = '*'

@@ -1,5 +1,5 @@
 import type { ContinueDecision } from './decision.js'
-import { forEachHeader, type HeaderList, isCorsHeader, isNamed, varyWithOrigin } from './headers.js'
+import { forEachHeader, type HeaderList, isCorsHeader, isNamed, isTimingHeader, varyWithOrigin } from './headers.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 
 /**
@@ -16,13 +16,17 @@ export type ResponseRules = (
 const NEVER_EXPOSED = /^(?:set-cookie2?|\*)$/i
 
 /** With credentials a browser reads `*` as a name, so the wildcard is spelt out from the response. */
-export function exposesByName({ allowCredentials, exposeHeaders }: CorsPolicy): boolean {
+export function exposesByName({
+  allowCredentials,
+  exposeHeaders,
+}: Pick<CorsPolicy, 'allowCredentials' | 'exposeHeaders'>): boolean {
   return allowCredentials === true && exposeHeaders?.includes(WILDCARD) === true
 }
 
 export function compileResponse(policy: CorsPolicy): ResponseRules {
   const { exposeHeaders = [] } = policy
   const credentials = policy.allowCredentials === true
+  const timing = policy.allowTiming === true
   const byName = exposesByName(policy)
   const exposed = exposeHeaders.includes(WILDCARD) ? WILDCARD : exposeHeaders.join(', ')
 
@@ -32,7 +36,7 @@ export function compileResponse(policy: CorsPolicy): ResponseRules {
     let vary = ''
     forEachHeader(headers, (name, value) => {
       if (isNamed(name, 'vary')) vary = vary === '' || value === '' ? vary + value : `${vary}, ${value}`
-      else if (!isCorsHeader(name)) result.push(name, value)
+      else if (!isCorsHeader(name) && !(timing && isTimingHeader(name))) result.push(name, value)
     })
     // Also without an Origin: a cache must not hand this response to a later request that has one.
     result.push('Vary', varyWithOrigin(vary))
@@ -42,6 +46,7 @@ export function compileResponse(policy: CorsPolicy): ResponseRules {
     result.push('Access-Control-Allow-Origin', allowOrigin)
     if (credentials) result.push('Access-Control-Allow-Credentials', 'true')
     if (expose !== '') result.push('Access-Control-Expose-Headers', expose)
+    if (timing) result.push('Timing-Allow-Origin', allowOrigin)
     return result
   }
 }

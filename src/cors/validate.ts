@@ -46,11 +46,23 @@ const list =
         `${path}[${i}]`,
         typeof entry === 'string'
           ? entryProblem(entry)
-          : `${quote(entry)} is not a string; write one${entry instanceof RegExp ? ', with * for what varies in allowOriginPatterns' : ''}`,
+          : `${quote(entry)} is not a string; write one${entry instanceof RegExp ? ', with * for what varies in allowOriginPatterns, or move it to allowOriginExpressions' : ''}`,
       ),
     )
     return [...entries.flat(), ...at(path, wildcardStandsAlone ? wildcardProblem(value) : undefined)]
   }
+
+const expressions: Check = (value, path) =>
+  Array.isArray(value)
+    ? Array.from(value, (entry: unknown, i) =>
+        at(
+          `${path}[${i}]`,
+          entry instanceof RegExp
+            ? undefined
+            : `${quote(entry)} is not a RegExp; write one such as /https:\\/\\/app-\\d+\\.example/`,
+        ),
+      ).flat()
+    : at(path, `${quote(value)} is not a list; write a list of RegExps`)
 
 const flag: Check = (value, path) =>
   typeof value === 'boolean' ? [] : at(path, `${quote(value)} is not a boolean; write true or false`)
@@ -64,6 +76,7 @@ const CHECKS = new Map<string, Check>(
   Object.entries({
     allowOrigins: list((entry) => originProblem(entry) ?? portProblem(entry), true),
     allowOriginPatterns: list(originPatternProblem, false),
+    allowOriginExpressions: expressions,
     allowMethods: list(methodProblem, true),
     allowHeaders: list(headerNameProblem, true),
     exposeHeaders: list(headerNameProblem, false),
@@ -71,6 +84,8 @@ const CHECKS = new Map<string, Check>(
     allowNullOrigin: flag,
     allowPrivateNetwork: flag,
     enforce: flag,
+    allowTiming: flag,
+    reportOnly: flag,
     maxAge: seconds,
   } satisfies Record<keyof CorsPolicy, Check>),
 )

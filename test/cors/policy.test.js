@@ -58,7 +58,7 @@ t.test('an invalid policy throws one error with every problem', async (t) => {
       'allowOrigins[0]: "https://a.test/" ends in a slash; write "https://a.test"',
       'allowOrigins[1]: "a.test" has no scheme; write "https://a.test"',
       'allowOrigins[2]: "https://pr-*.a.test" is more than allowOrigins can express; list it in allowOriginPatterns',
-      'allowOrigins[3]: a regular expression is not a string; write one, with * for what varies in allowOriginPatterns',
+      'allowOrigins[3]: a regular expression is not a string; write one, with * for what varies in allowOriginPatterns, or move it to allowOriginExpressions',
       'allowOrigins[4]: "https://a.test:99999" has a port that no origin has; write one from 1 to 65535',
       'allowOrigins: "*" cannot stand beside other entries; write ["*"] alone, or remove it',
       'allowMethods: "GET, PUT" is not a list; write ["GET", "PUT"]',
@@ -141,4 +141,19 @@ t.test('two policies of 10,000 patterns combine, each pattern once and in order'
   const combined = combinePolicies({ allowOriginPatterns: patterns(0) }, { allowOriginPatterns: patterns(5000) })
   t.equal(combined.allowOriginPatterns.join(), [...patterns(0), ...patterns(5000).slice(5000)].join())
   t.ok(createCors(combined).allowsOrigin('https://pr-1-14999.a.test'))
+})
+
+t.test('expressions combine as origins do', async (t) => {
+  const own = /https:\/\/a\.test/
+  t.strictSame(
+    combinePolicies({ allowOriginExpressions: [own] }, { allowOriginExpressions: [/b/, new RegExp(own)] })
+      .allowOriginExpressions,
+    [own, /b/],
+  )
+  t.strictSame(
+    combinePolicies({ allowOriginExpressions: [/.*/, own] }, { allowCredentials: true }).allowOriginExpressions,
+    [own],
+    'credentials never reach every site',
+  )
+  t.throws(() => createCors({ allowOriginExpressions: ['a'] }), /is not a RegExp/)
 })

@@ -6,6 +6,7 @@ import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
 import { build } from 'esbuild'
+import { inspect } from 'node:util'
 import t from 'tap'
 import { WebSocket } from 'ws'
 import { cleanEnvironment, ROOT, run } from '../support/cli.js'
@@ -123,7 +124,10 @@ await t.test('install', async (t) => {
   cpSync(join(import.meta.dirname, 'apps'), project, { recursive: true })
   writeFileSync(
     inProject('cases.js'),
-    `export default ${JSON.stringify(corsCases.map(({ policy, sets }) => ({ policy, sets })))}`,
+    `export default ${inspect(
+      corsCases.map(({ policy, sets }) => ({ policy, sets })),
+      { depth: null, maxArrayLength: null, maxStringLength: null },
+    )}`,
   )
   const tarball = await npm(ROOT, 'pack', '--silent', '--pack-destination', project)
   await npm(project, 'install', '--ignore-scripts', '--prefer-offline', '--no-audit', inProject(tarball))

@@ -11,6 +11,12 @@ const starsWithCredentials = { ...stars, allowCredentials: true }
 const only = { allowOrigins: [APP] }
 const enforced = { ...only, enforce: true }
 
+const byExpression = { allowOriginExpressions: [/https:\/\/pr-\d+\.app\.test|https:\/\/b\.test/gm] }
+const timed = { ...only, allowTiming: true }
+const ownTiming = { sets: { 'Timing-Allow-Origin': '*' } }
+const reporting = { ...enforced, allowTiming: true, reportOnly: true }
+const anyOrigin = { sets: { 'Access-Control-Allow-Origin': '*' } }
+
 const get = (origin, headers) => ({ method: 'GET', headers: { ...(origin !== undefined && { origin }), ...headers } })
 const ask = (origin, method, names, headers) => ({
   method: 'OPTIONS',
@@ -299,6 +305,73 @@ export const corsCases = [
     'origin-not-allowed',
     vary,
     { status: 403 },
+  ),
+  row('an expression allows a whole origin', byExpression, get('https://pr-7.app.test'), 'allowed', {
+    ...vary,
+    'allow-origin': 'https://pr-7.app.test',
+  }),
+  row('and its other branch', byExpression, get('https://b.test'), 'allowed', {
+    ...vary,
+    'allow-origin': 'https://b.test',
+  }),
+  ...['https://pr-7.app.test.evil.test', 'https://pr-7.app.test:8443', 'xhttps://b.test'].map((origin) =>
+    row(`an expression is anchored: ${origin}`, byExpression, get(origin), 'origin-not-allowed', vary),
+  ),
+  row(
+    'another expression is another policy',
+    { allowOriginExpressions: [/x/] },
+    get('https://b.test'),
+    'origin-not-allowed',
+    vary,
+  ),
+  row(
+    'an expression never matches null',
+    { allowOriginExpressions: [/.*/] },
+    get('null'),
+    'null-origin-not-allowed',
+    vary,
+  ),
+  row(
+    'nor what is no origin',
+    { allowOriginExpressions: [/.*/] },
+    get('https://a.test/path'),
+    'origin-malformed',
+    vary,
+  ),
+  row('timing for an allowed origin', timed, get(APP), 'allowed', { ...echoed, timing: APP }, ownTiming),
+  row(
+    'timing beside exposed names',
+    { ...starsWithCredentials, allowTiming: true },
+    get(APP),
+    'allowed',
+    { ...echoed, 'allow-credentials': 'true', 'expose-headers': /x-out/, timing: APP },
+    { sets: { 'X-Out': '1' } },
+  ),
+  row('no timing for another', timed, get('https://b.test'), 'origin-not-allowed', vary, ownTiming),
+  row(
+    "without allowTiming, the application's own stays",
+    only,
+    get(APP),
+    'allowed',
+    { ...echoed, timing: '*' },
+    ownTiming,
+  ),
+  row('report-only adds nothing', reporting, get(APP), 'allowed', {}),
+  row(
+    'report-only refuses nothing',
+    reporting,
+    get('https://b.test'),
+    'origin-not-allowed',
+    { 'allow-origin': '*' },
+    anyOrigin,
+  ),
+  row(
+    'report-only forwards a preflight',
+    reporting,
+    ask(APP, 'PUT'),
+    'method-not-allowed',
+    { 'allow-origin': '*' },
+    anyOrigin,
   ),
 ]
 

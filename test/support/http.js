@@ -110,8 +110,9 @@ export async function until(check, limit = 30_000) {
   }
 }
 
-/** The CORS headers of a response, less their common prefix, and Vary. */
+/** The CORS headers of a response, less their common prefix, with Vary and Timing-Allow-Origin. */
 export function corsOf({ headers }) {
   const entries = Object.entries(headers).filter(([name]) => name.startsWith('access-control-') || name === 'vary')
+  if ('timing-allow-origin' in headers) entries.push(['timing', headers['timing-allow-origin']])
   return Object.fromEntries(entries.map(([name, value]) => [name.replace('access-control-', ''), value]))
 }

@@ -1,10 +1,9 @@
-import { RE2JS } from 're2js'
+import type { RE2JS } from 're2js'
 import type { Problem } from '../../resources/diagnostic.js'
 import type { RouteMatch } from '../../resources/httproute.js'
 import type { Condition, Match } from '../../routing/match.js'
 import { comparablePath } from '../../routing/path.js'
-import { quote } from '../../text/quote.js'
-import { expressionSize, MAX_EXPRESSION_SIZE } from '../../resources/expression-size.js'
+import { compileExpression } from '../../resources/expressions.js'
 
 /** One more than the CRD's 16 conditions of each kind. */
 const RADIX = 17
@@ -16,18 +15,8 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
   const problems: Problem[] = []
   const compile = ({ type, value }: { type: string; value: string }, ...at: PropertyKey[]): RE2JS | undefined => {
     if (type !== 'RegularExpression') return undefined
-    if (!(expressionSize(value) <= MAX_EXPRESSION_SIZE)) {
-      const message = `${quote(value)} grows to over ${MAX_EXPRESSION_SIZE} instructions; write + or * in place of its {counts}`
-      return void problems.push({ path: [...at, 'value'], message })
-    }
-    try {
-      return RE2JS.compile(value)
-    } catch (error) {
-      const cause = error instanceof Error ? error.message : String(error)
-      const message = `${quote(value)} does not compile (${cause}); write RE2 syntax, without lookaround or backreferences`
-      problems.push({ path: [...at, 'value'], message })
-      return undefined
-    }
+    const compiled = compileExpression(value)
+    return typeof compiled === 'string' ? void problems.push({ path: [...at, 'value'], message: compiled }) : compiled
   }
   const conditions: Condition[] = []
   headers.forEach((header, i) => {

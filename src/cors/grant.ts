@@ -1,0 +1,57 @@
+// What a response's own CORS headers allow, as a browser would read them.
+import { type CorsRequest, isPreflight, requestHeader } from './decision.js'
+import { forEachHeader, type HeaderList, headerValue, isPolicyHeader, tokens } from './headers.js'
+import { SAFELISTED_METHODS, WILDCARD } from './policy.js'
+import { announcedHeaders, announcedMethod } from './preflight.js'
+
+export interface Grant {
+  /** It allows the request's origin. */
+  readonly origin: boolean
+  /** It does so with `*`. */
+  readonly wildcard: boolean
+  readonly credentials: boolean
+  /** For a preflight: it allows the method and the headers too. */
+  readonly preflight: boolean | undefined
+  /** The names, in lower case, of the headers that it has and exposes. */
+  readonly exposed: readonly string[]
+}
+
+/** A page can read these whatever is exposed. */
+export const ALWAYS_READABLE: readonly string[] = [
+  'cache-control',
+  'content-language',
+  'content-length',
+  'content-type',
+  'expires',
+  'last-modified',
+  'pragma',
+]
+
+export function grantOf(request: CorsRequest, status: number, headers: HeaderList): Grant {
+  const listed = (name: string): string[] => tokens(headerValue(headers, `access-control-${name}`))
+  const lowered = (name: string): string[] => listed(name).map((item) => item.toLowerCase())
+  const covers = (list: readonly string[], item: string): boolean => list.includes(item) || list.includes(WILDCARD)
+  const allowed = headerValue(headers, 'access-control-allow-origin')
+  const wildcard = allowed === WILDCARD
+  const origin = wildcard || (allowed !== undefined && allowed === requestHeader(request.headers.origin))
+  const credentials = origin && !wildcard && headerValue(headers, 'access-control-allow-credentials') === 'true'
+  if (isPreflight(request)) {
+    const names = lowered('allow-headers')
+    const method = covers([...SAFELISTED_METHODS, ...listed('allow-methods')], announcedMethod(request))
+    const preflight =
+      origin &&
+      status >= 200 &&
+      status < 300 &&
+      method &&
+      announcedHeaders(request).every((name) => covers(names, name))
+    return { origin, wildcard, credentials, preflight, exposed: [] }
+  }
+  const exposable = origin ? lowered('expose-headers') : []
+  const exposed = new Set<string>()
+  forEachHeader(exposable.length > 0 ? headers : [], (written) => {
+    const name = written.toLowerCase()
+    if (covers(exposable, name) && !ALWAYS_READABLE.includes(name) && name !== 'set-cookie' && !isPolicyHeader(name))
+      exposed.add(name)
+  })
+  return { origin, wildcard, credentials, preflight: undefined, exposed: [...exposed] }
+}
