@@ -28,6 +28,22 @@ function editorSchema() {
   }
 }
 
+/** Gateway API's PolicyStatus. */
+function policyStatus() {
+  const object = (properties, required) => ({ type: 'object', required, properties })
+  const texts = (...names) => Object.fromEntries(names.map((name) => [name, { type: 'string' }]))
+  const said = ['type', 'status', 'reason', 'message', 'lastTransitionTime']
+  const condition = object({ ...texts(...said), observedGeneration: { type: 'integer' } }, said)
+  const ancestor = {
+    ancestorRef: object({ ...texts('group', 'kind', 'namespace', 'name', 'sectionName'), port: { type: 'integer' } }, [
+      'name',
+    ]),
+    ...texts('controllerName'),
+    conditions: { type: 'array', maxItems: 8, items: condition },
+  }
+  return object({ ancestors: { type: 'array', maxItems: 16, items: object(ancestor, Object.keys(ancestor)) } })
+}
+
 function corsPolicyCrd() {
   const { schema, group, versions } = KINDS.CORSPolicy
   const { properties } = z.toJSONSchema(schema.shape.spec, { io: 'input', target: 'openapi-3.0' })
@@ -40,21 +56,34 @@ function corsPolicyCrd() {
       ]
     }
   }
+  // Looking for an expression fails if it does not compile.
+  properties.allowOriginExpressions.items['x-kubernetes-validations'] = [
+    { rule: "''.find(self) == ''", message: 'must be RE2' },
+  ]
+  delete properties.targetRefs.items.additionalProperties
+  properties.targetRefs['x-kubernetes-validations'] = [
+    {
+      rule: "self.all(a, self.exists_one(b, a.kind == b.kind && a.name == b.name && a.?sectionName.orValue('') == b.?sectionName.orValue('')))",
+      message: 'a target is listed twice',
+    },
+  ]
   const openAPIV3Schema = {
-    description: 'A CORS policy, attached to a rule of an HTTPRoute in its namespace by an ExtensionRef filter.',
+    description: "A CORS policy, attached in its namespace by its targetRefs, or by a rule's ExtensionRef filter.",
     type: 'object',
     required: ['spec'],
-    properties: { spec: { type: 'object', properties } },
+    properties: { spec: { type: 'object', properties }, status: policyStatus() },
   }
   return {
     apiVersion: 'apiextensions.k8s.io/v1',
     kind: 'CustomResourceDefinition',
-    metadata: { name: `corspolicies.${group}` },
+    metadata: { name: `corspolicies.${group}`, labels: { 'gateway.networking.k8s.io/policy': 'Inherited' } },
     spec: {
       group,
-      names: { kind: 'CORSPolicy', plural: 'corspolicies', singular: 'corspolicy' },
+      names: { kind: 'CORSPolicy', plural: 'corspolicies', singular: 'corspolicy', categories: ['gateway-api'] },
       scope: 'Namespaced',
-      versions: [{ name: versions[0], served: true, storage: true, schema: { openAPIV3Schema } }],
+      versions: [
+        { name: versions[0], served: true, storage: true, subresources: { status: {} }, schema: { openAPIV3Schema } },
+      ],
     },
   }
 }

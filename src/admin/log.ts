@@ -1,7 +1,5 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino'
-import { requestHeader } from '../cors/decision.js'
 import { printable } from '../text/quote.js'
-import type { Outcome } from '../proxy/observer.js'
 
 /** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */
 const MAX_UNWRITTEN = 16 * 2 ** 20
@@ -46,27 +44,4 @@ function batchedOutput(): DestinationStream {
 export function fromClient(text: string | undefined): string | undefined {
   const cut = text?.slice(0, MAX_FIELD)
   return cut !== undefined && /[^ -~]/.test(cut) ? printable(cut).slice(0, MAX_FIELD) : cut
-}
-
-/** Origin is the only header logged besides Host, and the query never is: both places hold secrets. */
-export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
-  const { request, rule } = outcome
-  log.info(
-    {
-      client: outcome.client.address,
-      method: fromClient(request?.method),
-      host: request?.authority,
-      path: fromClient(request?.path),
-      status: outcome.status,
-      ms: Math.round(milliseconds * 100) / 100,
-      route: rule?.route,
-      rule: rule?.name,
-      origin: fromClient(requestHeader(request?.headers.origin)),
-      cors: outcome.corsReason,
-      endpoint: outcome.endpoint,
-      error: outcome.error,
-      ignoredUpgrade: fromClient(outcome.ignoredUpgrade),
-    },
-    'request',
-  )
 }

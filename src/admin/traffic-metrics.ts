@@ -14,13 +14,13 @@ const BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5
 /** With thousands of rules, each object that a request touches is a cache miss. So a rule's counts are one array. */
 interface Tally {
   readonly labels: { route: string; rule: string }
-  /** The buckets, the seconds, the reasons, and then a status code and its count for each one seen. */
+  /** The buckets, the seconds, the reasons, those that were only reported, and then a status code and its count for each one seen. */
   readonly counts: number[]
 }
 
 const SECONDS = BUCKETS.length
 const REASON_SLOTS = new Map(CORS_REASONS.map((reason, i) => [reason, SECONDS + 1 + i]))
-const CODES = SECONDS + 1 + CORS_REASONS.length
+const CODES = SECONDS + 1 + 2 * CORS_REASONS.length
 
 const newTally = (route: string, rule: string): Tally => ({
   labels: { route, rule },
@@ -42,7 +42,7 @@ export class TrafficMetrics {
   readonly #handshakeFailures = new Counts<'cause'>()
   readonly #drops = new Counts<'cause'>()
 
-  record({ rule, status, corsReason }: Outcome, milliseconds: number): void {
+  record({ rule, status, corsReason, reportOnly }: Outcome, milliseconds: number): void {
     const counts = rule ? (this.#byRule.get(rule) ?? this.#countsOf(rule)) : this.#unrouted.counts
     const seconds = milliseconds / 1000
     let bucket = 0
@@ -50,7 +50,7 @@ export class TrafficMetrics {
     add(counts, bucket, 1)
     add(counts, SECONDS, seconds)
     const reason = corsReason && REASON_SLOTS.get(corsReason)
-    if (reason) add(counts, reason, 1)
+    if (reason) add(counts, reportOnly ? reason + CORS_REASONS.length : reason, 1)
     let slot = CODES
     while (slot < counts.length && counts[slot] !== status) slot += 2
     if (slot === counts.length) counts.push(status, 1)
@@ -98,7 +98,13 @@ export class TrafficMetrics {
         'corsway_cors_decisions_total',
         'counter',
         'CORS decisions, by rule and reason.',
-        tallies.flatMap(byReason),
+        tallies.flatMap((tally) => byReason(tally, 0)),
+      ),
+      metric(
+        'corsway_cors_reports_total',
+        'counter',
+        'What a report-only policy would have decided, by rule and reason.',
+        tallies.flatMap((tally) => byReason(tally, CORS_REASONS.length)),
       ),
       metric('corsway_backend_failures_total', 'counter', 'Attempts at a backend that failed, by cause.', failures),
       metric('corsway_tls_handshake_failures_total', 'counter', 'TLS handshakes that failed, by cause.', handshakes),
@@ -129,10 +135,10 @@ function byCode({ labels: { route, rule }, counts }: Tally): Series[] {
   return series
 }
 
-function byReason({ labels: { route, rule }, counts }: Tally): Series[] {
+function byReason({ labels: { route, rule }, counts }: Tally, offset: number): Series[] {
   const all = Array.from(REASON_SLOTS, ([reason, slot]) => ({
     labels: { route, rule, reason },
-    value: counts[slot] ?? 0,
+    value: counts[slot + offset] ?? 0,
   }))
   return all.filter(({ value }) => value > 0)
 }

@@ -1,6 +1,6 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
 import { isNamed } from '../cors/headers.js'
-import type { CorsPolicy } from '../cors/policy.js'
+import type { WrittenPolicy } from '../resources/expressions.js'
 import { POLICY_TRAPS, trapsOf } from './traps.js'
 import { quote } from '../text/quote.js'
 import type { FieldPath } from '../resources/diagnostic.js'
@@ -20,7 +20,7 @@ export interface Finding extends Warning {
 }
 
 export function review(resources: readonly Resource[], compiled: Compiled): Finding[] {
-  const inPolicy = (resource: Resource, at: FieldPath, policy: CorsPolicy): Finding[] =>
+  const inPolicy = (resource: Resource, at: FieldPath, policy: WrittenPolicy): Finding[] =>
     trapsOf(policy).map(({ trap, path, message }) => ({ resource, trap, path: [...at, ...path], message }))
   const findings = resources.flatMap((resource) => {
     if (resource.kind === 'CORSPolicy') return inPolicy(resource, ['spec'], resource.spec)
@@ -68,7 +68,7 @@ function impossibleServices(resource: HttpRoute): Finding[] {
 }
 
 /** CORS headers that are set by hand, or a rule for OPTIONS, show that browsers are expected. */
-function eatenPreflights({ routes }: Compiled): Finding[] {
+function eatenPreflights({ routes, surroundings: { policies, gateways } }: Compiled): Finding[] {
   const setsOrigin = (filter: Filter): boolean =>
     filter.type === 'ResponseHeaderModifier' &&
     [...(filter.modifier.set ?? []), ...(filter.modifier.add ?? [])].some(({ name }) =>
@@ -76,7 +76,17 @@ function eatenPreflights({ routes }: Compiled): Finding[] {
     )
   const message =
     'with no CORS filter, preflights go to the auth server, and they never have credentials; add a CORS filter, which answers them first'
-  return routes.flatMap(({ resource, rules, listeners }) =>
+  const uncovered = new Set(
+    [...gateways.values()].flatMap(({ resource, allListeners }) =>
+      allListeners.filter(
+        ({ owner, spec }) => !(policies.nearest(owner, spec.name) ?? policies.nearest(resource, undefined)),
+      ),
+    ),
+  )
+  const exposed = routes.filter(
+    ({ listeners }) => listeners.length === 0 || listeners.some((one) => uncovered.has(one)),
+  )
+  return exposed.flatMap(({ resource, rules, listeners }) =>
     rules.flatMap(({ index, destinations }): Finding[] => {
       const forOptions = resource.spec.rules[index]?.matches.some(({ method }) => method === 'OPTIONS')
       const isEaten = ({ cors, filters }: Destination): boolean =>
@@ -119,7 +129,15 @@ function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
   return routes.flatMap(({ resource, rules }) =>
     rules.flatMap((rule): Finding[] => {
       const winner = reachable.has(rule) ? undefined : hiddenBy.get(rule)
-      if (!winner) return []
+      // A rule that sends its requests nowhere, as one that `corsway suggest` prints, loses none.
+      const { backendRefs, filters } = resource.spec.rules[rule.index] ?? {}
+      if (
+        !winner ||
+        (!resource.spec.parentRefs &&
+          !backendRefs &&
+          filters?.every(({ type }) => type === 'CORS' || type === 'ExtensionRef'))
+      )
+        return []
       const message = `no request reaches this rule, as rule ${winner.name} of ${winner.route} matches the same and comes first; narrow or remove one`
       return [{ resource, trap: 'shadowed-rule', path: ['spec', 'rules', rule.index], message }]
     }),

@@ -2,9 +2,10 @@
 import { getDomain, parse } from 'tldts'
 import { isLoopback } from './browser.js'
 import { portProblem } from '../cors/entry-problems.js'
-import { Engine } from '../cors/engine.js'
+import { engineOf, type WrittenPolicy } from '../resources/expressions.js'
+import { expressionProblem } from './wide-expression.js'
 import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from '../cors/origin-pattern.js'
-import { type CorsPolicy, WILDCARD } from '../cors/policy.js'
+import { WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
 export const POLICY_TRAPS = [
@@ -15,6 +16,8 @@ export const POLICY_TRAPS = [
   'no-origin',
   'literal-star',
   'set-cookie',
+  'wide-expression',
+  'report-only',
 ] as const
 
 export interface Trap {
@@ -31,9 +34,9 @@ const SUFFIXES = { allowPrivateDomains: true }
 
 const PRIVATE_RANGE = /^(10|192\.168|172\.(1[6-9]|2\d|3[01]))\./
 
-export function trapsOf(policy: CorsPolicy): Trap[] {
+export function trapsOf(policy: WrittenPolicy): Trap[] {
   const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
-  const engine = new Engine(policy)
+  const engine = engineOf(policy)
   const traps: Trap[] = []
   const openToAll = (path: Trap['path'], who: string): void => {
     const message = `with allowCredentials, ${who} can read responses as the signed-in user; list the origins that you own`
@@ -70,18 +73,32 @@ export function trapsOf(policy: CorsPolicy): Trap[] {
       }
     })
   }
+  const { allowOriginExpressions = [], reportOnly } = policy
+  allowOriginExpressions.forEach((source, i) => {
+    const problem = expressionProblem(source)
+    if (problem) traps.push({ ...problem, path: ['allowOriginExpressions', i] })
+  })
+  if (reportOnly) {
+    const message =
+      'nothing of this policy is being applied, and its decisions are only logged; remove reportOnly to apply it'
+    traps.push({ trap: 'report-only', path: ['reportOnly'], message })
+  }
   if (allowNullOrigin) openToAll(['allowNullOrigin'], 'every site, from a sandboxed frame,')
   if (maxAge > CHROMIUM_MAX_AGE) {
     const message = `Chromium keeps a preflight for ${CHROMIUM_MAX_AGE} s at most, and Firefox for 86400; write ${CHROMIUM_MAX_AGE}`
     traps.push({ trap: 'max-age', path: ['maxAge'], message })
   }
-  if (allowOrigins.length + allowOriginPatterns.length === 0 && !allowNullOrigin) {
+  if (
+    allowOrigins.length + allowOriginPatterns.length + allowOriginExpressions.length === 0 &&
+    !allowNullOrigin &&
+    !reportOnly
+  ) {
     traps.push({ trap: 'no-origin', path: [], message: 'this policy allows no origin; add allowOrigins' })
   }
   return [...traps, ...headerTraps(policy)]
 }
 
-function headerTraps({ allowHeaders = [], exposeHeaders = [] }: CorsPolicy): Trap[] {
+function headerTraps({ allowHeaders = [], exposeHeaders = [] }: WrittenPolicy): Trap[] {
   return Object.entries({ allowHeaders, exposeHeaders }).flatMap(([field, names]) =>
     names.flatMap((name, i): Trap[] => {
       const path = [field, i]

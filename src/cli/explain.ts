@@ -1,5 +1,5 @@
 import { type Command, Option } from 'commander'
-import { isForbiddenHeader, isForbiddenMethod, type PageRequest } from '../advice/browser.js'
+import { isForbiddenHeader, isForbiddenMethod } from '../advice/browser.js'
 import { TOKEN } from '../cors/headers.js'
 import { normalizeMethod } from '../cors/methods.js'
 import { parseOrigin } from '../cors/origin.js'
@@ -73,7 +73,7 @@ async function run(url: URL, flags: ExplainFlags): Promise<void> {
       ([name]) =>
         `A page cannot set ${name}, so it is left out.${name === 'cookie' ? ' For cookies, use --credentials.' : ''}`,
     )
-  const ask = flags.config ? await fromFiles(url, page, flags.config, flags) : askLive(url, flags.send === true)
+  const ask = flags.config ? await fromFiles(flags.config, flags) : askLive(flags.send === true)
   if (!ask) return void (process.exitCode = EXIT.failed)
 
   const explanation = await explain(url, page, ask, notes)
@@ -84,8 +84,6 @@ async function run(url: URL, flags: ExplainFlags): Promise<void> {
 }
 
 async function fromFiles(
-  url: URL,
-  page: PageRequest,
   paths: string[],
   { gateway, allowAmbiguousPaths = false }: ExplainFlags,
 ): Promise<Ask | undefined> {
@@ -101,5 +99,5 @@ async function fromFiles(
   if (hasErrors(configuration.diagnostics)) return undefined
   const compiled = compile(configuration.resources, { ...OFFLINE, gateway })
   for (const warning of compiled.warnings) console.error(formatDiagnostic(located(configuration, warning)))
-  return askTable(url, page, compiled, configuration, allowAmbiguousPaths)
+  return askTable(compiled, configuration, allowAmbiguousPaths)
 }

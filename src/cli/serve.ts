@@ -1,5 +1,6 @@
 import type { Command } from 'commander'
-import { type CorsPolicy, MAX_MAX_AGE } from '../cors/policy.js'
+import { MAX_MAX_AGE } from '../cors/policy.js'
+import type { WrittenPolicy } from '../resources/expressions.js'
 import { STALL_TIMEOUT } from '../http/limits.js'
 import { AUTH_TIMEOUT } from '../proxy/limits.js'
 import { quote } from '../text/quote.js'
@@ -14,6 +15,9 @@ interface ServeFlags {
   upstream?: string
   allowOrigin?: string[]
   allowOriginPattern?: string[]
+  allowOriginExpression?: string[]
+  allowTiming?: boolean
+  reportOnly?: boolean
   allowMethod?: string[]
   allowHeader?: string[]
   exposeHeader?: string[]
@@ -64,12 +68,15 @@ export function addServe(program: Command): void {
     .option('--upstream <url>', 'forward every request here', values.backendUrl)
     .option('--allow-origin <origin...>', 'such as https://app.example, https://*.app.example or *', texts)
     .option('--allow-origin-pattern <pattern...>', 'such as http://localhost:* or https://pr-*.app.example', texts)
+    .option('--allow-origin-expression <re2...>', 'a regular expression for the whole origin', values.repeated)
     .option('--allow-method <method...>', 'besides GET, HEAD and POST', texts)
     .option('--allow-header <name...>', 'a request header', texts)
     .option('--expose-header <name...>', 'a response header that a page may read', texts)
     .option('--allow-credentials', 'let a page read responses to requests with cookies')
     .option('--allow-null-origin', 'allow "Origin: null"')
     .option('--allow-private-network', 'grant Private Network Access preflights')
+    .option('--allow-timing', 'let a page read the details of Resource Timing')
+    .option('--report-only', 'log what the policy would decide, and change nothing')
     .option('--enforce', 'answer 403 to a refused origin, and forward nothing')
     .option(
       '--max-age <seconds>',
@@ -156,7 +163,15 @@ function findMisuse(command: Command, flags: ServeFlags): string | undefined {
   if (!upstream) return undefined
   if (flags.gateway ?? flags.portMap ?? flags.addressPool)
     return '--upstream has no Gateway; choose its port with --port'
-  if (!flags.allowOrigin && !flags.allowOriginPattern && !flags.allowNullOrigin) {
+  if (
+    ![
+      flags.allowOrigin,
+      flags.allowOriginPattern,
+      flags.allowOriginExpression,
+      flags.allowNullOrigin,
+      flags.reportOnly,
+    ].some(Boolean)
+  ) {
     return 'no origin is allowed; add --allow-origin https://app.example'
   }
   const loops =
@@ -165,15 +180,16 @@ function findMisuse(command: Command, flags: ServeFlags): string | undefined {
   return loops ? `--upstream is the gateway's own port ${port}; choose another with --port` : undefined
 }
 
-function policyOf(flags: ServeFlags): CorsPolicy {
-  const { allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge } = flags
+function policyOf(flags: ServeFlags): WrittenPolicy {
+  const { allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge, allowTiming, reportOnly } = flags
   return {
     allowOrigins: flags.allowOrigin,
     allowOriginPatterns: flags.allowOriginPattern,
+    allowOriginExpressions: flags.allowOriginExpression,
     allowMethods: flags.allowMethod,
     allowHeaders: flags.allowHeader,
     exposeHeaders: flags.exposeHeader,
-    ...{ allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge },
+    ...{ allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge, allowTiming, reportOnly },
   }
 }
 
@@ -223,7 +239,11 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     },
   })
   for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
-  // Flags never pass through `corsway check`, and this is the mistake that matters.
-  const traps = server && flags.allowCredentials ? (await import('../advice/traps.js')).trapsOf(policyOf(flags)) : []
-  for (const { trap, message } of traps) if (trap.endsWith('-credentials')) log.warn(inFlagTerms(message))
+  // Flags never pass through `corsway check`, and these are the mistakes that matter.
+  const traps =
+    server && (flags.allowCredentials ?? flags.allowOriginExpression)
+      ? (await import('../advice/traps.js')).trapsOf(policyOf(flags))
+      : []
+  for (const { trap, message } of traps)
+    if (trap.endsWith('-credentials') || trap === 'wide-expression') log.warn(inFlagTerms(message))
 }

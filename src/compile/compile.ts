@@ -7,6 +7,8 @@ import type { CompiledListener } from './gateways/listeners.js'
 import { HostMap, hostnamesIntersect } from '../routing/host-map.js'
 import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
+import type { AttachedPolicies } from './policies/attached.js'
+import { reportOnPolicies } from './policies/policy-status.js'
 import { PathIndex } from '../routing/path-index.js'
 import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes/routes.js'
 import { isFault, type Status, type Warning } from './status.js'
@@ -34,7 +36,8 @@ export function compile(resources: readonly Resource[], options: CompileOptions,
     before.resources.every((resource, i) => resource === others[i])
   const surroundings = unchanged ? before : compileSurroundings(others, options)
 
-  const context = { catalog: surroundings.catalog, resolveBackend: surroundings.resolveBackend, engines: new Map() }
+  const { catalog, policies, resolveBackend } = surroundings
+  const context = { catalog, policies, resolveBackend, engines: new Map() }
   const routes = resources
     .filter((resource) => resource.kind === 'HTTPRoute')
     .sort(byAge)
@@ -57,24 +60,28 @@ function assemble(routes: readonly CompiledRoute[], surroundings: Surroundings):
     if (standIn || route.listeners.length > 0) for (const rule of route.rules) rules.push(rule)
     for (const warning of route.warnings) warnings.push(warning)
   }
+  const ofPolicies = reportOnPolicies(routes, surroundings)
+  warnings.push(...ofPolicies.warnings)
   const bindings = standIn
     ? [standInBinding(routes, options)]
-    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached))
+    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached, surroundings.policies))
   return {
     table: { bindings, rules },
     warnings,
     routes,
     surroundings,
-    statuses: () => statusesOf(routes, surroundings, attached),
+    statuses: () => new Map([...statusesOf(routes, surroundings, attached), ...ofPolicies.statuses]),
   }
 }
 
 function standInBinding(routes: readonly CompiledRoute[], { host, port }: CompileOptions): Binding {
   const listener = {
     name: 'http',
+    hostname: undefined,
     certificates: [],
     clientValidation: undefined,
     auths: [],
+    defaultPolicy: undefined,
     routes: indexRoutes(routes, undefined),
   }
   return {
@@ -83,11 +90,17 @@ function standInBinding(routes: readonly CompiledRoute[], { host, port }: Compil
     declaredPort: undefined,
     scheme: 'http',
     listeners: new HostMap([[undefined, listener]]),
+    defaultPolicy: undefined,
     clientCertificate: undefined,
   }
 }
 
-function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledListener, CompiledRoute[]>): Binding[] {
+function bindingsOf(
+  gateway: CompiledGateway,
+  attached: ReadonlyMap<CompiledListener, CompiledRoute[]>,
+  policies: AttachedPolicies,
+): Binding[] {
+  const ofGateway = policies.nearest(gateway.resource, undefined)
   const byPort = new Map<number, CompiledListener[]>()
   const shown = gateway.clientCertificate
   const clientCertificate = shown && !isFault(shown) ? shown : undefined
@@ -98,8 +111,20 @@ function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledList
     const listeners = new HostMap<Listener>(
       sharing.map((listener) => {
         const { spec, certificates, clientValidation, auths, idle } = listener
+        const defaultPolicy = policies.nearest(listener.owner, spec.name) ?? ofGateway
         const routes = indexRoutes((idle ? undefined : attached.get(listener)) ?? [], spec.hostname)
-        return [spec.hostname, { name: spec.name, certificates, clientValidation, auths: idle ? [] : auths, routes }]
+        return [
+          spec.hostname,
+          {
+            name: spec.name,
+            hostname: spec.hostname,
+            certificates,
+            clientValidation,
+            auths: idle ? [] : auths,
+            defaultPolicy,
+            routes,
+          },
+        ]
       }),
     )
     const scheme = serving.spec.protocol === 'HTTPS' ? 'https' : 'http'
@@ -108,6 +133,7 @@ function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledList
       declaredPort,
       scheme,
       listeners,
+      defaultPolicy: ofGateway,
       clientCertificate,
     }))
   })

@@ -55,7 +55,7 @@ export type Status =
       readonly listeners: readonly ListenerStatus[]
     }
   /** A policy's ancestors have the form of a route's parents. */
-  | { readonly kind: 'HTTPRoute' | 'BackendTLSPolicy'; readonly parents: readonly ParentStatus[] }
+  | { readonly kind: 'HTTPRoute' | 'BackendTLSPolicy' | 'CORSPolicy'; readonly parents: readonly ParentStatus[] }
 
 const FINE = {
   Accepted: { type: 'Accepted', status: 'True', reason: 'Accepted', message: 'Accepted by Corsway' },

@@ -21,6 +21,7 @@ export class Exchange implements Outcome {
   request: RouteRequest | undefined = undefined
   rule: Rule | undefined = undefined
   corsReason: CorsReason | undefined = undefined
+  reportOnly: boolean | undefined = undefined
   status = CLIENT_LEFT
   /** Set once the response has begun. */
   responseFields: Fields | undefined = undefined

@@ -1,8 +1,9 @@
 // The way of one request: listener, rule, policy, filters, backend.
 import { isDeepStrictEqual } from 'node:util'
 import { isPreflight, type RespondDecision } from '../cors/decision.js'
+import type { Engine } from '../cors/engine.js'
 import { withoutFields } from '../http/fields.js'
-import { isAmbiguous, route, type Routed } from '../routing/lookup.js'
+import { isAmbiguous, route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
 import { Checkpoint, type Subject } from './auth/checkpoint.js'
@@ -10,7 +11,7 @@ import { among } from './auth/edits.js'
 import { type Client, publicOrigin, publicScheme } from './client.js'
 import { drawForRule } from './draws.js'
 import type { Exchange } from './exchange.js'
-import { type Chain, chainOf } from './filters/chain.js'
+import { chainOf } from './filters/chain.js'
 import type { Passage, Redirect } from './filters/filter.js'
 import { forward } from './forward.js'
 import { forwardedHeaders } from './headers.js'
@@ -30,7 +31,7 @@ export function handle(exchange: Exchange, binding: Binding, services: Services)
   exchange.request = request
 
   const listener = binding.listeners.get(request.hostname)
-  if (!listener) return exchange.refuse(NO_ROUTE)
+  if (!listener) return refuseUnrouted(exchange, request, binding.defaultPolicy?.engine)
   if (binding.scheme === 'https' && !wasMadeFor(exchange.client, listener, binding)) return exchange.refuse(MISDIRECTED)
   if (listener.auths.length === 0) serve(exchange, request, listener, binding, services, undefined)
   else admit(exchange, request, listener, binding, services).catch((error: unknown) => exchange.crash(error))
@@ -53,7 +54,7 @@ async function admit(
   const { stream, client } = exchange
   // The rule that the request would have as it is lends its policy to a preflight and to a denial.
   const likely = route(listener, request, () => 0)
-  const answer = likely && adopt(exchange, request, likely, chainOf(likely.destination))
+  const answer = adopt(exchange, request, listener, likely)
   if (answer && isPreflight(request)) return exchange.answer(answer.status, answer.headers)
   if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
 
@@ -66,7 +67,6 @@ async function admit(
     if (!permit) return
     fields = permit.editRequest(fields)
   }
-  exchange.rule = exchange.cors = exchange.corsReason = exchange.editResponse = undefined
   serve(
     exchange,
     { ...request, fields, query: subject.query, values: undefined, parameters: undefined },
@@ -78,17 +78,36 @@ async function admit(
 }
 
 /** Gives every response from now on this rule's headers. Returns the policy's own answer, if it has one. */
-function adopt(exchange: Exchange, request: RouteRequest, routed: Routed, chain: Chain): RespondDecision | undefined {
-  const { cors } = routed.destination
-  exchange.rule = routed.candidate.rule
-  exchange.editResponse = chain.onResponse
-  if (!cors) return undefined
-  const decision = cors.decide(request, publicOrigin(request, exchange.client))
-  exchange.corsReason = decision.reason
-  if (decision.action === 'respond') return decision
+function adopt(
+  exchange: Exchange,
+  request: RouteRequest,
+  listener: Listener,
+  routed: Routed | undefined,
+): RespondDecision | undefined {
+  exchange.rule = routed?.candidate.rule
+  exchange.editResponse = routed && chainOf(routed.destination).onResponse
+  const answer = decide(exchange, request, routed ? routed.cors : listener.defaultPolicy?.engine)
+  if (answer || !isPreflight(request)) return answer
+  // Under report-only a preflight goes its own way, but is counted for the rule that it asks about.
+  const announced = routeAsAnnounced(listener, request, () => 0)
+  if (!announced?.cors?.reportsOnly) return undefined
+  exchange.rule = announced.candidate.rule
+  return decide(exchange, request, announced.cors)
+}
+
+function decide(exchange: Exchange, request: RouteRequest, cors: Engine | undefined): RespondDecision | undefined {
+  const decision = cors?.decide(request, publicOrigin(request, exchange.client))
+  exchange.corsReason = decision?.reason
+  exchange.reportOnly = cors?.reportsOnly
   exchange.cors = cors
-  exchange.decision = decision
-  return undefined
+  exchange.decision = decision?.action === 'continue' ? decision : undefined
+  return decision?.action === 'respond' ? decision : undefined
+}
+
+function refuseUnrouted(exchange: Exchange, request: RouteRequest, cors: Engine | undefined): void {
+  const answer = decide(exchange, request, cors)
+  if (answer) exchange.answer(answer.status, answer.headers)
+  else exchange.refuse(NO_ROUTE)
 }
 
 function serve(
@@ -101,14 +120,14 @@ function serve(
 ): void {
   const { stream, client } = exchange
   const routed = route(listener, request, drawForRule)
-  if (!routed) return exchange.refuse(NO_ROUTE)
-  if (!services.allowAmbiguousPaths && isAmbiguous(listener, request))
+  if (routed && !services.allowAmbiguousPaths && isAmbiguous(listener, request))
     return exchange.refuse(AMBIGUOUS_PATH, OTHER_RULE)
-  const chain = chainOf(routed.destination)
-  const answer = adopt(exchange, request, routed, chain)
+  const answer = adopt(exchange, request, listener, routed)
   if (answer) return exchange.answer(answer.status, answer.headers)
+  if (!routed) return exchange.refuse(NO_ROUTE)
   if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
 
+  const chain = chainOf(routed.destination)
   const passage: Passage = {
     request,
     match: routed.candidate.match,

@@ -15,6 +15,8 @@ export interface Outcome {
   readonly rule?: Rule | undefined
   /** Absent on a rule with no policy. */
   readonly corsReason?: CorsReason | undefined
+  /** The reason was only reported. */
+  readonly reportOnly?: boolean | undefined
   readonly status: number
   readonly responseFields?: Fields | undefined
   /** On the clock of `performance.now()`. */

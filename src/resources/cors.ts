@@ -7,16 +7,17 @@ import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, ORIGIN_PATTE
 import { DEFAULT_MAX_AGE, WILDCARD } from '../cors/policy.js'
 import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../text/quote.js'
-import { headerName, int32, metadata } from './common.js'
-import { fields, judged, rule, setOf } from './schema.js'
+import { dnsName, GATEWAY_GROUP, headerName, int32, metadata, objectName } from './common.js'
+import { compileExpression } from './expressions.js'
+import { fields, judged, rule, setOf, unique } from './schema.js'
 
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH'] as const
 
 /** The CRD's limit on each list. */
-const MAX_ENTRIES = 64
+export const MAX_ENTRIES = 64
 
 /** A CORSPolicy's lists are bounded only because an API server wants a bound. */
-const MAX_POLICY_ENTRIES = 1024
+export const MAX_POLICY_ENTRIES = 1024
 
 const IN_A_POLICY = ' in a CORSPolicy, attached with an ExtensionRef filter'
 const FILTER_METHODS: readonly string[] = [...METHODS, WILDCARD]
@@ -62,6 +63,16 @@ const MISCASED_METHOD = {
   allOf: [{ pattern: `^(${NORMALIZED_METHODS.map(anyCase).join('|')})$` }, { pattern: '[a-z]' }],
 }
 
+const MAX_EXPRESSION_LENGTH = 1024
+
+function expressionProblem(source: string): string | undefined {
+  if (source === '') return 'is empty; write an expression'
+  if (source.length > MAX_EXPRESSION_LENGTH)
+    return `${quote(source)} is too long; use at most ${MAX_EXPRESSION_LENGTH} characters`
+  const compiled = compileExpression(source)
+  return typeof compiled === 'string' ? compiled : undefined
+}
+
 const beyondTheCrd = {
   allowOriginPatterns: setOf(
     judged(originPatternProblem, {
@@ -73,10 +84,33 @@ const beyondTheCrd = {
   )
     .optional()
     .describe('Origins such as https://pr-*.app.example, http://localhost:* or capacitor://localhost.'),
+  allowOriginExpressions: setOf(
+    judged(expressionProblem, { minLength: 1, maxLength: MAX_EXPRESSION_LENGTH }),
+    MAX_ENTRIES,
+  )
+    .optional()
+    .describe('RE2 expressions, each of which must match the whole of an origin.'),
   allowNullOrigin: z.boolean().optional().describe('Allow "Origin: null", which any site can send.'),
   allowPrivateNetwork: z.boolean().optional().describe('Grant Access-Control-Request-Private-Network.'),
   enforce: z.boolean().optional().describe('Answer 403 to a refused origin, and forward nothing.'),
+  allowTiming: z.boolean().optional().describe('Send Timing-Allow-Origin to an allowed origin.'),
+  reportOnly: z.boolean().optional().describe('Decide, log and count, and change nothing.'),
 }
+
+const target = fields({
+  group: z.enum([GATEWAY_GROUP]),
+  kind: z.enum(['Gateway', 'ListenerSet', 'HTTPRoute']),
+  name: objectName,
+  sectionName: dnsName.optional().describe('A listener, or a named rule.'),
+})
+
+const targetRefs = z
+  .array(target)
+  .min(1)
+  .max(16)
+  .check(unique(({ kind, name, sectionName }) => [kind, name, sectionName].join(' ').trim()))
+  .optional()
+  .describe('In its namespace. It is the default for whatever under these has no policy of its own.')
 
 const adviseField = (field: string): string | undefined => {
   const meant = policyFieldFor(field)
@@ -101,9 +135,15 @@ export const corsPolicy = z.object({
   kind: z.literal('CORSPolicy'),
   metadata,
   spec: fields(
-    { ...lists(origin(''), setOf(anyMethod, MAX_ENTRIES), MAX_POLICY_ENTRIES), ...singleValues, ...beyondTheCrd },
-    adviseField,
+    {
+      ...lists(origin(''), setOf(anyMethod, MAX_ENTRIES), MAX_POLICY_ENTRIES),
+      ...singleValues,
+      ...beyondTheCrd,
+      targetRefs,
+    },
+    (field) => (field === 'targetRef' ? 'write targetRefs, as a list' : adviseField(field)),
   ),
 })
 
 export type CorsPolicyResource = z.output<typeof corsPolicy>
+export type PolicyTarget = z.output<typeof target>

@@ -1,5 +1,6 @@
 // From a request to the rule and the destination that serve it.
 import { isPreflight } from '../cors/decision.js'
+import type { Engine } from '../cors/engine.js'
 import { announcedMethod } from '../cors/preflight.js'
 import { comparablePath } from './path.js'
 import type { PathIndex } from './path-index.js'
@@ -11,6 +12,8 @@ import type { Listener } from './table.js'
 export interface Routed {
   readonly candidate: Candidate
   readonly destination: Destination
+  /** The destination's, or else the listener's. */
+  readonly cors: Engine | undefined
 }
 
 /** Gives a number from 0 up to 1, with which a rule of several backendRefs chooses one. */
@@ -20,11 +23,15 @@ const findIn = (index: PathIndex, request: RouteRequest): Candidate | undefined 
 
 export function route(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
   if (isPreflight(request)) {
-    // A rule that matches a method or a header would never see its own preflight.
-    const routed = routeAsItIs(listener, { ...request, method: announcedMethod(request), announced: true }, draw)
-    if (routed?.destination.cors) return routed
+    const routed = routeAsAnnounced(listener, request, draw)
+    if (routed?.cors && !routed.cors.reportsOnly) return routed
   }
   return routeAsItIs(listener, request, draw)
+}
+
+/** The rule of the request that a preflight announces. One that matches a method or a header would never see it otherwise. */
+export function routeAsAnnounced(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
+  return routeAsItIs(listener, { ...request, method: announcedMethod(request), announced: true }, draw)
 }
 
 /** Whether a backend could take the path for one that belongs to another rule, or to none. */
@@ -44,7 +51,8 @@ function routeAsItIs(listener: Listener, request: RouteRequest, draw: Draw): Rou
   const candidate = listener.routes.search(request.hostname, findIn, request)
   if (!candidate) return undefined
   const { destinations } = candidate.rule
-  if (destinations.length === 1) return { candidate, destination: destinations[0] }
-  const drawn = draw(candidate.rule)
-  return { candidate, destination: destinations.find(({ upTo }) => drawn < upTo) ?? destinations[0] }
+  const drawn = destinations.length === 1 ? undefined : draw(candidate.rule)
+  const destination =
+    drawn === undefined ? destinations[0] : (destinations.find(({ upTo }) => drawn < upTo) ?? destinations[0])
+  return { candidate, destination, cors: destination.cors ?? listener.defaultPolicy?.engine }
 }

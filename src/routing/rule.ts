@@ -36,6 +36,15 @@ export type Filter =
   | { readonly type: 'URLRewrite'; readonly rewrite: UrlRewrite }
   | { readonly type: 'RequestMirror'; readonly backend: ReachableBackend; readonly share: number }
 
+/** A CORSPolicy that applies through its `targetRefs`. */
+export interface DefaultPolicy {
+  readonly engine: Engine
+  /** `namespace/name`. */
+  readonly name: string
+  /** In words. */
+  readonly target: string
+}
+
 /** One backendRef of a rule, with all that applies on the way to it. */
 export interface Destination {
   /** It takes the requests whose draw, from 0 to 1, is below this and not below the previous destination's. */

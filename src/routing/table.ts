@@ -3,14 +3,19 @@ import type { ClientValidation, KeyPair } from '../http/tls/certificates.js'
 import type { Address } from './address.js'
 import type { HostMap } from './host-map.js'
 import type { PathIndex } from './path-index.js'
-import { type Auth, backendsOf, type ReachableBackend, type Rule } from './rule.js'
+import { type Auth, backendsOf, type DefaultPolicy, type ReachableBackend, type Rule } from './rule.js'
 
 export interface Listener {
   readonly name: string
+  readonly hostname: string | undefined
+  /** What it still needs before it can serve. Only a table that is not served has such a listener open. */
+  readonly pending?: string | undefined
   readonly certificates: readonly KeyPair[]
   readonly clientValidation: ClientValidation | undefined
   /** They are asked before a route is chosen. */
   readonly auths: readonly Auth[]
+  /** For a rule that has no policy, and for a request that has no rule. */
+  readonly defaultPolicy: DefaultPolicy | undefined
   readonly routes: HostMap<PathIndex>
 }
 
@@ -20,6 +25,8 @@ export interface Binding extends Address {
   readonly declaredPort: number | undefined
   readonly scheme: 'http' | 'https'
   readonly listeners: HostMap<Listener>
+  /** Its Gateway's, for a host that has no listener. */
+  readonly defaultPolicy: DefaultPolicy | undefined
   /** What its Gateway shows to a TLS backend. */
   readonly clientCertificate: KeyPair | undefined
 }

@@ -1,5 +1,5 @@
 import type { Logger } from 'pino'
-import { logRequest } from '../admin/log.js'
+import { logRequest } from '../admin/access-log.js'
 import { Notices } from '../admin/notices.js'
 import type { Metric } from '../admin/metric.js'
 import { TrafficMetrics } from '../admin/traffic-metrics.js'

@@ -7,7 +7,7 @@ import type { ControlMetrics } from '../admin/control-metrics.js'
 import { bindFault } from '../proxy/bind-fault.js'
 import type { Outcome } from '../proxy/observer.js'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
-import { identityOf } from '../resources/kinds.js'
+import { identityOf, nameOf } from '../resources/kinds.js'
 import { serviceRefsOf } from '../resources/references.js'
 import { findOverride } from '../compile/routes/backends.js'
 import { compile, type Compiled } from '../compile/compile.js'
@@ -162,7 +162,12 @@ export class Server {
     this.#metrics.lastLoaded = Date.now()
     this.#metrics.routes = compiled.routes.length
     this.#logNewWarnings([...reported.warnings, ...ownBackends(compiled, urls)], configuration)
-    this.#log.info({ urls, routes: compiled.routes.length }, first ? 'listening' : 'configuration reloaded')
+    const reporting = resources.filter((one) => one.kind === 'CORSPolicy' && one.spec.reportOnly).map(nameOf)
+    const reportOnly =
+      reporting.length > 0
+        ? `no CORS policy is being applied where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be: decisions are only logged and counted`
+        : undefined
+    this.#log.info({ urls, routes: compiled.routes.length, reportOnly }, first ? 'listening' : 'configuration reloaded')
     this.#source.served?.(reported)
   }
 

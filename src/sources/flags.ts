@@ -1,4 +1,4 @@
-import type { CorsPolicy } from '../cors/policy.js'
+import type { WrittenPolicy } from '../resources/expressions.js'
 import { CORSWAY_GROUP, GATEWAY_GROUP } from '../resources/common.js'
 import type { Diagnostic } from '../resources/diagnostic.js'
 import type { Resource } from '../resources/kinds.js'
@@ -8,9 +8,15 @@ import type { Configuration, Source } from './configuration.js'
 /** The backendRef that `--upstream` stands for. */
 export const UPSTREAM = 'upstream'
 
-const FLAG_OF_FIELD: Record<keyof CorsPolicy, string> = {
+/** The route that the flags stand for, as logs and metrics name it. */
+export const FLAGS_ROUTE = 'default/flags'
+
+export const FLAG_OF_FIELD: Record<keyof WrittenPolicy, string> = {
   allowOrigins: '--allow-origin',
   allowOriginPatterns: '--allow-origin-pattern',
+  allowOriginExpressions: '--allow-origin-expression',
+  allowTiming: '--allow-timing',
+  reportOnly: '--report-only',
   allowMethods: '--allow-method',
   allowHeaders: '--allow-header',
   exposeHeaders: '--expose-header',
@@ -24,11 +30,11 @@ const flags = new Map<unknown, string>(Object.entries(FLAG_OF_FIELD))
 
 /** A message in the words of the command line. Quoted values are left as they are. */
 export function inFlagTerms(message: string): string {
-  return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
+  return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose|report)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
 }
 
 /** The sidecar form, as the CORSPolicy and the HTTPRoute that a file would hold. */
-function configurationFromFlags(policy: CorsPolicy): Configuration {
+function configurationFromFlags(policy: WrittenPolicy): Configuration {
   const metadata = { name: 'flags' }
   const extensionRef = { group: CORSWAY_GROUP, kind: 'CORSPolicy', name: metadata.name }
   const rule = { filters: [{ type: 'ExtensionRef', extensionRef }], backendRefs: [{ name: UPSTREAM, port: 80 }] }
@@ -49,7 +55,7 @@ function configurationFromFlags(policy: CorsPolicy): Configuration {
   return { resources, diagnostics, locate: (_resource, path) => place(path) }
 }
 
-export function flagSource(policy: CorsPolicy): Source {
+export function flagSource(policy: WrittenPolicy): Source {
   return {
     start: (accept) => accept(configurationFromFlags(policy)),
     reload: () => undefined,

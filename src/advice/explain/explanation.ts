@@ -15,15 +15,19 @@ import { forEachHeader, headerValue, isPolicyHeader } from '../../cors/headers.j
 import { isSameOrigin } from '../../cors/origin.js'
 
 export interface WireRequest {
+  readonly url: URL
   readonly method: string
   readonly headers: readonly (readonly [string, string])[]
 }
 
 /** What only a configuration can tell. */
 export interface Trace {
-  readonly route: string
-  readonly rule: string
-  readonly place: string
+  /** These three are absent where no rule matches. */
+  readonly route: string | undefined
+  readonly rule: string | undefined
+  readonly place: string | undefined
+  /** Which policy applies, and where it is written. */
+  readonly policy: string | undefined
   /** The entry of the policy that allows the origin. */
   readonly pattern: string | undefined
   readonly reason: CorsReason | undefined
@@ -36,11 +40,11 @@ export interface Answer {
   readonly trace?: Trace | undefined
   /** Changes to the configuration that would let the page's request pass. */
   readonly changes?: readonly string[]
-  readonly note?: string | undefined
+  readonly notes?: readonly string[]
 }
 
 /** Undefined for a request that was held back. */
-export type Ask = (request: WireRequest) => Promise<Answer | undefined>
+export type Ask = (request: WireRequest, page: PageRequest) => Promise<Answer | undefined>
 
 export interface Step {
   readonly step: 'preflight' | 'request'
@@ -107,7 +111,7 @@ export async function explain(
     request: WireRequest,
     check: typeof checkResponse,
   ): Promise<[Answer | undefined, string[]]> {
-    const answer = await ask(request)
+    const answer = await ask(request, page)
     const blocks: Block[] = answer ? check(page, { status: answer.status ?? 200, headers: answer.headers }) : []
     const responseHeaders: string[] = []
     forEachHeader(answer?.headers ?? [], (name, value) => {
@@ -128,16 +132,20 @@ export async function explain(
       trace: answer?.trace,
       blockedBecause,
     })
-    if (answer?.note) notes.push(answer.note)
+    notes.push(...(answer?.notes ?? []))
     return [answer, blocks.length > 0 && answer?.changes?.length ? [...answer.changes] : blocks.map(({ fix }) => fix)]
   }
 
   if (preflightNeededFor.length > 0) {
-    const [, changes] = await take('preflight', { method: 'OPTIONS', headers: preflightHeaders(page) }, checkPreflight)
+    const [, changes] = await take(
+      'preflight',
+      { url, method: 'OPTIONS', headers: preflightHeaders(page) },
+      checkPreflight,
+    )
     if (changes.length > 0) return end('blocked', changes)
   }
   const headers = [['origin', page.origin] as const, ...page.headers]
-  const [answer, changes] = await take('request', { method: page.method, headers }, checkResponse)
+  const [answer, changes] = await take('request', { url, method: page.method, headers }, checkResponse)
   if (!answer) {
     notes.push(
       `The ${page.method} was not sent, as it could change data. Its response needs CORS headers too: --send checks that.`,

@@ -9,8 +9,8 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS']
 const TIMEOUT = 10_000
 
 /** Asks the URL itself. It follows no redirect, and reads no body. */
-export function askLive(url: URL, sendUnsafe: boolean): Ask {
-  return ({ method, headers }) => {
+export function askLive(sendUnsafe: boolean): Ask {
+  return ({ url, method, headers }) => {
     if (!sendUnsafe && !SAFE_METHODS.includes(method)) return Promise.resolve(undefined)
     return new Promise<Answer>((resolve, reject) => {
       const signal = AbortSignal.timeout(TIMEOUT)

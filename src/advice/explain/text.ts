@@ -36,7 +36,8 @@ function formatStep(
     `${n}. The ${step}: ${method}${sent ? '' : ' (not sent)'}`,
     ...requestHeaders.map((line) => `   > ${line}`),
   ]
-  if (trace) lines.push(`   Rule ${trace.rule} of ${trace.route} wins (${trace.place}).`)
+  if (trace?.route) lines.push(`   Rule ${trace.rule} of ${trace.route} wins (${trace.place}).`)
+  if (trace?.policy) lines.push(`   The policy is ${trace.policy}.`)
   if (trace?.reason) {
     lines.push(
       `   The origin matches ${trace.pattern ? quote(trace.pattern) : 'no entry'}. The policy says: ${trace.reason}.`,

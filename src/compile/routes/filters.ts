@@ -1,5 +1,7 @@
-import { Engine } from '../../cors/engine.js'
-import type { CorsPolicy } from '../../cors/policy.js'
+import type { Engine } from '../../cors/engine.js'
+import type { WrittenPolicy } from '../../resources/expressions.js'
+import type { AttachedPolicies } from '../policies/attached.js'
+import { engineFor } from '../policies/engines.js'
 import { quote } from '../../text/quote.js'
 import { CORSWAY_GROUP } from '../../resources/common.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
@@ -14,6 +16,7 @@ import type { Filter } from '../../routing/rule.js'
 
 export interface FilterContext {
   readonly catalog: Catalog
+  readonly policies: AttachedPolicies
   readonly resolveBackend: ResolveBackend
   /** Equal policies share an engine. The key is the policy as JSON. */
   readonly engines: Map<string, Engine>
@@ -29,18 +32,6 @@ export interface CompiledFilters {
   readonly broken: string | undefined
 }
 
-const compiled = new WeakMap<CorsPolicy, Engine>()
-
-function engineFor(policy: CorsPolicy, { engines }: FilterContext): Engine {
-  let engine = compiled.get(policy)
-  if (engine) return engine
-  const key = JSON.stringify(policy)
-  engine = engines.get(key) ?? new Engine(policy)
-  engines.set(key, engine)
-  compiled.set(policy, engine)
-  return engine
-}
-
 export function compileFilters(
   list: readonly RouteFilter[],
   namespace: string,
@@ -48,7 +39,7 @@ export function compileFilters(
   report: ReportFault,
 ): CompiledFilters {
   const filters: Filter[] = []
-  const policies: CorsPolicy[] = []
+  const policies: WrittenPolicy[] = []
   const from = { kind: 'HTTPRoute', namespace } as const
   let broken: string | undefined
 
@@ -57,7 +48,7 @@ export function compileFilters(
       broken ??= message
       report(effect, ['filters', i], { reason, message: `${message}. Until then its requests get 500` })
     }
-    const addPolicy = (policy: CorsPolicy): void => {
+    const addPolicy = (policy: WrittenPolicy): void => {
       if (policies.push(policy) > 1)
         fail('unsupported', 'IncompatibleFilters', 'this is a second CORS policy; keep one')
     }
@@ -107,5 +98,5 @@ export function compileFilters(
   })
 
   const [policy, second] = policies
-  return { cors: policy && !second ? engineFor(policy, context) : undefined, filters, broken }
+  return { cors: policy && !second ? engineFor(policy, context.engines) : undefined, filters, broken }
 }

@@ -9,6 +9,7 @@ import type { FilterContext } from './filters.js'
 import { type CompiledGateway, compileGateways, type Parent } from '../gateways/gateways.js'
 import type { CompiledListener } from '../gateways/listeners.js'
 import type { CompileOptions } from '../options.js'
+import { AttachedPolicies } from '../policies/attached.js'
 import { type CompiledRules, compileRules } from './rules.js'
 import { isFault, type ParentStatus, type Status, type Warning } from '../status.js'
 
@@ -22,6 +23,7 @@ export interface Surroundings {
   readonly parents: ReadonlyMap<string, Parent>
   /** There is no Gateway among the files, so one listener takes every route. */
   readonly standIn: boolean
+  readonly policies: AttachedPolicies
   readonly tlsPolicies: BackendTlsPolicies
   readonly resolveBackend: FilterContext['resolveBackend']
   readonly warnings: readonly Warning[]
@@ -48,6 +50,7 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
     gateways: new Map(gateways.map((gateway) => [nameOf(gateway.resource), gateway])),
     parents: new Map(parents.map((parent) => [identityOf(parent.resource), parent])),
     standIn: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
+    policies: new AttachedPolicies(catalog),
     tlsPolicies,
     resolveBackend,
     warnings,

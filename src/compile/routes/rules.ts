@@ -54,7 +54,7 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
       route,
       name: spec.name ?? String(index),
       index,
-      destinations: compileDestinations(spec, resource.metadata.namespace, context, report),
+      destinations: compileDestinations(spec, resource, context, report),
       requestTimeout: timer(timeouts?.request),
       backendTimeout: timer(timeouts?.backendRequest),
       retry: retry && {
@@ -88,11 +88,13 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
 }
 
 function compileDestinations(
-  { filters = [], backendRefs = [] }: RouteRule,
-  namespace: string,
+  { name, filters = [], backendRefs = [] }: RouteRule,
+  route: HttpRoute,
   context: FilterContext,
   report: ReportFault,
 ): Rule['destinations'] {
+  const { namespace } = route.metadata
+  const attached = context.policies.nearest(route, name)?.engine
   const ofRule = compileFilters(filters, namespace, context, report)
   const destination = (upTo: number, backend: Backend, own: CompiledFilters): Destination => {
     const broken = ofRule.broken ?? own.broken
@@ -100,7 +102,7 @@ function compileDestinations(
       ofRule.filters.length + own.filters.length === 0 ? NO_FILTERS.filters : ofRule.filters.concat(own.filters)
     return {
       upTo,
-      cors: own.cors ?? ofRule.cors,
+      cors: own.cors ?? ofRule.cors ?? attached,
       filters: broken ? all.filter(({ type }) => type === 'ResponseHeaderModifier') : all,
       backend: broken ? { kind: 'invalid', message: broken } : backend,
     }

@@ -16,11 +16,12 @@ export function ownershipOf(
   { options, parents, catalog }: Surroundings,
   namespaces: readonly string[] | undefined,
 ): Ownership {
-  return ({ group = GATEWAY_GROUP, kind, namespace = '', name }) => {
+  return ({ group = GATEWAY_GROUP, kind = 'Gateway', namespace = '', name }) => {
     if (namespaces && !namespaces.includes(namespace)) return false
     if (options.gateway === undefined) return true
     if (group !== GATEWAY_GROUP) return false
-    const set = `ListenerSet ${namespace}/${name}`
-    return kind === 'ListenerSet' ? parents.has(set) || !catalog.has(set) : `${namespace}/${name}` === options.gateway
+    // What is not there, and a policy's missing route, is no one deployment's. They all say the same of it.
+    const identity = `${String(kind)} ${namespace}/${name}`
+    return parents.has(identity) || !catalog.has(identity)
   }
 }

@@ -1,5 +1,6 @@
 // What can still be used of an object that does not parse.
 import { z } from 'zod'
+import type { CorsPolicyResource } from '../../resources/cors.js'
 import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
 import type { ParentRef } from '../../resources/httproute.js'
 import type { Kind } from '../../resources/kinds.js'
@@ -8,8 +9,11 @@ import { parseResource } from '../../resources/parse.js'
 export interface Salvaged {
   /** A route's parents, whose status should say what is wrong. */
   readonly parentRefs: readonly ParentRef[]
-  /** With no policy at all, a BackendTLSPolicy's targets would be reached without TLS. This one fails their requests. */
-  readonly refusal: BackendTlsPolicy | undefined
+  /**
+   * With no policy at all, a BackendTLSPolicy's targets would be reached without TLS. This one fails their requests.
+   * A CORSPolicy's would fall to a wider one. This one allows no origin.
+   */
+  readonly refusal: BackendTlsPolicy | CorsPolicyResource | undefined
 }
 
 const TRUSTS_NOTHING = { hostname: 'invalid', wellKnownCACertificates: 'corsway.dev/unreadable-policy' }
@@ -21,15 +25,21 @@ const target = z.object({ group: text, kind: text, name: text, sectionName: text
 const references = z.object({
   parentRefs: z.array(target.extend({ namespace: text, port: z.number().optional() })).optional(),
   targetRefs: z.array(target).optional(),
+  enforce: z.boolean().optional(),
+  reportOnly: z.boolean().optional(),
 })
 
 export function salvage(head: { apiVersion: string; kind: Kind; metadata: object }, spec: unknown): Salvaged {
-  const { parentRefs, targetRefs } = references.safeParse(spec).data ?? {}
-  const part = head.kind === 'HTTPRoute' ? { parentRefs } : { targetRefs, validation: TRUSTS_NOTHING }
+  const { parentRefs, targetRefs, ...mode } = references.safeParse(spec).data ?? {}
+  const part =
+    head.kind === 'HTTPRoute'
+      ? { parentRefs }
+      : { targetRefs, ...(head.kind === 'CORSPolicy' ? mode : { validation: TRUSTS_NOTHING }) }
   const parsed = parseResource({ ...head, spec: part })
   const resource = parsed.outcome === 'valid' ? parsed.resource : undefined
   return {
     parentRefs: (resource?.kind === 'HTTPRoute' && resource.spec.parentRefs) || [],
-    refusal: resource?.kind === 'BackendTLSPolicy' ? resource : undefined,
+    refusal:
+      resource?.kind === 'BackendTLSPolicy' || (resource?.kind === 'CORSPolicy' && targetRefs) ? resource : undefined,
   }
 }

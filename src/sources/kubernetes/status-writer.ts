@@ -67,7 +67,14 @@ export class StatusWriter {
   async #writeAll(compiled: Compiled): Promise<number | undefined> {
     const statuses = compiled.statuses()
     const due: [Entry, Status][] = []
-    for (const kind of ['GatewayClass', 'Gateway', 'ListenerSet', 'BackendTLSPolicy', 'HTTPRoute'] as const) {
+    for (const kind of [
+      'GatewayClass',
+      'Gateway',
+      'ListenerSet',
+      'BackendTLSPolicy',
+      'CORSPolicy',
+      'HTTPRoute',
+    ] as const) {
       for (const entry of this.#store.entries(kind)) {
         // An object that is newer than the compile has no status in it, and waits for the next.
         const ofResource = entry.resource && statuses.get(entry.resource)
@@ -131,7 +138,7 @@ function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroun
   const { kind, namespace = '', invalid: { message = '', parentRefs = [] } = {} } = entry
   const refusing = (reason: string, refs: readonly ParentRef[]): ParentStatus[] =>
     refs.map((ref) => ({ ref, conditions: [condition('Accepted', { reason, message })] }))
-  if (ofResource?.kind === 'BackendTLSPolicy') {
+  if (ofResource?.kind === 'BackendTLSPolicy' || ofResource?.kind === 'CORSPolicy') {
     return {
       ...ofResource,
       parents: refusing(

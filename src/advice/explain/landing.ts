@@ -1,0 +1,43 @@
+// Which listener and rule a URL leads to. The files do not say which Gateway its name resolves to, so the hosts decide.
+import type { Compiled } from '../../compile/compile.js'
+import { defaultPort } from '../../cors/origin.js'
+import type { HttpRoute } from '../../resources/httproute.js'
+import { nameOf } from '../../resources/kinds.js'
+import { hostnamesIntersect } from '../../routing/host-map.js'
+import { route, routeAsAnnounced, type Routed } from '../../routing/lookup.js'
+import type { RouteRequest } from '../../routing/request.js'
+import type { Binding, Listener } from '../../routing/table.js'
+import { isPreflight } from '../../cors/decision.js'
+
+export interface Landing {
+  readonly binding: Binding
+  readonly listener: Listener | undefined
+  readonly routed: Routed | undefined
+  readonly resource: HttpRoute | undefined
+}
+
+/** Undefined if no listener has the URL's scheme. */
+export function landingOf(url: URL, request: RouteRequest, compiled: Compiled): Landing | undefined {
+  const scheme = url.protocol.slice(0, -1)
+  const port = Number(url.port) || defaultPort(scheme)
+  const ofScheme = compiled.table.bindings.filter(
+    (binding) => binding.declaredPort === undefined || binding.scheme === scheme,
+  )
+  // The URL may have the port of a load balancer or a port map, so the ports only decide between listeners.
+  const onPort = ofScheme.filter(({ declaredPort }) => declaredPort === port)
+  const landings = (onPort.length > 0 ? onPort : ofScheme).map((binding): Landing => {
+    const listener = binding.listeners.get(request.hostname)
+    const announced = listener && isPreflight(request) ? routeAsAnnounced(listener, request, () => 0) : undefined
+    const routed = announced?.cors ? announced : listener && route(listener, request, () => 0)
+    const resource = compiled.routes.find((one) => nameOf(one.resource) === routed?.candidate.rule.route)?.resource
+    return { binding, listener, routed, resource }
+  })
+  const claim = ({ listener, resource }: Landing): number => {
+    const names = [listener?.hostname, ...(resource?.spec.hostnames ?? [])].filter(
+      (name) => name && hostnamesIntersect(name, request.hostname),
+    )
+    const closest = Math.max(0, ...names.map((name = '') => (name.startsWith('*') ? name.length : Infinity)))
+    return Math.min(closest, 1000) * 4 + (resource ? 2 : 0) + (listener ? 1 : 0)
+  }
+  return landings.sort((a, b) => claim(b) - claim(a))[0]
+}

@@ -1,0 +1,102 @@
+// Finds an origin that an expression lets in, and that its author probably did not mean.
+import { type AST, RegExpParser } from '@eslint-community/regexpp'
+import { getDomain } from 'tldts'
+import { parseOrigin } from '../cors/origin.js'
+import { compileExpression } from '../resources/expressions.js'
+import { quote } from '../text/quote.js'
+
+/** Texts kept at each step. An expression with more branches than this is looked at in part. */
+const MAX_SAMPLES = 64
+
+/** In a sample, this stands where the expression has a bare `.`. */
+const LOOSE_DOT = '\0'
+
+const STRANGERS = ['https://evil.example', 'http://evil.example', 'https://evil.com']
+
+const matcherOf = (source: string): ((text: string) => boolean) => {
+  const compiled = compileExpression(source)
+  return (text) => typeof compiled !== 'string' && compiled.matches(text)
+}
+
+/** Hosting suffixes such as github.io count, since anyone can get a name under them. */
+export const ownerOf = (origin: string): string | null =>
+  getDomain(parseOrigin(origin)?.host ?? '', { allowPrivateDomains: true })
+
+/** What is wrong with an expression, if anything is found. */
+export function expressionProblem(
+  source: string,
+): { trap: 'wide-expression' | 'no-origin'; message: string } | undefined {
+  const matches = matcherOf(source)
+  const allows = (text: string): boolean => parseOrigin(text) !== undefined && matches(text)
+  const wide = (origin: string, fix: string): ReturnType<typeof expressionProblem> => ({
+    trap: 'wide-expression',
+    message: `${quote(source)} also lets in ${quote(origin)}; ${fix}`,
+  })
+  const samples = samplesOf(source)
+  const asMeant = (sample: string): string => sample.replaceAll(LOOSE_DOT, '.')
+  for (const sample of samples.filter((one) => allows(asMeant(one)))) {
+    const strays = [...sample.matchAll(new RegExp(LOOSE_DOT, 'g'))].map(({ index }) =>
+      asMeant(`${sample.slice(0, index)}x${sample.slice(index + 1)}`),
+    )
+    const stray = strays.find(allows)
+    if (stray) return wide(stray, 'a dot matches any character, so write \\. for a dot')
+  }
+  const meant = samples.map(asMeant).filter(allows)
+  const owners = new Set(meant.map(ownerOf))
+  const stranger = [...STRANGERS, ...meant.flatMap(lookalikes)].find(
+    (origin) => allows(origin) && !owners.has(ownerOf(origin)),
+  )
+  if (stranger) return wide(stranger, 'end it in a domain of your own, with \\. before that domain')
+  if (meant.length > 0 || !samples.map(asMeant).some(matches)) return undefined
+  return {
+    trap: 'no-origin',
+    message: `${quote(source)} matches no whole origin; begin it with https://, and give it no path`,
+  }
+}
+
+/** Names that someone else could register. */
+function lookalikes(origin: string): string[] {
+  const [, scheme = '', host = '', port = ''] = /^(.*?\/\/)(.*?)(:\d+)?$/.exec(origin) ?? []
+  const doubled = Array.from(host, (_, i) => host.slice(0, i + 1) + host.slice(i))
+  const hosts = [`evil${host}`, `${host}.evil.example`, host.replace(/[^.]*$/, 'xyz'), ...doubled]
+  return hosts.map((one) => scheme + one + port)
+}
+
+/** The plainest texts that it matches. None for syntax that only RE2 has. */
+function samplesOf(source: string): string[] {
+  const common = source.replace(/^\(\?i\)|\\[Az]/g, '').replaceAll('(?P<', '(?<')
+  try {
+    return ofAlternatives(new RegExpParser().parsePattern(common).alternatives)
+  } catch {
+    return []
+  }
+}
+
+function ofAlternatives(alternatives: readonly AST.Alternative[]): string[] {
+  const join = (heads: string[], element: AST.Element): string[] => {
+    const tails = ofElement(element)
+    return heads.flatMap((head) => tails.map((tail) => head + tail)).slice(0, MAX_SAMPLES)
+  }
+  return alternatives.flatMap(({ elements }) => elements.reduce(join, [''])).slice(0, MAX_SAMPLES)
+}
+
+function ofElement(element: AST.Element): string[] {
+  switch (element.type) {
+    case 'Character':
+      return [String.fromCodePoint(element.value)]
+    case 'Group':
+    case 'CapturingGroup':
+      return ofAlternatives(element.alternatives)
+    case 'Quantifier': {
+      const once = element.element.raw === '.' ? ['a'] : ofElement(element.element)
+      return [...(element.min === 0 ? [''] : []), ...once.map((text) => text.repeat(Math.max(1, element.min)))]
+    }
+    case 'CharacterSet':
+    case 'CharacterClass':
+      return element.raw === '.'
+        ? [LOOSE_DOT]
+        : Array.from('abcdefghijklmnopqrstuvwxyz1234567890-.:/_').filter(matcherOf(element.raw)).slice(0, 1)
+    default:
+      return ['']
+  }
+}

@@ -1,0 +1,15 @@
+import type { Engine } from '../../cors/engine.js'
+import { engineOf, type WrittenPolicy } from '../../resources/expressions.js'
+
+const compiled = new WeakMap<WrittenPolicy, Engine>()
+
+/** Equal policies share an engine, through `shared`. Its key is the policy as JSON. */
+export function engineFor(policy: WrittenPolicy, shared?: Map<string, Engine>): Engine {
+  let engine = compiled.get(policy)
+  if (engine) return engine
+  const key = JSON.stringify(policy)
+  engine = shared?.get(key) ?? engineOf(policy)
+  shared?.set(key, engine)
+  compiled.set(policy, engine)
+  return engine
+}

@@ -1,0 +1,90 @@
+// Whether each target of a CORSPolicy is there and is its own, told for each Gateway above it.
+import { GATEWAY_GROUP } from '../../resources/common.js'
+import type { CorsPolicyResource, PolicyTarget } from '../../resources/cors.js'
+import type { ParentRef } from '../../resources/httproute.js'
+import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
+import type { CompiledGateway } from '../gateways/gateways.js'
+import type { CompiledRoute, Surroundings } from '../routes/routes.js'
+import { condition, type Fault, type ParentStatus, type Status, type Warning } from '../status.js'
+import { describeTarget, identityOfTarget } from './attached.js'
+
+interface Outcome {
+  readonly ancestors: readonly ParentRef[]
+  readonly fault: Fault | undefined
+}
+
+export interface PolicyReport {
+  readonly warnings: readonly Warning[]
+  readonly statuses: readonly [Resource, Status][]
+}
+
+const refTo = (kind: string, namespace: string, name: string): ParentRef => ({
+  group: GATEWAY_GROUP,
+  kind,
+  namespace,
+  name,
+})
+
+export function reportOnPolicies(
+  routes: readonly CompiledRoute[],
+  { policies, catalog, gateways, options }: Surroundings,
+): PolicyReport {
+  const targets = policies.all.flatMap(({ spec }) => spec.targetRefs ?? [])
+  const routeById = new Map(
+    targets.some(({ kind }) => kind === 'HTTPRoute') ? routes.map((route) => [identityOf(route.resource), route]) : [],
+  )
+
+  function outcomeOf(policy: CorsPolicyResource, target: PolicyTarget): Outcome {
+    const { kind, name, sectionName } = target
+    const { namespace } = policy.metadata
+    const identity = identityOfTarget(policy, target)
+    const route = routeById.get(identity)
+    const owner = kind === 'HTTPRoute' ? undefined : catalog.get(kind, `${namespace}/${name}`)
+    const sections = route?.resource.spec.rules ?? owner?.spec.listeners
+    const where = options.source === 'files' ? ' among the files' : ''
+    const missing = (what: string): Fault => ({
+      reason: 'TargetNotFound',
+      message: `there is no ${what}${where}; add it, or correct the name`,
+    })
+    // With no target there is no Gateway above it, so it stands for itself.
+    if (!sections) return { ancestors: [refTo(kind, namespace, name)], fault: missing(identity) }
+
+    const isAbove = ({ resource, sets, allListeners }: CompiledGateway): boolean =>
+      route
+        ? route.listeners.some((listener) => allListeners.includes(listener))
+        : resource === owner || sets.some((set) => set.resource === owner)
+    const ancestors = [...gateways.values()]
+      .filter(isAbove)
+      .map(({ resource: { metadata } }) => refTo('Gateway', metadata.namespace, metadata.name))
+    const described = describeTarget(identity, sectionName)
+    if (sectionName !== undefined && !sections.some((section) => section.name === sectionName))
+      return { ancestors, fault: missing(described) }
+    const winner = policies.winner(identity, sectionName) ?? policy
+    const message = `CORSPolicy ${nameOf(winner)} has ${described} too, and comes first by age or by name; keep one`
+    return { ancestors, fault: winner === policy ? undefined : { reason: 'Conflicted', message } }
+  }
+
+  const warnings: Warning[] = []
+  const statuses = catalog.all('CORSPolicy').map((policy): [Resource, Status] => {
+    const outcomes = policy.spec.targetRefs?.map((target) => outcomeOf(policy, target)) ?? []
+    outcomes.forEach(({ fault }, i) => {
+      if (fault) warnings.push({ resource: policy, path: ['spec', 'targetRefs', i], ...fault })
+    })
+    return [policy, { kind: 'CORSPolicy', parents: byAncestor(outcomes) }]
+  })
+  return { warnings, statuses }
+}
+
+/** It is accepted under a Gateway where it has any of its targets. The message then tells of the others. */
+function byAncestor(outcomes: readonly Outcome[]): ParentStatus[] {
+  const found = new Map<string, { ref: ParentRef; faults: (Fault | undefined)[] }>()
+  for (const { ancestors, fault } of outcomes) {
+    for (const ref of ancestors)
+      found.set(JSON.stringify(ref), { ref, faults: [...(found.get(JSON.stringify(ref))?.faults ?? []), fault] })
+  }
+  return Array.from(found.values(), ({ ref, faults }) => {
+    const accepted = condition('Accepted', faults.includes(undefined) ? undefined : faults[0])
+    const message = faults.flatMap((fault) => fault?.message ?? []).join('. ') || accepted.message
+    return { ref, conditions: [{ ...accepted, message }] }
+  })
+}
