@@ -8,6 +8,7 @@ import { addDemo } from './demo.js'
 import { EXIT } from './exit.js'
 import { addExplain } from './explain.js'
 import { addServe } from './serve.js'
+import { addSuggest } from './suggest.js'
 
 const manifest = readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')
 // Our own package.json has a version.
@@ -20,7 +21,7 @@ const program = new Command('corsway')
   .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
   .exitOverride()
 // Each command loads its own code only when it runs.
-for (const add of [addServe, addDemo, addCheck, addExplain, addConformance]) add(program)
+for (const add of [addServe, addDemo, addCheck, addExplain, addSuggest, addConformance]) add(program)
 
 // A reader such as `head` may leave early.
 process.stdout.on('error', () => undefined)

@@ -1,0 +1,106 @@
+// What the logs show of each route. Any client can claim any origin, so only what a server allowed counts.
+import { TOKEN } from '../../cors/headers.js'
+import { MAX_ORIGIN_LENGTH, parseOrigin } from '../../cors/origin.js'
+import { SAFELISTED_METHODS, WILDCARD } from '../../cors/policy.js'
+import type { LogEntry } from './log-lines.js'
+import { Tally } from './tally.js'
+
+/** Distinct texts in each tally, for all routes together. */
+const MAX_TEXTS = 40_000
+const MAX_ROUTES = 50_000
+const MAX_NAME = 256
+
+const ROUTE = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?\/[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/
+
+/** With these the policy allowed the origin, whatever else it refused. */
+const ORIGIN_ALLOWED = ['allowed', 'method-not-allowed', 'header-not-allowed', 'private-network-not-allowed']
+
+export interface RouteEvidence {
+  requests: number
+  /** Allowed requests that had credentials, or set a cookie. */
+  withCredentials: number
+  /** Those that the backend answered with `*`. */
+  wildcards: number
+  /** The backend refused an origin. */
+  refusesSome: boolean
+  /** Allowed preflights in the log form of release 0.1.0, which does not say what they asked for. */
+  blindPreflights: number
+  reportOnly: boolean
+}
+
+export class Evidence {
+  readonly routes = new Map<string, RouteEvidence>()
+  // Apart, so that a flood of one kind cannot push out another.
+  readonly origins = new Tally(MAX_TEXTS)
+  readonly credentialed = new Tally(MAX_TEXTS)
+  readonly refused = new Tally(MAX_TEXTS)
+  readonly methods = new Tally(MAX_TEXTS)
+  readonly headers = new Tally(MAX_TEXTS)
+  readonly exposed = new Tally(MAX_TEXTS)
+  readonly refusedPreflights = new Tally(MAX_TEXTS)
+
+  /** Returns why the entry says nothing, if it does not. */
+  add(entry: LogEntry): 'not-cors' | 'unrouted' | undefined {
+    const { route = '', origin, cors, status, flag } = entry
+    // CORS does not apply to a WebSocket.
+    if (origin === undefined || cors === 'same-origin' || status === 101) return 'not-cors'
+    const facts = this.routes.get(route) ?? this.#open(route)
+    if (!facts) return 'unrouted'
+    facts.requests++
+    const reportOnly = flag('reportOnly')
+    facts.reportOnly ||= reportOnly
+    const allowed = reportOnly ? flag('backendAllowed') : ORIGIN_ALLOWED.includes(cors ?? '')
+    if (!allowed || (origin !== 'null' && !parseOrigin(origin))) {
+      // An error page often has no CORS headers, whatever the backend thinks of the origin.
+      facts.refusesSome ||= reportOnly && !allowed && (status ?? 0) < 400
+      this.refused.add(route, origin.slice(0, MAX_ORIGIN_LENGTH))
+      return undefined
+    }
+    this.origins.add(route, origin.toLowerCase())
+    if (flag('backendWildcard')) facts.wildcards++
+    if (flag('credentialsAllowed')) {
+      this.credentialed.add(route, origin.toLowerCase())
+      if (flag('credentials') || flag('setsCookie')) facts.withCredentials++
+    }
+    this.#addNames(route, entry, facts, reportOnly ? flag('backendAllowedPreflight') : cors === 'allowed')
+    return undefined
+  }
+
+  #addNames(route: string, entry: LogEntry, facts: RouteEvidence, preflightPassed: boolean): void {
+    const { method, status = 0, requestMethod, requestHeaders, backendExposed } = entry
+    const count = (tally: Tally, names: readonly string[]): void => {
+      for (const name of names)
+        if (name.length <= MAX_NAME && name !== WILDCARD && TOKEN.test(name)) tally.add(route, name)
+    }
+    const countMethod = (name = ''): void => count(this.methods, SAFELISTED_METHODS.includes(name) ? [] : [name])
+    if (requestMethod !== undefined && preflightPassed) {
+      countMethod(requestMethod)
+      count(this.headers, requestHeaders)
+    } else if (requestMethod !== undefined) {
+      this.refusedPreflights.add(
+        route,
+        [requestMethod, requestHeaders.join(', ')].filter(Boolean).join(' with ').slice(0, MAX_NAME),
+      )
+    } else if (method === 'OPTIONS') {
+      facts.blindPreflights++
+    } else {
+      // The browser may have kept its preflight from before the log began.
+      if (status < 400) countMethod(method)
+      count(this.exposed, backendExposed)
+    }
+  }
+
+  #open(route: string): RouteEvidence | undefined {
+    if (!ROUTE.test(route) || this.routes.size >= MAX_ROUTES) return undefined
+    const facts = {
+      requests: 0,
+      withCredentials: 0,
+      wildcards: 0,
+      refusesSome: false,
+      blindPreflights: 0,
+      reportOnly: false,
+    }
+    this.routes.set(route, facts)
+    return facts
+  }
+}

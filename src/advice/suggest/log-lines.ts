@@ -1,0 +1,103 @@
+// Access logs as people have them: packed, prefixed, cut, and among other programs' lines.
+import { Readable } from 'node:stream'
+import { TextDecoder } from 'node:util'
+import { constants, createGunzip } from 'node:zlib'
+
+/** One request, as the access log has it. Whatever is not of the type that we write is absent. */
+export interface LogEntry {
+  readonly route: string | undefined
+  readonly origin: string | undefined
+  readonly method: string | undefined
+  readonly status: number | undefined
+  readonly cors: string | undefined
+  readonly requestMethod: string | undefined
+  readonly requestHeaders: readonly string[]
+  readonly backendExposed: readonly string[]
+  readonly flag: (name: string) => boolean
+}
+
+/** Far above any line of ours. */
+const MAX_LINE = 64 * 1024
+
+/**
+ * What kubectl, stern, Compose, journald and a container runtime put first. Not any text: another program may log a
+ * client's words, and so a line that looks like ours.
+ */
+const TIME = String.raw`\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+)`
+const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||\w{3} [ \d]\d [\d:]{8} [\w.-]+ [\w.-]+\[\d+\]:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
+const PREFIX = new RegExp(String.raw`^\s*(?:(?:${SOURCE}) +)?(?:${TIME} +(?:std(?:out|err) F )?)?(?=\{)`)
+
+/** Calls `onLine` with each line, or with undefined for one that is too long. Resolves to whether the input was sound. */
+export async function readLines(
+  input: AsyncIterable<Buffer>,
+  onLine: (line: string | undefined) => void,
+): Promise<boolean> {
+  let decoder: TextDecoder | undefined
+  let begun: string | undefined = ''
+  let sound = true
+  try {
+    for await (const chunk of await unpacked(input)) {
+      // PowerShell's `>` writes UTF-16.
+      decoder ??= new TextDecoder(
+        chunk[0] === 0xff || chunk[1] === 0 ? 'utf-16le' : chunk[0] === 0xfe || chunk[0] === 0 ? 'utf-16be' : 'utf-8',
+      )
+      const [first = '', ...others] = decoder.decode(chunk, { stream: true }).split(/[\r\n]/)
+      begun = begun === undefined || begun.length > MAX_LINE ? undefined : begun + first
+      for (const line of others) {
+        if (begun !== '') onLine(begun)
+        begun = line
+      }
+    }
+  } catch (error) {
+    if (!(error instanceof Error && 'code' in error && String(error.code).startsWith('Z_'))) throw error
+    sound = false
+  }
+  if (begun !== '') onLine(begun)
+  return sound
+}
+
+async function unpacked(input: AsyncIterable<Buffer>): Promise<AsyncIterable<Buffer>> {
+  const chunks = input[Symbol.asyncIterator]()
+  let start = Buffer.alloc(0)
+  for (let next; start.length < 2 && !(next = await chunks.next()).done;) start = Buffer.concat([start, next.value])
+  const whole = Readable.from(
+    (async function* (): AsyncGenerator<Buffer> {
+      yield start
+      yield* { [Symbol.asyncIterator]: () => chunks }
+    })(),
+  )
+  if (start[0] !== 0x1f || start[1] !== 0x8b) return whole
+  // A file that is cut short gives what it has.
+  const gunzip = createGunzip({ finishFlush: constants.Z_SYNC_FLUSH })
+  return whole.on('error', (error) => gunzip.destroy(error)).pipe(gunzip)
+}
+
+/** `cut` is a line that begins as JSON and does not parse. */
+export function entryOf(line: string): LogEntry | 'other' | 'cut' {
+  const start = line.startsWith('{') ? 0 : PREFIX.exec(line.slice(0, 600))?.[0].length
+  if (start === undefined) return 'other'
+  let fields: Record<string, unknown>
+  try {
+    // Text that begins with a brace is an object.
+    fields = JSON.parse(line.slice(start)) as Record<string, unknown>
+  } catch {
+    return 'cut'
+  }
+  // Docker's own files wrap each line.
+  if (typeof fields.log === 'string' && 'stream' in fields) return entryOf(fields.log)
+  if (fields.msg !== 'request' || typeof fields.status !== 'number') return 'other'
+  const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined)
+  const texts = (value: unknown): string[] =>
+    Array.isArray(value) ? value.filter((item) => typeof item === 'string') : []
+  return {
+    route: text(fields.route),
+    origin: text(fields.origin),
+    method: text(fields.method),
+    status: fields.status,
+    cors: text(fields.cors),
+    requestMethod: text(fields.requestMethod),
+    requestHeaders: texts(fields.requestHeaders),
+    backendExposed: texts(fields.backendExposed),
+    flag: (name) => fields[name] === true,
+  }
+}

@@ -1,0 +1,89 @@
+// A suggestion as YAML. Text from a log stands only in quotes, with whatever a terminal would act on escaped.
+import { GATEWAY_GROUP, CORSWAY_GROUP } from '../../resources/common.js'
+import { corsFilter } from '../../resources/cors.js'
+import { FLAG_OF_FIELD, FLAGS_ROUTE } from '../../sources/flags.js'
+import { quote } from '../../text/quote.js'
+import { shellWord } from '../../text/shell.js'
+import type { ListField, Suggestion } from './suggestion.js'
+
+/** Of each list that is left out. */
+const MAX_SHOWN = 20
+
+const times = (count: number): string => `${count.toLocaleString('en')} request${count === 1 ? '' : 's'}`
+const indented = (depth: number, lines: readonly string[]): string[] => lines.map((line) => ' '.repeat(depth) + line)
+
+export function formatSuggestion(suggestion: Suggestion): string {
+  const { route, requests, lists, warnings, notes, leftOut } = suggestion
+  const comments = [
+    `${route}: from ${times(requests)} with another origin.`,
+    ...warnings.map((warning) => `WARNING: ${warning}.`),
+    ...notes,
+  ]
+  for (const [why, items] of leftOut) {
+    if (items.length === 0) continue
+    comments.push(
+      `Left out, since ${why}:`,
+      ...items.slice(0, MAX_SHOWN).map(({ text, count }) => `  ${quote(text)}: ${times(count)}`),
+    )
+    if (items.length > MAX_SHOWN) comments.push(`  and ${(items.length - MAX_SHOWN).toLocaleString('en')} more`)
+  }
+  const empty = lists.allowOrigins.length + lists.allowOriginPatterns.length === 0
+  if (empty) comments.push('No origin can go in, so there is no policy to suggest.')
+  else if (route === FLAGS_ROUTE) comments.push(`As options of corsway serve: ${flagsOf(suggestion)}`)
+  else
+    comments.push(
+      'Copy the filter into each rule of that route. The HTTPRoute below only holds it, and serves nothing.',
+    )
+  return [...comments.map((line) => `# ${line}`), ...(empty ? [] : manifestsOf(suggestion))].join('\n')
+}
+
+function filledLists({ lists }: Suggestion): [ListField, Suggestion['lists'][ListField]][] {
+  // Its keys are those fields.
+  return (Object.entries(lists) as [ListField, Suggestion['lists'][ListField]][]).filter(
+    ([, items]) => items.length > 0,
+  )
+}
+
+function flagsOf(suggestion: Suggestion): string {
+  const flags = filledLists(suggestion).map(([field, items]) =>
+    shellWord(`${FLAG_OF_FIELD[field]}=${items.map(({ text }) => text).join(',')}`),
+  )
+  return [...flags, ...(suggestion.withCredentials > 0 ? [FLAG_OF_FIELD.allowCredentials] : [])].join(' ')
+}
+
+function manifestsOf(suggestion: Suggestion): string[] {
+  const { route, withCredentials } = suggestion
+  const lists = filledLists(suggestion)
+  const policy = [
+    ...lists.flatMap(([field, items]) => [
+      `${field}:`,
+      ...items.map(({ text, count }) => `  - ${JSON.stringify(text)} # ${times(count)}`),
+    ]),
+    ...(withCredentials > 0 ? [`allowCredentials: true # ${times(withCredentials)}`] : []),
+  ]
+  const [namespace = '', own = ''] = route.split('/')
+  // Not the route's own name: to apply this by mistake must not replace the route.
+  const name = JSON.stringify(`${own.slice(0, 240).replace(/[-.]+$/, '')}-suggested`)
+  const head = (apiVersion: string, kind: string): string[] => [
+    `apiVersion: ${apiVersion}`,
+    `kind: ${kind}`,
+    `metadata: { name: ${name}, namespace: ${JSON.stringify(namespace)} }`,
+    'spec:',
+  ]
+  const routeWith = (filter: string[]): string[] => [
+    ...head(`${GATEWAY_GROUP}/v1`, 'HTTPRoute'),
+    '  rules:',
+    '    - filters:',
+    ...indented(8, filter),
+  ]
+
+  const values = Object.fromEntries(lists.map(([field, items]) => [field, items.map(({ text }) => text)]))
+  if (corsFilter.safeParse(values).success) return routeWith(['- type: CORS', '  cors:', ...indented(4, policy)])
+  const reference = `  extensionRef: { group: ${CORSWAY_GROUP}, kind: CORSPolicy, name: ${name} }`
+  return [
+    ...routeWith(['- type: ExtensionRef', reference]),
+    '---',
+    ...head(`${CORSWAY_GROUP}/v1alpha1`, 'CORSPolicy'),
+    ...indented(2, policy),
+  ]
+}

@@ -1,0 +1,131 @@
+// From one route's evidence to the smallest policy for it, and to what a person has to decide.
+import { methodProblem, originPatternProblem, originProblem } from '../../cors/entry-problems.js'
+import { parseOrigin } from '../../cors/origin.js'
+import { MAX_ENTRIES, MAX_POLICY_ENTRIES } from '../../resources/cors.js'
+import { append } from '../../routing/lists.js'
+import { trapsOf } from '../traps.js'
+import { ownerOf } from '../wide-expression.js'
+import type { Evidence, RouteEvidence } from './evidence.js'
+import type { Counted } from './tally.js'
+
+export type ListField = 'allowOrigins' | 'allowOriginPatterns' | 'allowMethods' | 'allowHeaders' | 'exposeHeaders'
+
+export interface Suggestion {
+  readonly route: string
+  readonly requests: number
+  readonly lists: Readonly<Record<ListField, readonly Counted[]>>
+  /** The requests that need `allowCredentials`. */
+  readonly withCredentials: number
+  readonly warnings: readonly string[]
+  readonly notes: readonly string[]
+  /** Under why they are left out. */
+  readonly leftOut: ReadonlyMap<string, readonly Counted[]>
+}
+
+/** A backend that has allowed this many sites, and refused none, probably looks at none. */
+const SITES_OF_AN_ECHO = 3
+const SITES_OF_A_LOOSE_CHECK = 20
+const HOSTS_OF_A_WILDCARD = 3
+
+export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
+  const { origins, credentialed, refused, methods, headers, exposed, refusedPreflights } = evidence
+  const tallies = [origins, credentialed, refused, methods, headers, exposed, refusedPreflights]
+  const groups = new Map(tallies.map((tally) => [tally, tally.byGroup()]))
+  for (const [route, facts] of [...evidence.routes].sort(([a], [b]) => (a < b ? -1 : 1))) {
+    const seen = (tally: typeof origins): Counted[] => groups.get(tally)?.get(route) ?? []
+    const leftOut = new Map<string, Counted[]>()
+    const keep = (
+      list: readonly Counted[],
+      limit: number,
+      objection: (text: string) => string | undefined,
+    ): Counted[] => {
+      let room = limit
+      return list.filter((item) => {
+        const why = objection(item.text) ?? (room-- > 0 ? undefined : `a list holds at most ${limit}`)
+        if (why) append(leftOut, why, item)
+        return !why
+      })
+    }
+    const allowed = new Set(seen(origins).map(({ text }) => text))
+    const trusted = new Set(seen(credentialed).map(({ text }) => text))
+    // A serving policy has one answer on credentials for all its origins.
+    const mayHaveCredentials = (origin: string): boolean => !facts.reportOnly || trusted.has(origin)
+    const kept = keep(seen(origins), MAX_POLICY_ENTRIES, (origin) =>
+      objectionTo(origin, facts.withCredentials > 0, mayHaveCredentials(origin)),
+    )
+    const lists = {
+      allowOrigins: kept.filter(({ text }) => !originProblem(text)),
+      allowOriginPatterns: kept.filter(({ text }) => originProblem(text)),
+      allowMethods: keep(
+        seen(methods),
+        MAX_ENTRIES,
+        (method) => methodProblem(method) && 'no browser sends these methods',
+      ),
+      allowHeaders: keep(seen(headers), MAX_POLICY_ENTRIES, objectionToName),
+      exposeHeaders: keep(seen(exposed), MAX_POLICY_ENTRIES, objectionToName),
+    }
+    leftOut.set(
+      'neither the backend nor a policy allowed these origins, and anyone can send any',
+      seen(refused).filter(({ text }) => !allowed.has(text)),
+    )
+    leftOut.set('these preflights of allowed origins were refused', seen(refusedPreflights))
+
+    const warnings = echoWarnings(facts, allowed)
+    if (tallies.some((tally) => tally !== refused && tally.incomplete.has(route)))
+      warnings.push('there were too many distinct values to count, so rare ones are missing')
+    const notes = [...notesOn(facts, trusted.size > 0), ...wildcardHints(lists.allowOrigins)]
+    if (refused.incomplete.has(route)) notes.push('There were too many refused origins to count them all.')
+    yield { route, requests: facts.requests, lists, withCredentials: facts.withCredentials, warnings, notes, leftOut }
+  }
+}
+
+function objectionTo(origin: string, allowCredentials: boolean, mayHaveCredentials: boolean): string | undefined {
+  if (origin === 'null') return 'any site can send the origin null'
+  if (originPatternProblem(origin)) return 'no policy can list these'
+  if (allowCredentials && !mayHaveCredentials)
+    return 'the backend allows these without credentials, and this policy has them'
+  const [trap] = trapsOf({ allowOriginPatterns: [origin], allowCredentials })
+  return trap && `corsway check would warn of ${trap.trap}`
+}
+
+const objectionToName = (name: string): string | undefined =>
+  name.includes('*') || /^set-cookie/i.test(name) ? 'corsway check would warn of these names' : undefined
+
+function echoWarnings({ reportOnly, wildcards, refusesSome }: RouteEvidence, allowed: ReadonlySet<string>): string[] {
+  const sites = new Set(Array.from(allowed, ownerOf).filter(Boolean))
+  const advice = "so anyone's origin may be in this list; check each one"
+  if (wildcards > 0) return [`the backend allows every origin with *, ${advice}`]
+  const echoes =
+    reportOnly && (allowed.has('null') || sites.size >= (refusesSome ? SITES_OF_A_LOOSE_CHECK : SITES_OF_AN_ECHO))
+  if (echoes) return [`the backend seems to echo every origin, ${advice}`]
+  return !reportOnly && sites.size >= SITES_OF_AN_ECHO
+    ? [`these origins are of ${sites.size} sites. If the serving policy has a wildcard, anyone's may be among them`]
+    : []
+}
+
+function notesOn(
+  { reportOnly, withCredentials, blindPreflights }: RouteEvidence,
+  credentialsAllowed: boolean,
+): string[] {
+  return [
+    credentialsAllowed &&
+      withCredentials === 0 &&
+      "The backend allows credentials, but no request had any. A page that sets credentials: 'include' needs allowCredentials.",
+    blindPreflights > 0 &&
+      'Some OPTIONS requests do not say what they asked for, as in the log of release 0.1.0. Check allowHeaders and allowCredentials yourself.',
+    !reportOnly &&
+      'Only a report-only log shows which response headers are exposed. Keep the exposeHeaders that you have.',
+  ].filter((note) => note !== false)
+}
+
+function wildcardHints(origins: readonly Counted[]): string[] {
+  const byParent = new Map<string, string[]>()
+  for (const { text } of origins) {
+    const [parent = ''] = parseOrigin(text)?.parents ?? []
+    if (parent.endsWith(ownerOf(text) ?? '\0')) append(byParent, text.replace(/\/\/[^.]*/, '//*'), text)
+  }
+  const shared = [...byParent].filter(([, members]) => members.length >= HOSTS_OF_A_WILDCARD)
+  return shared.map(
+    ([wildcard, members]) => `${wildcard} would cover ${members.length} of these, and every other name there.`,
+  )
+}

@@ -1,0 +1,71 @@
+import { createReadStream } from 'node:fs'
+import type { Command } from 'commander'
+import { printable } from '../text/quote.js'
+import { EXIT } from './exit.js'
+
+const SKIPPED = {
+  'not-cors': 'requests that were not cross-origin',
+  unrouted: 'requests that no route matched',
+  other: 'lines that are not from the access log',
+  cut: 'lines that are cut or too long',
+}
+
+const READ_FAULTS: Record<string, string> = {
+  ENOENT: 'no such file; check the path',
+  EISDIR: 'is a folder; name the files in it',
+  EACCES: 'permission denied; let this user read it',
+}
+
+const PROGRESS_LINES = 20_000
+
+export function addSuggest(program: Command): void {
+  program
+    .command('suggest')
+    .description('print the smallest policy that would have served the traffic in access logs')
+    .argument('<log...>', 'files, plain or gzip, or - for standard input')
+    .action(suggest)
+}
+
+async function suggest(paths: string[]): Promise<void> {
+  const [{ entryOf, readLines }, { Evidence }, { suggestionsFrom }, { formatSuggestion }] = await Promise.all([
+    import('../advice/suggest/log-lines.js'),
+    import('../advice/suggest/evidence.js'),
+    import('../advice/suggest/suggestion.js'),
+    import('../advice/suggest/manifests.js'),
+  ])
+  const evidence = new Evidence()
+  const skipped = new Map<keyof typeof SKIPPED, number>()
+  const number = (count: number): string => count.toLocaleString('en')
+  const progress = (text: string): void => void (process.stderr.isTTY && process.stderr.write(`\r\x1b[K${text}`))
+  const say = (text: string): void => {
+    progress('')
+    console.error(printable(text))
+  }
+  let lines = 0
+  const onLine = (line: string | undefined): void => {
+    const entry = line === undefined ? 'cut' : entryOf(line)
+    const why = typeof entry === 'string' ? entry : evidence.add(entry)
+    if (why) skipped.set(why, (skipped.get(why) ?? 0) + 1)
+    if (++lines % PROGRESS_LINES === 0) progress(`${number(lines)} lines`)
+  }
+  for (const path of paths) {
+    const sound = await readLines(path === '-' ? process.stdin : createReadStream(path), onLine).catch(
+      (error: NodeJS.ErrnoException) => {
+        throw new Error(`${path}: ${READ_FAULTS[error.code ?? ''] ?? error.message}`)
+      },
+    )
+    if (!sound) say(`${path}: warning: its gzip data is damaged, so only its beginning was read`)
+  }
+
+  const parts = Array.from(skipped, ([why, count]) => `${SKIPPED[why]}: ${number(count)}`)
+  say(`Lines read: ${number(lines)}.${parts.length > 0 ? ` Skipped ${parts.join('; ')}.` : ''}`)
+  let separator = ''
+  for (const suggestion of suggestionsFrom(evidence)) {
+    for (const warning of suggestion.warnings) say(`${suggestion.route}: warning: ${warning}`)
+    console.log(separator + formatSuggestion(suggestion))
+    separator = '---\n'
+  }
+  if (evidence.routes.size > 0) return
+  say('There is no cross-origin request to a route here. Give the JSON log of corsway serve, best with --report-only.')
+  process.exitCode = EXIT.failed
+}

@@ -1,0 +1,151 @@
+import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
+import t from 'tap'
+import { parseAllDocuments } from 'yaml'
+import { Tally } from '../../dist/src/advice/suggest/tally.js'
+import { corsway } from '../support/cli.js'
+import { APP, folder } from '../support/manifests.js'
+
+const line = (more) =>
+  JSON.stringify({
+    level: 'info',
+    method: 'GET',
+    status: 200,
+    route: 'shop/api',
+    origin: APP,
+    cors: 'origin-not-allowed',
+    reportOnly: true,
+    backendAllowed: true,
+    ...more,
+    msg: 'request',
+  })
+const asked = (requestMethod, requestHeaders, more) =>
+  line({ method: 'OPTIONS', requestMethod, requestHeaders, backendAllowedPreflight: true, ...more })
+const refused = (origin) => line({ origin, backendAllowed: false })
+const signedIn = (origin) => line({ origin, credentials: true, credentialsAllowed: true })
+
+/** Whatever it prints must pass `check --strict`. */
+async function suggest(t, lines) {
+  const result = await corsway(['suggest', '-'], { input: lines.join('\n') })
+  const objects = parseAllDocuments(result.stdout).flatMap((document) => document.toJS() ?? [])
+  if (objects.length > 0) t.match(await corsway(['check', '--strict', '-'], { input: result.stdout }), { code: 0 })
+  const policies = objects.flatMap(({ kind, spec }) =>
+    kind === 'CORSPolicy' ? spec : (spec.rules[0].filters[0].cors ?? []),
+  )
+  return { ...result, objects, policies }
+}
+
+t.test('the smallest policy for each route, from what was allowed alone', async (t) => {
+  const { policies, stdout, stderr, objects } = await suggest(t, [
+    ...[
+      asked('PUT', ['content-type']),
+      asked('POST', ['x-a']),
+      asked('DELETE', ['x-evil'], { backendAllowedPreflight: false }),
+    ],
+    ...[line({ method: 'PATCH', backendExposed: ['x-total'] }), line({ method: 'PURGE', status: 405 }), signedIn(APP)],
+    ...[
+      refused('https://rare.test'),
+      refused('https://often.test'),
+      refused('https://often.test'),
+      refused('a"\nkind: x\x1b[2J'),
+    ],
+    asked('DELETE', ['x-evil'], { origin: 'https://rare.test', backendAllowed: false }).replace('rare', 'other'),
+    line({ origin: 'https://listed.test', cors: 'allowed', backendAllowed: false }),
+    ...[
+      line({ origin: 'https://socket.test', status: 101 }),
+      line({ origin: 'https://own.test', cors: 'same-origin' }),
+    ],
+    ...[
+      line({ route: 'shop/app', origin: 'capacitor://localhost' }),
+      asked('PURGE', [], { route: 'shop/dav' }),
+      line({ route: 'shop/plain' }),
+    ],
+    line({ route: 'x\nkind: y' }),
+  ])
+  t.strictSame(policies, [
+    {
+      allowOrigins: [APP],
+      allowMethods: ['PUT', 'PATCH'],
+      allowHeaders: ['content-type', 'x-a'],
+      exposeHeaders: ['x-total'],
+      allowCredentials: true,
+    },
+    { allowOriginPatterns: ['capacitor://localhost'] },
+    { allowOrigins: [APP], allowMethods: ['PURGE'] },
+    { allowOrigins: [APP] },
+  ])
+  t.equal(objects.filter(({ kind }) => kind === 'CORSPolicy').length, 2, 'type: CORS wherever it can')
+  t.match(stdout, /"https:\/\/often.test": 2 requests\n#\s+"https:\/\/rare.test": 1 request\n/)
+  t.match(stdout, /"https:\/\/app.test" # 6 requests/)
+  t.notOk(stdout.includes('\x1b'))
+  t.notMatch(stderr, /warning/)
+})
+
+t.test('what needs a person is a comment', async (t) => {
+  const previews = ['a', 'b', 'c'].map((name) => `https://${name}.preview.example.com`)
+  const { policies, stdout } = await suggest(
+    t,
+    [...previews, 'null', 'http://plain.test'].map(signedIn).concat(line({ origin: 'https://anonymous.test' })),
+  )
+  t.strictSame(policies, [{ allowOrigins: previews, allowCredentials: true }])
+  for (const text of [
+    'https://*.preview.example.com would cover 3',
+    'origin null',
+    'http-credentials',
+    'without credentials',
+  ])
+    t.match(stdout, text)
+
+  const sites = ['a', 'b', 'c'].map((name) => line({ origin: `https://${name}.com` }))
+  t.match(await suggest(t, sites), { stderr: /seems to echo every origin/, stdout: /WARNING/ })
+  t.notMatch((await suggest(t, [...sites, refused('https://d.com')])).stderr, /echo/)
+  t.match((await suggest(t, [line({ backendWildcard: true })])).stderr, /allows every origin with \*/)
+  t.match(await suggest(t, [refused(APP)]), { code: 0, objects: { length: 0 }, stdout: /no policy to suggest/ })
+})
+
+t.test('logs as people have them', async (t) => {
+  const from = (name) => line({ origin: `https://${name}.app.test` })
+  const released = (more) => line({ reportOnly: undefined, backendAllowed: undefined, ...more })
+  const text = [
+    `[pod/corsway-1/corsway] 2026-01-02T03:04:05.123456789Z ${from('kubectl')}`,
+    `2026-01-02T03:04:05.1+01:00 stdout F ${from('runtime')}`,
+    `corsway-1  | ${from('compose')}`,
+    JSON.stringify({ log: `${from('docker')}\n`, stream: 'stdout' }),
+    released({ origin: 'https://released.app.test', cors: 'allowed', method: 'DELETE' }),
+    released({ origin: 'https://refused.app.test' }),
+    `GET /?q=${from('forged')}`,
+    '{"level":"info","msg":"listening"}',
+    from('cut').slice(0, 70),
+    `{${'x'.repeat(300_000)}`,
+    line({ origin: undefined }),
+  ].join('\r\n')
+  const packed = gzipSync(text)
+  const files = {
+    plain: text,
+    packed,
+    'cut.gz': packed.subarray(0, -8),
+    utf16: Buffer.from(`\ufeff${text}`, 'utf16le'),
+  }
+  const root = folder(t, files)
+  for (const name of Object.keys(files)) {
+    const { stdout, stderr } = await corsway(['suggest', join(root, name)])
+    t.strictSame(
+      stdout.match(/(?<=- "(https:\/\/)?)\w+(?=[."])/g),
+      ['kubectl', 'runtime', 'compose', 'docker', 'released', 'DELETE'],
+      name,
+    )
+    t.match(stderr, /Lines read: 11.*not from the access log: 2; .*too long: 2; .*not cross-origin: 1/)
+  }
+  t.match(await corsway(['suggest', join(root, 'nope')]), { code: 2, stderr: /nope: no such file/ })
+  t.match(await corsway(['suggest', '-'], { input: '' }), { code: 1, stderr: /no cross-origin request/ })
+})
+
+t.test('a tally keeps the frequent and the early among a flood', async (t) => {
+  const tally = new Tally(100)
+  tally.add('route', 'early')
+  for (let i = 0; i < 10_000; i++)
+    for (const text of i > 5000 && i % 10 === 0 ? [i, 'frequent'] : [i]) tally.add('route', text)
+  const kept = tally.byGroup().get('route')
+  t.ok(kept.length <= 100)
+  t.strictSame([kept[0].text, kept[1].text, [...tally.incomplete]], ['frequent', 'early', ['route']])
+})
