@@ -30,7 +30,10 @@ function listening(t, app) {
 const hosts = {
   async gateway(t) {
     const objects = corsCases.flatMap(({ policy }, i) => [
-      corsPolicy(`p${i}`, policy),
+      corsPolicy(`p${i}`, {
+        ...policy,
+        allowOriginExpressions: policy.allowOriginExpressions?.map(({ source }) => source),
+      }),
       httpRoute(`r${i}`, { rules: [{ matches: prefix(`/${i}`), filters: [policyRef(`p${i}`)], backendRefs: to() }] }),
     ])
     return (await gateway(t, objects, { backends: { api: (await backend(t, plainApp)).url } })).url

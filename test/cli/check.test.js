@@ -188,3 +188,31 @@ t.test('an auth server that would be sent preflights', async (t) => {
   t.strictSame(await trapsIn({ filters: [externalAuth(), cors()] }), [])
   t.strictSame(await trapsIn({ filters: [externalAuth()] }), [], 'an API that no page calls')
 })
+
+t.test('an expression that is wider than it looks, with an origin that it lets in', async (t) => {
+  const table = {
+    'https://app.example\\.com': 'https://appxexample.com',
+    'https://a\\.com|https://b.com': 'https://bxcom',
+    'https://.*example\\.com': 'https://evilexample.com',
+    'https://example\\.com.*': 'https://example.com.evil.example',
+    'https://example\\.[a-z]+': 'https://example.xyz',
+    'https://shop\\d+\\.com': 'https://shop11.com',
+    'https://[a-z]+-team\\.vercel\\.app': 'https://evila-team.vercel.app',
+    '(?i)https://[^/]+': 'https://evil.example',
+    '.*': 'https://evil.example',
+    'example\\.com': 'no-origin',
+    'https://example\\.com/': 'no-origin',
+    '^https://pr-\\d+\\.example\\.(com|org)$': undefined,
+    'https://(.+\\.)?example\\.com': undefined,
+    'https://[[:alpha:]]+\\.example\\.com': undefined,
+    'https?://(localhost|127\\.0\\.0\\.1)(:\\d+)?': undefined,
+  }
+  for (const [source, expected] of Object.entries(table)) {
+    const [found] = trapsOf({ allowOriginExpressions: [source] })
+    t.equal(/lets in "(.*?)"/.exec(found?.message)?.[1] ?? found?.trap, expected, source)
+  }
+  t.match(trapsOf({ reportOnly: true }), {
+    length: 1,
+    0: { trap: 'report-only', message: /nothing of this policy is being applied/ },
+  })
+})

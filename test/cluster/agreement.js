@@ -4,7 +4,7 @@ import { invalidObjects, validObjects } from '../support/corpus.js'
 import { folder } from '../support/manifests.js'
 import { collectionOf } from './cluster.js'
 
-/** Corsway reads the experimental channel's fields, which the standard channel's CRDs do not have. */
+/** Corsway has the experimental channel's fields and its rule for a header's value. The standard channel has neither. */
 const EXPERIMENTAL = /unknown field "|Unsupported value: "ExternalAuth"/
 
 /** `corsway check` refuses the objects that the API server refuses, and no others. */
@@ -22,7 +22,8 @@ export async function checkAgreement(t, cluster, channel) {
     const free = { ...object, metadata: { ...object.metadata, namespace: 'kube-public' } }
     const { status, body } = await cluster.call('POST', `${collectionOf(free)}?dryRun=All&fieldValidation=Strict`, free)
     const accepted = !refused.has(join(root, `${i}.json`))
-    if (channel === 'standard' && accepted && EXPERIMENTAL.test(body.message)) continue
+    if (channel === 'standard' && (accepted ? EXPERIMENTAL.test(body.message) : name === 'is not a header value'))
+      continue
     t.equal(accepted, status < 400, name, { answer: body.message })
   }
 }

@@ -8,6 +8,7 @@ import { corsway, ROOT, serve, start } from '../support/cli.js'
 import { corsOf, preflight, send, until } from '../support/http.js'
 import { underLoad } from '../support/load.js'
 import {
+  attached,
   caBundle,
   listenerSet,
   tlsPolicy,
@@ -44,7 +45,7 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 export async function runScenarios(crds, channel) {
   t.setTimeout(1_500_000)
   // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
-  t.plan(14)
+  t.plan(15)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
   const cluster = await startCluster(t, channel === 'standard' ? crds : join(crds, channel))
   const { api, create } = cluster
@@ -210,6 +211,39 @@ export async function runScenarios(crds, channel) {
     await until(async () => (await api('GET', GATEWAY)).status.attachedListenerSets === 0)
   })
 
+  await test('a CORSPolicy on the Gateway applies, and has its status', async (t) => {
+    const policy = (name, target) =>
+      attached(`corsway-system/${name}`, [target], { allowOrigins: [`https://${name}.test`] })
+    const policies = [
+      policy('first', 'Gateway corsway'),
+      policy('second', 'Gateway corsway'),
+      policy('third', 'HTTPRoute nope'),
+    ]
+    const allows = (name) =>
+      onAll(async (url) => corsOf(await preflight(`${url}/unrouted`, `https://${name}.test`))['allow-origin'])
+    const reasonsOf = async (object) =>
+      (await statusOf(object))?.ancestors
+        .map(({ ancestorRef, conditions }) => `${ancestorRef.name} ${conditions[0].reason}`)
+        .join()
+    for (const object of policies) await create(object)
+    await allows('first')
+    t.strictSame(await Promise.all(policies.map((one) => until(() => reasonsOf(one)))), [
+      'corsway Accepted',
+      'corsway Conflicted',
+      'nope TargetNotFound',
+    ])
+    await api('DELETE', pathOf(policies[0]))
+    await allows('second')
+    await until(async () => (await reasonsOf(policies[1])) === 'corsway Accepted')
+    await api('PATCH', pathOf(policies[2]), { spec: { targetRefs: null } })
+    await until(async () => (await reasonsOf(policies[2])) === '')
+    t.match(
+      (await cluster.kubectl(['get', 'crd', '-l', 'gateway.networking.k8s.io/policy=Inherited', '-o', 'name'])).stdout,
+      /corspolicies/,
+    )
+    for (const object of policies.slice(1)) await api('DELETE', pathOf(object))
+  })
+
   await test('large ConfigMaps that nothing uses, and then one that comes into use', async (t) => {
     async function peakOfNewReplica() {
       const { child, exited } = await replica()
@@ -296,18 +330,20 @@ export async function runScenarios(crds, channel) {
     leaderFirst[1].child.kill('SIGTERM')
     replicas = leaderFirst.slice(0, 1)
     const agent = new Agent({ keepAlive: true })
-    const attached = async () => (await api('GET', GATEWAY)).status.listeners[0].attachedRoutes
+    const attachedRoutes = async () => (await api('GET', GATEWAY)).status.listeners[0].attachedRoutes
     const seen = new Set()
     async function among(count) {
-      await until(async () => (await attached()) === (await api('GET', `${collectionOf(routeAt('x'))}`)).items.length)
-      let next = await attached()
+      await until(
+        async () => (await attachedRoutes()) === (await api('GET', `${collectionOf(routeAt('x'))}`)).items.length,
+      )
+      let next = await attachedRoutes()
       await Promise.all(
         [1, 2, 3, 4].map(async () => {
           while (next < count) await create(routeAt(`bulk-${next++}`))
         }),
       )
       const settled = async () => (await api('GET', collectionOf(routeAt('x')))).items.every(({ status }) => status)
-      await until(async () => (await attached()) === count && settled(), 300_000)
+      await until(async () => (await attachedRoutes()) === count && settled(), 300_000)
       const times = []
       for (let i = 0; i < 21; i++) {
         const route = routeAt(`timed-${count}-${i}`)
@@ -317,9 +353,9 @@ export async function runScenarios(crds, channel) {
           ({ status } = await send(`${replicas[0].url}/${route.metadata.name}`, { agent }))
         times.push(performance.now() - began)
         await created
-        await until(async () => (await attached()) === count + 1)
+        await until(async () => (await attachedRoutes()) === count + 1)
         await api('DELETE', pathOf(route))
-        await until(async () => (await attached()) === count)
+        await until(async () => (await attachedRoutes()) === count)
       }
       return median(times)
     }

@@ -3,7 +3,7 @@ import { createServer } from 'node:net'
 import t from 'tap'
 import { gateway, proxied } from '../support/gateway.js'
 import { backend, corsOf, freePort, listen, preflight, send, until } from '../support/http.js'
-import { APP, cors, gatewayOf, httpRoute, prefix, rules, to } from '../support/manifests.js'
+import { APP, attached, cors, gatewayOf, httpRoute, prefix, rules, to } from '../support/manifests.js'
 
 const pairs = (headers) => Object.entries(headers).map(([name, value]) => ({ name, value }))
 const edits = ({ set = {}, add = {}, remove }) => ({ set: pairs(set), add: pairs(add), remove })
@@ -190,4 +190,15 @@ t.test("a route's own hostname decides, then the first of equal rules, and a bac
   ]
   const { url } = await gateway(t, objects, { backends: { api: api.url } })
   t.equal((await send(url, { path: '/long/path', headers: { host: 'a.site.test' } })).json().url, '/first')
+})
+
+t.test('report-only leaves a preflight its own way, and counts it for the rule that it asks about', async (t) => {
+  const objects = [
+    rules({ name: 'put', matches: [{ method: 'PUT' }] }, { name: 'rest', backendRefs: to('other') }),
+    attached('p', ['HTTPRoute route put'], { reportOnly: true }),
+  ]
+  const [api, other] = [await backend(t), await backend(t)]
+  const { url, outcomes } = await gateway(t, objects, { backends: { api: api.url, other: other.url } })
+  t.strictSame([corsOf(await preflight(url, APP)), api.seen.length, other.seen.length], [{}, 0, 1])
+  t.match(outcomes, [{ rule: { name: 'put' }, reportOnly: true, corsReason: 'origin-not-allowed' }])
 })

@@ -171,7 +171,11 @@ t.test("a status keeps others' entries, and the time of a condition that still h
     condition('ResolvedRefs', 'False', 'now', 2),
     parents[0].conditions[3],
   )
-  const owned = (options, namespaces) => ownershipOf({ options }, namespaces)
+  const owned = (options, namespaces) =>
+    ownershipOf(
+      { options, parents: new Set(['Gateway ns/g']), catalog: new Set(['Gateway ns/g', 'Gateway ns/sibling']) },
+      namespaces,
+    )
   const all = owned({})
   t.equal(
     statusPatch(entry, { ...wanted, parents: [] }, owned({}, ['elsewhere']), 'now'),

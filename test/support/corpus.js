@@ -1,5 +1,17 @@
 // Objects on both sides of each of the CRDs' rules. The cluster tests put the same ones to a real API server.
-import { APP, cors, corsPolicy, gatewayOf, httpRoute, listenerSet, prefix, rules, tlsPolicy, to } from './manifests.js'
+import {
+  APP,
+  attached,
+  cors,
+  corsPolicy,
+  gatewayOf,
+  httpRoute,
+  listenerSet,
+  prefix,
+  rules,
+  tlsPolicy,
+  to,
+} from './manifests.js'
 
 const policy = (fields) => rules({ filters: [cors(fields)] })
 const origins = (...allowOrigins) => policy({ allowOrigins })
@@ -81,10 +93,23 @@ export const validObjects = [
       enforce: true,
     }),
   ],
+  [
+    'a CORSPolicy with targets',
+    attached('p', ['Gateway g', 'Gateway g web', 'HTTPRoute g'], {
+      allowOriginExpressions: ['https://(?P<n>a+)\\.test'],
+      allowTiming: true,
+      reportOnly: true,
+    }),
+  ],
 ]
 
 /** Each has one fault. The text is part of our message for it. */
 export const invalidObjects = [
+  ['does not compile', corsPolicy('p', { allowOriginExpressions: ['https://(?!a).*'] })],
+  ['allowOriginExpressions[0]: is empty', corsPolicy('p', { allowOriginExpressions: [''] })],
+  ['"Gateway g" is listed twice', attached('p', ['Gateway g', 'Gateway g'], {})],
+  ['targetRefs[0].kind', attached('p', ['Service api'], {})],
+  ['write reportOnly in a CORSPolicy', rules({ filters: [cors({ reportOnly: true })] })],
   ['attempts: -1 is too small', rules({ retry: { attempts: -1 } })],
   ['header: goes only with type Header', sticky({ cookie: {}, header: { name: 'a' } })],
   ['cookie.name: "a b"', sticky({ cookie: { name: 'a b' } })],

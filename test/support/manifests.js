@@ -107,3 +107,11 @@ export const externalAuth = ({ name = 'auth', grpc, http = {}, ...more } = {}) =
     ...more,
   },
 })
+
+/** A CORSPolicy with targets such as `Gateway g` or `HTTPRoute r section`. */
+export function attached(id, targets, spec, metadata) {
+  const targetRefs = targets
+    .map((text) => text.split(' '))
+    .map(([kind, name, sectionName]) => ({ group: 'gateway.networking.k8s.io', kind, name, sectionName }))
+  return object('gateway.corsway.dev/v1alpha1', 'CORSPolicy', id, { spec: { ...spec, targetRefs } }, metadata)
+}
