@@ -66,7 +66,7 @@ export const abuses = ({ url, cwd, metrics }, times, yaml, descriptors) => ({
       renameSync(join(cwd, 'next'), join(cwd, 'routes.yaml'))
     }
     const reaches = (name, value) => until(async () => (await sleep(200, await metrics()))(name) === value, 120_000)
-    const items = parseAllDocuments(manyRoutes(7700, 'host').yaml).map((document) => document.toJS())
+    const items = parseAllDocuments(manyRoutes(8000, 'host').yaml).map((document) => document.toJS())
     const list = stringify({ apiVersion: 'v1', kind: 'List', items }, { indentSeq: false })
     assert.ok(list.length > 5.5 * 2 ** 20, `the List has ${list.length} bytes`)
     write(`${yaml}---\n${list}`)

@@ -249,12 +249,13 @@ console.log(
 const files = [
   'test/http/codec-properties.test.js',
   'test/proxy/paths.test.js',
+  'test/browser/differential.test.js',
   'test/peers/backends.js',
   'test/cors/origins.test.js',
   'test/sources/files.test.js',
   'test/routing/precedence.test.js',
 ]
-const env = { ...process.env, CORSWAY_FUZZ_SEED, CORSWAY_FUZZ_FACTOR }
+const env = { ...process.env, CORSWAY_FUZZ_SEED, CORSWAY_FUZZ_FACTOR, CORSWAY_DIFFERENTIAL_CASES: '5000' }
 process.exitCode = spawnSync('npx', ['tap', '--timeout=1800', '--reporter=terse', ...files], {
   cwd: ROOT,
   env,

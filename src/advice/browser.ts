@@ -30,10 +30,48 @@ const SIMPLE_TYPES = /^\s*(application\/x-www-form-urlencoded|multipart\/form-da
 const UNSAFE_BYTE = /[^\t -~\x80-\xff]|["():<>?@[\\\]{}]/
 const MAX_SAFELISTED_VALUE = 128
 
-/** A page cannot set these: the browser drops them. */
-export const isForbiddenHeader = (name: string): boolean => FORBIDDEN_HEADER.test(name)
-
 export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|track)$/i.test(method)
+
+const METHOD_OVERRIDE = /^x-(http-method(-override)?|method-override)$/
+
+/** Client hints, for which Chromium alone may send no preflight. */
+const HINTS = ['device-memory', 'downlink', 'dpr', 'ect', 'rtt', 'save-data', 'viewport-width', 'width']
+
+/** The request without the headers that a browser drops, and with repeated ones joined. */
+export function asSent(written: PageRequest): { page: PageRequest; notes: string[] } {
+  const headers = new Map<string, string>()
+  const notes: string[] = []
+  for (const [name, value] of written.headers) {
+    if (
+      FORBIDDEN_HEADER.test(name) ||
+      (METHOD_OVERRIDE.test(name) && value.split(',').some((one) => isForbiddenMethod(one.trim())))
+    ) {
+      notes.push(
+        `A page cannot set ${name}, so it is left out.${name === 'cookie' ? ' For cookies, use --credentials.' : ''}`,
+      )
+    } else if (name === 'user-agent') {
+      notes.push(
+        'Browsers differ. Chromium drops a User-Agent that the page sets, so it is left out. By the standard it is sent, and needs a preflight.',
+      )
+    } else {
+      headers.set(name, headers.has(name) ? `${headers.get(name)}, ${value}` : value)
+    }
+    if (HINTS.includes(name))
+      notes.push(`Browsers differ. By the standard ${name} needs a preflight, and Chromium may send none for it.`)
+  }
+  return { page: { ...written, headers: [...headers] }, notes }
+}
+
+/** Where a browser reads this answer to a preflight otherwise than the standard does. */
+export function differencesOn(request: PageRequest, { headers }: WireResponse): string[] {
+  const listed = listIn(headers, 'access-control-allow-headers')?.map((name) => name.toLowerCase()) ?? []
+  const leans = !request.credentials && listed.includes(WILDCARD) && !listed.includes('authorization')
+  return leans && unsafeHeaderNames(request).includes('authorization')
+    ? [
+        'Browsers differ from the standard here. Chromium still lets * cover Authorization, and has announced that it will stop.',
+      ]
+    : []
+}
 
 /** PATCH is the one standard method that a browser leaves in lower case, and no server knows it so. */
 export const meantMethod = (method: string): string => (/^patch$/i.test(method) ? 'PATCH' : method)
@@ -44,13 +82,11 @@ function isSafelisted(name: string, value: string): boolean {
   if (value.length > MAX_SAFELISTED_VALUE) return false
   if (name === 'accept') return !UNSAFE_BYTE.test(value)
   if (name === 'content-type') return !UNSAFE_BYTE.test(value) && SIMPLE_TYPES.test(value)
-  if (name === 'range') return /^bytes=\d+-\d*$/.test(value)
+  if (name === 'range') {
+    const [, first, last] = /^bytes=(\d+)-(\d*)$/.exec(value) ?? []
+    return first !== undefined && (!last || BigInt(first) <= BigInt(last))
+  }
   return (name === 'accept-language' || name === 'content-language') && /^[\dA-Za-z *,.;=-]*$/.test(value)
-}
-
-/** A browser does not let a secure page call a plain URL, other than on this machine. */
-export function isMixedContent(origin: string, url: URL): boolean {
-  return origin.startsWith('https:') && url.protocol === 'http:' && !isLoopback(url.hostname)
 }
 
 export const isLoopback = (host: string): boolean => /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/.test(host)

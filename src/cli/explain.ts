@@ -1,18 +1,22 @@
 import { type Command, Option } from 'commander'
-import { isForbiddenHeader, isForbiddenMethod } from '../advice/browser.js'
+import { isForbiddenMethod, type PageRequest } from '../advice/browser.js'
 import { TOKEN } from '../cors/headers.js'
 import { normalizeMethod } from '../cors/methods.js'
 import { parseOrigin } from '../cors/origin.js'
-import { type Ask, explain } from '../advice/explain/explanation.js'
+import type { Ask } from '../advice/explain/explanation.js'
+import { explain } from '../advice/explain/walk.js'
 import { askLive } from '../advice/explain/live.js'
 import { formatExplanation } from '../advice/explain/text.js'
 import { formatDiagnostic } from '../resources/diagnostic.js'
+import { shellWord } from '../text/shell.js'
+import { examples } from './examples.js'
 import { EXIT } from './exit.js'
 import { printJson } from './json.js'
 import * as values from './values.js'
 
 interface ExplainFlags {
-  origin: string
+  origin?: string
+  follow?: boolean
   method: string
   header?: [string, string][]
   credentials?: boolean
@@ -34,15 +38,24 @@ export function addExplain(program: Command): void {
     .command('explain')
     .description('say why a browser allows or blocks a request')
     .argument('<url>', 'what the page calls', values.httpUrl)
-    .requiredOption('--origin <origin>', "the page's origin, or its URL", pageOrigin)
-    .option('--method <method>', 'the method', method, 'GET')
-    .option('--header <name[: value]>', 'a header that the page sets; may repeat', header)
+    .option('--origin <origin>', "the page's origin, or its URL", pageOrigin)
+    .option('-X, --method <method>', 'the method', method, 'GET')
+    .option('-H, --header <name[: value]>', 'a header that the page sets; may repeat', header)
     .option('--credentials', 'the page asks for cookies to be sent')
+    .option('-L, --follow', 'follow redirects, as a browser does')
     .option('--config <path>', 'answer from these manifests, and send nothing; may repeat', values.repeated)
     .option('--gateway <ns/name>', 'with --config, look at this Gateway alone', values.namespacedName)
     .option('--allow-ambiguous-paths', 'with --config, answer as a gateway with this option does')
     .option('--send', 'without --config, send the request even if its method could change data')
     .addOption(new Option('--format <format>', 'of the output').choices(['text', 'json']).default('text'))
+    .addHelpText(
+      'after',
+      examples(
+        "corsway explain https://api.example/items --origin https://app.example -X PUT -H 'Content-Type: application/json'",
+        'corsway explain https://api.example/me --origin https://app.example --credentials --follow',
+        'corsway explain https://api.example/items --origin https://app.example -X DELETE --config routes.yaml',
+      ),
+    )
     .action(run)
 }
 
@@ -64,23 +77,47 @@ function header(text: string, earlier: [string, string][] = []): [string, string
   return [...earlier, ...list.map((name): [string, string] => [name, value?.trim() ?? USUAL_VALUES.get(name) ?? '1'])]
 }
 
-async function run(url: URL, flags: ExplainFlags): Promise<void> {
-  const { origin, method, header: given = [], credentials = false } = flags
-  const page = { origin, method, credentials, headers: given.filter(([name]) => !isForbiddenHeader(name)) }
-  const notes = given
-    .filter(([name]) => isForbiddenHeader(name))
-    .map(
-      ([name]) =>
-        `A page cannot set ${name}, so it is left out.${name === 'cookie' ? ' For cookies, use --credentials.' : ''}`,
-    )
+async function run(url: URL, flags: ExplainFlags, command: Command): Promise<void> {
+  const { method, header: given = [], credentials = false, follow = false } = flags
+  // A command line that was written for curl has it as a header.
+  const inHeader = flags.origin === undefined ? given.find(([name]) => name === 'origin') : undefined
+  const origin =
+    flags.origin ??
+    (inHeader && parseOrigin(inHeader[1])
+      ? inHeader[1]
+      : command.error("error: required option '--origin <origin>' not specified"))
+  const page = { origin, method, credentials, headers: given.filter((header) => header !== inHeader) }
   const ask = flags.config ? await fromFiles(flags.config, flags) : askLive(flags.send === true)
   if (!ask) return void (process.exitCode = EXIT.failed)
 
-  const explanation = await explain(url, page, ask, notes)
+  const explanation = await explain(url, page, ask, follow)
   if (flags.format === 'json') printJson(explanation)
-  else console.log(formatExplanation(explanation))
+  else
+    console.log(
+      formatExplanation(
+        explanation,
+        explanation.verdict === 'redirected' && !follow ? commandToFollow(url, page, flags) : undefined,
+      ),
+    )
   const { verdict } = explanation
   process.exitCode = verdict === 'blocked' ? EXIT.failed : verdict === 'unknown' ? EXIT.unable : EXIT.fine
+}
+
+/** With the names of the headers alone, since a value may be a secret. */
+function commandToFollow(url: URL, { origin, method, headers, credentials }: PageRequest, flags: ExplainFlags): string {
+  const words = [
+    ...['corsway', 'explain', url.href, '--origin', origin],
+    ...(method === 'GET' ? [] : ['-X', method]),
+    ...headers.flatMap(([name, value]) => ['-H', USUAL_VALUES.has(name) ? `${name}: ${value}` : name]),
+    ...(flags.config ?? []).flatMap((path) => ['--config', path]),
+    ...(flags.gateway ? ['--gateway', flags.gateway] : []),
+    ...Object.entries({
+      '--credentials': credentials,
+      '--allow-ambiguous-paths': flags.allowAmbiguousPaths,
+      '--send': flags.send,
+    }).flatMap(([flag, given]) => (given ? flag : [])),
+  ]
+  return `${words.map(shellWord).join(' ')} --follow`
 }
 
 async function fromFiles(
@@ -94,7 +131,7 @@ async function fromFiles(
     import('../compile/options.js'),
     import('../advice/explain/offline.js'),
   ])
-  const configuration = await loadFiles(paths)
+  const configuration = await loadFiles(paths, true)
   for (const diagnostic of configuration.diagnostics) console.error(formatDiagnostic(diagnostic))
   if (hasErrors(configuration.diagnostics)) return undefined
   const compiled = compile(configuration.resources, { ...OFFLINE, gateway })

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import t from 'tap'
 import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/advice/browser.js'
-import { corsway } from '../support/cli.js'
+import { CLI, corsway, run } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
 import { backend, freePort } from '../support/http.js'
 import { APP, cors, corsPolicy, externalAuth, folder, policyRef, prefix, rules, toYaml } from '../support/manifests.js'
@@ -187,4 +187,41 @@ t.test('an auth server is named', async (t) => {
     JSON.stringify(await explain('http://a.test/', [...config, '--method', 'PUT'])),
     /the preflight goes to the auth server default\/auth:80/,
   )
+})
+
+t.test('a redirect is not called allowed, and the printed command goes on', async (t) => {
+  const last = await backend(t, (_, response) => response.setHeader('access-control-allow-origin', APP).end())
+  const first = await backend(t, (_, response) =>
+    response.writeHead(302, { location: last.url, 'access-control-allow-origin': '*' }).end(),
+  )
+  const { code, stdout } = await corsway([
+    'explain',
+    `${first.url}/a&b`,
+    '-X',
+    'get',
+    '-H',
+    `Origin: ${APP}`,
+    '-H',
+    'Accept: secret',
+  ])
+  t.strictSame([code, /ALLOWED|secret/.test(stdout)], [0, false])
+  const command = /^ {2}corsway (.*)$/m.exec(stdout)[1]
+  t.match(await run('sh', ['-c', `"$0" "$1" ${command}`, process.execPath, CLI]), {
+    code: 1,
+    stdout: /> origin: null.*BLOCKED/s,
+  })
+})
+
+t.test('the likeliest cause comes first', async (t) => {
+  const api = await backend(t, ({ url }, response) =>
+    response.writeHead(url === '/items' ? 308 : 502, { location: `${url}/` }).end(),
+  )
+  t.match(await explain(`${api.url}/items`, ['-X', 'PUT']), {
+    steps: [{ blockedBecause: [/redirected to add a slash/] }],
+    changes: { length: 1, 0: `call ${api.url}/items/` },
+  })
+  t.match(await explain(`${api.url}/down`, []), {
+    steps: [{ blockedBecause: [/502: a gateway got no good answer/] }],
+    notes: [/allowPrivateNetwork does nothing/],
+  })
 })

@@ -9,10 +9,12 @@ export const needsBrowser = executablePath
   ? {}
   : { skip: 'no Chromium: install it (apt-get install chromium), or set CORSWAY_CHROMIUM to its path' }
 
-/** Every name under .test is this machine, and no other name resolves. */
-export async function launch(t, options) {
-  const rules =
-    '--host-resolver-rules=MAP *.test 127.0.0.1, MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'
+/** Every name under .test is this machine, and no other name resolves but those that `further` maps to it. */
+export async function launch(t, options, further = {}) {
+  const mapped = Object.entries({ '*.test': '127.0.0.1', localhost: '127.0.0.1', ...further }).map(
+    ([host, to]) => `MAP ${host} ${to}`,
+  )
+  const rules = `--host-resolver-rules=${mapped.join(', ')}, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`
   const browser = await chromium.launch({ executablePath, args: [...QUIET_FLAGS, rules] })
   t.teardown(() => browser.close())
   const context = await browser.newContext(options)

@@ -1,21 +1,11 @@
-// Follows a browser's steps for one request, against whatever answers.
-import {
-  type Block,
-  checkPreflight,
-  checkResponse,
-  isMixedContent,
-  type PageRequest,
-  preflightCauses,
-  preflightHeaders,
-  readableHeaders,
-  type WireResponse,
-} from '../browser.js'
+// What `corsway explain` finds, and how it asks.
+import type { Block, PageRequest, WireResponse } from '../browser.js'
 import type { CorsReason } from '../../cors/decision.js'
-import { forEachHeader, headerValue, isPolicyHeader } from '../../cors/headers.js'
-import { isSameOrigin } from '../../cors/origin.js'
 
 export interface WireRequest {
   readonly url: URL
+  /** A redirect has led to another host than the one that the user named. */
+  readonly elsewhere: boolean
   readonly method: string
   readonly headers: readonly (readonly [string, string])[]
 }
@@ -37,6 +27,8 @@ export interface Answer {
   /** Absent where it would be the backend's. */
   readonly status: number | undefined
   readonly headers: WireResponse['headers']
+  /** A browser would not take the response at all. */
+  readonly failure?: Block
   readonly trace?: Trace | undefined
   /** Changes to the configuration that would let the page's request pass. */
   readonly changes?: readonly string[]
@@ -48,6 +40,7 @@ export type Ask = (request: WireRequest, page: PageRequest) => Promise<Answer | 
 
 export interface Step {
   readonly step: 'preflight' | 'request'
+  readonly url: string
   readonly method: string
   readonly requestHeaders: readonly string[]
   readonly sent: boolean
@@ -67,95 +60,4 @@ export interface Explanation {
   readonly readableHeaders: readonly string[]
   readonly changes: readonly string[]
   readonly notes: readonly string[]
-}
-
-export async function explain(
-  url: URL,
-  page: PageRequest,
-  ask: Ask,
-  givenNotes: readonly string[],
-): Promise<Explanation> {
-  const sameOrigin = isSameOrigin(page.origin, url.origin)
-  const preflightNeededFor = sameOrigin ? [] : preflightCauses(page)
-  const steps: Step[] = []
-  const notes = [...givenNotes]
-  // The CORS steps are followed all the same, so that one run finds all that is wrong.
-  const mixed = isMixedContent(page.origin, url)
-    ? ['call an https:// URL: apart from CORS, an https page may not call an http one']
-    : []
-  const end = (
-    verdict: Explanation['verdict'],
-    changes: readonly string[] = [],
-    readable: string[] = [],
-  ): Explanation => ({
-    ...{
-      verdict: mixed.length > 0 ? 'blocked' : verdict,
-      url: url.href,
-      origin: page.origin,
-      preflightNeededFor,
-      steps,
-    },
-    ...{
-      readableHeaders: mixed.length > 0 ? [] : readable,
-      changes: [...mixed, ...changes],
-      notes: [...new Set(notes)],
-    },
-  })
-  if (sameOrigin) {
-    notes.push('The page and the URL have the same origin, so CORS does not apply.')
-    return end('allowed', [], ['*'])
-  }
-
-  async function take(
-    step: Step['step'],
-    request: WireRequest,
-    check: typeof checkResponse,
-  ): Promise<[Answer | undefined, string[]]> {
-    const answer = await ask(request, page)
-    const blocks: Block[] = answer ? check(page, { status: answer.status ?? 200, headers: answer.headers }) : []
-    const responseHeaders: string[] = []
-    forEachHeader(answer?.headers ?? [], (name, value) => {
-      if (isPolicyHeader(name) || /^location$/i.test(name)) responseHeaders.push(`${name}: ${value}`)
-    })
-    // A value that the user gave may be a secret.
-    const requestHeaders = request.headers.map(([name, value]) =>
-      /^(origin|access-control-)/.test(name) ? `${name}: ${value}` : name,
-    )
-    const blockedBecause = blocks.map(({ cause }) => cause)
-    steps.push({
-      step,
-      method: request.method,
-      requestHeaders,
-      sent: !!answer,
-      status: answer?.status,
-      responseHeaders,
-      trace: answer?.trace,
-      blockedBecause,
-    })
-    notes.push(...(answer?.notes ?? []))
-    return [answer, blocks.length > 0 && answer?.changes?.length ? [...answer.changes] : blocks.map(({ fix }) => fix)]
-  }
-
-  if (preflightNeededFor.length > 0) {
-    const [, changes] = await take(
-      'preflight',
-      { url, method: 'OPTIONS', headers: preflightHeaders(page) },
-      checkPreflight,
-    )
-    if (changes.length > 0) return end('blocked', changes)
-  }
-  const headers = [['origin', page.origin] as const, ...page.headers]
-  const [answer, changes] = await take('request', { url, method: page.method, headers }, checkResponse)
-  if (!answer) {
-    notes.push(
-      `The ${page.method} was not sent, as it could change data. Its response needs CORS headers too: --send checks that.`,
-    )
-    return end(preflightNeededFor.length > 0 ? 'preflight-passed' : 'unknown')
-  }
-  if (changes.length > 0) return end('blocked', changes)
-  const { status = 200 } = answer
-  const location = status >= 300 && status < 400 ? headerValue(answer.headers, 'location') : undefined
-  if (!location) return end('allowed', [], readableHeaders(page, { status, headers: answer.headers }))
-  notes.push(`The browser goes on to ${location}, where CORS is checked again. Explain that URL too.`)
-  return end('redirected')
 }

@@ -14,6 +14,8 @@ export interface Landing {
   readonly listener: Listener | undefined
   readonly routed: Routed | undefined
   readonly resource: HttpRoute | undefined
+  /** How closely its listener or its route names the host. 0 if they take any. */
+  readonly named: number
 }
 
 /** Undefined if no listener has the URL's scheme. */
@@ -30,14 +32,12 @@ export function landingOf(url: URL, request: RouteRequest, compiled: Compiled): 
     const announced = listener && isPreflight(request) ? routeAsAnnounced(listener, request, () => 0) : undefined
     const routed = announced?.cors ? announced : listener && route(listener, request, () => 0)
     const resource = compiled.routes.find((one) => nameOf(one.resource) === routed?.candidate.rule.route)?.resource
-    return { binding, listener, routed, resource }
+    const names = [listener?.hostname, ...(resource?.spec.hostnames ?? [])]
+      .filter((name) => name !== undefined)
+      .filter((name) => hostnamesIntersect(name, request.hostname))
+    const named = Math.max(0, ...names.map((name) => name.length + (name.startsWith('*') ? 0 : 1)))
+    return { binding, listener, routed, resource, named }
   })
-  const claim = ({ listener, resource }: Landing): number => {
-    const names = [listener?.hostname, ...(resource?.spec.hostnames ?? [])].filter(
-      (name) => name && hostnamesIntersect(name, request.hostname),
-    )
-    const closest = Math.max(0, ...names.map((name = '') => (name.startsWith('*') ? name.length : Infinity)))
-    return Math.min(closest, 1000) * 4 + (resource ? 2 : 0) + (listener ? 1 : 0)
-  }
-  return landings.sort((a, b) => claim(b) - claim(a))[0]
+  const depth = ({ listener, routed }: Landing): number => (routed ? 2 : listener ? 1 : 0)
+  return landings.sort((a, b) => b.named - a.named || depth(b) - depth(a))[0]
 }

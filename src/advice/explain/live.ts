@@ -8,19 +8,31 @@ const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS']
 /** In milliseconds. */
 const TIMEOUT = 10_000
 
-/** Asks the URL itself. It follows no redirect, and reads no body. */
+/** Chromium's limit. */
+const MAX_HEAD_BYTES = 256 * 1024
+
+const TOO_LARGE = { cause: 'the response head is over 256 KiB', fix: 'send fewer or shorter headers' }
+
+/** Asks the URL itself. It reads no body. */
 export function askLive(sendUnsafe: boolean): Ask {
   return ({ url, method, headers }) => {
     if (!sendUnsafe && !SAFE_METHODS.includes(method)) return Promise.resolve(undefined)
     return new Promise<Answer>((resolve, reject) => {
       const signal = AbortSignal.timeout(TIMEOUT)
-      const length = SAFE_METHODS.includes(method) ? [] : ['Content-Length', '0']
-      const options = { method, headers: ['Host', url.host, ...headers.flat(), ...length], agent: false, signal }
+      // As tolerant of a response as a browser is.
+      const options = { method, agent: false, signal, maxHeaderSize: MAX_HEAD_BYTES, insecureHTTPParser: true }
       const request = (url.protocol === 'https:' ? tlsRequest : plainRequest)(url, options, (response) => {
         resolve({ status: response.statusCode, headers: response.rawHeaders })
         response.destroy()
       })
+      // Node has put it in upper case, and a browser sends `patch` as it is written.
+      request.method = method
+      request.maxHeadersCount = 0
+      request.setHeader('Accept', '*/*')
+      if (!SAFE_METHODS.includes(method)) request.setHeader('Content-Length', '0')
+      for (const [name, value] of headers) request.setHeader(name, value)
       request.on('error', (error: NodeJS.ErrnoException) => {
+        if (error.code === 'HPE_HEADER_OVERFLOW') return resolve({ status: undefined, headers: [], failure: TOO_LARGE })
         const cause = signal.aborted ? `no answer within ${TIMEOUT / 1000} s` : error.message || error.code
         const fix = /certificate/i.test(cause ?? '')
           ? 'name its CA in NODE_EXTRA_CA_CERTS'

@@ -127,9 +127,10 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     return ending(backend.addresses.length === 0 ? 503 : undefined)
   }
 
-  return ({ url, method, headers }, page) => {
+  return ({ url, method, headers, elsewhere }, page) => {
     const request = readRequest(method, url.pathname + url.search, url.host, headers.flat())
     const landing = request && landingOf(url, request, compiled)
+    if (elsewhere && !landing?.named) return Promise.resolve(undefined)
     if (request && landing) return Promise.resolve(answer(url, page, request, landing))
     const change = `add an ${url.protocol.slice(0, -1).toUpperCase()} listener that can be served, or give the routes without their Gateway`
     return Promise.resolve({

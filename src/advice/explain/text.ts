@@ -4,12 +4,12 @@ import type { Explanation, Step } from './explanation.js'
 const VERDICTS: Record<Explanation['verdict'], string> = {
   allowed: 'ALLOWED',
   blocked: 'BLOCKED',
-  redirected: 'ALLOWED as far as the redirect',
+  redirected: 'REDIRECTED. What happens next is not known',
   'preflight-passed': 'ALLOWED by the preflight',
   unknown: 'UNKNOWN',
 }
 
-export function formatExplanation(explanation: Explanation): string {
+export function formatExplanation(explanation: Explanation, toFollow: string | undefined): string {
   const { verdict, url, origin, preflightNeededFor, steps, readableHeaders, changes, notes } = explanation
   const readable = readableHeaders.includes('*') ? 'every header but Set-Cookie' : readableHeaders.join(', ')
   const lines = [
@@ -17,23 +17,25 @@ export function formatExplanation(explanation: Explanation): string {
     preflightNeededFor.length > 0
       ? `A preflight is needed, for ${new Intl.ListFormat('en').format(preflightNeededFor)}.`
       : 'No preflight is needed.',
-    ...steps.flatMap((step, i) => ['', ...formatStep(step, i + 1)]),
+    ...steps.flatMap((step, i) => ['', ...formatStep(step, i + 1, url)]),
     '',
     VERDICTS[verdict] + (readable && `. The page can read the status, the body, and ${readable}.`),
     ...(changes.length > 0
       ? ['The smallest change that would allow it:', ...changes.map((change) => `  ${change}`)]
       : []),
     ...notes.map((note) => `Note: ${note}`),
+    ...(toFollow ? ['To go on, run:', `  ${toFollow}`] : []),
   ]
   return lines.map(printable).join('\n')
 }
 
 function formatStep(
-  { step, method, requestHeaders, sent, status, responseHeaders, trace, blockedBecause }: Step,
+  { step, url, method, requestHeaders, sent, status, responseHeaders, trace, blockedBecause }: Step,
   n: number,
+  firstUrl: string,
 ): string[] {
   const lines = [
-    `${n}. The ${step}: ${method}${sent ? '' : ' (not sent)'}`,
+    `${n}. The ${step}: ${method}${url === firstUrl ? '' : ` ${url}`}${sent ? '' : ' (not sent)'}`,
     ...requestHeaders.map((line) => `   > ${line}`),
   ]
   if (trace?.route) lines.push(`   Rule ${trace.rule} of ${trace.route} wins (${trace.place}).`)

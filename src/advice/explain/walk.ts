@@ -1,0 +1,142 @@
+// Follows a browser's steps for one call of `fetch`, against whatever answers.
+import { forEachHeader, isPolicyHeader } from '../../cors/headers.js'
+import {
+  asSent,
+  type Block,
+  checkPreflight,
+  checkResponse,
+  differencesOn,
+  type PageRequest,
+  preflightCauses,
+  preflightHeaders,
+  readableHeaders,
+  type WireResponse,
+} from '../browser.js'
+import { likelyCause } from '../likely-cause.js'
+import { hasBadPort, reachOf } from '../reach.js'
+import { firstHop, type Hop, nextHop } from '../redirect.js'
+import type { Answer, Ask, Explanation, Step } from './explanation.js'
+
+type Ending = Pick<Explanation, 'verdict'> & Partial<Pick<Explanation, 'changes' | 'readableHeaders'>>
+
+const NO_PROXY: Block = { cause: 'the status is 407, which a browser takes only from a proxy', fix: 'answer 401' }
+
+export async function explain(url: URL, written: PageRequest, ask: Ask, follow: boolean): Promise<Explanation> {
+  const { page, notes } = asSent(written)
+  const first = firstHop(url, page)
+  const steps: Step[] = []
+  // The CORS steps are followed all the same, so that one run finds all that is wrong.
+  const unreachable: Block[] = []
+
+  async function take(
+    step: Step['step'],
+    hop: Hop,
+  ): Promise<{ answer: Answer; response: WireResponse; changes: readonly string[] } | undefined> {
+    const preflight = step === 'preflight'
+    const { origin, method, headers: own } = hop.page
+    const sendsOrigin = hop.cors || !/^(GET|HEAD)$/.test(method)
+    const headers = preflight
+      ? preflightHeaders(hop.page)
+      : [...(sendsOrigin ? [['origin', origin] as const] : []), ...own]
+    const request = {
+      url: hop.url,
+      method: preflight ? 'OPTIONS' : method,
+      headers,
+      elsewhere: hop.url.hostname !== url.hostname,
+    }
+    const answer = await ask(request, hop.page)
+    const response = { status: answer?.status ?? 200, headers: answer?.headers ?? [] }
+    const blocks = answer ? blocksOf(answer, response, hop, preflight) : []
+    const likely = blocks.length > 0 && !answer?.changes ? likelyCause(hop.url, preflight, response) : undefined
+    const responseHeaders: string[] = []
+    forEachHeader(response.headers, (name, value) => {
+      if (isPolicyHeader(name) || /^location$/i.test(name)) responseHeaders.push(`${name}: ${value}`)
+    })
+    steps.push({
+      ...{
+        step,
+        url: hop.url.href,
+        method: request.method,
+        sent: !!answer,
+        status: answer?.status,
+        responseHeaders,
+        trace: answer?.trace,
+      },
+      // A value that the user gave may be a secret.
+      requestHeaders: headers.map(([name, value]) =>
+        /^(origin|access-control-)/.test(name) ? `${name}: ${value}` : name,
+      ),
+      blockedBecause: (likely
+        ? [likely, ...blocks.filter(({ cause }) => !cause.startsWith('the status'))]
+        : blocks
+      ).map(({ cause }) => cause),
+    })
+    if (!answer) return undefined
+    notes.push(...(answer.notes ?? []), ...(preflight ? differencesOn(hop.page, response) : []))
+    const changes =
+      blocks.length > 0 && answer.changes?.length ? answer.changes : (likely ? [likely] : blocks).map(({ fix }) => fix)
+    return { answer, response, changes }
+  }
+
+  async function visit(hop: Hop): Promise<Ending> {
+    if (hasBadPort(hop.url))
+      return { verdict: 'blocked', changes: [`use another port: browsers never call port ${hop.url.port}`] }
+    const reach = reachOf(page.origin, hop.url)
+    unreachable.push(...reach.blocks)
+    notes.push(...reach.notes)
+    if (hop.page.origin !== page.origin)
+      notes.push(
+        'After a redirect from one other origin to the next, the browser sends Origin: null. It is safer to call the last URL directly than to allow that.',
+      )
+    const needsPreflight = hop.cors && preflightCauses(hop.page).length > 0
+    const preflight = needsPreflight ? await take('preflight', hop) : undefined
+    if (preflight?.changes.length) return { verdict: 'blocked', changes: preflight.changes }
+    const taken = needsPreflight && !preflight ? undefined : await take('request', hop)
+    if (!taken) return heldBack(hop, preflight !== undefined)
+    if (taken.changes.length > 0) return { verdict: 'blocked', changes: taken.changes }
+
+    const next = nextHop(hop, taken.response)
+    if (!next)
+      return { verdict: 'allowed', readableHeaders: hop.cors ? readableHeaders(hop.page, taken.response) : ['*'] }
+    if ('cause' in next) {
+      steps.push(...steps.splice(-1).map((step) => ({ ...step, blockedBecause: [next.cause] })))
+      return { verdict: 'blocked', changes: [next.fix] }
+    }
+    if (follow) return visit(next)
+    notes.push(`The browser goes on to ${next.url.href}, where CORS is checked again.`)
+    return { verdict: 'redirected' }
+  }
+
+  function heldBack({ page: { method }, cors, redirects, url: { host } }: Hop, preflightPassed: boolean): Ending {
+    if (redirects > 0 && !preflightPassed) {
+      notes.push(`Nothing was asked of ${host}: the files do not name that host, or the method could change data.`)
+      return { verdict: 'redirected' }
+    }
+    if (!cors) return { verdict: 'allowed', readableHeaders: ['*'] }
+    notes.push(
+      `The ${method} was not sent, as it could change data. Its response needs CORS headers too: --send checks that.`,
+    )
+    return { verdict: preflightPassed ? 'preflight-passed' : 'unknown' }
+  }
+
+  if (!first.cors)
+    notes.push('The page and the URL have the same origin, so CORS does not apply, unless a redirect leads elsewhere.')
+  const { verdict, changes = [], readableHeaders: readable = [] } = await visit(first)
+  return {
+    verdict: unreachable.length > 0 ? 'blocked' : verdict,
+    url: url.href,
+    origin: page.origin,
+    preflightNeededFor: first.cors ? preflightCauses(page) : [],
+    steps,
+    readableHeaders: unreachable.length > 0 ? [] : readable,
+    changes: [...new Set([...unreachable.map(({ fix }) => fix), ...changes])],
+    notes: [...new Set(notes)],
+  }
+}
+
+function blocksOf({ failure }: Answer, response: WireResponse, { page, cors }: Hop, preflight: boolean): Block[] {
+  if (failure) return [failure]
+  if (preflight) return checkPreflight(page, response)
+  if (response.status === 407) return [NO_PROXY]
+  return cors ? checkResponse(page, response) : []
+}

@@ -1,0 +1,57 @@
+// What a browser does with a redirect: Fetch's "HTTP-redirect fetch".
+import { forEachHeader, isNamed } from '../cors/headers.js'
+import { isSameOrigin } from '../cors/origin.js'
+import { quote } from '../text/quote.js'
+import type { Block, PageRequest, WireResponse } from './browser.js'
+
+/** One request of a chain. */
+export interface Hop {
+  readonly url: URL
+  /** With the origin, the method and the headers that the redirects so far have left it. */
+  readonly page: PageRequest
+  /** It, or one before it, was for another origin than the page's. */
+  readonly cors: boolean
+  readonly redirects: number
+}
+
+const REDIRECTS = [301, 302, 303, 307, 308]
+const MAX_REDIRECTS = 20
+const OF_THE_BODY = ['content-encoding', 'content-language', 'content-location', 'content-type']
+
+export function firstHop(url: URL, page: PageRequest): Hop {
+  return { url, page, cors: !isSameOrigin(page.origin, url.origin), redirects: 0 }
+}
+
+/** Undefined for a response that is no redirect. */
+export function nextHop(
+  { url, page, cors, redirects }: Hop,
+  { status, headers }: WireResponse,
+): Hop | Block | undefined {
+  const locations = new Set<string>()
+  forEachHeader(headers, (name, value) => void (isNamed(name, 'location') && locations.add(value)))
+  if (locations.size > 1) return { cause: 'there are several Location headers', fix: 'send one Location' }
+  const [location] = locations
+  if (!REDIRECTS.includes(status) || !location) return undefined
+  // A header is bytes, which a browser reads as UTF-8 here.
+  const text = Buffer.from(location, 'latin1').toString()
+  const target = URL.canParse(text, url.href) ? new URL(text, url) : undefined
+  if (!target || !/^https?:$/.test(target.protocol))
+    return { cause: `the Location ${quote(location)} is no http or https URL`, fix: 'redirect to an https:// URL' }
+  if (redirects >= MAX_REDIRECTS)
+    return { cause: `it has followed ${MAX_REDIRECTS} redirects`, fix: 'end the loop of redirects' }
+  const staysCors = cors || !isSameOrigin(page.origin, target.origin)
+  if (target.username || target.password)
+    return { cause: 'the Location has a user name or a password', fix: 'take them out of the Location' }
+
+  const moves = target.origin !== url.origin
+  const becomesGet = status === 303 ? !/^(GET|HEAD)$/.test(page.method) : status < 303 && page.method === 'POST'
+  const isDropped = (name: string): boolean =>
+    (becomesGet && OF_THE_BODY.includes(name)) || (moves && name === 'authorization')
+  const next = {
+    origin: moves && !isSameOrigin(page.origin, url.origin) ? 'null' : page.origin,
+    method: becomesGet ? 'GET' : page.method,
+    headers: page.headers.filter(([name]) => !isDropped(name)),
+    credentials: page.credentials,
+  }
+  return { url: target, page: next, cors: staysCors, redirects: redirects + 1 }
+}
