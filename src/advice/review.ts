@@ -13,7 +13,13 @@ import type { CompiledRoute } from '../compile/routes/routes.js'
 import type { Warning } from '../compile/status.js'
 import type { Candidate, Destination, Filter, Rule } from '../routing/rule.js'
 
-export const TRAPS = [...POLICY_TRAPS, 'shadowed-rule', 'service-name', 'auth-eats-preflight'] as const
+export const TRAPS = [
+  ...POLICY_TRAPS,
+  'shadowed-rule',
+  'service-name',
+  'auth-eats-preflight',
+  'doubled-header',
+] as const
 
 export interface Finding extends Warning {
   readonly trap: (typeof TRAPS)[number]
@@ -30,7 +36,7 @@ export function review(resources: readonly Resource[], compiled: Compiled): Find
     )
     return [...ofPolicies, ...starsInPaths(resource), ...impossibleServices(resource)]
   })
-  return [...findings, ...shadowedRules(compiled), ...eatenPreflights(compiled)]
+  return [...findings, ...shadowedRules(compiled), ...eatenPreflights(compiled), ...doubledHeaders(compiled)]
 }
 
 /** Each filter of a route, with where it stands. */
@@ -67,8 +73,32 @@ function impossibleServices(resource: HttpRoute): Finding[] {
   )
 }
 
+/** A browser takes one value of these, and no list. */
+const SINGLE_VALUED = /^access-control-(allow-origin|allow-credentials|max-age)$/i
+
+function doubledHeaders({ routes }: Compiled): Finding[] {
+  return routes.flatMap(({ resource, rules, listeners }) =>
+    filtersOf(resource).flatMap(([path, { responseHeaderModifier: { add = [], remove = [], set = [] } = {} }]) => {
+      const engines =
+        rules[Number(path[2])]?.destinations.flatMap(
+          ({ cors }) => cors ?? listeners.flatMap(({ defaultPolicy }) => defaultPolicy?.engine ?? []),
+        ) ?? []
+      const replaced = [...remove, ...set.map(({ name }) => name)].map((name) => name.toLowerCase())
+      const sends = (name: string): boolean =>
+        engines.some(
+          ({ reportsOnly, policy }) => !reportsOnly && (!/credentials/i.test(name) || policy.allowCredentials),
+        )
+      return add.flatMap(({ name }, i): Finding[] => {
+        if (!SINGLE_VALUED.test(name) || !sends(name) || replaced.includes(name.toLowerCase())) return []
+        const message = `the rule's CORS policy sends ${name} too, so the header is doubled, and browsers refuse it; remove this entry`
+        return [{ resource, trap: 'doubled-header', path: [...path, 'responseHeaderModifier', 'add', i], message }]
+      })
+    }),
+  )
+}
+
 /** CORS headers that are set by hand, or a rule for OPTIONS, show that browsers are expected. */
-function eatenPreflights({ routes, surroundings: { policies, gateways } }: Compiled): Finding[] {
+function eatenPreflights({ routes }: Compiled): Finding[] {
   const setsOrigin = (filter: Filter): boolean =>
     filter.type === 'ResponseHeaderModifier' &&
     [...(filter.modifier.set ?? []), ...(filter.modifier.add ?? [])].some(({ name }) =>
@@ -76,15 +106,8 @@ function eatenPreflights({ routes, surroundings: { policies, gateways } }: Compi
     )
   const message =
     'with no CORS filter, preflights go to the auth server, and they never have credentials; add a CORS filter, which answers them first'
-  const uncovered = new Set(
-    [...gateways.values()].flatMap(({ resource, allListeners }) =>
-      allListeners.filter(
-        ({ owner, spec }) => !(policies.nearest(owner, spec.name) ?? policies.nearest(resource, undefined)),
-      ),
-    ),
-  )
   const exposed = routes.filter(
-    ({ listeners }) => listeners.length === 0 || listeners.some((one) => uncovered.has(one)),
+    ({ listeners }) => listeners.length === 0 || listeners.some(({ defaultPolicy }) => !defaultPolicy),
   )
   return exposed.flatMap(({ resource, rules, listeners }) =>
     rules.flatMap(({ index, destinations }): Finding[] => {

@@ -26,8 +26,8 @@ export interface Trap {
   readonly message: string
 }
 
-/** In seconds. Firefox allows 86400. */
-const CHROMIUM_MAX_AGE = 7200
+/** In seconds: Firefox's, which is the longest. */
+const LONGEST_MAX_AGE = 86_400
 
 /** Hosting suffixes such as github.io count, since anyone can get a name under them. */
 const SUFFIXES = { allowPrivateDomains: true }
@@ -84,8 +84,8 @@ export function trapsOf(policy: WrittenPolicy): Trap[] {
     traps.push({ trap: 'report-only', path: ['reportOnly'], message })
   }
   if (allowNullOrigin) openToAll(['allowNullOrigin'], 'every site, from a sandboxed frame,')
-  if (maxAge > CHROMIUM_MAX_AGE) {
-    const message = `Chromium keeps a preflight for ${CHROMIUM_MAX_AGE} s at most, and Firefox for 86400; write ${CHROMIUM_MAX_AGE}`
+  if (maxAge > LONGEST_MAX_AGE) {
+    const message = `Firefox keeps a preflight for ${LONGEST_MAX_AGE} s at most, and Chromium for 7200; write ${LONGEST_MAX_AGE}`
     traps.push({ trap: 'max-age', path: ['maxAge'], message })
   }
   if (

@@ -1,5 +1,7 @@
 import { type Command, Option } from 'commander'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
+import { annotationOf } from './annotations.js'
+import { examples } from './examples.js'
 import { EXIT } from './exit.js'
 import { printJson } from './json.js'
 import * as values from './values.js'
@@ -7,7 +9,7 @@ import * as values from './values.js'
 interface CheckFlags {
   strict?: boolean
   ignore?: string[]
-  format: 'text' | 'json'
+  format: 'text' | 'json' | 'github'
 }
 
 export function addCheck(program: Command): void {
@@ -16,27 +18,37 @@ export function addCheck(program: Command): void {
     .description('find errors and traps in manifests')
     .argument('<path...>', 'files, folders or globs, or - for standard input')
     .option('--strict', 'fail on warnings too')
-    .option('--ignore <trap>', 'leave out a trap, by the name in its brackets', values.listOf(String))
-    .addOption(new Option('--format <format>', 'of the output').choices(['text', 'json']).default('text'))
+    .option('--ignore <name>', 'leave out a warning, by the name in its brackets', values.listOf(String))
+    .addOption(new Option('--format <format>', 'of the output').choices(['text', 'json', 'github']).default('text'))
+    .addHelpText(
+      'after',
+      examples(
+        'corsway check routes.yaml',
+        'kubectl kustomize overlays/prod | corsway check - --strict',
+        'corsway check . --format github --ignore missing-apex',
+      ),
+    )
     .action(check)
 }
 
 async function check(paths: string[], { strict, ignore = [], format }: CheckFlags, command: Command): Promise<void> {
-  const [{ loadFiles }, { hasErrors, located }, { compile }, { OFFLINE }, { review, TRAPS }] = await Promise.all([
-    import('../sources/files/loader.js'),
-    import('../sources/configuration.js'),
-    import('../compile/compile.js'),
-    import('../compile/options.js'),
-    import('../advice/review.js'),
-  ])
-  const unknown = ignore.find((name) => !TRAPS.some((trap) => trap === name))
-  if (unknown) command.error(`error: there is no trap ${unknown}; write one of ${TRAPS.join(', ')}`)
+  const [{ loadFiles }, { hasErrors, located, WARNING_NAMES }, { compile }, { OFFLINE }, { review, TRAPS }] =
+    await Promise.all([
+      import('../sources/files/loader.js'),
+      import('../sources/configuration.js'),
+      import('../compile/compile.js'),
+      import('../compile/options.js'),
+      import('../advice/review.js'),
+    ])
+  const names = [...TRAPS, ...WARNING_NAMES]
+  const unknown = ignore.find((name) => !names.includes(name))
+  if (unknown) command.error(`error: there is no trap ${unknown}; write one of ${names.join(', ')}`)
 
-  const configuration = await loadFiles(paths)
+  const configuration = await loadFiles(paths, true)
   const { resources } = configuration
   const compiled = compile(resources, OFFLINE)
-  const traps = review(resources, compiled).filter(({ trap }) => !ignore.includes(trap))
-  const diagnostics: (Diagnostic & { trap?: string })[] = [
+  const traps = review(resources, compiled)
+  const found: Diagnostic[] = [
     ...configuration.diagnostics,
     // A reference to a resource that failed to load would only be the same error again.
     ...(hasErrors(configuration.diagnostics) ? [] : compiled.warnings).map((warning) =>
@@ -44,23 +56,33 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
     ),
     ...traps.map((finding) => ({ ...located(configuration, finding), trap: finding.trap })),
   ]
-  if (resources.length === 0 && diagnostics.length === 0) {
-    diagnostics.push({
+  if (resources.length === 0 && found.length === 0) {
+    found.push({
+      trap: 'no-resources',
       severity: 'warning',
       file: paths.join(' '),
       path: '',
       message: 'holds no kind that Corsway reads; check the path',
     })
   }
+  const diagnostics = found.filter(({ trap = '' }) => !ignore.includes(trap))
   diagnostics.sort((a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0))
 
   const errors = diagnostics.filter(({ severity }) => severity === 'error').length
   const warnings = diagnostics.length - errors
   const ok = errors === 0 && !(strict && warnings > 0)
   process.exitCode = ok ? EXIT.fine : EXIT.failed
-  if (format === 'json') return printJson({ ok, resources: resources.length, errors, warnings, diagnostics })
-  for (const diagnostic of diagnostics)
-    console.log(formatDiagnostic(diagnostic) + (diagnostic.trap ? ` [${diagnostic.trap}]` : ''))
+  const { foreign = 0, unrendered = 0 } = configuration.skipped ?? {}
+  if (format === 'json')
+    return printJson({ ok, resources: resources.length, errors, warnings, skipped: foreign + unrendered, diagnostics })
+  const asText = (diagnostic: Diagnostic): string =>
+    formatDiagnostic(diagnostic) + (diagnostic.trap ? ` [${diagnostic.trap}]` : '')
+  for (const diagnostic of diagnostics) console.log(format === 'github' ? annotationOf(diagnostic) : asText(diagnostic))
   const count = (n: number, noun: string): string => `${n} ${noun}${n === 1 ? '' : 's'}`
+  if (foreign > 0) console.log(`Skipped ${count(foreign, 'file')} with no manifest`)
+  if (unrendered > 0)
+    console.log(
+      `Skipped ${count(unrendered, 'file')} that only helm template or kubectl kustomize completes; check their output too`,
+    )
   console.log(`${count(resources.length, 'valid resource')}, ${count(errors, 'error')}, ${count(warnings, 'warning')}`)
 }

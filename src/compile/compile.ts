@@ -110,14 +110,14 @@ function bindingsOf(
     if (!serving) return []
     const listeners = new HostMap<Listener>(
       sharing.map((listener) => {
-        const { spec, certificates, clientValidation, auths, idle } = listener
-        const defaultPolicy = policies.nearest(listener.owner, spec.name) ?? ofGateway
+        const { spec, certificates, clientValidation, auths, idle, pending, defaultPolicy } = listener
         const routes = indexRoutes((idle ? undefined : attached.get(listener)) ?? [], spec.hostname)
         return [
           spec.hostname,
           {
             name: spec.name,
             hostname: spec.hostname,
+            pending,
             certificates,
             clientValidation,
             auths: idle ? [] : auths,

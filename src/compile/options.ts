@@ -1,9 +1,14 @@
+import type { Mount } from '../routing/rule.js'
+
 /** `--backend NAME[:PORT]=URL`, where NAME may be `NAMESPACE/NAME`. */
 export interface BackendOverride {
   readonly namespace: string | undefined
   readonly name: string
   readonly port: number | undefined
+  /** An origin, whose scheme may be `h2c`. */
   readonly url: string
+  /** Only `--upstream` has this. */
+  readonly mount?: Mount | undefined
 }
 
 /** What the compile step needs to know besides the resources. Plain data, so that it can be sent to a worker. */
@@ -25,9 +30,11 @@ export interface CompileOptions {
   readonly addressPool?: string | undefined
   /** The Service, as `namespace/name`, whose address stands in the status of the Gateway. */
   readonly publishService?: string | undefined
+  /** Nothing will be bound. Each Gateway is taken to have an address of its own, and a Secret to come later. */
+  readonly offline?: boolean | undefined
   /** Why an `address:port` could not be bound, for the status to show. */
   readonly unbound?: Readonly<Record<string, string>> | undefined
 }
 
-/** For a command that binds nothing: what `serve` assumes when it is given no option. */
-export const OFFLINE: CompileOptions = { source: 'files', host: '127.0.0.1', port: 8080 }
+/** For a command that binds nothing. */
+export const OFFLINE: CompileOptions = { source: 'files', host: '127.0.0.1', port: 8080, offline: true }

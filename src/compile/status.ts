@@ -20,6 +20,8 @@ export interface Fault {
 export interface Warning {
   readonly resource: Resource
   readonly path: FieldPath
+  /** As a status would have it. */
+  readonly reason?: string
   readonly message: string
 }
 

@@ -19,6 +19,8 @@ export interface Diagnostic extends Place {
   /** As in `spec.rules[0].filters`. Empty for a fault of the whole file. */
   readonly path: string
   readonly message: string
+  /** A warning's name, for `--ignore`. */
+  readonly trap?: string | undefined
 }
 
 export function formatPath(path: FieldPath): string {

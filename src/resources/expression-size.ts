@@ -1,12 +1,8 @@
 // `.{1000}` is 7 characters and 1,000 instructions. The longest expression that the CRD allows can take a second and
 // 65 MB to compile, so its size is estimated first.
-import type { RouteMatch } from './httproute.js'
 
 /** Above the longest expression that has no counted repeat. */
 export const MAX_EXPRESSION_SIZE = 5000
-
-/** For all the expressions of one route: a few megabytes. */
-export const MAX_ROUTE_SIZE = 50_000
 
 /** Quoted text, an escape, a class, a counted repeat, or any one character. */
 const PIECE = /\\Q.*?(?:\\E|$)|\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\{(\d+)(?:,(\d*))?\}|./gs
@@ -33,9 +29,4 @@ export function expressionSize(expression: string): number {
     }
   }
   return enclosing.reduce((sum, outer) => sum + outer, size)
-}
-
-export function sizeOfMatch({ path, headers = [], queryParams = [] }: RouteMatch): number {
-  const expressions = [path, ...headers, ...queryParams].filter(({ type }) => type === 'RegularExpression')
-  return expressions.reduce((sum, { value }) => sum + expressionSize(value), 0)
 }

@@ -25,6 +25,32 @@ export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
+const OUR_SPEC_FIELDS = [
+  'parentRefs',
+  'parentRef',
+  'gatewayClassName',
+  'controllerName',
+  'allowOrigins',
+  'allowOriginPatterns',
+]
+
+/** Whether something that does not parse was meant as one of our kinds, and is not another tool's YAML. */
+export function looksLikeOurs(object: unknown): boolean {
+  if (!isMapping(object)) return false
+  const { apiVersion, kind, metadata, spec } = object
+  if (typeof kind === 'string')
+    return typeof apiVersion === 'string' || OUR_KINDS.includes(kind) || (isKind(kind) && metadata !== undefined)
+  if (typeof apiVersion === 'string')
+    return (
+      OUR_GROUPS.some((group) => apiVersion.startsWith(group)) ||
+      (/^(discovery.k8s.io\/)?v1$/.test(apiVersion) && metadata !== undefined)
+    )
+  return (
+    isMapping(spec) &&
+    (OUR_SPEC_FIELDS.some((field) => field in spec) || JSON.stringify(spec.rules ?? '').includes('"backendRefs"'))
+  )
+}
+
 /** Validates one Kubernetes object, as an API server would, and fills in its defaults. */
 export function parseResource(object: unknown): Parsed {
   if (!isMapping(object))

@@ -5,6 +5,15 @@ import type { HeaderModifier, RequestRedirect, UrlRewrite } from '../resources/f
 import type { Address } from './address.js'
 import type { Match } from './match.js'
 
+/** Where `--upstream` has its API. */
+export interface Mount {
+  /** With the scheme `http` or `https`. */
+  readonly origin: string
+  /** Empty, or with no final slash. */
+  readonly basePath: string
+  readonly rewriteHost: boolean
+}
+
 export interface ReachableBackend {
   readonly kind: 'reachable'
   /** `namespace/name:port`, for logs and metrics. */
@@ -13,6 +22,7 @@ export interface ReachableBackend {
   readonly addresses: readonly Address[]
   readonly http2: boolean
   readonly tls: BackendTls | undefined
+  readonly mount?: Mount | undefined
 }
 
 export type Backend = ReachableBackend | { readonly kind: 'invalid'; readonly message: string }
@@ -30,6 +40,7 @@ export interface Auth {
 }
 
 export type Filter =
+  | ({ readonly type: 'Mount' } & Mount)
   | ({ readonly type: 'ExternalAuth' } & Auth)
   | { readonly type: 'RequestHeaderModifier' | 'ResponseHeaderModifier'; readonly modifier: HeaderModifier }
   | { readonly type: 'RequestRedirect'; readonly redirect: RequestRedirect }

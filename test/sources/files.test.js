@@ -179,11 +179,7 @@ t.test('files, folders and globs', async (t) => {
   t.equal(await names(root), 'adbc')
   t.equal(await names(`${root}/**/*.{yml,json}`), 'bc')
   t.equal(await names(`${root}/a.yaml`, `${root}/sub`, `${root}/a.*`), 'abc')
-  t.match(
-    (await loadFiles([root])).diagnostics,
-    [{ severity: 'warning', file: /values.yaml/ }],
-    "another tool's YAML in a folder",
-  )
+  t.match(await loadFiles([root]), { diagnostics: { length: 0 }, skipped: { foreign: 1 } }, "another tool's YAML")
   const { diagnostics } = await loadFiles([`${root}/nope.yaml`, `${root}/*.nope`, `${root}/values.yaml`])
   t.match(
     diagnostics,

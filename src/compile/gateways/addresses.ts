@@ -38,7 +38,8 @@ export function placeGateways(
 ): Map<Gateway, Placement> {
   const { host, addressPool, publishService } = options
   // A lone Gateway's addresses belong to the load balancer in front of the process, not to this machine.
-  const alone = options.gateway !== undefined || (options.source === 'files' && gateways.length === 1)
+  const alone =
+    options.offline === true || options.gateway !== undefined || (options.source === 'files' && gateways.length === 1)
   const pool = addressPool === undefined ? undefined : allocate(gateways, addressPool)
 
   const place = (gateway: Gateway): Placement => {

@@ -7,6 +7,7 @@ import { nameOf, type Resource } from '../../resources/kinds.js'
 import { append } from '../../routing/lists.js'
 import { byAge, type Catalog } from '../catalog.js'
 import type { CompileOptions } from '../options.js'
+import type { AttachedPolicies } from '../policies/attached.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
 import { type Placement, placeGateways } from './addresses.js'
@@ -38,6 +39,7 @@ export function compileGateways(
   catalog: Catalog,
   options: CompileOptions,
   resolveBackend: ResolveBackend,
+  policies: AttachedPolicies,
   warnings: Warning[],
 ): CompiledGateway[] {
   // From files, the class names whichever gateway they were written for.
@@ -48,8 +50,8 @@ export function compileGateways(
     .all('Gateway')
     .filter((gateway) => isOurs(gateway) && nameOf(gateway) === (options.gateway ?? nameOf(gateway)))
     .sort(byAge)
-  const warn = (resource: Resource, path: FieldPath, message: string): void => {
-    warnings.push({ resource, path: ['spec', ...path], message })
+  const warn = (resource: Resource, path: FieldPath, { reason, message }: Fault): void => {
+    warnings.push({ resource, path: ['spec', ...path], reason, message })
   }
   const setsByParent = new Map<string, ListenerSet[]>()
   for (const set of catalog.all('ListenerSet').toSorted(byAge)) {
@@ -57,7 +59,10 @@ export function compileGateways(
     const parent = group === GATEWAY_GROUP && kind === 'Gateway' ? `${namespace}/${name}` : ''
     append(setsByParent, parent, set)
     if (options.source === 'files' && !catalog.get('Gateway', parent)) {
-      warn(set, ['parentRef'], `there is no Gateway ${namespace}/${name} among the files; name one that is there`)
+      warn(set, ['parentRef'], {
+        reason: 'NoMatchingParent',
+        message: `there is no Gateway ${namespace}/${name} among the files; name one that is there`,
+      })
     }
   }
   const claims: Claim[] = []
@@ -69,11 +74,14 @@ export function compileGateways(
     let rejected = placement.fault?.reason === 'UnsupportedAddress' ? placement.fault : undefined
     if (options.source === 'cluster') rejected ??= parameters ?? (ofClass && NO_PARAMETERS)
     const clientCertificate = resolveClientCertificate(resource, catalog)
-    if (parameters) warn(resource, ['infrastructure', 'parametersRef'], parameters.message)
-    if (placement.fault) warn(resource, ['addresses'], placement.fault.message)
-    if (clientCertificate && isFault(clientCertificate)) warn(resource, ['tls', 'backend'], clientCertificate.message)
+    if (parameters) warn(resource, ['infrastructure', 'parametersRef'], parameters)
+    if (placement.fault) warn(resource, ['addresses'], placement.fault)
+    if (clientCertificate && isFault(clientCertificate)) warn(resource, ['tls', 'backend'], clientCertificate)
     if (spec.defaultScope === 'All')
-      warn(resource, ['defaultScope'], 'default Gateways are not supported; use parentRefs')
+      warn(resource, ['defaultScope'], {
+        reason: 'UnsupportedValue',
+        message: 'default Gateways are not supported; use parentRefs',
+      })
 
     const context: ListenerContext = {
       gateway: resource,
@@ -82,15 +90,15 @@ export function compileGateways(
       catalog,
       options,
       resolveBackend,
-      claims,
+      policies,
+      claims: options.offline ? [] : claims,
     }
     const allListeners: CompiledListener[] = []
     const listenersOf = (owner: Gateway | ListenerSet): CompiledListener[] => {
       const listeners = owner.spec.listeners.map((listener) => compileListener(listener, owner, allListeners, context))
       listeners.forEach(({ rejected, unresolved }, i) => {
-        if (rejected) warn(owner, ['listeners', i], rejected.message)
-        if (unresolved && !rejected?.message.includes(unresolved.message))
-          warn(owner, ['listeners', i], unresolved.message)
+        if (rejected) warn(owner, ['listeners', i], rejected)
+        if (unresolved && !rejected?.message.includes(unresolved.message)) warn(owner, ['listeners', i], unresolved)
       })
       allListeners.push(...listeners)
       return listeners
@@ -98,7 +106,7 @@ export function compileGateways(
     const listeners = listenersOf(resource)
     const sets = (setsByParent.get(nameOf(resource)) ?? []).map((set) => {
       const refusal = refusalOfSet(set, context)
-      if (refusal) warn(set, ['parentRef'], refusal.message)
+      if (refusal) warn(set, ['parentRef'], refusal)
       return { resource: set, rejected: refusal, listeners: refusal ? [] : listenersOf(set) }
     })
     return { resource, placement, rejected, clientCertificate, listeners, sets, allListeners }

@@ -4,14 +4,15 @@ import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { Gateway, GatewayListener, ListenerSet } from '../../resources/gateway.js'
 import { nameOf } from '../../resources/kinds.js'
 import { type Address, addressesOverlap, formatAddress } from '../../routing/address.js'
-import type { Auth } from '../../routing/rule.js'
+import type { Auth, DefaultPolicy } from '../../routing/rule.js'
 import type { Catalog, Referrer } from '../catalog.js'
 import type { CompileOptions } from '../options.js'
+import type { AttachedPolicies } from '../policies/attached.js'
 import { compileAuth } from '../routes/auth.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { type Fault, isFault } from '../status.js'
 import type { Placement } from './addresses.js'
-import { resolveCertificates, resolveValidation } from './certificates.js'
+import { NO_SECRET, resolveCertificates, resolveValidation } from './certificates.js'
 
 export interface CompiledListener {
   readonly owner: Gateway | ListenerSet
@@ -20,12 +21,15 @@ export interface CompiledListener {
   readonly certificates: readonly KeyPair[]
   readonly clientValidation: ClientValidation | undefined
   readonly auths: readonly Auth[]
+  readonly defaultPolicy: DefaultPolicy | undefined
   readonly takesHttpRoutes: boolean
   /** Its hostname on its port is its own, even while it cannot serve. Else a broader listener would take its requests. */
   readonly holdsHost: boolean
   readonly rejected: Fault | undefined
   readonly conflict: Fault | undefined
   readonly unresolved: Fault | undefined
+  /** Offline: what it is taken to get later. */
+  readonly pending: string | undefined
   /** Why it does not listen. */
   readonly idle: Fault | undefined
 }
@@ -41,6 +45,7 @@ export interface ListenerContext {
   /** Why the whole Gateway is not accepted. */
   readonly rejected: Fault | undefined
   readonly catalog: Catalog
+  readonly policies: AttachedPolicies
   readonly options: CompileOptions
   readonly resolveBackend: ResolveBackend
   /** It grows with each listener. */
@@ -91,6 +96,7 @@ export function compileListener(
     reason: 'InvalidRouteKinds',
     message: `${foreignKind.kind} is not supported; allow only HTTPRoute`,
   }
+  const pending = options.offline && badCertificate?.message.startsWith(NO_SECRET) ? badCertificate : undefined
   const rejected = portFault ?? unguarded
   const unplaced = addresses.length === 0 || unbound ? placement.fault : undefined
   return {
@@ -100,12 +106,16 @@ export function compileListener(
     certificates: isFault(certificates) || unguarded ? [] : certificates,
     clientValidation: clients?.validation,
     auths: isFault(auths) ? [] : auths,
+    defaultPolicy: context.policies.nearest(owner, spec.name) ?? context.policies.nearest(gateway, undefined),
     takesHttpRoutes: isHttp(spec) && (kinds.length === 0 || kinds.some(isHttpRoute)),
     holdsHost: !portFault,
     rejected,
     conflict,
     unresolved: clients?.unresolved ?? badCertificate ?? badBackend ?? badKind,
-    idle: context.rejected ?? rejected ?? badCertificate ?? unplaced,
+    idle: context.rejected ?? rejected ?? (pending ? undefined : badCertificate) ?? unplaced,
+    pending:
+      pending &&
+      `Listener ${spec.name} serves only once it has its certificate, and ${pending.message.replace(/;.*/, '')} among the files.`,
   }
 }
 

@@ -35,7 +35,7 @@ export function compileBackendTls(catalog: Catalog, warnings: Warning[]): Backen
       }
       const rejected = conflict ?? policy.rejected ?? missingTarget(resource, catalog)
       const fault = policy.unresolved ?? rejected
-      if (fault) warnings.push({ resource, path: ['spec'], message: fault.message })
+      if (fault) warnings.push({ resource, path: ['spec'], ...fault })
       return { ...policy, rejected }
     })
   return {

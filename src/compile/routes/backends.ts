@@ -37,7 +37,8 @@ export function createBackendResolver(
     if (!tls && !url && TLS_PROTOCOLS.includes(appProtocol)) {
       return { reason: 'UnsupportedProtocol', message: `Service ${key} speaks ${appProtocol}; add a BackendTLSPolicy` }
     }
-    return { kind: 'reachable', name: `${key}:${port}`, addresses, http2: HTTP2_PROTOCOLS.includes(appProtocol), tls }
+    const http2 = url?.protocol === 'h2c:' || HTTP2_PROTOCOLS.includes(appProtocol)
+    return { kind: 'reachable', name: `${key}:${port}`, addresses, http2, tls, mount: override?.mount }
   }
 
   function addressesOf(namespace: string, name: string, port: number, servicePort?: ServicePort): Address[] | Fault {

@@ -3,6 +3,7 @@ import type { Problem } from '../../resources/diagnostic.js'
 import type { RouteMatch } from '../../resources/httproute.js'
 import type { Condition, Match } from '../../routing/match.js'
 import { comparablePath } from '../../routing/path.js'
+import { expressionSize } from '../../resources/expression-size.js'
 import { compileExpression } from '../../resources/expressions.js'
 
 /** One more than the CRD's 16 conditions of each kind. */
@@ -42,4 +43,9 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
     conditions: conditions.length > 0 ? conditions : NO_CONDITIONS,
     specificity,
   }
+}
+
+export function sizeOfMatch({ path, headers = [], queryParams = [] }: RouteMatch): number {
+  const expressions = [path, ...headers, ...queryParams].filter(({ type }) => type === 'RegularExpression')
+  return expressions.reduce((sum, { value }) => sum + expressionSize(value), 0)
 }

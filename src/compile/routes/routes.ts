@@ -41,7 +41,8 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
   const warnings: Warning[] = []
   const tlsPolicies = compileBackendTls(catalog, warnings)
   const resolveBackend = createBackendResolver(catalog, tlsPolicies, options)
-  const gateways = compileGateways(catalog, options, resolveBackend, warnings)
+  const policies = new AttachedPolicies(catalog)
+  const gateways = compileGateways(catalog, options, resolveBackend, policies, warnings)
   const parents = gateways.flatMap((gateway): Parent[] => [gateway, ...gateway.sets])
   return {
     resources,
@@ -50,7 +51,7 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
     gateways: new Map(gateways.map((gateway) => [nameOf(gateway.resource), gateway])),
     parents: new Map(parents.map((parent) => [identityOf(parent.resource), parent])),
     standIn: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
-    policies: new AttachedPolicies(catalog),
+    policies,
     tlsPolicies,
     resolveBackend,
     warnings,
@@ -80,7 +81,7 @@ export function compileRoute(resource: HttpRoute, surroundings: Surroundings, co
   const listeners = new Set<CompiledListener>()
   const parents: ParentStatus[] = []
   const warn = (path: PropertyKey[], message: string): void => {
-    warnings.push({ resource, path: ['spec', ...path], message })
+    warnings.push({ resource, path: ['spec', ...path], reason: 'NoMatchingParent', message })
   }
   const expectsParents = options.source === 'files' && !standIn
   if (expectsParents && parentRefs.length === 0)

@@ -1,9 +1,8 @@
 import { milliseconds } from '../../resources/common.js'
 import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute.js'
 import { nameOf } from '../../resources/kinds.js'
-import { MAX_ROUTE_SIZE, sizeOfMatch } from '../../resources/expression-size.js'
 import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
-import { compileMatch } from './matches.js'
+import { compileMatch, sizeOfMatch } from './matches.js'
 import { type Fault, isFault, type Warning } from '../status.js'
 import type { Backend, Candidate, Destination, Rule } from '../../routing/rule.js'
 
@@ -23,6 +22,9 @@ const DEFAULT_RETRY_BACKOFF = '25ms'
 const MAX_TIMER = 2 ** 31 - 1
 
 const timer = (duration = ''): number => (duration === '' ? 0 : Math.min(milliseconds(duration), MAX_TIMER))
+
+/** Instructions, for all the expressions of one route: a few megabytes. */
+const MAX_ROUTE_SIZE = 50_000
 
 const OVER_BUDGET: Fault = {
   reason: 'UnsupportedValue',
@@ -45,7 +47,7 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
   const rules = resource.spec.rules.map((spec, index) => {
     let ruleFault: Fault | undefined
     const report: ReportFault = (effect, path, fault) => {
-      warnings.push({ resource, path: ['spec', 'rules', index, ...path], message: fault.message })
+      warnings.push({ resource, path: ['spec', 'rules', index, ...path], ...fault })
       if (effect === 'unresolved') unresolved ??= fault
       if (effect === 'unsupported') ruleFault ??= { ...fault, message: `Dropped Rule ${index}: ${fault.message}` }
     }
@@ -97,13 +99,18 @@ function compileDestinations(
   const attached = context.policies.nearest(route, name)?.engine
   const ofRule = compileFilters(filters, namespace, context, report)
   const destination = (upTo: number, backend: Backend, own: CompiledFilters): Destination => {
+    const mount = backend.kind === 'reachable' ? backend.mount : undefined
     const broken = ofRule.broken ?? own.broken
     const all =
       ofRule.filters.length + own.filters.length === 0 ? NO_FILTERS.filters : ofRule.filters.concat(own.filters)
     return {
       upTo,
       cors: own.cors ?? ofRule.cors ?? attached,
-      filters: broken ? all.filter(({ type }) => type === 'ResponseHeaderModifier') : all,
+      filters: broken
+        ? all.filter(({ type }) => type === 'ResponseHeaderModifier')
+        : mount?.basePath || mount?.rewriteHost
+          ? [...all, { type: 'Mount', ...mount }]
+          : all,
       backend: broken ? { kind: 'invalid', message: broken } : backend,
     }
   }

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
+import { resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
-import { type FieldPath, formatPlace, type Place } from '../../resources/diagnostic.js'
+import { type Diagnostic, type FieldPath, formatPlace, type Place } from '../../resources/diagnostic.js'
 import { identityOf, type Resource } from '../../resources/kinds.js'
 import type { Configuration } from '../configuration.js'
 import { decode } from './decode.js'
@@ -8,7 +9,9 @@ import { findFiles, type Found, type FoundFile, STANDARD_INPUT } from './find.js
 import { heapHasRoom, NO_ROOM } from './heap.js'
 import { MAX_FILE_BYTES, MAX_TOTAL_BYTES, mebibytes } from './limits.js'
 import { type Part, pathIn, positionIn, readParts } from './parts.js'
-import { createLocator, type Entry } from './section.js'
+import { isChartTemplate, type Kustomization, kustomizationIn, namespacer, namesOurKind } from './repository.js'
+import { createLocator, type Entry, type Finding } from './section.js'
+import { TEMPLATE } from './yaml.js'
 
 interface LoadedFile {
   readonly stamp: string
@@ -16,6 +19,9 @@ interface LoadedFile {
   readonly blank: boolean
   /** It held resources at this load or an earlier one. */
   readonly held: boolean
+  /** It may be meant to hold a kind that we read. */
+  readonly ours: boolean
+  readonly kustomization: Kustomization | undefined
   readonly sections: readonly Part[]
 }
 
@@ -30,9 +36,27 @@ const READ_FAULTS: Record<string, string> = {
   EACCES: 'permission denied; let this user read it',
 }
 
+const MAX_SET_ASIDE = 20
+
+const labelOf = ({ path }: FoundFile): string => (path === STANDARD_INPUT ? 'stdin' : path)
+
+/** Another tool's file. One that has ever held a resource is not: it may be half written. */
+function isForeign({ held, ours, sections }: LoadedFile, { named }: FoundFile): boolean {
+  const findings = sections.flatMap(({ read }) => read.findings)
+  const isExcused = ({ severity }: Finding): boolean =>
+    severity === 'stray' || (severity === 'syntax' && !ours && !named)
+  return !held && findings.length > 0 && findings.every(isExcused)
+}
+
 /** Reads files into a configuration. On a later load it parses only the documents that have changed. */
 export class FileLoader {
+  readonly #asCheckedIn: boolean
   #files = new Map<string, LoadedFile>()
+
+  /** `asCheckedIn` also skips templates, patches and other tools' broken files. To serve without them could be unsafe. */
+  constructor(asCheckedIn = false) {
+    this.#asCheckedIn = asCheckedIn
+  }
 
   async load({ files, diagnostics: missing }: Found): Promise<Configuration> {
     const diagnostics = [...missing]
@@ -49,8 +73,16 @@ export class FileLoader {
     let budget = MAX_TOTAL_BYTES
     let objects = 0
 
+    const skipped = { foreign: 0, unrendered: 0 }
+    /** What is wrong with the files that were skipped, in case there are no others. */
+    const setAside: Diagnostic[] = []
+
     for (const found of files) {
-      const file = found.path === STANDARD_INPUT ? 'stdin' : found.path
+      if (this.#asCheckedIn && !found.named && isChartTemplate(found.path)) {
+        skipped.unrendered++
+        continue
+      }
+      const file = labelOf(found)
       const content = await this.#read(found, budget).catch((error: NodeJS.ErrnoException) => {
         refuse(file, READ_FAULTS[error.code ?? ''] ?? error.message)
       })
@@ -59,14 +91,40 @@ export class FileLoader {
       budget -= content.bytes
       // A writer that truncates first, or that failed, must not take its routes down.
       if (content.blank && content.held) refuse(file, 'has been emptied; to remove its resources, delete the file')
+    }
+    const kustomizations = [...loaded.values()].flatMap(({ kustomization }) => kustomization ?? [])
+    const patches = new Set(kustomizations.flatMap((one) => one.patches))
 
+    for (const found of files) {
+      const file = labelOf(found)
+      const content = loaded.get(found.path)
+      if (!content) continue
+      if (patches.has(resolve(found.path))) {
+        skipped.unrendered++
+        continue
+      }
+      const foreign = isForeign(content, found)
+      if (foreign) skipped.foreign++
       for (const section of content.sections) {
         objects += section.read.objects
         for (const finding of section.read.findings) {
-          const stray = found.named ? 'error' : 'warning'
-          const severity = finding.severity === 'stray' ? stray : finding.severity
-          const path = pathIn(section, finding.path)
-          diagnostics.push({ severity, file, ...positionIn(section, finding), path, message: finding.message })
+          // Beside a resource, a stray is more likely a part of it that a --- has cut off.
+          const severity =
+            finding.severity === 'warning' || (finding.severity === 'stray' && !found.named && !content.held)
+              ? 'warning'
+              : 'error'
+          const trap =
+            severity === 'error' ? undefined : finding.severity === 'stray' ? 'not-a-manifest' : 'unsupported'
+          const diagnostic = {
+            severity,
+            file,
+            ...positionIn(section, finding),
+            path: pathIn(section, finding.path),
+            message: finding.message,
+            trap,
+          } as const
+          if (!foreign) diagnostics.push(diagnostic)
+          else if (found.named) setAside.push(diagnostic)
         }
         for (const entry of section.read.entries) {
           const identity = identityOf(entry.resource)
@@ -86,12 +144,16 @@ export class FileLoader {
       }
     }
     this.#files = loaded
-    if (objects === 0 && diagnostics.length === 0)
-      refuse(files[0]?.path ?? '', 'holds no resource; write an HTTPRoute in it')
+    if (objects === 0) diagnostics.push(...setAside.slice(0, MAX_SET_ASIDE))
+    if (objects === 0 && diagnostics.length === 0) {
+      refuse(files[0]?.path ?? '', skipped.unrendered > 0 ? TEMPLATE : 'holds no resource; write an HTTPRoute in it')
+    }
 
     return {
       resources: Array.from(byIdentity.values(), ({ entry }) => entry.resource),
       diagnostics,
+      skipped,
+      namespacedBy: (file) => namespacer(file, kustomizations)?.folder,
       locate: (resource: Resource, path) => {
         const whereabouts = byIdentity.get(identityOf(resource))
         return whereabouts ? place(whereabouts, path) : { file: identityOf(resource) }
@@ -109,7 +171,15 @@ export class FileLoader {
     const sections = await readParts(text, before?.sections ?? [])
     const blank = !/\S/.test(text)
     const held = blank ? before?.held === true : before?.held || sections.some(({ read }) => read.entries.length > 0)
-    return { stamp, bytes: bytes.length, blank, held, sections }
+    return {
+      stamp,
+      bytes: bytes.length,
+      blank,
+      held,
+      sections,
+      ours: held || !this.#asCheckedIn || namesOurKind(text),
+      kustomization: this.#asCheckedIn ? kustomizationIn(path, text) : undefined,
+    }
   }
 }
 
@@ -127,6 +197,6 @@ async function readBounded(path: string, budget: number): Promise<Buffer> {
   return Buffer.concat(chunks)
 }
 
-export async function loadFiles(inputs: readonly string[]): Promise<Configuration> {
-  return new FileLoader().load(await findFiles(inputs))
+export async function loadFiles(inputs: readonly string[], asCheckedIn = false): Promise<Configuration> {
+  return new FileLoader(asCheckedIn).load(await findFiles(inputs))
 }

@@ -1,7 +1,7 @@
 // One section of a file, from text to resources.
 import type { Diagnostic, FieldPath, Problem } from '../../resources/diagnostic.js'
 import type { Resource } from '../../resources/kinds.js'
-import { isMapping, parseResource } from '../../resources/parse.js'
+import { isMapping, looksLikeOurs, parseResource } from '../../resources/parse.js'
 import { inheritedFrom, isList, type SplitList } from './list.js'
 import { offsetOf, parseYaml, TEMPLATE, type Yaml } from './yaml.js'
 
@@ -22,13 +22,13 @@ export interface ReadSection {
   readonly text: string
   readonly entries: readonly Entry[]
   readonly findings: readonly Finding[]
-  /** How many objects it holds, ours or not. */
+  /** How many Kubernetes objects it holds, ours or not. */
   readonly objects: number
 }
 
 export interface Finding extends Position, Problem {
-  /** `stray` is some other tool's YAML: an error in a file that was named, and a warning in a folder. */
-  readonly severity: Diagnostic['severity'] | 'stray'
+  /** `stray` is some other tool's YAML. What that and `syntax` count as depends on the rest of the file. */
+  readonly severity: Diagnostic['severity'] | 'stray' | 'syntax'
 }
 
 const TOP: FieldPath = []
@@ -39,7 +39,7 @@ export function readSection(text: string, list?: SplitList): ReadSection {
   const position = positionsIn(text)
   const entries: Entry[] = []
   const findings = yaml.faults.map(({ offset, message }): Finding => ({
-    severity: 'error',
+    severity: 'syntax',
     ...position(offset),
     path: TOP,
     message,
@@ -58,18 +58,17 @@ export function readSection(text: string, list?: SplitList): ReadSection {
       value = document.toJS({ maxAliasCount: -1 })
     } catch (error) {
       const cause = error instanceof Error ? error.message : String(error)
-      report('error', TOP, { path: [], message: `is not valid YAML: ${cause}; check its anchors and << keys` })
+      report('syntax', TOP, { path: [], message: `is not valid YAML: ${cause}; check its anchors and << keys` })
     }
     for (const [object, prefix] of list ? objectsInItem(value, list) : objectsIn(value, TOP)) {
       objects++
       const parsed = parseResource(object)
       if (parsed.outcome === 'skipped' && parsed.notice) report('warning', prefix, parsed.notice)
       if (parsed.outcome === 'invalid') {
-        const stray = isMapping(object) && !['apiVersion', 'kind', 'metadata', 'spec'].some((key) => key in object)
-        for (const { path, message } of parsed.problems) {
-          // A template in quotes is good YAML, and shows in the value that a message begins with.
-          report(stray ? 'stray' : 'error', prefix, { path, message: /^"[^"]*\{\{/.test(message) ? TEMPLATE : message })
-        }
+        const stray = !looksLikeOurs(object)
+        if (stray) objects--
+        for (const { path, message } of parsed.problems)
+          report(stray ? 'stray' : 'error', prefix, { path, message: unrendered(message) ?? message })
       }
       if (parsed.outcome !== 'valid') continue
       entries.push({ resource: parsed.resource, document: index, prefix })
@@ -80,6 +79,16 @@ export function readSection(text: string, list?: SplitList): ReadSection {
   })
   findings.sort((a, b) => a.line - b.line || a.column - b.column)
   return { text, entries: entries.slice(), findings: findings.slice(), objects }
+}
+
+/** A template in quotes or a variable is good YAML, and shows in the value that a message begins with. */
+function unrendered(message: string): string | undefined {
+  if (/^"[^"]*\{\{/.test(message)) return TEMPLATE
+  const [, variable] = /^"[^"]*?(\$\{[^}"]*\}|\$\([A-Z_]\w*\)|\$[A-Z_]{2}\w*)/.exec(message) ?? []
+  return (
+    variable &&
+    `has the variable ${variable}, which was not substituted; render the file first, as with: envsubst < FILE | corsway check -`
+  )
 }
 
 /** Syntax trees are too large to keep, so the section is parsed again for the rare field that needs a place. */

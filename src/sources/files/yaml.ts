@@ -101,6 +101,9 @@ export function parseYaml(source: string, scope?: AnchorScope): Yaml {
   if (source.length > MAX_DOCUMENT_BYTES) {
     return refused(0, `one document is over ${mebibytes(MAX_DOCUMENT_BYTES)}; separate its resources with --- lines`)
   }
+  const comment = commentInJson(source)
+  if (comment !== undefined)
+    return refused(comment, 'has a comment, which JSON does not allow; remove it, or write YAML, with # for comments')
   // A directive belongs to the next section, and kubectl's reading does not depend on it.
   const text = source.replace(/^%(?=YAML |TAG )/gm, '#')
   const parser = new Parser()
@@ -123,6 +126,17 @@ export function parseYaml(source: string, scope?: AnchorScope): Yaml {
   if (errors[0]) return { documents: [], faults: [explain(errors[0], text)] }
   const faults = documents.flatMap((document) => structureFault(document, scope ?? newAnchorScope()) ?? [])
   return { documents, faults }
+}
+
+/** YAML would take it for part of a key. */
+function commentInJson(text: string): number | undefined {
+  if (!/^\s*(?:[[{]\s*)*(?:\/[/*]|(?<=[[{]\s*)")/.test(text.slice(0, 1000))) return undefined
+  for (const { 0: found, index } of text.matchAll(
+    /"(?:[^"\\\n]|\\.){0,4096}"|(?<=(?:^|[,"[\]{}]|\d |e )[ \t]{0,200})\/[/*]/gm,
+  )) {
+    if (found.startsWith('/')) return index
+  }
+  return undefined
 }
 
 function explain({ code, message, pos: [offset] }: YAMLError, text: string): SyntaxFault {

@@ -1,0 +1,70 @@
+// A checked-in repository has other tools' files beside its manifests, and manifests that only a tool completes.
+import { existsSync } from 'node:fs'
+import { basename, dirname, join, resolve, sep } from 'node:path'
+import { parse } from 'yaml'
+import { z } from 'zod'
+import { KINDS } from '../../resources/kinds.js'
+
+export interface Kustomization {
+  readonly folder: string
+  readonly namespace: string | undefined
+  /** Absolute, as are the patches. */
+  readonly resources: readonly string[]
+  readonly patches: readonly string[]
+}
+
+const paths = z
+  .array(z.union([z.string(), z.object({ path: z.string().default('') }).transform(({ path }) => path)]))
+  .catch([])
+const kustomization = z.object({
+  namespace: z.string().optional(),
+  resources: paths,
+  bases: paths,
+  patches: paths,
+  patchesStrategicMerge: paths,
+})
+
+const OUR_KIND = new RegExp(
+  `\\bkind["']?\\s*:\\s*["']?(?:${Object.keys(KINDS).join('|')})\\b|gateway\\.(?:networking\\.k8s\\.io|corsway\\.dev)/v`,
+)
+
+/** For a file that does not parse: whether it was meant to hold a kind that we read. */
+export const namesOurKind = (text: string): boolean => OUR_KIND.test(text)
+
+export function isChartTemplate(path: string): boolean {
+  const parts = resolve(path).split(sep)
+  return parts.some(
+    (part, i) => part === 'templates' && existsSync(join(parts.slice(0, i).join(sep) || sep, 'Chart.yaml')),
+  )
+}
+
+export function kustomizationIn(path: string, text: string): Kustomization | undefined {
+  if (!/^kustomization\.ya?ml$/.test(basename(path))) return undefined
+  try {
+    const { namespace, resources, bases, patches, patchesStrategicMerge } = kustomization.parse(
+      parse(text, { logLevel: 'error' }),
+    )
+    const folder = dirname(path)
+    const absolute = (list: string[]): string[] => list.filter(Boolean).map((entry) => resolve(folder, entry))
+    return {
+      folder,
+      namespace,
+      resources: absolute([...resources, ...bases]),
+      patches: absolute([...patches, ...patchesStrategicMerge]),
+    }
+  } catch {
+    return undefined
+  }
+}
+
+/** One that sets the namespace of what is in this file. */
+export function namespacer(file: string, all: readonly Kustomization[]): Kustomization | undefined {
+  const reached = new Set([resolve(file)])
+  for (const path of reached) {
+    for (const one of all.filter(({ resources }) => resources.includes(path))) {
+      if (one.namespace) return one
+      reached.add(resolve(one.folder))
+    }
+  }
+  return undefined
+}
