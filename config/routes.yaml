@@ -7,7 +7,7 @@ metadata:
   name: demo
 spec:
   parentRefs:
-    - name: corsway
+    - { name: corsway, namespace: corsway-system }
   rules:
     # An app's own API: named origins, with cookies.
     - name: api
@@ -18,6 +18,7 @@ spec:
           cors:
             allowOrigins:
               - http://localhost:8081
+              - http://127.0.0.1:8081
               - https://app.example
               - https://*.app.example
             allowMethods: [GET, POST, PUT]

@@ -20,6 +20,21 @@ function element(tag, className, ...children) {
   return node
 }
 
+/** The request's header that asked for too much, and the response's that does not grant it. */
+const CAUSES = {
+  'origin-not-allowed': ['origin', 'access-control-allow-origin'],
+  'method-not-allowed': ['access-control-request-method', 'access-control-allow-methods'],
+  'header-not-allowed': ['access-control-request-headers', 'access-control-allow-headers'],
+  // The policy has no objection, so it is the cookies.
+  allowed: [undefined, 'access-control-allow-credentials'],
+}
+
+function block(lines, marked) {
+  const isMarked = (line) => line.startsWith(`${marked}:`)
+  const all = marked && !lines.some(isMarked) ? [...lines, `${marked}: (missing)`] : lines
+  return element('pre', '', ...all.flatMap((line) => [isMarked(line) ? element('mark', '', line) : line, '\n']))
+}
+
 const { url: gateway } = await (await fetch('/gateway')).json()
 document.querySelector('#page').textContent = location.origin
 document.querySelector('#gateway').textContent = gateway
@@ -34,9 +49,10 @@ for (const [title, path, init] of calls) {
     (error) => ['blocked', `All that the page learns is "${error}".`],
   )
   const exchanges = await (await fetch(`/exchanges/${id}`)).json()
-  const wire = exchanges
-    .flatMap(({ request, response }) => [request, response])
-    .map((lines) => element('pre', '', lines.join('\n')))
+  const wire = exchanges.flatMap(({ request, response, reason }, i) => {
+    const [asked, granted] = (verdict === 'blocked' && i === exchanges.length - 1 && CAUSES[reason]) || []
+    return [block(request, asked), block(response, granted)]
+  })
   const heading = element('h2', '', element('span', 'verdict', verdict), title)
   document
     .querySelector('main')

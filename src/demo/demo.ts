@@ -15,8 +15,8 @@ import { Exchanges } from './exchanges.js'
 const LOOPBACK = '127.0.0.1'
 const CONFIG = new URL('../../../config/', import.meta.url)
 
-/** The page's origin, as the example routes list it. */
-const LISTED_PAGE = 'http://localhost:8081'
+/** The page's origins, as the example routes list them, less the port. */
+const LISTED_PAGE = /(?<="http:\/\/(?:localhost|127\.0\.0\.1):)8081(?=")/g
 
 export async function startDemo(
   host: string,
@@ -72,7 +72,7 @@ function withPageOrigin(source: Source, page: string): Source {
   return {
     start: (accept) =>
       source.start((configuration) => {
-        const text = JSON.stringify(configuration.resources).replaceAll(`"${LISTED_PAGE}"`, `"${page}"`)
+        const text = JSON.stringify(configuration.resources).replace(LISTED_PAGE, new URL(page).port)
         // Only a string was replaced, so the resources keep their shape.
         return accept({ ...configuration, resources: JSON.parse(text) as typeof configuration.resources })
       }),

@@ -4,6 +4,7 @@ import type { Outcome } from '../proxy/observer.js'
 
 export interface RecordedExchange {
   readonly id: string
+  readonly reason: Outcome['corsReason']
   readonly request: string[]
   readonly response: string[]
 }
@@ -15,13 +16,14 @@ const KEPT = 200
 export class Exchanges {
   readonly #recorded: RecordedExchange[] = []
 
-  record({ request, status, responseFields = [] }: Outcome): void {
+  record({ request, corsReason, status, responseFields = [] }: Outcome): void {
     const id = /[?&]call=(\w+)/.exec(request?.query ?? '')?.[1]
     if (!request || !id) return
     const sent = linesOf(request.fields, (name) => /^(origin|access-control-.*)$/i.test(name))
     const received = linesOf(responseFields, isPolicyHeader)
     this.#recorded.push({
       id,
+      reason: corsReason,
       request: [`${request.method} ${request.path}`, ...sent],
       response: [`${status} ${reasonFor(status)}`, ...received],
     })

@@ -124,11 +124,17 @@ t.test('the demo', async (t) => {
     headers: { 'access-control-allow-origin': '*' },
   })
   await t.test('its page', needsBrowser, async (t) => {
-    const { page } = await (await launch(t))(address)
+    const { page } = await (await launch(t))(address.replace('localhost', '127.0.0.1'))
     await page.waitForSelector('[data-done]')
     t.strictSame(await page.locator('.verdict').allTextContents(), [
       ...Array(4).fill('allowed'),
       ...Array(4).fill('blocked'),
+    ])
+    t.strictSame(await page.locator('section mark').allTextContents(), [
+      ...['access-control-request-method: DELETE', 'access-control-allow-methods: GET, POST, PUT'],
+      ...['access-control-request-headers: x-debug', 'access-control-allow-headers: Authorization, Content-Type'],
+      'access-control-allow-credentials: (missing)',
+      ...[`origin: ${address.replace('localhost', '127.0.0.1')}`, 'access-control-allow-origin: (missing)'],
     ])
     t.match(
       await page.locator('section').nth(1).innerText(),

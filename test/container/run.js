@@ -144,6 +144,8 @@ try {
     )
   await until(async () => (await statusAt(`http://127.0.0.1:${port}/public/hello`)) === 200)
   for (const path of ['/', '/page.js']) assert.equal(await statusAt(`http://127.0.0.1:${admin}${path}`), 200)
+  process.kill(deepestChild(running.pid), 'SIGTERM')
+  await once(running, 'exit')
   console.log(
     `The image, on ${base}, served a preflight as user 65532, was healthy, wrote no file, stopped on SIGTERM, and ran the demo.`,
   )
