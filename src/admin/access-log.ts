@@ -28,15 +28,20 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
 }
 
 /** What `corsway suggest` learns a policy from. */
-function corsFields({ request, reportOnly, status, responseFields }: Outcome): object | undefined {
+function corsFields({ request, cors, corsReason, reportOnly, status, responseFields }: Outcome): object | undefined {
   if (!request) return undefined
   const preflight = isPreflight(request)
   const credentials =
     !preflight && (firstValue(request.fields, 'cookie') ?? firstValue(request.fields, 'authorization')) !== undefined
   const grant = responseFields && (reportOnly || credentials) ? grantOf(request, status, responseFields) : undefined
+  const rules = preflight && corsReason !== 'allowed' ? cors?.preflight : undefined
+  const refusedHeaders = rules ? announcedHeaders(request).filter((name) => !rules.allowsHeaders([name])) : []
   const fields = {
     requestMethod: preflight ? fromClient(announcedMethod(request)) : undefined,
     requestHeaders: preflight ? namesThatFit(announcedHeaders(request)) : undefined,
+    refusedMethod:
+      rules?.allowsMethod(announcedMethod(request)) === false ? fromClient(announcedMethod(request)) : undefined,
+    refusedHeaders: refusedHeaders.length > 0 ? namesThatFit(refusedHeaders) : undefined,
     credentials: preflight ? undefined : credentials,
     credentialsAllowed: grant?.credentials,
   }
@@ -54,6 +59,6 @@ function corsFields({ request, reportOnly, status, responseFields }: Outcome): o
 
 /** A name is left out whole, since a part of one would be another name. */
 function namesThatFit(names: readonly string[]): string[] {
-  let room = 1024
+  let room = 512
   return names.filter((name) => (room -= name.length + 3) >= 0)
 }

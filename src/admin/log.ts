@@ -1,5 +1,6 @@
 import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino'
 import { printable } from '../text/quote.js'
+import { asText } from './log-text.js'
 
 /** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */
 const MAX_UNWRITTEN = 16 * 2 ** 20
@@ -10,13 +11,20 @@ const ATOMIC_WRITE = 4096
 /** Text from a client is cut to this, which keeps a line within one write. */
 const MAX_FIELD = 512
 
-export function createLog(): Logger {
+/** Text speaks of the policy as it was given: in flags, or in manifests. */
+export type LogStyle = 'json' | 'text' | 'text-for-flags'
+
+export function createLog(style: LogStyle = 'json'): Logger {
   const options = {
     base: null,
     timestamp: stdTimeFunctions.isoTime,
     formatters: { level: (level: string) => ({ level }) },
   }
-  return pino(options, batchedOutput())
+  const output = batchedOutput()
+  return pino(
+    options,
+    style === 'json' ? output : { write: (line) => output.write(asText(line, style === 'text-for-flags')) },
+  )
 }
 
 /**

@@ -3,6 +3,7 @@ import { dirname } from 'node:path'
 import { type Command, Option } from 'commander'
 import type { ManifestOptions } from '../../conformance/manifests.js'
 import type { Report } from '../../conformance/reports/report.js'
+import { examples } from './examples.js'
 import { EXIT } from './exit.js'
 import * as values from './values.js'
 
@@ -27,8 +28,14 @@ const format = (...choices: string[]): Option =>
   new Option('--format <format>', 'of the report').choices(choices).default('text')
 const output = (): Option => new Option('--output <file>', 'write the report here, and the text one to the terminal')
 
+const MANIFESTS = 'corsway conformance manifests --gateway infra/edge --backend-image YOUR/corsway | kubectl apply -f -'
+const RUN = 'corsway conformance run --url https://gateway.example --wait 60'
+
 export function addConformance(program: Command): void {
-  const suite = program.command('conformance').description("test any gateway's CORS")
+  const suite = program
+    .command('conformance')
+    .description("test any gateway's CORS")
+    .addHelpText('after', examples(MANIFESTS, RUN))
   suite
     .command('manifests')
     .description('print the HTTPRoutes that the cases need')
@@ -36,6 +43,7 @@ export function addConformance(program: Command): void {
     .option('--namespace <name>', 'their namespace', values.dnsName)
     .option('--hostname <name>', 'their hostname', values.dnsName)
     .option('--backend-image <image>', "add the echo backend's Deployment and Service, running this Corsway image")
+    .addHelpText('after', examples(MANIFESTS))
     .action(async (options: ManifestOptions) => {
       process.stdout.write((await import('../../conformance/manifests.js')).manifests(options))
     })
@@ -44,6 +52,7 @@ export function addConformance(program: Command): void {
     .description('run the echo server that the routes call corsway-echo')
     .option('--port <port>', 'the port', values.port, 8080)
     .option('--host <address>', 'the address to bind', values.ipAddress, '127.0.0.1')
+    .addHelpText('after', examples('corsway conformance backend --port 3000'))
     .action(runBackend)
   suite
     .command('run')
@@ -59,6 +68,7 @@ export function addConformance(program: Command): void {
     .option('--name <name>', 'what to call this gateway in the report')
     .addOption(format('text', 'json', 'junit', 'html'))
     .addOption(output())
+    .addHelpText('after', examples(RUN, `${RUN} --browser --format json --output ours.json`))
     .action(run)
   suite
     .command('report')
@@ -66,6 +76,7 @@ export function addConformance(program: Command): void {
     .argument('<file...>')
     .addOption(format('text', 'junit', 'html'))
     .addOption(output())
+    .addHelpText('after', examples('corsway conformance report ours.json theirs.json --format html --output both.html'))
     .action(async (files: string[], flags: Output) => {
       const { parseReport } = await import('../../conformance/reports/report.js')
       await print(await Promise.all(files.map(async (file) => parseReport(file, await readFile(file)))), flags)

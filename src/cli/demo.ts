@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander'
 import { bindableHost } from './bind-host.js'
+import { examples } from './examples.js'
 import * as values from './values.js'
 
 export function addDemo(program: Command): void {
@@ -14,9 +15,12 @@ export function addDemo(program: Command): void {
     )
     .option('--port <port>', "the gateway's port", values.port, 8080)
     .option('--page-port <port>', "the page's port", values.port, 8081)
+    .addHelpText('after', examples('corsway demo', 'corsway demo --port 9080 --page-port 9081'))
     .action(async ({ host, port, pagePort }: { host: string; port: number; pagePort: number }) => {
       const { startDemo } = await import('../demo/demo.js')
       const { gateway, page, routes } = await startDemo(await bindableHost(host), port, pagePort)
+      // As process 1 of a container, Node would ignore these.
+      for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => process.exit())
       console.log(`Corsway is serving ${routes} on ${gateway}
 
 Open ${page} to see a page on another origin call it. Or try:

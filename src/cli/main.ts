@@ -5,6 +5,7 @@ import { printable } from '../text/quote.js'
 import { addCheck } from './check.js'
 import { addConformance } from './conformance.js'
 import { addDemo } from './demo.js'
+import { examples } from './examples.js'
 import { EXIT } from './exit.js'
 import { addExplain } from './explain.js'
 import { addServe } from './serve.js'
@@ -17,6 +18,15 @@ const { version } = JSON.parse(manifest) as { version: string }
 const program = new Command('corsway')
   .description('Exact CORS for Gateway API HTTPRoutes.')
   .version(version)
+  .addHelpText(
+    'after',
+    examples(
+      'corsway demo',
+      'corsway check routes.yaml',
+      'corsway explain https://api.example/items --origin https://app.example',
+      'corsway serve --help',
+    ),
+  )
   .showHelpAfterError('Add --help to see the options.')
   .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
   .exitOverride()

@@ -6,13 +6,16 @@ import { AUTH_TIMEOUT } from '../proxy/limits.js'
 import { quote } from '../text/quote.js'
 import type { BackendOverride } from '../compile/options.js'
 import { bindableHost } from './bind-host.js'
+import { examples } from './examples.js'
 import { readEnvironment } from './environment.js'
 import * as values from './values.js'
 
 interface ServeFlags {
   config?: string[]
   backend?: BackendOverride[]
-  upstream?: string
+  upstream?: ReturnType<typeof values.upstream>
+  rewriteHost?: boolean
+  logFormat?: 'json' | 'text'
   allowOrigin?: string[]
   allowOriginPattern?: string[]
   allowOriginExpression?: string[]
@@ -65,7 +68,8 @@ export function addServe(program: Command): void {
     .option('--config <path...>', 'a file, folder or glob of manifests, reloaded on change', values.repeated)
     .option('--backend <name[:port]=url...>', 'where a backendRef goes', values.listOf(values.backend))
     .optionsGroup(POLICY_GROUP)
-    .option('--upstream <url>', 'forward every request here', values.backendUrl)
+    .option('--upstream <url>', 'forward every request here; it may have a base path, or begin h2c://', values.upstream)
+    .option('--rewrite-host', "send the upstream's own Host, and map its Location and its cookies back")
     .option('--allow-origin <origin...>', 'such as https://app.example, https://*.app.example or *', texts)
     .option('--allow-origin-pattern <pattern...>', 'such as http://localhost:* or https://pr-*.app.example', texts)
     .option('--allow-origin-expression <re2...>', 'a regular expression for the whole origin', values.repeated)
@@ -130,10 +134,19 @@ export function addServe(program: Command): void {
       values.positiveSeconds,
       AUTH_TIMEOUT / 1000,
     )
+    .option('--log-format <format>', 'json or text (default: text on a terminal)', values.logFormat)
     .option('--no-access-log', 'log no line for each request')
     .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
     .option('--shutdown-timeout <seconds>', 'then give requests in flight this long', values.seconds, 20)
     .addHelpText('after', '\nEach option is also an environment variable: --allow-origin is CORSWAY_ALLOW_ORIGIN.')
+    .addHelpText(
+      'after',
+      examples(
+        'corsway serve --upstream http://localhost:3000 --allow-origin https://app.example --allow-header Content-Type',
+        "corsway serve --upstream https://api.example/v2 --rewrite-host --allow-origin-pattern 'http://localhost:*'",
+        'corsway serve --config routes.yaml --backend api=http://localhost:3000',
+      ),
+    )
   command.allowExcessArguments().action(async () => {
     const [stray] = command.args
     if (stray)
@@ -176,7 +189,7 @@ function findMisuse(command: Command, flags: ServeFlags): string | undefined {
   }
   const loops =
     ['127.0.0.1', '0.0.0.0', '::'].includes(host) &&
-    ['127.0.0.1', 'localhost'].some((name) => upstream === `http://${name}:${port}`)
+    ['127.0.0.1', 'localhost'].some((name) => upstream.origin === `http://${name}:${port}`)
   return loops ? `--upstream is the gateway's own port ${port}; choose another with --port` : undefined
 }
 
@@ -194,15 +207,18 @@ function policyOf(flags: ServeFlags): WrittenPolicy {
 }
 
 async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
-  const [{ runServer }, { createLog }, { ControlMetrics }, { flagSource, inFlagTerms, UPSTREAM }] = await Promise.all([
-    import('./run-server.js'),
-    import('../admin/log.js'),
-    import('../admin/control-metrics.js'),
-    import('../sources/flags.js'),
-  ])
+  const [{ runServer }, { createLog }, { ControlMetrics }, { asFlags, flagSource, inFlagTerms, UPSTREAM }] =
+    await Promise.all([
+      import('./run-server.js'),
+      import('../admin/log.js'),
+      import('../admin/control-metrics.js'),
+      import('../sources/flags.js'),
+    ])
   const { port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
   const host = await bindableHost(flags.host)
-  const log = createLog()
+  const { logFormat = process.stdout.isTTY ? 'text' : 'json', rewriteHost = false } = flags
+  const logStyle = logFormat === 'text' && upstream ? 'text-for-flags' : logFormat
+  const log = createLog(logStyle)
   const metrics = new ControlMetrics()
   let source = flagSource(policyOf(flags))
   if (flags.config) source = new (await import('../sources/files/source.js')).FileSource(flags.config)
@@ -221,13 +237,17 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     compile: {
       source: flags.kubernetes ? 'cluster' : 'files',
       ...{ host, port, gateway, addressPool, publishService },
-      backends: upstream ? [values.backend(`${UPSTREAM}=${upstream}`)] : flags.backend,
+      backends: upstream
+        ? [{ ...values.backend(`${UPSTREAM}=${upstream.url}`), mount: { ...upstream, rewriteHost } }]
+        : flags.backend,
       portMap: Object.fromEntries(flags.portMap ?? []),
       inPod: process.env.KUBERNETES_SERVICE_HOST !== undefined,
     },
     admin: adminPort === undefined ? undefined : { host: await bindableHost(flags.adminHost ?? host), port: adminPort },
     workers: flags.workers,
+    summary: upstream && { upstream: upstream.url + upstream.basePath, policy: asFlags(policyOf(flags)) },
     traffic: {
+      logStyle,
       accessLog: flags.accessLog,
       trustedProxies: flags.trustedProxy ?? [],
       allowedUpgrades: flags.allowUpgrade,

@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import type { Command } from 'commander'
 import { printable } from '../text/quote.js'
+import { examples } from './examples.js'
 import { EXIT } from './exit.js'
 
 const SKIPPED = {
@@ -23,6 +24,13 @@ export function addSuggest(program: Command): void {
     .command('suggest')
     .description('print the smallest policy that would have served the traffic in access logs')
     .argument('<log...>', 'files, plain or gzip, or - for standard input')
+    .addHelpText(
+      'after',
+      examples(
+        'corsway suggest access.log older.log.gz',
+        'kubectl logs deploy/corsway -n corsway-system | corsway suggest -',
+      ),
+    )
     .action(suggest)
 }
 

@@ -75,11 +75,18 @@ export function httpUrl(value: string): URL {
   )
 }
 
-export function backendUrl(value: string): string {
-  const { origin, href } = httpUrl(value)
-  return href === `${origin}/`
-    ? origin
-    : refuse(`${origin}: paths are forwarded unchanged, and a URLRewrite filter changes them`)
+/** `h2c://` is HTTP/2 without TLS. */
+export function upstream(value: string): { url: string; origin: string; basePath: string } {
+  if (/^:?\d+$/.test(value)) refuse(`a whole URL: http://localhost:${value.replace(':', '')}`)
+  const h2c = /^h2c:\/\//i.test(value)
+  const { origin, pathname, search, hash } = httpUrl(h2c ? `http${value.slice(3)}` : value)
+  if (search || hash) refuse(`${origin}${pathname}: each request brings its own query`)
+  return { url: h2c ? `h2c${origin.slice(4)}` : origin, origin, basePath: pathname.replace(/\/+$/, '') }
+}
+
+function backendUrl(value: string): string {
+  const { url, basePath } = upstream(value)
+  return basePath === '' ? url : refuse(`${url}: paths are forwarded unchanged, and a URLRewrite filter changes them`)
 }
 
 export function backend(value: string): BackendOverride {
@@ -108,7 +115,10 @@ export const listOf =
 /** For an option that repeats, and whose values may hold commas. */
 export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]
 
-export function namespace(text: string): string {
-  if (/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/.test(text)) return text
-  throw new InvalidArgumentError('Write the name of one namespace, and repeat the option for another.')
+export function namespace(value: string): string {
+  return /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/.test(value) ? value : refuse('the name of a namespace, such as default')
+}
+
+export function logFormat(value: string): 'json' | 'text' {
+  return value === 'json' || value === 'text' ? value : refuse('json or text')
 }

@@ -198,11 +198,11 @@ export class Forwarding implements ClientListener, ServerWatcher {
     const begun = this.#exchange.responseFields !== undefined
     this.#report(begun && failure.cause !== 'timeout' ? { ...failure, cause: 'cut-short' } : failure)
     this.#finish()
-    this.#exchange.refuse(ANSWERS[failure.cause] ?? UNREACHABLE, `${this.#balancer.name}: ${failure.detail}`)
+    this.#exchange.refuse(ANSWERS[failure.cause] ?? UNREACHABLE, `${this.#balancer.title}: ${failure.detail}`)
   }
 
   #report(failure: BackendFailure): void {
-    this.#exchange.observer.backendFailed(this.#balancer.name, failure)
+    this.#exchange.observer.backendFailed(this.#balancer.name, failure, this.#balancer.title)
   }
 
   #endAttempt(): void {

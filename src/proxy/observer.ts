@@ -1,4 +1,5 @@
 import type { CorsReason } from '../cors/decision.js'
+import type { Engine } from '../cors/engine.js'
 import type { Fields } from '../http/message.js'
 import type { DropCause } from '../http/stream.js'
 import type { HandshakeFailure } from '../http/tls/terminator.js'
@@ -15,6 +16,7 @@ export interface Outcome {
   readonly rule?: Rule | undefined
   /** Absent on a rule with no policy. */
   readonly corsReason?: CorsReason | undefined
+  readonly cors?: Engine | undefined
   /** The reason was only reported. */
   readonly reportOnly?: boolean | undefined
   readonly status: number
@@ -31,7 +33,8 @@ export interface Outcome {
 /** How the proxy tells logs and metrics what it does, without knowing them. */
 export interface Observer {
   finished(outcome: Outcome): void
-  backendFailed(backend: string, failure: BackendFailure): void
+  /** `title` is for a message, where that differs from the backend's label in metrics. */
+  backendFailed(backend: string, failure: BackendFailure, title?: string): void
   handshakeFailed(failure: HandshakeFailure): void
   clientDropped(cause: DropCause, client: string): void
   /** A fault of our own, which cost one request. */

@@ -1,5 +1,6 @@
 import type { Logger } from 'pino'
 import { logRequest } from '../admin/access-log.js'
+import type { LogStyle } from '../admin/log.js'
 import { Notices } from '../admin/notices.js'
 import type { Metric } from '../admin/metric.js'
 import { TrafficMetrics } from '../admin/traffic-metrics.js'
@@ -12,6 +13,8 @@ import { limitYoungGeneration } from './young-generation.js'
 
 export interface DataPlaneOptions extends ProxySettings {
   readonly accessLog: boolean
+  /** For the log of a worker. */
+  readonly logStyle?: LogStyle
   readonly processMetrics: boolean
 }
 
@@ -46,9 +49,9 @@ export function createLocalDataPlane(
       if (outcome.ignoredUpgrade !== undefined) notices.upgradeIgnored(outcome.ignoredUpgrade)
       onOutcome?.(outcome)
     },
-    backendFailed(backend, failure) {
+    backendFailed(backend, failure, title = backend) {
       traffic.recordFailure(backend, failure)
-      if (failure.cause === 'overloaded') notices.backendOverloaded(backend)
+      if (failure.cause === 'overloaded') notices.backendOverloaded(title)
     },
     handshakeFailed(failure) {
       traffic.recordHandshakeFailure(failure.cause)

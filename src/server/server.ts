@@ -22,6 +22,8 @@ export interface ServerOptions {
   readonly compile: CompileOptions
   readonly admin: Address | undefined
   readonly workers: number
+  /** Further fields for the line that says that it is listening. */
+  readonly summary?: object | undefined
   /** Hears of each request that this process serves. */
   readonly onOutcome?: (outcome: Outcome) => void
 }
@@ -167,7 +169,10 @@ export class Server {
       reporting.length > 0
         ? `no CORS policy is being applied where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be: decisions are only logged and counted`
         : undefined
-    this.#log.info({ urls, routes: compiled.routes.length, reportOnly }, first ? 'listening' : 'configuration reloaded')
+    this.#log.info(
+      { urls, routes: compiled.routes.length, reportOnly, ...this.#options.summary },
+      first ? 'listening' : 'configuration reloaded',
+    )
     this.#source.served?.(reported)
   }
 

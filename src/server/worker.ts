@@ -12,7 +12,7 @@ let compiled: Compiled | undefined
 async function answer(question: Question): Promise<unknown> {
   switch (question.call) {
     case 'start':
-      plane = createLocalDataPlane(question.argument, createLog())
+      plane = createLocalDataPlane(question.argument, createLog(question.argument.logStyle))
       return null
     case 'apply': {
       const { added, order, options = compiled?.surroundings.options } = question.argument

@@ -3,6 +3,7 @@ import { CORSWAY_GROUP, GATEWAY_GROUP } from '../resources/common.js'
 import type { Diagnostic } from '../resources/diagnostic.js'
 import type { Resource } from '../resources/kinds.js'
 import { parseResource } from '../resources/parse.js'
+import { shellWord } from '../text/shell.js'
 import type { Configuration, Source } from './configuration.js'
 
 /** The backendRef that `--upstream` stands for. */
@@ -11,7 +12,7 @@ export const UPSTREAM = 'upstream'
 /** The route that the flags stand for, as logs and metrics name it. */
 export const FLAGS_ROUTE = 'default/flags'
 
-export const FLAG_OF_FIELD: Record<keyof WrittenPolicy, string> = {
+const FLAG_OF_FIELD: Record<keyof WrittenPolicy, string> = {
   allowOrigins: '--allow-origin',
   allowOriginPatterns: '--allow-origin-pattern',
   allowOriginExpressions: '--allow-origin-expression',
@@ -31,6 +32,20 @@ const flags = new Map<unknown, string>(Object.entries(FLAG_OF_FIELD))
 /** A message in the words of the command line. Quoted values are left as they are. */
 export function inFlagTerms(message: string): string {
   return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose|report)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
+}
+
+/** The options that would give this policy. */
+export function asFlags(policy: WrittenPolicy): string {
+  const words = Object.entries(policy).flatMap(([field, value]: [string, unknown]) => {
+    const flag = flags.get(field) ?? field
+    if (!value) return []
+    if (value === true) return [flag]
+    const list = [value].flat().map(String)
+    return (field === 'allowOriginExpressions' ? list : [list.join(',')]).flatMap((text) =>
+      text.startsWith('-') ? `${flag}=${text}` : [flag, text],
+    )
+  })
+  return words.map(shellWord).join(' ')
 }
 
 /** The sidecar form, as the CORSPolicy and the HTTPRoute that a file would hold. */

@@ -130,7 +130,7 @@ t.test('wrong usage gets its fix, and status 2', async (t) => {
     [UPSTREAM, /add --allow-origin/],
     [['--allow-credentials', 'true'], /"true" belongs to no option/],
     [['--upstream', 'localhost:3000'], /as in http:\/\/localhost:3000/],
-    [['--upstream', 'http://127.0.0.1:9/api'], /Write http:\/\/127.0.0.1:9:/],
+    [['--upstream', 'http://127.0.0.1:9/api?a'], /Write http:\/\/127.0.0.1:9\/api:/],
     [['--upstream', 'http://localhost:8080', '--allow-origin', APP], /the gateway's own port/],
     [['--config', EXAMPLE, '--allow-origin', APP], /--allow-origin goes with --upstream/],
     [['--config', EXAMPLE, '--backend', 'http://127.0.0.1:9'], /NAME=URL/],

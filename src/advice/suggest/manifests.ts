@@ -1,9 +1,9 @@
 // A suggestion as YAML. Text from a log stands only in quotes, with whatever a terminal would act on escaped.
 import { GATEWAY_GROUP, CORSWAY_GROUP } from '../../resources/common.js'
 import { corsFilter } from '../../resources/cors.js'
-import { FLAG_OF_FIELD, FLAGS_ROUTE } from '../../sources/flags.js'
+import { asFlags, FLAGS_ROUTE } from '../../sources/flags.js'
 import { quote } from '../../text/quote.js'
-import { shellWord } from '../../text/shell.js'
+import type { WrittenPolicy } from '../../resources/expressions.js'
 import type { ListField, Suggestion } from './suggestion.js'
 
 /** Of each list that is left out. */
@@ -29,7 +29,7 @@ export function formatSuggestion(suggestion: Suggestion): string {
   }
   const empty = lists.allowOrigins.length + lists.allowOriginPatterns.length === 0
   if (empty) comments.push('No origin can go in, so there is no policy to suggest.')
-  else if (route === FLAGS_ROUTE) comments.push(`As options of corsway serve: ${flagsOf(suggestion)}`)
+  else if (route === FLAGS_ROUTE) comments.push(`As options of corsway serve: ${asFlags(policyOf(suggestion))}`)
   else
     comments.push(
       'Copy the filter into each rule of that route. The HTTPRoute below only holds it, and serves nothing.',
@@ -44,11 +44,12 @@ function filledLists({ lists }: Suggestion): [ListField, Suggestion['lists'][Lis
   )
 }
 
-function flagsOf(suggestion: Suggestion): string {
-  const flags = filledLists(suggestion).map(([field, items]) =>
-    shellWord(`${FLAG_OF_FIELD[field]}=${items.map(({ text }) => text).join(',')}`),
-  )
-  return [...flags, ...(suggestion.withCredentials > 0 ? [FLAG_OF_FIELD.allowCredentials] : [])].join(' ')
+function policyOf(suggestion: Suggestion): WrittenPolicy {
+  const lists = filledLists(suggestion).map(([field, items]): [string, string[]] => [
+    field,
+    items.map(({ text }) => text),
+  ])
+  return { ...Object.fromEntries(lists), allowCredentials: suggestion.withCredentials > 0 }
 }
 
 function manifestsOf(suggestion: Suggestion): string[] {
@@ -77,8 +78,8 @@ function manifestsOf(suggestion: Suggestion): string[] {
     ...indented(8, filter),
   ]
 
-  const values = Object.fromEntries(lists.map(([field, items]) => [field, items.map(({ text }) => text)]))
-  if (corsFilter.safeParse(values).success) return routeWith(['- type: CORS', '  cors:', ...indented(4, policy)])
+  if (corsFilter.safeParse(policyOf(suggestion)).success)
+    return routeWith(['- type: CORS', '  cors:', ...indented(4, policy)])
   const reference = `  extensionRef: { group: ${CORSWAY_GROUP}, kind: CORSPolicy, name: ${name} }`
   return [
     ...routeWith(['- type: ExtensionRef', reference]),

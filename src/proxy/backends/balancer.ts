@@ -22,9 +22,14 @@ const DNS_RETRY = 250
 /** With two sockets for each request, one backend alone gets four fifths of them. */
 const REQUESTS_FOR_EACH_FREE_SOCKET = 2
 
+/** RFC 6761. A hosts file may list one family alone, and a server may have chosen the other. */
+const isLocalhost = (host: string): boolean => /(^|\.)localhost\.?$/i.test(host)
+
 /** Takes one backend's endpoints in turn. */
 export class Balancer {
   readonly name: string
+  /** What a message calls it. */
+  readonly title: string
   readonly #http2: boolean
   readonly #tls: ConnectionOptions | undefined
   readonly #lookup: Lookup
@@ -32,6 +37,8 @@ export class Balancer {
   #endpoints: readonly Endpoint[] = []
   #turn = 0
   #hasNames = false
+  /** Its addresses are two ways to one server, so the one that works is kept. */
+  #isLocalhost = false
   #resolvedAt = -Infinity
   #resolving: Promise<void> | undefined
   readonly #maxRequests: number | undefined
@@ -43,6 +50,7 @@ export class Balancer {
   constructor(backend: ReachableBackend, lookup: Lookup, maxRequests: number | undefined, own?: KeyPair) {
     this.#maxRequests = maxRequests
     this.name = backend.name
+    this.title = backend.mount?.origin ?? backend.name
     this.#http2 = backend.http2
     this.#tls = backend.tls && tlsOptions(backend.tls, own)
     this.#lookup = lookup
@@ -72,6 +80,7 @@ export class Balancer {
     if (addresses.map(formatAddress).join() === this.#addresses.map(formatAddress).join()) return
     this.#addresses = addresses
     this.#hasNames = addresses.some(({ host }) => isIP(host) === 0)
+    this.#isLocalhost = addresses.length === 1 && addresses.every(({ host }) => isLocalhost(host))
     this.#resolvedAt = -Infinity
     this.#resolving = this.lookupError = undefined
     this.#use(this.#hasNames ? [] : addresses)
@@ -88,6 +97,7 @@ export class Balancer {
   /** The next endpoint that is not among `tried`, and if possible not being avoided. */
   pick(now: number, tried: readonly Endpoint[] | undefined): Endpoint | undefined {
     const endpoints = this.#endpoints
+    if (this.#isLocalhost) this.#turn += Math.max(0, endpoints.length - 1)
     let avoided: Endpoint | undefined
     for (let left = endpoints.length; left > 0; left--) {
       this.#turn = (this.#turn + 1) % endpoints.length
@@ -112,7 +122,10 @@ export class Balancer {
     const asked = this.#addresses
     const answers = await Promise.allSettled(
       asked.map(async ({ host, port }) =>
-        (isIP(host) ? [host] : await this.#lookup(host)).map((ip) => ({ host: ip, port })),
+        (isIP(host) ? [host] : isLocalhost(host) ? ['127.0.0.1', '::1'] : await this.#lookup(host)).map((ip) => ({
+          host: ip,
+          port,
+        })),
       ),
     )
     if (asked !== this.#addresses) return this.#resolve()

@@ -2,6 +2,7 @@ import type { Auth, Destination, Filter } from '../../routing/rule.js'
 import { twinRemover } from '../headers.js'
 import type { FilterStep } from './filter.js'
 import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
+import { mount } from './mount.js'
 import { requestMirror } from './request-mirror.js'
 import { requestRedirect } from './request-redirect.js'
 import { urlRewrite } from './url-rewrite.js'
@@ -25,6 +26,8 @@ function stepOf(filter: Exclude<Filter, Auth>): FilterStep {
       return requestRedirect(filter.redirect)
     case 'URLRewrite':
       return urlRewrite(filter.rewrite)
+    case 'Mount':
+      return mount(filter)
     case 'RequestMirror':
       return requestMirror(filter.backend, filter.share)
   }

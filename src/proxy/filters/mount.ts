@@ -1,0 +1,59 @@
+// `--upstream` in front of a server that does not know of us: under its base path, and with `rewriteHost` by its own name.
+import { forEachHeader, isNamed } from '../../cors/headers.js'
+import { staysBelow } from '../../routing/readings.js'
+import type { Mount } from '../../routing/rule.js'
+import type { FilterStep } from './filter.js'
+import { headerEditor } from './header-modifier.js'
+
+export function mount({ origin, basePath, rewriteHost }: Mount): FilterStep {
+  const { host, hostname } = new URL(origin)
+  // Else it might build its links, or redirect to https, by the address that the client used.
+  const setHost = headerEditor({
+    set: [{ name: 'Host', value: host }],
+    remove: ['x-forwarded-host', 'x-forwarded-proto'],
+  })
+  const below = (path: string): string | undefined =>
+    `${path}/`.startsWith(`${basePath}/`) ? path.slice(basePath.length) || '/' : undefined
+
+  function location(value: string): string {
+    // Any other reference is relative, and means the same on both sides.
+    const [, written, path, rest] = /^((?:https?:)?\/\/[^/?#]*|(?=\/))([^?#]*)(.*)$/i.exec(value) ?? []
+    if (path === undefined || !URL.canParse(`${written}/`, origin) || new URL(`${written}/`, origin).origin !== origin)
+      return value
+    const own = below(path || '/')
+    // A path that begins with two slashes would name a host.
+    return own === undefined ? origin + path + rest : own.replace(/^(?=\/[/\\])/, '/.') + rest
+  }
+
+  function cookie(value: string): string {
+    const [pair, ...attributes] = value.split(';')
+    const mapped = attributes.flatMap((attribute) => {
+      const [, name = '', text = ''] = /^\s*(domain|path)\s*=\s*(.*?)\s*$/i.exec(attribute) ?? []
+      if (isNamed(name, 'domain'))
+        return `.${hostname}`.endsWith(`.${text.replace(/^\./, '').toLowerCase()}`) ? [] : attribute
+      if (!isNamed(name, 'path') || !text.startsWith('/')) return attribute
+      const above = `${basePath}/`.startsWith(text.replace(/\/?$/, '/'))
+      return ` Path=${above ? '/' : (below(text) ?? text)}`
+    })
+    return [pair, ...mapped].join(';')
+  }
+
+  return {
+    onRequest(passage) {
+      if (basePath !== '' && !staysBelow(passage.path)) passage.leavesPrefix = true
+      passage.path = basePath + passage.path
+      if (rewriteHost) passage.headers = setHost(passage.headers)
+      return undefined
+    },
+    ...(rewriteHost && {
+      onResponse(headers) {
+        const result: string[] = []
+        forEachHeader(headers, (name, value) => {
+          const isLink = isNamed(name, 'location') || isNamed(name, 'content-location')
+          result.push(name, isLink ? location(value) : isNamed(name, 'set-cookie') ? cookie(value) : value)
+        })
+        return result
+      },
+    }),
+  }
+}
