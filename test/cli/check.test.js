@@ -104,7 +104,10 @@ t.test('an error fails, and a warning only under --strict', async (t) => {
       file: 'stdin',
     },
   ]
-  t.strictSame([code, JSON.parse(stdout)], [1, { ok: false, resources: 1, errors: 1, warnings: 0, diagnostics }])
+  t.strictSame(
+    [code, JSON.parse(stdout)],
+    [1, { ok: false, resources: 1, errors: 1, warnings: 0, skipped: 0, diagnostics }],
+  )
 })
 
 t.test('unresolved references, unsupported features and shadowed rules are warnings', async (t) => {

@@ -90,7 +90,7 @@ t.test('under a small heap a List is served, and what cannot fit is refused', as
   const reload = (text) => {
     writeFileSync(join(root, '.next'), text)
     renameSync(join(root, '.next'), join(root, 'a.yaml'))
-    return logged(/reloaded|refused/, lines.length)
+    return logged(/configuration (reloaded|refused)/, lines.length)
   }
   t.match(await reload(JSON.stringify(list(routes(2000)))), { routes: 2000 })
   const dense = JSON.stringify({ apiVersion: 'v1', kind: 'Other', numbers: Array(1e6).fill(0) })
