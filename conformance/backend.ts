@@ -12,6 +12,8 @@ const MAX_TOKENS = 10_000
 const MAX_SEEN = 16
 const MAX_DELAY = 10_000
 
+const ETAG = '"1"'
+
 const SETTABLE = /^(access-control-[a-z-]+|vary|x-echo-[a-z-]+): ?([ -~]*)$/i
 
 export interface EchoBackend {
@@ -21,18 +23,26 @@ export interface EchoBackend {
 
 /**
  * Answers with the method and path as JSON. The query steers it: `status`, `header=Name: value`, `delay` in
- * milliseconds, `drop` to close the connection, and `token`, whose methods a later `seen=TOKEN` lists.
+ * milliseconds, `drop` to close the connection, `early` to answer before the body has come, `chain=301,307` for
+ * redirects in turn, `etag` and `ranges` to honour If-None-Match and Range, and `token`, whose methods a later `seen=TOKEN` lists.
  */
 export async function startEchoBackend(host: string, port: number): Promise<EchoBackend> {
   const seen = new Map<string, string[]>()
 
   function answer(request: IncomingMessage, response: ServerResponse, path: string, query: URLSearchParams): void {
-    const asked = Number(query.get('status'))
-    const status = Number.isInteger(asked) && asked >= 200 && asked <= 599 ? asked : 200
+    const [redirect, ...further] = query.get('chain')?.split(',') ?? []
+    const asked = Number(redirect || query.get('status'))
+    const current = query.has('etag') && request.headers['if-none-match'] === ETAG
+    const status = current ? 304 : Number.isInteger(asked) && asked >= 200 && asked <= 599 ? asked : 200
     const headers = ['Content-Type', 'application/json', 'X-Content-Type-Options', 'nosniff', 'X-Echo-Id', randomUUID()]
     headers.push('Cache-Control', 'no-store', 'X-Echo-Extra', 'extra', 'X-Echo-Private', 'private')
     for (const line of query.getAll('header')) headers.push(...(SETTABLE.exec(line)?.slice(1) ?? []))
-    if (status >= 300 && status < 400 && status !== 304) headers.push('Location', `/${path.replace(/^[/\\]+/, '')}`)
+    if (query.has('etag')) headers.push('ETag', ETAG)
+    const onward = redirect
+      ? `?${new URLSearchParams({ chain: further.join(), case: query.get('case') ?? '' }).toString()}`
+      : ''
+    if (status >= 300 && status < 400 && status !== 304)
+      headers.push('Location', `/${path.replace(/^[/\\]+/, '')}${onward}`)
     const token = query.get('seen')
     const body = {
       method: request.method,
@@ -43,7 +53,14 @@ export async function startEchoBackend(host: string, port: number): Promise<Echo
       authorization: request.headers.authorization !== undefined,
       ...(token !== null && { seen: seen.get(token) ?? [] }),
     }
-    response.writeHead(status, headers).end(JSON.stringify(body))
+    const bytes = Buffer.from(JSON.stringify(body))
+    const [, from, to] = (query.has('ranges') && /^bytes=(\d{1,9})-(\d{0,9})$/.exec(request.headers.range ?? '')) || []
+    if (from === undefined) return void response.writeHead(status, headers).end(bytes)
+    const part = bytes.subarray(Number(from), to ? Number(to) + 1 : undefined)
+    const range = part.length > 0 ? `${from}-${Number(from) + part.length - 1}` : '*'
+    response
+      .writeHead(part.length > 0 ? 206 : 416, [...headers, 'Content-Range', `bytes ${range}/${bytes.length}`])
+      .end(part)
   }
 
   const server = createServer({ keepAliveTimeout: 120_000 }, (request, response) => {
@@ -52,6 +69,7 @@ export async function startEchoBackend(host: string, port: number): Promise<Echo
     const token = query.get('token')?.slice(0, 64)
     if (token) seen.set(token, [...(seen.get(token) ?? []), request.method ?? ''].slice(-MAX_SEEN))
     if (seen.size > MAX_TOKENS) seen.delete(seen.keys().next().value ?? '')
+    if (query.has('early')) return answer(request.resume(), response, path, query)
     request.resume().on('end', () => {
       if (query.has('drop')) return void response.destroy()
       const delay = Math.min(Number(query.get('delay')), MAX_DELAY)

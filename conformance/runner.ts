@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import picomatch from 'picomatch'
 import { ECHO_HEADER } from './backend.js'
+import type { Browser, BrowserName } from './browser.js'
 import type { Case, CaseRequest } from './cases/case.js'
 import { CASES } from './cases/index.js'
 import { describe, holds, valuesOf } from './judge.js'
@@ -16,10 +17,12 @@ export interface RunOptions {
   /** Milliseconds to wait for the routes to be live. */
   readonly wait?: number | undefined
   readonly strict?: boolean | undefined
-  readonly browser?: boolean | undefined
+  /** Also run the cases that a page can make, in each of these. */
+  readonly browsers?: readonly BrowserName[] | undefined
   readonly onResult?: (result: Result) => void
 }
 
+const MAX_REDIRECTS = 20
 const POLL_INTERVAL = 250
 const PROBE: CaseRequest = { method: 'GET', headers: [] }
 
@@ -27,13 +30,15 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
   const cases = selectCases(options.cases)
   const startedAt = new Date().toISOString()
   const dead = await waitForRoutes(target, new Set(cases.map(({ route }) => route)), options.wait ?? 0)
-  const browser = options.browser ? await (await import('./browser.js')).openBrowser(target) : undefined
+  const browsers: Browser[] = []
   const results: Result[] = []
   const record = (result: Result): void => {
     results.push(result)
     options.onResult?.(result)
   }
   try {
+    for (const name of new Set(options.browsers))
+      browsers.push(await (await import('./browser.js')).openBrowser(name, target))
     for (const one of cases) {
       // A refusal would pass for the wrong reason where there is no route.
       const absent = dead.get(one.route)
@@ -43,9 +48,10 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
           : await runCase(target, one),
       )
     }
-    for (const one of cases) if (browser && one.page && !dead.has(one.route)) record(await browser.run(one, one.page))
+    for (const browser of browsers)
+      for (const one of cases) if (one.page && !dead.has(one.route)) record(await browser.run(one, one.page))
   } finally {
-    await browser?.close()
+    await Promise.all(browsers.map((browser) => browser.close()))
   }
   const name = options.name ?? target.url.host
   return {
@@ -54,7 +60,7 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
     url: target.url.href,
     startedAt,
     strict: options.strict ?? false,
-    browser: browser?.version,
+    browser: browsers.map(({ version }) => version).join(' and ') || undefined,
     results,
   }
 }
@@ -109,7 +115,7 @@ async function probe(target: Target, name: RouteName): Promise<string | undefine
   return live ? undefined : `status ${response.status}`
 }
 
-async function runCase(target: Target, one: Case): Promise<Result> {
+async function runCase(target: Target, one: Case, redirects = 0): Promise<Result> {
   const asksBackend = one.expect.some(({ kind }) => kind === 'backend')
   const token = randomUUID()
   const query = [...(one.request.query ?? []), ['token', token] as const]
@@ -123,13 +129,13 @@ async function runCase(target: Target, one: Case): Promise<Result> {
         .map(([name, value]) => `${name}: ${value}`),
       ...(asksBackend ? [`the request ${reached ? 'reached' : 'did not reach'} the backend`] : []),
     ]
-    return resultOf(
-      target,
-      one,
-      'http',
-      one.expect.filter((expected) => !holds(expected, response, reached)).map(describe),
-      received,
-    )
+    const unmet = one.expect.filter((expected) => !holds(expected, response, reached)).map(describe)
+    const [location] = one.request.follows && unmet.length === 0 ? valuesOf(response, 'location') : []
+    if (location === undefined) return resultOf(target, one, 'http', unmet, received)
+    if (redirects >= MAX_REDIRECTS) return resultOf(target, one, 'http', ['the redirects end'], received)
+    // Its query alone: whatever a gateway says, the suite calls nothing else.
+    const onward = [...new URLSearchParams(location.split('?')[1])]
+    return await runCase(target, { ...one, request: { ...one.request, query: onward } }, redirects + 1)
   } catch (error) {
     const fault = await gatewayFault(target)
     if (fault) throw new UnableToRun(`the gateway stopped answering at ${one.id}: ${fault}`)

@@ -21,7 +21,15 @@ export class UnableToRun extends Error {}
 /** The echo backend's answers are far smaller, and a gateway must not be able to fill our memory. */
 const MAX_BODY = 64 * 1024
 
+/** Of an upload, before it waits for an early answer. */
+const FIRST_PART = 16 * 1024
+
+/** In milliseconds. A gateway that reads a whole body before it forwards any gets the rest after this. */
+const EARLY_ANSWER = 300
+
 export const hostnameOf = (authority: string): string => authority.replace(/:\d+$/, '')
+
+export const portOf = (url: URL): number => Number(url.port) || (url.protocol === 'https:' ? 443 : 80)
 
 export function pathFor({ url }: Target, route: string, { query = [] }: Pick<CaseRequest, 'query'>): string {
   const search = new URLSearchParams(query.map((pair): [string, string] => [...pair])).toString()
@@ -31,7 +39,7 @@ export function pathFor({ url }: Target, route: string, { query = [] }: Pick<Cas
 export function send(target: Target, route: string, request: CaseRequest): Promise<Response & { body: string }> {
   const { url, host = url.host, ca, timeout } = target
   const name = hostnameOf(host)
-  const length = /^(POST|PUT|PATCH)$/.test(request.method) ? ['Content-Length', '0'] : []
+  const length = /^(POST|PUT|PATCH)$/.test(request.method) ? ['Content-Length', String(request.upload ?? 0)] : []
   const options = {
     method: request.method,
     path: pathFor(target, route, request),
@@ -56,7 +64,14 @@ export function send(target: Target, route: string, request: CaseRequest): Promi
       socket.destroy()
       fail(new Error('the gateway switched protocols'))
     })
-    outgoing.end()
+    if (!request.upload) return void outgoing.end()
+    const body = Buffer.alloc(request.upload, 'a')
+    outgoing.write(body.subarray(0, FIRST_PART))
+    const rest = setTimeout(() => outgoing.end(body.subarray(FIRST_PART)), EARLY_ANSWER)
+    outgoing.on('response', (incoming) => {
+      clearTimeout(rest)
+      incoming.on('close', () => outgoing.destroy())
+    })
   })
 }
 
@@ -69,11 +84,13 @@ export function curlLine(target: Target, route: string, request: CaseRequest): s
   const words = ['curl', '-i']
   if (request.method === 'HEAD') words.push('--head')
   else if (request.method !== 'GET') words.push('-X', request.method)
+  if (request.follows) words.push('--location')
+  if (request.upload) words.push('--data-binary', '@-')
   if (ca) words.push('--cacert', ca.file)
   // Over TLS the name has to be in the URL, or curl would not send it by SNI.
   if (named) words.push('--connect-to', `::${url.hostname}:${url.port || 443}`)
   else if (host !== undefined) words.push('-H', `Host: ${host}`)
   for (const [name, value] of request.headers) words.push('-H', `${name}: ${value}`)
   words.push(`${url.protocol}//${named ? host : url.host}${pathFor(target, route, request)}`)
-  return words.map(shellWord).join(' ')
+  return (request.upload ? `head -c ${request.upload} /dev/zero | ` : '') + words.map(shellWord).join(' ')
 }

@@ -19,7 +19,7 @@ export async function bundle() {
     format: 'esm',
     platform: 'node',
     target: 'node20.20',
-    external: ['playwright-core', 'bufferutil', 'utf-8-validate'],
+    external: ['playwright-core', 'puppeteer-core', 'bufferutil', 'utf-8-validate'],
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
     },

@@ -35,6 +35,10 @@ export interface CaseRequest {
   readonly headers: readonly (readonly [string, string])[]
   /** Steers the echo backend. */
   readonly query?: readonly (readonly [string, string])[]
+  /** Each redirect is followed, and each response must meet the expectations. */
+  readonly follows?: boolean
+  /** Bytes of a body. */
+  readonly upload?: number
 }
 
 /** What a page at the request's origin finds when it makes the request, or the one that a preflight announces. */

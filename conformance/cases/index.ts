@@ -3,6 +3,7 @@ import { credentialCases } from './credentials.js'
 import { listCases } from './lists.js'
 import { originCases } from './origins.js'
 import { responseCases } from './responses.js'
+import { transferCases } from './transfers.js'
 import { wildcardCases } from './wildcards.js'
 
 export const CASES: readonly Case[] = [
@@ -11,4 +12,5 @@ export const CASES: readonly Case[] = [
   ...wildcardCases,
   ...credentialCases,
   ...responseCases,
+  ...transferCases,
 ]

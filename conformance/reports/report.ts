@@ -8,6 +8,8 @@ export const FORMAT = { format: 'corsway-conformance', version: 1 } as const
 const result = z.looseObject({
   id: z.string(),
   via: z.enum(['http', 'browser']),
+  /** Its name and version. Where this is absent, it is the report's. */
+  browser: z.string().optional(),
   level: z.enum(['must', 'should']),
   source: z.string(),
   rule: z.string(),
@@ -57,21 +59,28 @@ export function parseReport(file: string, bytes: Uint8Array): Report {
   )
 }
 
-export const labelOf = ({ id, via }: Result): string => (via === 'browser' ? `${id} (browser)` : id)
+/** Chromium's is `browser`, so that its results line up with those of a report that names none. */
+export function labelOf({ id, via, browser }: Result): string {
+  return via === 'http' ? id : `${id} (${browser?.startsWith('Firefox') ? 'Firefox' : 'browser'})`
+}
+
+export const browserOf = (one: Result, run: Report): string | undefined =>
+  one.via === 'http' ? undefined : (one.browser ?? run.browser ?? 'a browser')
 
 export const failsRun = (one: Result, { strict }: Report): boolean => !one.passed && (strict || one.level === 'must')
 
 export const hasPassed = (run: Report): boolean => !run.results.some((one) => failsRun(one, run))
 
-function scoreOf({ results }: Report, level: Result['level'], via: Result['via']): string {
-  const all = results.filter((one) => one.level === level && one.via === via)
-  return `${all.filter(({ passed }) => passed).length}/${all.length}`
-}
-
 export function summaryOf(run: Report): string {
-  const scores = (via: Result['via']): string =>
-    `must ${scoreOf(run, 'must', via)}, should ${scoreOf(run, 'should', via)}`
-  return `${scores('http')}${run.browser ? `; in ${run.browser}: ${scores('browser')}` : ''}`
+  const scoreOf = (level: Result['level'], browser: string | undefined): string => {
+    const all = run.results.filter((one) => one.level === level && browserOf(one, run) === browser)
+    return `${level} ${all.filter(({ passed }) => passed).length}/${all.length}`
+  }
+  const places = new Set([undefined, ...run.results.map((one) => browserOf(one, run))])
+  return Array.from(
+    places,
+    (browser) => `${browser ? `in ${browser}: ` : ''}${scoreOf('must', browser)}, ${scoreOf('should', browser)}`,
+  ).join('; ')
 }
 
 export function detailsOf({ rule, source, expected, received, curl }: Result): string[] {

@@ -110,7 +110,10 @@ export function portMapping(value: string): [number, number] {
 /** For an option that repeats. One value may also hold several, with commas between them. */
 export const listOf =
   <T>(parse: (value: string) => T) =>
-  (value: string, earlier: T[] = []): T[] => [...earlier, ...splitEntries(value).map(parse)]
+  (value: string, earlier?: T[] | true): T[] => [
+    ...(Array.isArray(earlier) ? earlier : []),
+    ...splitEntries(value).map(parse),
+  ]
 
 /** For an option that repeats, and whose values may hold commas. */
 export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value]

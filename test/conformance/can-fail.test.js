@@ -125,7 +125,29 @@ const BROKEN = {
     'backend/same-origin-value',
     { keepsBackendCors: ({ allowed }) => allowed, merge: (own, ours) => (own ? [own, ours] : ours) },
   ],
+  'has no CORS on HEAD': ['must', 'head/exposed', { decorates: ({ request }) => request.method !== 'HEAD' }],
+  'opens a range to everyone': [
+    'must',
+    'range/stranger',
+    { allowed: (c) => 'range' in c.request.headers || SOUND.allowed(c) },
+  ],
 
+  "knows no 308, in a chain's second hop": [
+    'should',
+    'redirect/chain-keeping-method',
+    { decorates: (_, status) => status !== 308 },
+  ],
+  'drops credentials from a 304': [
+    'should',
+    'not-modified/with-credentials',
+    { credentials: (c) => !c.request.headers['if-none-match'] && SOUND.credentials(c) },
+  ],
+  'has no CORS on a part': ['should', 'range/partial', { decorates: (_, status) => status !== 206 }],
+  'takes an early answer for a failure': [
+    'should',
+    'upload/too-large',
+    { passesOn: ({ request }) => !(request.headers['content-length'] > 0) },
+  ],
   'tells a stranger its methods': [
     'should',
     'refusal/lists',
@@ -251,7 +273,7 @@ t.test('a gateway that makes every opposite choice passes each must', async (t) 
 
 t.test('in a browser too', needsBrowser, async (t) => {
   t.strictSame(
-    (await failures(t, OPPOSITE, { browser: true })).filter(({ level }) => level === 'must'),
+    (await failures(t, OPPOSITE, { browsers: ['chromium'] })).filter(({ level }) => level === 'must'),
     [],
   )
   for (const name of [
@@ -262,7 +284,7 @@ t.test('in a browser too', needsBrowser, async (t) => {
   ]) {
     const [, id, changes] = BROKEN[name]
     t.strictSame(
-      (await failures(t, changes, { browser: true, cases: [id] })).map(({ via }) => via),
+      (await failures(t, changes, { browsers: ['chromium'], cases: [id] })).map(({ via }) => via),
       ['http', 'browser'],
       name,
     )

@@ -36,6 +36,7 @@ export const SOUND = {
   extra: () => ({}),
   blocks: () => false,
   alsoForwards: () => false,
+  passesOn: () => true,
 }
 
 export async function modelGateway(t, backendUrl, changes) {
@@ -76,9 +77,10 @@ export async function modelGateway(t, backendUrl, changes) {
     const signal = route.action === 'time-out' ? AbortSignal.timeout(ROUTE_TIMEOUT_MS) : undefined
     forward(backendUrl, { method: request.method, path: request.url, headers: request.headers, signal }, (reply) => {
       if (c.preflight) reply.resume().on('end', () => answer(m.status(c)).end())
+      else if (!m.passesOn(c)) reply.resume().on('end', () => answer(502).end())
       else reply.pipe(answer(reply.statusCode, reply.headers, false))
     })
-      .on('error', () => answer(502).end())
+      .on('error', () => response.headersSent || answer(502).end())
       .end()
   })
   return (await listen(t, server)).url

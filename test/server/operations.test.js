@@ -175,7 +175,7 @@ t.test('workers: a reload reaches all, a dead one is replaced, and metrics are s
   t.strictSame([await versions(), await metric('corsway_requests_total')], [['2'], 10])
 
   writeFileSync(file, text(0))
-  await line(/refused/)
+  await line(/configuration refused/)
   process.kill(started()[0], 'SIGKILL')
   await until(() => started().length === 3)
   t.strictSame(

@@ -1,13 +1,19 @@
 import { chromium } from 'playwright-core'
 import { findChromium, QUIET_FLAGS } from '../../dist/conformance/chromium.js'
+import { findFirefox } from '../../dist/conformance/firefox.js'
 
 const executablePath = findChromium()
-if (!executablePath && process.env.CORSWAY_REQUIRE_BROWSER) throw new Error('Chromium is required, and was not found')
+if (!(executablePath && findFirefox()) && process.env.CORSWAY_REQUIRE_BROWSER)
+  throw new Error('Chromium and Firefox are required, and one was not found')
 
 /** tap options for a test that needs a browser. */
 export const needsBrowser = executablePath
   ? {}
   : { skip: 'no Chromium: install it (apt-get install chromium), or set CORSWAY_CHROMIUM to its path' }
+
+export const needsFirefox = findFirefox()
+  ? {}
+  : { skip: 'no Firefox: install it (apt-get install firefox-esr), or set CORSWAY_FIREFOX' }
 
 /** Every name under .test is this machine, and no other name resolves but those that `further` maps to it. */
 export async function launch(t, options, further = {}) {
