@@ -1,54 +1,90 @@
+import { areaOf, areasIn, browserDifferences, totalOf } from './areas.js'
 import { markup } from './escape.js'
 import { detailsOf, hasPassed, labelOf, type Report, type Result, summaryOf } from './report.js'
 
 const STYLE = `
 :root { color-scheme: light dark; font: 14px/1.45 system-ui, sans-serif }
 body { margin: 2rem }
-table { border-collapse: collapse; margin: 1rem 0 }
+table { border-collapse: collapse; margin: .5rem 0 1rem }
 th, td { padding: .3rem .6rem; border-bottom: 1px solid #8884; text-align: left; vertical-align: top }
-thead th { position: sticky; top: 0; background: Canvas }
-tbody th { font: 13px ui-monospace, monospace }
+.cases thead th { position: sticky; top: 0; background: Canvas }
+.cases tbody th { font: 13px ui-monospace, monospace }
 .rule td { padding-top: 1rem; font-weight: 600 }
 .rule small { font-weight: 400 }
-.pass { color: light-dark(#1a7f37, #56d364) }
-.must { background: #cf222e33 }
-.should { background: #d4a72c33 }
-summary { cursor: pointer }
-pre { max-width: 44rem; font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere }
-:has(#failures:checked) .clean { display: none }`
+.pass { background: #2da44e26 }
+.must { background: #cf222e44 }
+.should { background: #d4a72c44 }
+summary { cursor: pointer; padding: .15rem 0 }
+pre { max-width: 44rem; font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere }`
 
-/** One page with no script and no link, with a column for each run. */
+/** One case, in each run. */
+interface Row {
+  readonly first: Result
+  readonly results: readonly (Result | undefined)[]
+}
+
+/** One page with no script and no link, with a column for each run: the totals, the failures, and the passes folded. */
 export function html(runs: readonly Report[]): string {
   const columns = runs.map(({ results }) => new Map(results.map((one) => [labelOf(one), one])))
-  const byRule = new Map<string, { first: Result; labels: Set<string> }>()
-  for (const one of runs.flatMap(({ results }) => results)) {
-    const group = byRule.get(one.level + one.rule) ?? { first: one, labels: new Set<string>() }
-    byRule.set(one.level + one.rule, group)
-    group.labels.add(labelOf(one))
-  }
-  const isClean = (label: string): boolean => columns.every((column) => column.get(label)?.passed !== false)
-  const row = (label: string): string =>
-    `<tr${isClean(label) ? ' class="clean"' : ''}><th>${markup(label)}</th>${columns.map((column) => cell(column.get(label))).join('')}</tr>`
-  const groups = Array.from(byRule.values(), ({ first: { level, rule, source }, labels }) => [
-    `<tbody${[...labels].every(isClean) ? ' class="clean"' : ''}>`,
-    `<tr class="rule"><td colspan="${runs.length + 1}">${level}: ${markup(rule)} <small>${markup(source)}</small></td></tr>`,
-    ...[...labels].map(row),
-    '</tbody>',
-  ])
-  const overview = runs.map((run) => {
-    const cells = [run.name, hasPassed(run) ? 'passed' : 'failed', summaryOf(run), run.url, run.startedAt]
-    return `<tr>${cells.map((text) => `<td>${markup(text)}</td>`).join('')}</tr>`
-  })
+  const all = new Map(runs.flatMap(({ results }) => results.map((one) => [labelOf(one), one])))
+  const rows = Array.from(all, ([label, first]): Row => ({
+    first,
+    results: columns.map((column) => column.get(label)),
+  }))
+  const failing = rows.filter(({ results }) => results.some((one) => one?.passed === false))
+  const names = runs.map(({ name }) => `<th>${markup(name)}</th>`).join('')
+
+  const sections = (list: readonly Row[], isOpen: (own: readonly Row[]) => boolean): string[] =>
+    areasIn(runs).flatMap((area) => {
+      const own = list.filter(({ first }) => areaOf(first) === area)
+      const summary = `<summary><strong>${markup(area)}</strong>: ${own.length} case${own.length === 1 ? '' : 's'}</summary>`
+      const table = `<table class="cases"><thead><tr><th>Case</th>${names}</tr></thead>${byRule(own)}</table>`
+      return own.length > 0 ? `<details${isOpen(own) ? ' open' : ''}>${summary}${table}</details>` : []
+    })
+  const differences = runs.flatMap((run) =>
+    browserDifferences(run).map((line) => `<li>${markup(`${run.name}: ${line}`)}</li>`),
+  )
   return [
     '<!doctype html><html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">',
     `<meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">`,
     `<title>CORS conformance</title><style>${STYLE}</style><h1>CORS conformance</h1>`,
-    `<table>${overview.join('')}</table>`,
-    '<label><input type="checkbox" id="failures"> Show failures only</label>',
-    `<table><thead><tr><th>Case</th>${runs.map(({ name }) => `<th>${markup(name)}</th>`).join('')}</tr></thead>`,
-    ...groups.flat(),
+    `<table><tr><th>Passed, by area</th>${names}</tr>`,
+    ...areasIn(runs).map((area) => {
+      const cells = runs.map((run) => totalOf(run, area)).map(({ worst, text }) => `<td class="${worst}">${text}</td>`)
+      return `<tr><th>${markup(area)}</th>${cells.join('')}</tr>`
+    }),
+    `<tr><th>The run</th>${runs.map((run) => (hasPassed(run) ? '<th class="pass">passed</th>' : '<th class="must">failed</th>')).join('')}</tr></table>`,
+    '<p>A <span class="must">must</span> is required by Gateway API or Fetch. A <span class="should">should</span> keeps users safe.</p>',
+    ...(differences.length > 0 ? ['<h2>Where browsers differ</h2><ul>', ...differences, '</ul>'] : []),
+    ...(failing.length > 0 ? ['<h2>Failures</h2>'] : []),
+    ...sections(failing, (own) => failing.length <= 20 || own.some(({ first }) => first.level === 'must')),
+    '<h2>Passes</h2>',
+    ...sections(
+      rows.filter((row) => !failing.includes(row)),
+      () => false,
+    ),
+    '<h2>Runs</h2><table>',
+    ...runs.map(
+      (run) =>
+        `<tr>${[run.name, summaryOf(run), run.url, run.startedAt].map((text) => `<td>${markup(text)}</td>`).join('')}</tr>`,
+    ),
     '</table></html>\n',
   ].join('\n')
+}
+
+function byRule(rows: readonly Row[]): string {
+  const keyOf = ({ first }: Row): string => `${first.level} ${first.rule}`
+  // "must" sorts before "should".
+  const leaders = new Map(
+    rows.toSorted((a, b) => a.first.level.localeCompare(b.first.level)).map((row) => [keyOf(row), row]),
+  )
+  return Array.from(leaders, ([key, { first, results }]) => {
+    const heading = `<tr class="rule"><td colspan="${results.length + 1}">${first.level}: ${markup(first.rule)} <small>${markup(first.source)}</small></td></tr>`
+    const lines = rows
+      .filter((row) => keyOf(row) === key)
+      .map((row) => `<tr><th>${markup(labelOf(row.first))}</th>${row.results.map(cell).join('')}</tr>`)
+    return `<tbody>${heading}\n${lines.join('\n')}</tbody>`
+  }).join('')
 }
 
 function cell(result: Result | undefined): string {

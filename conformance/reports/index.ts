@@ -1,5 +1,6 @@
 import { html } from './html.js'
 import { junit } from './junit.js'
+import { markdown } from './markdown.js'
 import type { Report } from './report.js'
 import { text } from './text.js'
 
@@ -7,4 +8,4 @@ import { text } from './text.js'
 const json = ([run]: readonly Report[]): string =>
   `${JSON.stringify(run, null, 2).replace(/[^\n -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)}\n`
 
-export const REPORTERS = { text, json, junit, html }
+export const REPORTERS = { text, json, junit, html, markdown }

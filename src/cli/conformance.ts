@@ -1,6 +1,7 @@
 import { access, constants, readFile, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { type Command, Option } from 'commander'
+import type { BrowserName } from '../../conformance/browser.js'
 import type { ManifestOptions } from '../../conformance/manifests.js'
 import type { Report } from '../../conformance/reports/report.js'
 import { examples } from './examples.js'
@@ -8,7 +9,7 @@ import { EXIT } from './exit.js'
 import * as values from './values.js'
 
 interface Output {
-  format: 'text' | 'json' | 'junit' | 'html'
+  format: 'text' | 'json' | 'junit' | 'html' | 'markdown'
   output?: string
 }
 
@@ -21,12 +22,15 @@ interface RunFlags extends Output {
   timeout: number
   wait: number
   strict?: boolean
-  browser?: boolean
+  browser?: true | BrowserName[]
 }
 
 const format = (...choices: string[]): Option =>
   new Option('--format <format>', 'of the report').choices(choices).default('text')
 const output = (): Option => new Option('--output <file>', 'write the report here, and the text one to the terminal')
+
+const browserName = (value: string): BrowserName =>
+  value === 'chromium' || value === 'firefox' ? value : values.refuse('chromium or firefox')
 
 const MANIFESTS = 'corsway conformance manifests --gateway infra/edge --backend-image YOUR/corsway | kubectl apply -f -'
 const RUN = 'corsway conformance run --url https://gateway.example --wait 60'
@@ -64,9 +68,13 @@ export function addConformance(program: Command): void {
     .option('--timeout <seconds>', 'for each request', values.seconds, 10)
     .option('--wait <seconds>', 'for the routes to be live', values.seconds, 0)
     .option('--strict', 'fail on "should" cases too')
-    .option('--browser', 'also run the cases that a page can express, in Chromium')
+    .option(
+      '--browser [name...]',
+      'also run the cases that a page can make, in chromium (the default) or firefox',
+      values.listOf(browserName),
+    )
     .option('--name <name>', 'what to call this gateway in the report')
-    .addOption(format('text', 'json', 'junit', 'html'))
+    .addOption(format('text', 'json', 'junit', 'html', 'markdown'))
     .addOption(output())
     .addHelpText('after', examples(RUN, `${RUN} --browser --format json --output ours.json`))
     .action(run)
@@ -74,7 +82,7 @@ export function addConformance(program: Command): void {
     .command('report')
     .description('show stored JSON reports, side by side in HTML')
     .argument('<file...>')
-    .addOption(format('text', 'junit', 'html'))
+    .addOption(format('text', 'junit', 'html', 'markdown'))
     .addOption(output())
     .addHelpText('after', examples('corsway conformance report ours.json theirs.json --format html --output both.html'))
     .action(async (files: string[], flags: Output) => {
@@ -110,7 +118,13 @@ async function run(flags: RunFlags): Promise<void> {
   const report = await runSuite(
     { url, host, ca, timeout: Math.ceil(flags.timeout * 1000) },
     {
-      ...{ name, strict, browser, cases: flags.case, wait: flags.wait * 1000 },
+      ...{
+        name,
+        strict,
+        browsers: browser === true ? ['chromium' as const] : browser,
+        cases: flags.case,
+        wait: flags.wait * 1000,
+      },
       onResult: (result) => process.stderr.write(progressMark(result) + (++marks % 80 === 0 ? '\n' : '')),
     },
   ).finally(() => marks > 0 && process.stderr.write('\n'))
@@ -120,6 +134,9 @@ async function run(flags: RunFlags): Promise<void> {
 
 async function print(reports: Report[], { format, output }: Output): Promise<void> {
   const { REPORTERS } = await import('../../conformance/reports/index.js')
-  process.stdout.write(REPORTERS[output === undefined ? format : 'text'](reports))
+  const coloured = process.stdout.isTTY && process.stdout.hasColors()
+  process.stdout.write(
+    output === undefined && format !== 'text' ? REPORTERS[format](reports) : REPORTERS.text(reports, coloured),
+  )
   if (output !== undefined) await writeFile(output, REPORTERS[format](reports))
 }

@@ -4,7 +4,9 @@ import { pathToFileURL } from 'node:url'
 import t from 'tap'
 import { parseAllDocuments } from 'yaml'
 import { CASES } from '../../dist/conformance/cases/index.js'
-import { launch, needsBrowser } from '../support/browser.js'
+import { areaOf } from '../../dist/conformance/reports/areas.js'
+import { REPORTERS } from '../../dist/conformance/reports/index.js'
+import { launch, needsBrowser, needsFirefox } from '../support/browser.js'
 import { authority } from '../support/certificates.js'
 import { corsway, run, serve, start } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
@@ -158,18 +160,23 @@ t.test('what a gateway sends stays text in every report', async (t) => {
   const report = JSON.parse(readFileSync(file('one.json')))
   t.match(report.results[0].received.join(), hostile)
   writeFileSync(file('two.json'), JSON.stringify({ ...report, name: 'two\x1b[2J\0', results: report.results.slice(1) }))
-  for (const format of ['text', 'junit', 'html']) {
+  for (const format of ['text', 'junit', 'html', 'markdown']) {
     const shown = (await suite('report', file('one.json'), file('two.json'), '--format', format)).stdout
-    t.notMatch(shown, format === 'text' ? /[^\n -~]/ : /<script|<b>|\]\]>|[^\n -~]/, format)
+    // In Markdown, a code span is text.
+    t.notMatch(
+      format === 'markdown' ? shown.replace(/`[ -_a-~]*`|[✅❌]/g, '') : shown,
+      format === 'text' ? /[^\n -~]/ : /<script|<b>|\]\]>|[^\n -~]/,
+      format,
+    )
     writeFileSync(file(`report.${format}`), shown)
   }
   await t.test('as a browser reads them', needsBrowser, async (t) => {
     const { page } = await (await launch(t))(pathToFileURL(file('report.html')).href)
     t.strictSame(
-      [await page.title(), await page.locator('thead th').allTextContents()],
+      [await page.title(), await page.locator('thead >> nth=0').locator('th').allTextContents()],
       ['CORS conformance', ['Case', '<b>one', 'two\\u{1b}[2J\\u{0}']],
     )
-    t.match(await page.locator('tbody tr:has(th) >> nth=0').textContent(), /<script>.*not run/s)
+    t.match(await page.locator('.cases tbody tr:has(th) >> nth=0').textContent(), /<script>.*not run/s)
     const count = (xml) =>
       new globalThis.DOMParser().parseFromString(xml, 'text/xml').querySelectorAll('testsuite > testcase > failure')
         .length
@@ -210,4 +217,69 @@ t.test('the echo backend cannot be made to set cookies, serve a page, or redirec
     [undefined, 'application/json', undefined, '/evil.test/'],
   )
   t.notMatch(body, 'secret')
+})
+
+t.test('Firefox, over HTTPS by another name', needsFirefox, async (t) => {
+  const { ca, issue } = await authority()
+  const listener = { name: 'https', port: 443, protocol: 'HTTPS', tls: { certificateRefs: [{ name: 's' }] } }
+  const { url } = await gateway(
+    t,
+    [...objectsOf(await manifests()), gatewayOf('corsway', [listener]), secret('s', await issue('cors.test'))],
+    { backends },
+  )
+  const flags = [
+    '--host',
+    'cors.test',
+    '--ca',
+    join(folder(t, { 'ca.pem': ca }), 'ca.pem'),
+    '--format',
+    'json',
+    '--browser',
+    'firefox',
+  ]
+  const { results } = JSON.parse(
+    (
+      await suite(
+        'run',
+        '--url',
+        url,
+        ...flags,
+        '--case',
+        'origin/null',
+        'origin/listed-first',
+        'redirect',
+        'range',
+        'upload',
+      )
+    ).stdout,
+  )
+  const inFirefox = results.filter(({ browser }) => browser?.startsWith('Firefox '))
+  t.strictSame([inFirefox.length > 10, results.filter(({ passed }) => !passed)], [true, []])
+})
+
+t.test('each report has totals by area, and shows where browsers differ', async (t) => {
+  const stored = JSON.parse(readFileSync(join(import.meta.dirname, '../released/report-v1.json')))
+  const seen = (browser, passed) => ({
+    ...stored.results[0],
+    id: 'origin/a',
+    level: 'must',
+    via: 'browser',
+    browser,
+    passed,
+  })
+  const report = { ...stored, results: [...stored.results, seen('Chromium 1', true), seen('Firefox 2', false)] }
+  for (const format of ['text', 'html', 'markdown']) {
+    t.match(REPORTERS[format]([report]), /Caching.*0\/1, 1 should/, format)
+    t.match(REPORTERS[format]([report]), 'origin/a passes in Chromium 1, and fails in Firefox 2', format)
+  }
+  t.match(
+    REPORTERS.html([report]),
+    /Failures.*<details open>.*Passes<\/h2>\n<details>/s,
+    'failures first, and passes folded',
+  )
+  t.match(REPORTERS.text([report], true), '\x1b[31mMUST origin/a (Firefox)')
+  t.strictSame(
+    CASES.filter((one) => areaOf(one) === 'Other'),
+    [],
+  )
 })
