@@ -17,6 +17,9 @@ th, td { padding: .3rem .6rem; border-bottom: 1px solid #8884; text-align: left;
 summary { cursor: pointer; padding: .15rem 0 }
 pre { max-width: 44rem; font-size: 12px; white-space: pre-wrap; overflow-wrap: anywhere }`
 
+/** Failures of one level that are shown without a click. */
+const MAX_UNFOLDED = 30
+
 /** One case, in each run. */
 interface Row {
   readonly first: Result
@@ -34,12 +37,12 @@ export function html(runs: readonly Report[]): string {
   const failing = rows.filter(({ results }) => results.some((one) => one?.passed === false))
   const names = runs.map(({ name }) => `<th>${markup(name)}</th>`).join('')
 
-  const sections = (list: readonly Row[], isOpen: (own: readonly Row[]) => boolean): string[] =>
+  const sections = (list: readonly Row[], open: boolean): string[] =>
     areasIn(runs).flatMap((area) => {
       const own = list.filter(({ first }) => areaOf(first) === area)
       const summary = `<summary><strong>${markup(area)}</strong>: ${own.length} case${own.length === 1 ? '' : 's'}</summary>`
       const table = `<table class="cases"><thead><tr><th>Case</th>${names}</tr></thead>${byRule(own)}</table>`
-      return own.length > 0 ? `<details${isOpen(own) ? ' open' : ''}>${summary}${table}</details>` : []
+      return own.length > 0 ? `<details${open ? ' open' : ''}>${summary}${table}</details>` : []
     })
   const differences = runs.flatMap((run) =>
     browserDifferences(run).map((line) => `<li>${markup(`${run.name}: ${line}`)}</li>`),
@@ -57,11 +60,14 @@ export function html(runs: readonly Report[]): string {
     '<p>A <span class="must">must</span> is required by Gateway API or Fetch. A <span class="should">should</span> keeps users safe.</p>',
     ...(differences.length > 0 ? ['<h2>Where browsers differ</h2><ul>', ...differences, '</ul>'] : []),
     ...(failing.length > 0 ? ['<h2>Failures</h2>'] : []),
-    ...sections(failing, (own) => failing.length <= 20 || own.some(({ first }) => first.level === 'must')),
+    ...(['must', 'should'] as const).flatMap((level) => {
+      const own = failing.filter(({ first }) => first.level === level)
+      return own.length > 0 ? [`<h3>${level}</h3>`, ...sections(own, own.length <= MAX_UNFOLDED)] : []
+    }),
     '<h2>Passes</h2>',
     ...sections(
       rows.filter((row) => !failing.includes(row)),
-      () => false,
+      false,
     ),
     '<h2>Runs</h2><table>',
     ...runs.map(

@@ -1,4 +1,4 @@
-// `npm run test:peers [OUTPUT-FOLDER]`: runs the suite against each peer, and rewrites ./configurations.
+// `npm run test:peers [OUTPUT-FOLDER]`: runs the suite against each peer, or CORSWAY_PEER alone, and rewrites ./configurations.
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { startEchoBackend } from '../../dist/conformance/backend.js'
@@ -9,6 +9,8 @@ import { pathOf, ROUTE_TIMEOUT_MS, ROUTES } from '../../dist/conformance/routes.
 import { runSuite } from '../../dist/conformance/runner.js'
 import { CLI } from '../support/cli.js'
 import { freePort } from '../support/http.js'
+import { envoy } from './envoy.js'
+import { envoyGateway } from './envoy-gateway.js'
 import { launch, PEERS, prepare, writeFiles } from './peers.js'
 
 const output = process.argv[2] ?? join(tmpdir(), 'corsway-peers')
@@ -33,20 +35,23 @@ const corsway = {
   files: () => ({ 'routes.yaml': manifests({ gateway: 'corsway' }) }),
 }
 
+prepare(envoy)
 const echo = await startEchoBackend('127.0.0.1', 0)
 const reports = []
-for (const peer of [corsway, ...PEERS]) {
+for (const peer of [corsway, envoyGateway, ...PEERS].filter(
+  ({ name }) => (process.env.CORSWAY_PEER ?? name) === name,
+)) {
   const version = prepare(peer)
   const server = await launch(peer, { routes, port: await freePort(), backendPort: Number(new URL(echo.url).port) })
   const report = await runSuite(
     { url: new URL(server.url), timeout: 10_000 },
-    { name: peer.name, wait: 5000, browser: true },
+    { name: peer.name, wait: 5000, browsers: ['chromium', 'firefox'] },
   )
   await server.stop()
   reports.push(report)
   console.log(`${peer.name} ${version}: ${summaryOf(report)}`)
   writeFiles(output, { [`${peer.name}.json`]: REPORTERS.json([report]) })
-  if (peer !== corsway)
+  if (PEERS.includes(peer))
     writeFiles(join(import.meta.dirname, 'configurations'), peer.files({ routes, port: 8080, backendPort: 8081 }))
 }
 await echo.close()
