@@ -111,7 +111,7 @@ t.test("any doubt of a response's length is a fault", async (t) => {
     ...['1, 2', '-1', '', '1\r\nContent-Length: 2', '1\r\n 1', '1\r\nTransfer-Encoding: chunked'].map((length) =>
       ok(`Content-Length: ${length}`),
     ),
-    ...['', 'gzip', 'chunked, chunked'].map((coding) => ok(`Transfer-Encoding: ${coding}`)),
+    ...['', 'gzip', 'chunked, chunked', 'chunked,', ', chunked'].map((coding) => ok(`Transfer-Encoding: ${coding}`)),
     ok('A: b\rContent-Length: 0'),
     ...['1\nx\r\n', '1\r\nx\n0', '1\r\nxy\r\n', 'x\r\n'].map((body) => ok('Transfer-Encoding: chunked', body)),
   ]) {

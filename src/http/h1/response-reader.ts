@@ -1,5 +1,5 @@
 // Reads a backend's responses. It is tolerant wherever RFC 9112 lets a recipient be and the framing stays certain.
-import { connectionOptions, itemAt, joined, nominatedBy, recognizer, withoutFields } from '../fields.js'
+import { connectionOptions, hasName, itemAt, joined, nominatedBy, recognizer, withoutFields } from '../fields.js'
 import {
   FOLDED_LINE,
   LOOSE_CHUNK_LINE,
@@ -165,8 +165,8 @@ function framingFault(length: number | undefined, codings: string | undefined): 
   if (Number.isNaN(length)) return 'Content-Length is not one whole number'
   if (codings === undefined) return undefined
   if (length !== undefined) return 'it has both Content-Length and Transfer-Encoding'
-  // We would strip the label from any other coding, without decoding it.
-  return members(codings).join().toLowerCase() === 'chunked' ? undefined : 'an unknown transfer coding'
+  // We would strip the label from any other coding, without decoding it. Parsers differ on a stray comma.
+  return hasName(codings, 'chunked') ? undefined : 'an unknown transfer coding'
 }
 
 /** RFC 9112, 6.3: a list whose members are all one number stands for that number. */
