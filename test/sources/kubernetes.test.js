@@ -203,7 +203,8 @@ t.test('no cluster is guessed', async (t) => {
 })
 
 t.test('serving files never imports the Kubernetes client', async (t) => {
-  const hook = `export const resolve = (name, context, next) => { if (name.includes('@kubernetes')) throw new Error('imported the client'); return next(name, context) }`
+  // The command is a bundle, so the client is known by its text.
+  const hook = `export async function load(url, context, next) { const loaded = await next(url, context); if (String(loaded.source).includes('loadFromClusterAndUser')) throw new Error('imported the client'); return loaded }`
   const asUrl = (source) => `data:text/javascript,${encodeURIComponent(source)}`
   const node = ['--import', asUrl(`import { register } from 'node:module'; register(${JSON.stringify(asUrl(hook))})`)]
   await t.resolves(serve(t, ['--config', join(ROOT, 'config/routes.yaml')], { node }))
