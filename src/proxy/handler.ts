@@ -61,7 +61,10 @@ async function admit(
   const checkpoint = new Checkpoint(exchange, binding, services)
   const headers = checkpoint.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
   const subject: Subject = { request, path: request.path, query: request.query, headers }
-  let fields = withoutFields(request.fields, among(listener.auths.flatMap((auth) => auth.allowedResponseHeaders)))
+  const isListed = among(listener.auths.flatMap((auth) => auth.allowedResponseHeaders))
+  // No rule may match on a header that the client's Connection kept from the auth server.
+  const isHidden = (name: string): boolean => name !== 'upgrade' && stream.request.nominated?.has(name) === true
+  let fields = withoutFields(request.fields, (name) => isListed(name) || isHidden(name))
   for (const auth of listener.auths) {
     const permit = await checkpoint.ask(auth, subject)
     if (!permit) return
@@ -142,7 +145,7 @@ function serve(
   if (chain.auths.length === 0) return send(exchange, routed, passage, chain.onRequest?.(passage), binding, services)
   const checkpoint = admitted?.checkpoint ?? new Checkpoint(exchange, binding, services)
   checkpoint
-    .pass(chain, passage)
+    .pass(chain, passage, routed.candidate.rule.requestTimeout)
     .then((passed) => passed && send(exchange, routed, passage, passed.redirect, binding, services))
     .catch((error: unknown) => exchange.crash(error))
 }

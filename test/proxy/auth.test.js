@@ -280,3 +280,28 @@ t.test('a filter that cannot run lets nothing through', async (t) => {
     t.equal(api.seen.length, 1)
   }
 })
+
+t.test('an auth server is not shown a header that an earlier filter has replaced or removed', async (t) => {
+  const second = externalAuth({ http: { allowedHeaders: ['X-User'], allowedResponseHeaders: ['X-User'] } })
+  const modifier = (requestHeaderModifier) => ({ type: 'RequestHeaderModifier', requestHeaderModifier })
+  for (const [first, expected] of [
+    [modifier({ remove: ['x-user'] }), undefined],
+    [modifier({ set: [{ name: 'X-User', value: 'anon' }] }), 'anon'],
+    [externalAuth(), 'ada'],
+  ]) {
+    const { url, auth } = await guarded(t, [rules({ filters: [first, second] })])
+    await send(url, { headers: { ...TOKEN, 'x-user': 'root' } })
+    t.equal(auth.seen.at(-1).headers['x-user'], expected)
+  }
+})
+
+t.test("no rule matches on a header that Connection kept from the listener's auth server", async (t) => {
+  const filter = externalAuth({ http: { allowedHeaders: ['X-Tenant'] } })
+  const { url } = await guarded(t, [
+    gatewayOf('g', [http('web', [filter])]),
+    on('web', { matches: [{ headers: [{ name: 'X-Tenant', value: 'a' }] }] }),
+  ])
+  const statusWith = async (connection) =>
+    (await send(url, { headers: { ...TOKEN, 'x-tenant': 'a', connection } })).status
+  t.strictSame([await statusWith('close'), await statusWith('close, X-Tenant')], [200, 404])
+})

@@ -60,10 +60,9 @@ export class Checkpoint implements ServerWatcher {
     return withoutFields(headers, isClaim)
   }
 
-  /** Undefined if the request has been answered. Otherwise the subject has been changed as the permit says. */
-  async ask(auth: Auth, subject: Subject): Promise<Permit | undefined> {
+  /** Undefined if the request has been answered. Otherwise the subject has been changed as the permit says. `timeout` is its rule's. */
+  async ask(auth: Auth, subject: Subject, timeout = 0): Promise<Permit | undefined> {
     const exchange = this.#exchange
-    const timeout = exchange.rule?.requestTimeout
     if (timeout)
       this.#deadline = setTimeout(() => this.#refuse(TOO_SLOW, 'timeouts.request passed'), exchange.timeLeft(timeout))
     const verdict = await this.#verdictOf(auth, subject).finally(() => clearTimeout(this.#deadline))
@@ -75,18 +74,27 @@ export class Checkpoint implements ServerWatcher {
     const earlier = exchange.editBeforePolicy
     if (editResponse) exchange.editBeforePolicy = (fields) => editResponse(earlier?.(fields) ?? fields)
     this.#decided.push(...auth.allowedResponseHeaders)
-    this.#claims = withoutFields(this.#claims, among(auth.allowedResponseHeaders))
+    const own = editRequest(NO_FIELDS).filter((_, i) => i % 2 === 0)
+    this.#claims = withoutFields(editRequest(this.#claims), among([...own, ...auth.allowedResponseHeaders]))
     return verdict
   }
 
   /** Runs a rule's filters in their order. Undefined if the request has been answered. */
-  async pass({ auths, steps }: Chain, passage: Passage): Promise<{ redirect: Redirect | undefined } | undefined> {
+  async pass(
+    { auths, steps }: Chain,
+    passage: Passage,
+    timeout: number,
+  ): Promise<{ redirect: Redirect | undefined } | undefined> {
     passage.headers = this.withoutClaims(passage.headers, auths)
     let redirect: Redirect | undefined
     for (const step of steps) {
-      if (typeof step === 'function') redirect = step(passage)
-      else if (!(await this.ask(step, passage))) return undefined
-      if (redirect) break
+      if (typeof step === 'function') {
+        redirect = step(passage)
+        if (redirect) break
+      } else {
+        this.#claims = withoutFields(this.#claims, among(step.editedBefore))
+        if (!(await this.ask(step, passage, timeout))) return undefined
+      }
     }
     return { redirect }
   }

@@ -10,7 +10,12 @@ import { urlRewrite } from './url-rewrite.js'
 export interface Chain extends FilterStep {
   /** `onRequest` leaves these out, so with any of them it is `steps` that must run. */
   readonly auths: readonly Auth[]
-  readonly steps: readonly (NonNullable<FilterStep['onRequest']> | Auth)[]
+  readonly steps: readonly (NonNullable<FilterStep['onRequest']> | AuthStep)[]
+}
+
+interface AuthStep extends Auth {
+  /** The headers that the filters before it set, add or remove. */
+  readonly editedBefore: readonly string[]
 }
 
 const NO_FILTERS: Chain = { auths: [], steps: [] }
@@ -45,7 +50,11 @@ export function chainOf(destination: Destination): Chain {
   if (filters.length === 0) return NO_FILTERS
   let chain = chains.get(destination)
   if (chain) return chain
-  const parts = filters.map((filter) => (filter.type === 'ExternalAuth' ? filter : stepOf(filter)))
+  const parts = filters.map((filter, i) =>
+    filter.type === 'ExternalAuth'
+      ? { ...filter, editedBefore: filters.slice(0, i).flatMap(requestHeadersOf) }
+      : stepOf(filter),
+  )
   const steps = parts.flatMap((part): Chain['steps'] =>
     'backend' in part ? [part] : part.onRequest ? [part.onRequest] : [],
   )
