@@ -10,6 +10,9 @@ import { send, until } from '../support/http.js'
 import { folder, service, slices, tlsPolicy, to } from '../support/manifests.js'
 import { answers, route, scriptedCluster } from '../support/scripted-cluster.js'
 
+// They mostly wait.
+t.jobs = 4
+
 t.test('a watch survives whatever happens to it, and the last good table serves meanwhile', async (t) => {
   const cluster = await scriptedCluster(t)
   const { url, metric, line } = await serve(t, cluster.flags)
@@ -171,12 +174,18 @@ t.test("a status keeps others' entries, and the time of a condition that still h
     condition('ResolvedRefs', 'False', 'now', 2),
     parents[0].conditions[3],
   )
+  const catalog = { get: () => ({ spec: { parentRef: { namespace: 'a' } } }) }
   const owned = (options, namespaces) =>
-    ownershipOf(
-      { options, parents: new Set(['Gateway ns/g']), catalog: new Set(['Gateway ns/g', 'Gateway ns/sibling']) },
-      namespaces,
-    )
+    ownershipOf({ options, parents: new Set(['Gateway ns/g']), catalog }, namespaces, {
+      get: (_, { name }) => name !== 'gone',
+    })
   const all = owned({})
+  const set = { kind: 'ListenerSet', namespace: 'shop', name: 's' }
+  t.strictSame(
+    [owned({}, ['a', 'shop'])(set), owned({}, ['b', 'shop'])(set)],
+    [true, false],
+    "a ListenerSet is its Gateway's",
+  )
   t.equal(
     statusPatch(entry, { ...wanted, parents: [] }, owned({}, ['elsewhere']), 'now'),
     undefined,

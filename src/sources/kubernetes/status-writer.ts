@@ -92,7 +92,7 @@ export class StatusWriter {
       for (const [entry, status] of queue) {
         if (!this.#mayWrite() || pause !== undefined) return
         try {
-          await this.#write(entry, status, ownershipOf(compiled.surroundings, this.#namespaces))
+          await this.#write(entry, status, ownershipOf(compiled.surroundings, this.#namespaces, this.#store))
         } catch (error) {
           if (hasStatus(error, 404)) continue
           reportError(this.#reporter, entry.kind, error)
