@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs'
 import type { Command } from 'commander'
 import { printable } from '../text/quote.js'
+import { readFault } from '../text/read-fault.js'
 import { examples } from './examples.js'
 import { EXIT } from './exit.js'
 
@@ -9,12 +10,6 @@ const SKIPPED = {
   unrouted: 'requests that no route matched',
   other: 'lines that are not from the access log',
   cut: 'lines that are cut or too long',
-}
-
-const READ_FAULTS: Record<string, string> = {
-  ENOENT: 'no such file; check the path',
-  EISDIR: 'is a folder; name the files in it',
-  EACCES: 'permission denied; let this user read it',
 }
 
 const PROGRESS_LINES = 20_000
@@ -59,7 +54,7 @@ async function suggest(paths: string[]): Promise<void> {
   for (const path of paths) {
     const sound = await readLines(path === '-' ? process.stdin : createReadStream(path), onLine).catch(
       (error: NodeJS.ErrnoException) => {
-        throw new Error(`${path}: ${READ_FAULTS[error.code ?? ''] ?? error.message}`)
+        throw new Error(`${path}: ${readFault(error)}`)
       },
     )
     if (!sound) say(`${path}: warning: its gzip data is damaged, so only its beginning was read`)

@@ -3,6 +3,7 @@ import { resolve } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import { type Diagnostic, type FieldPath, formatPlace, type Place } from '../../resources/diagnostic.js'
 import { identityOf, type Resource } from '../../resources/kinds.js'
+import { readFault } from '../../text/read-fault.js'
 import type { Configuration } from '../configuration.js'
 import { decode } from './decode.js'
 import { findFiles, type Found, type FoundFile, STANDARD_INPUT } from './find.js'
@@ -29,11 +30,6 @@ interface Whereabouts {
   readonly file: string
   readonly section: Part
   readonly entry: Entry
-}
-
-const READ_FAULTS: Record<string, string> = {
-  ENOENT: 'no such file; check the path, and where it links to',
-  EACCES: 'permission denied; let this user read it',
 }
 
 const MAX_SET_ASIDE = 20
@@ -84,7 +80,7 @@ export class FileLoader {
       }
       const file = labelOf(found)
       const content = await this.#read(found, budget).catch((error: NodeJS.ErrnoException) => {
-        refuse(file, READ_FAULTS[error.code ?? ''] ?? error.message)
+        refuse(file, readFault(error))
       })
       if (!content) continue
       loaded.set(found.path, content)

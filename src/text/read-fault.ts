@@ -1,0 +1,9 @@
+const FAULTS: Record<string, string> = {
+  ENOENT: 'no such file; check the path, and where it links to',
+  EISDIR: 'is a folder; name the files in it',
+  EACCES: 'permission denied; let this user read it',
+}
+
+/** Why a file could not be read, and what to do. */
+export const readFault = ({ code = '', message }: { code?: string | undefined; message: string }): string =>
+  FAULTS[code] ?? message
