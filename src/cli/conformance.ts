@@ -118,13 +118,11 @@ async function run(flags: RunFlags): Promise<void> {
   const report = await runSuite(
     { url, host, ca, timeout: Math.ceil(flags.timeout * 1000) },
     {
-      ...{
-        name,
-        strict,
-        browsers: browser === true ? ['chromium' as const] : browser,
-        cases: flags.case,
-        wait: flags.wait * 1000,
-      },
+      name,
+      strict,
+      browsers: browser === true ? ['chromium' as const] : browser,
+      cases: flags.case,
+      wait: flags.wait * 1000,
       onResult: (result) => process.stderr.write(progressMark(result) + (++marks % 80 === 0 ? '\n' : '')),
     },
   ).finally(() => marks > 0 && process.stderr.write('\n'))

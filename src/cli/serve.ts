@@ -202,7 +202,13 @@ function policyOf(flags: ServeFlags): WrittenPolicy {
     allowMethods: flags.allowMethod,
     allowHeaders: flags.allowHeader,
     exposeHeaders: flags.exposeHeader,
-    ...{ allowCredentials, allowNullOrigin, allowPrivateNetwork, enforce, maxAge, allowTiming, reportOnly },
+    allowCredentials,
+    allowNullOrigin,
+    allowPrivateNetwork,
+    enforce,
+    maxAge,
+    allowTiming,
+    reportOnly,
   }
 }
 
@@ -236,7 +242,11 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
   const server = await runServer(source, log, metrics, flags.shutdownDelay * 1000, {
     compile: {
       source: flags.kubernetes ? 'cluster' : 'files',
-      ...{ host, port, gateway, addressPool, publishService },
+      host,
+      port,
+      gateway,
+      addressPool,
+      publishService,
       backends: upstream
         ? [{ ...values.backend(`${UPSTREAM}=${upstream.url}`), mount: { ...upstream, rewriteHost } }]
         : flags.backend,

@@ -50,36 +50,32 @@ t.test('the sidecar form, by flags and by environment', async (t) => {
   const api = await backend(t)
   const flags = `--upstream ${api.url} --allow-origin ${APP} https://b.test --allow-origin-pattern http://localhost:[1,2] --allow-method PUT,PURGE --allow-header X-A --allow-header X-B --expose-header X-C --allow-credentials --max-age 60 --enforce --allow-null-origin --allow-private-network`
   const env = {
-    ...{
-      CORSWAY_UPSTREAM: api.url,
-      CORSWAY_ALLOW_ORIGIN: `${APP}, https://b.test`,
-      CORSWAY_ALLOW_ORIGIN_PATTERN: 'http://localhost:[1,2]',
-    },
-    ...{
-      CORSWAY_ALLOW_METHOD: 'PUT PURGE',
-      CORSWAY_ALLOW_HEADER: 'X-A,X-B',
-      CORSWAY_EXPOSE_HEADER: 'X-C',
-      CORSWAY_MAX_AGE: '60',
-    },
-    ...{
-      CORSWAY_ALLOW_CREDENTIALS: 'true',
-      CORSWAY_ENFORCE: '1',
-      CORSWAY_ALLOW_NULL_ORIGIN: 'yes',
-      CORSWAY_ALLOW_PRIVATE_NETWORK: 'TRUE',
-    },
+    CORSWAY_UPSTREAM: api.url,
+    CORSWAY_ALLOW_ORIGIN: `${APP}, https://b.test`,
+    CORSWAY_ALLOW_ORIGIN_PATTERN: 'http://localhost:[1,2]',
+
+    CORSWAY_ALLOW_METHOD: 'PUT PURGE',
+    CORSWAY_ALLOW_HEADER: 'X-A,X-B',
+    CORSWAY_EXPOSE_HEADER: 'X-C',
+    CORSWAY_MAX_AGE: '60',
+
+    CORSWAY_ALLOW_CREDENTIALS: 'true',
+    CORSWAY_ENFORCE: '1',
+    CORSWAY_ALLOW_NULL_ORIGIN: 'yes',
+    CORSWAY_ALLOW_PRIVATE_NETWORK: 'TRUE',
   }
   for (const { url } of [await serve(t, flags.split(' ')), await serve(t, [], { env })]) {
     for (const origin of ['https://b.test', 'http://localhost:2', 'null']) {
       t.hasStrict(
         corsOf(await preflight(url, origin, 'PUT', { headers: { 'access-control-request-private-network': 'true' } })),
         {
-          ...{
-            'allow-origin': origin,
-            'allow-methods': 'PUT, PURGE',
-            'allow-headers': 'X-A, X-B',
-            'expose-headers': 'X-C',
-          },
-          ...{ 'allow-credentials': 'true', 'max-age': '60', 'allow-private-network': 'true' },
+          'allow-origin': origin,
+          'allow-methods': 'PUT, PURGE',
+          'allow-headers': 'X-A, X-B',
+          'expose-headers': 'X-C',
+          'allow-credentials': 'true',
+          'max-age': '60',
+          'allow-private-network': 'true',
         },
       )
     }

@@ -40,15 +40,12 @@ export async function checkChart(t, cluster, endpoint) {
     t.match(await template(values), { code: 1, stderr: message })
 
   const tuned = {
-    ...{
-      image: { repository: 'a.test/corsway', tag: '1', pullSecrets: ['pull'] },
-      replicas: 3,
-      autoscaling: { enabled: false },
-    },
-    ...{
-      service: { type: 'ClusterIP', annotations: { 'a.test/note': 'x: "y"\n' } },
-      resources: { limits: { memory: '2Gi' } },
-    },
+    image: { repository: 'a.test/corsway', tag: '1', pullSecrets: ['pull'] },
+    replicas: 3,
+    autoscaling: { enabled: false },
+
+    service: { type: 'ClusterIP', annotations: { 'a.test/note': 'x: "y"\n' } },
+    resources: { limits: { memory: '2Gi' } },
   }
   const rendered = byIdentity((await template({ ...tuned, serviceMonitor: { enabled: true } })).stdout)
   t.hasStrict(rendered, {

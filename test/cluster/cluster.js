@@ -70,7 +70,9 @@ export async function startCluster(owner, crds) {
 
   function kubeconfig(name, token) {
     const config = {
-      ...{ apiVersion: 'v1', kind: 'Config', 'current-context': 'test' },
+      apiVersion: 'v1',
+      kind: 'Config',
+      'current-context': 'test',
       clusters: [{ name: 'test', cluster: { server: url, 'certificate-authority-data': btoa(ca) } }],
       users: [{ name, user: { token } }],
       contexts: [{ name: 'test', context: { cluster: 'test', user: name } }],
@@ -95,23 +97,19 @@ export async function startCluster(owner, crds) {
   let stopApiServer
   async function startApiServer() {
     stopApiServer = daemon(API_SERVER, {
-      ...{
-        'etcd-servers': etcd,
-        'bind-address': NODE_ADDRESS,
-        'advertise-address': NODE_ADDRESS,
-        'service-cluster-ip-range': SERVICE_RANGE,
-      },
-      ...{
-        'tls-cert-file': 'tls.crt',
-        'tls-private-key-file': 'tls.key',
-        'token-auth-file': 'tokens.csv',
-        'authorization-mode': 'RBAC',
-      },
-      ...{
-        'service-account-issuer': url,
-        'service-account-key-file': 'signing.key',
-        'service-account-signing-key-file': 'signing.key',
-      },
+      'etcd-servers': etcd,
+      'bind-address': NODE_ADDRESS,
+      'advertise-address': NODE_ADDRESS,
+      'service-cluster-ip-range': SERVICE_RANGE,
+
+      'tls-cert-file': 'tls.crt',
+      'tls-private-key-file': 'tls.key',
+      'token-auth-file': 'tokens.csv',
+      'authorization-mode': 'RBAC',
+
+      'service-account-issuer': url,
+      'service-account-key-file': 'signing.key',
+      'service-account-signing-key-file': 'signing.key',
       // No controller makes each namespace's default ServiceAccount.
       'disable-admission-plugins': 'ServiceAccount',
     })

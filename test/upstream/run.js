@@ -47,22 +47,22 @@ try {
   const [only] = process.argv.slice(2)
   const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
   const flags = {
-    ...{ 'test.v': true, 'gateway-class': 'corsway', 'conformance-profiles': 'GATEWAY-HTTP' },
+    'test.v': true,
+    'gateway-class': 'corsway',
+    'conformance-profiles': 'GATEWAY-HTTP',
     // The namespace has every address of the pool's range, and none of the Services'.
-    ...{
-      'usable-address': GATEWAY_POOL.replace(/\d+\/\d+$/, '254'),
-      'unusable-address': SERVICE_RANGE.replace(/\d+\/\d+$/, '254'),
-    },
+
+    'usable-address': GATEWAY_POOL.replace(/\d+\/\d+$/, '254'),
+    'unusable-address': SERVICE_RANGE.replace(/\d+\/\d+$/, '254'),
     // No controller would finish deleting a namespace, and the whole cluster is thrown away.
     'cleanup-base-resources': false,
     // The report demands a URL and a contact. The project has neither, and these say so.
-    ...{
-      organization: 'corsway',
-      project: 'corsway',
-      version: `v${version}`,
-      url: 'https://corsway.invalid',
-      contact: 'none',
-    },
+
+    organization: 'corsway',
+    project: 'corsway',
+    version: `v${version}`,
+    url: 'https://corsway.invalid',
+    contact: 'none',
     ...(only ? { 'run-test': only } : { 'report-output': join(import.meta.dirname, 'report.yaml') }),
   }
   const args = Object.entries(flags).map(([name, value]) => `-${name}=${value}`)

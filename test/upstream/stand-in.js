@@ -104,7 +104,9 @@ export async function startStandIn(owner, { api, call, create }, echoServer) {
         pod.namespace === namespace && Object.entries(selector).every(([key, value]) => pod.labels[key] === value),
     )
     const slice = {
-      ...{ apiVersion: 'discovery.k8s.io/v1', kind: 'EndpointSlice', addressType: 'IPv4' },
+      apiVersion: 'discovery.k8s.io/v1',
+      kind: 'EndpointSlice',
+      addressType: 'IPv4',
       metadata: { name: `${name}-pods`, namespace, labels: { 'kubernetes.io/service-name': name } },
       ports: ports.map(({ name, protocol, appProtocol, targetPort }) => ({
         name,

@@ -46,13 +46,11 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     const { rule } = routed?.candidate ?? {}
     const rulePlace = rule && resource && place(resource, ['spec', 'rules', rule.index])
     const trace: Trace = {
-      ...{
-        route: rule?.route,
-        rule: rule?.name,
-        place: rulePlace,
-        pattern: cors?.matchOrigin(page.origin),
-        reason: decision?.reason,
-      },
+      route: rule?.route,
+      rule: rule?.name,
+      place: rulePlace,
+      pattern: cors?.matchOrigin(page.origin),
+      reason: decision?.reason,
       policy: source && `${source.description} (${place(source.resource, source.path)})`,
     }
 
@@ -87,15 +85,15 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     const { backend } = destination
     const { path, query } = request
     const passage: Passage = {
-      ...{
-        request,
-        path,
-        query,
-        match: candidate.match,
-        scheme: url.protocol.slice(0, -1),
-        listenerPort: binding.declaredPort,
-      },
-      ...{ leavesPrefix: false, headers: [], mirrors: undefined },
+      request,
+      path,
+      query,
+      match: candidate.match,
+      scheme: url.protocol.slice(0, -1),
+      listenerPort: binding.declaredPort,
+      leavesPrefix: false,
+      headers: [],
+      mirrors: undefined,
     }
     const notes: string[] = []
     const ending = (status: number | undefined, ...more: string[]): Fate => ({

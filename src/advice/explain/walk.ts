@@ -53,15 +53,13 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
       if (isPolicyHeader(name) || /^location$/i.test(name)) responseHeaders.push(`${name}: ${value}`)
     })
     steps.push({
-      ...{
-        step,
-        url: hop.url.href,
-        method: request.method,
-        sent: !!answer,
-        status: answer?.status,
-        responseHeaders,
-        trace: answer?.trace,
-      },
+      step,
+      url: hop.url.href,
+      method: request.method,
+      sent: !!answer,
+      status: answer?.status,
+      responseHeaders,
+      trace: answer?.trace,
       // A value that the user gave may be a secret.
       requestHeaders: headers.map(([name, value]) =>
         /^(origin|access-control-)/.test(name) ? `${name}: ${value}` : name,

@@ -118,7 +118,11 @@ export class Checkpoint implements ServerWatcher {
     if (this.#over || !body) return undefined
 
     const question = {
-      ...{ method: request.method, scheme: publicScheme(request, client), path, query, body },
+      method: request.method,
+      scheme: publicScheme(request, client),
+      path,
+      query,
+      body,
       headers: [...headers, ...this.#claims],
       length: stream.request.hasBody ? (this.#exchange.heldBody?.length ?? stream.request.length) : 0,
       clientAddress: client.address,

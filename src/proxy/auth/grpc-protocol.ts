@@ -32,8 +32,14 @@ export const grpcProtocol: AuthProtocol = {
       request: {
         time: { seconds: Math.floor(now / 1000), nanos: (now % 1000) * 1e6 },
         http: {
-          ...{ method, path, host, scheme, size: length ?? -1, headers: Object.fromEntries(headers) },
-          ...{ rawBody: body, body: isUtf8(body) ? body.toString() : '' },
+          method,
+          path,
+          host,
+          scheme,
+          size: length ?? -1,
+          headers: Object.fromEntries(headers),
+          rawBody: body,
+          body: isUtf8(body) ? body.toString() : '',
         },
       },
     })

@@ -90,7 +90,9 @@ export class Election {
     const now = new Date().toISOString().replace('Z', '000Z')
     const spec = {
       ...current?.spec,
-      ...{ holderIdentity: this.#identity, leaseDurationSeconds: DURATION / 1000, renewTime: now },
+      holderIdentity: this.#identity,
+      leaseDurationSeconds: DURATION / 1000,
+      renewTime: now,
       ...(!ours && { acquireTime: now, leaseTransitions: leaseTransitions + 1 }),
     }
     const held = await this.#call(current ? 'update' : 'create', {

@@ -49,13 +49,11 @@ export function statusPatch(entry: Entry, wanted: Status, owns: Ownership, now: 
   const merge = (ours: readonly StatusCondition[], before: z.output<typeof conditions> = []): object[] =>
     [
       ...ours.map(({ type, status, reason, message }) => ({
-        ...{
-          type,
-          status,
-          reason,
-          message: message.slice(0, MAX_MESSAGE).replace(/[\ud800-\udbff]$/, ''),
-          observedGeneration: entry.generation,
-        },
+        type,
+        status,
+        reason,
+        message: message.slice(0, MAX_MESSAGE).replace(/[\ud800-\udbff]$/, ''),
+        observedGeneration: entry.generation,
         lastTransitionTime: before.find((old) => old.type === type && old.status === status)?.lastTransitionTime ?? now,
       })),
       ...before.filter(({ type }) => !OUR_CONDITIONS.includes(type)),
