@@ -66,7 +66,7 @@ async function admit(
   const isHidden = (name: string): boolean => name !== 'upgrade' && stream.request.nominated?.has(name) === true
   let fields = withoutFields(request.fields, (name) => isListed(name) || isHidden(name))
   for (const auth of listener.auths) {
-    const permit = await checkpoint.ask(auth, subject)
+    const permit = await checkpoint.ask(auth, subject, likely?.candidate.rule.requestTimeout)
     if (!permit) return
     fields = permit.editRequest(fields)
   }
