@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import http2 from 'node:http2'
+import { setImmediate } from 'node:timers/promises'
 
 /** Not `text()`, which resets a stream that is still sending from inside Node's parser, and can corrupt its memory. */
 export function bodyOf(stream) {
@@ -13,7 +14,8 @@ export function bodyOf(stream) {
 /** An HTTP/2 connection that lasts until the test ends. */
 export function http2Session(t, url, options) {
   const client = http2.connect(url, { maxSendHeaderBlockLength: 2 ** 20, ...options }).on('error', () => {})
-  t.teardown(() => client.destroy())
+  // A test may end inside one of the session's own callbacks, where a reset corrupts Node's memory.
+  t.teardown(() => setImmediate().then(() => client.destroy()))
   const ask = async (headers, body) => {
     const stream = client.request(headers, { endStream: body === undefined })
     if (body !== undefined) stream.end(body)
