@@ -61,9 +61,11 @@ function corsPolicyCrd() {
     { rule: "''.find(self) == ''", message: 'must be RE2' },
   ]
   delete properties.targetRefs.items.additionalProperties
+  // An API server estimates a rule's cost from these bounds.
+  for (const field of Object.values(properties.targetRefs.items.properties)) field.maxLength ??= 253
   properties.targetRefs['x-kubernetes-validations'] = [
     {
-      rule: "self.all(a, self.exists_one(b, a.kind == b.kind && a.name == b.name && a.?sectionName.orValue('') == b.?sectionName.orValue('')))",
+      rule: 'self.all(a, self.exists_one(b, a.kind == b.kind && a.name == b.name && (has(a.sectionName) ? has(b.sectionName) && a.sectionName == b.sectionName : !has(b.sectionName))))',
       message: 'a target is listed twice',
     },
   ]

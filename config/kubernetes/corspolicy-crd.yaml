@@ -137,12 +137,14 @@ spec:
                         type: string
                         enum:
                           - gateway.networking.k8s.io
+                        maxLength: 253
                       kind:
                         type: string
                         enum:
                           - Gateway
                           - ListenerSet
                           - HTTPRoute
+                        maxLength: 253
                       name:
                         type: string
                         minLength: 1
@@ -157,7 +159,7 @@ spec:
                       - kind
                       - name
                   x-kubernetes-validations:
-                    - rule: self.all(a, self.exists_one(b, a.kind == b.kind && a.name == b.name && a.?sectionName.orValue('') == b.?sectionName.orValue('')))
+                    - rule: "self.all(a, self.exists_one(b, a.kind == b.kind && a.name == b.name && (has(a.sectionName) ? has(b.sectionName) && a.sectionName == b.sectionName : !has(b.sectionName))))"
                       message: a target is listed twice
             status:
               type: object
