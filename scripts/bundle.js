@@ -19,6 +19,8 @@ export async function bundle() {
     format: 'esm',
     platform: 'node',
     target: 'node20.20',
+    // Node warns of its own punycode unless the caller is under node_modules, as a bundle may not be.
+    alias: { punycode: 'punycode/punycode.js' },
     external: ['playwright-core', 'puppeteer-core', 'bufferutil', 'utf-8-validate'],
     banner: {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
