@@ -25,8 +25,13 @@ export const REQUEST_LINE = new RegExp(String.raw`^${token} ${target} HTTP/1\.[0
 /** RFC 9112, 4. A recipient may part the words at any whitespace, and end the line at a lone LF (2.2). */
 export const STATUS_LINE = new RegExp(String.raw`^[ \t]*HTTP/1\.(\d)[ \t]+([1-9]\d\d)(?:[ \t]([${text}]*))?\r?\n$`)
 
-/** RFC 9112, 5: field-line = field-name ":" OWS field-value OWS. It matches at `lastIndex` alone. */
-export const FIELD_LINE = new RegExp(String.raw`${token}:[${text}]*\r\n`, 'y')
+/** RFC 9112, 5: field-line = field-name ":" OWS field-value OWS */
+const fieldLine = String.raw`${token}:[${text}]*\r\n`
+
+export const FIELD_LINE = new RegExp(`^${fieldLine}`)
+
+/** As many as there are at `lastIndex`, which it moves past them. */
+export const FIELD_LINES = new RegExp(`(?:${fieldLine})*`, 'y')
 
 /** A field line of a response, which may have space before its colon (RFC 9112, 5.1). */
 export const LOOSE_FIELD_LINE = new RegExp(String.raw`^(${token})[ \t]*:([${text}]*)\r?\n$`)

@@ -1,6 +1,6 @@
 // What reading a request and reading a response share: lines, fields, and the three ways to frame a body. It does no
 // I/O. Any split of the same bytes gives the same events, but for where a body's pieces are cut.
-import { CONTROL, FIELD_LINE, trimmed } from '../grammar.js'
+import { CONTROL, FIELD_LINE, FIELD_LINES, trimmed } from '../grammar.js'
 import { MAX_CHUNK_OVERHEAD, MAX_HEAD_BYTES } from '../limits.js'
 import { type Fields, NO_FIELDS, type Piece } from '../message.js'
 
@@ -134,15 +134,7 @@ export abstract class MessageReader {
 
   /** Takes any whole, strict field lines, and then one line or part of one. Returns where it has got to. */
   #takeLines(state: LineState, text: string, from: number): number {
-    if (state === 'fields' && this.#partial === '') {
-      FIELD_LINE.lastIndex = from
-      while (FIELD_LINE.test(text) && FIELD_LINE.lastIndex - from <= this.#room) {
-        const end = FIELD_LINE.lastIndex
-        this.#room -= end - from
-        this.#addField(text, from, end)
-        from = end
-      }
-    }
+    if (state === 'fields' && this.#partial === '') from = this.#takeStrictFields(text, from)
     const lineFeed = text.indexOf('\n', from)
     const end = lineFeed < 0 ? text.length : lineFeed + 1
     const part = text.slice(from, end)
@@ -159,6 +151,21 @@ export abstract class MessageReader {
     return end
   }
 
+  #takeStrictFields(text: string, from: number): number {
+    FIELD_LINES.lastIndex = from
+    FIELD_LINES.test(text)
+    const strictUntil = FIELD_LINES.lastIndex
+    let at = from
+    while (at < strictUntil) {
+      const end = text.indexOf('\n', at) + 1
+      if (end - from > this.#room) break
+      this.#addField(text, at, end)
+      at = end
+    }
+    this.#room -= at - from
+    return at
+  }
+
   #takeLine(state: LineState, line: string): boolean {
     switch (state) {
       case 'start':
@@ -169,7 +176,6 @@ export abstract class MessageReader {
       case 'fields':
       case 'trailers':
         if (this.isEmptyLine(line)) return this.#endFields(state)
-        FIELD_LINE.lastIndex = 0
         if (!FIELD_LINE.test(line)) return this.mendField(line, this.#fields)
         this.#addField(line, 0, line.length)
         return true
