@@ -31,7 +31,7 @@ export function handle(exchange: Exchange, binding: Binding, services: Services)
   exchange.request = request
 
   const listener = binding.listeners.get(request.hostname)
-  if (!listener) return refuseUnrouted(exchange, request, binding.defaultPolicy?.engine)
+  if (!listener) return endUnrouted(exchange, decide(exchange, request, binding.defaultPolicy?.engine))
   if (binding.scheme === 'https' && !wasMadeFor(exchange.client, listener, binding)) return exchange.refuse(MISDIRECTED)
   if (listener.auths.length === 0) serve(exchange, request, listener, binding, services, undefined)
   else admit(exchange, request, listener, binding, services).catch((error: unknown) => exchange.crash(error))
@@ -107,8 +107,7 @@ function decide(exchange: Exchange, request: RouteRequest, cors: Engine | undefi
   return decision?.action === 'respond' ? decision : undefined
 }
 
-function refuseUnrouted(exchange: Exchange, request: RouteRequest, cors: Engine | undefined): void {
-  const answer = decide(exchange, request, cors)
+function endUnrouted(exchange: Exchange, answer: RespondDecision | undefined): void {
   if (answer) exchange.answer(answer.status, answer.headers)
   else exchange.refuse(NO_ROUTE)
 }
@@ -126,8 +125,8 @@ function serve(
   if (routed && !services.allowAmbiguousPaths && isAmbiguous(listener, request))
     return exchange.refuse(AMBIGUOUS_PATH, OTHER_RULE)
   const answer = adopt(exchange, request, listener, routed)
+  if (!routed) return endUnrouted(exchange, answer)
   if (answer) return exchange.answer(answer.status, answer.headers)
-  if (!routed) return exchange.refuse(NO_ROUTE)
   if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
 
   const chain = chainOf(routed.destination)
