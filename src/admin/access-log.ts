@@ -1,15 +1,18 @@
 import type { Logger } from 'pino'
 import { isPreflight, requestHeader } from '../cors/decision.js'
-import { grantOf } from '../cors/grant.js'
+import { grantOf, grantsCredentials } from '../cors/grant.js'
 import { announcedHeaders, announcedMethod } from '../cors/preflight.js'
 import { firstValue } from '../http/fields.js'
 import type { Outcome } from '../proxy/observer.js'
+import type { RouteRequest } from '../routing/request.js'
 import { fromClient } from './log.js'
+
+type Line = Record<string, unknown>
 
 /** Neither the query nor the value of a header such as Cookie is logged: both hold secrets. */
 export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
   const { request, rule } = outcome
-  const line = {
+  const line: Line = {
     client: outcome.client.address,
     method: fromClient(request?.method),
     host: request?.authority,
@@ -24,37 +27,42 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
     error: outcome.error,
     ignoredUpgrade: fromClient(outcome.ignoredUpgrade),
   }
-  log.info(line.origin === undefined ? line : Object.assign(line, corsFields(outcome)), 'request')
+  // The rest is what `corsway suggest` learns a policy from.
+  if (request?.headers.origin !== undefined) {
+    if (isPreflight(request)) addPreflight(line, request, outcome)
+    else addCredentials(line, request, outcome)
+    if (outcome.reportOnly) addBackendGrant(line, request, outcome)
+  }
+  log.info(line, 'request')
 }
 
-/** What `corsway suggest` learns a policy from. */
-function corsFields({ request, cors, corsReason, reportOnly, status, responseFields }: Outcome): object | undefined {
-  if (!request) return undefined
-  const preflight = isPreflight(request)
-  const credentials =
-    !preflight && (firstValue(request.fields, 'cookie') ?? firstValue(request.fields, 'authorization')) !== undefined
-  const grant = responseFields && (reportOnly || credentials) ? grantOf(request, status, responseFields) : undefined
-  const rules = preflight && corsReason !== 'allowed' ? cors?.preflight : undefined
-  const refusedHeaders = rules ? announcedHeaders(request).filter((name) => !rules.allowsHeaders([name])) : []
-  const fields = {
-    requestMethod: preflight ? fromClient(announcedMethod(request)) : undefined,
-    requestHeaders: preflight ? namesThatFit(announcedHeaders(request)) : undefined,
-    refusedMethod:
-      rules?.allowsMethod(announcedMethod(request)) === false ? fromClient(announcedMethod(request)) : undefined,
-    refusedHeaders: refusedHeaders.length > 0 ? namesThatFit(refusedHeaders) : undefined,
-    credentials: preflight ? undefined : credentials,
-    credentialsAllowed: grant?.credentials,
-  }
-  if (!reportOnly) return fields
-  return {
-    ...fields,
-    reportOnly,
-    backendAllowed: grant?.origin,
-    backendAllowedPreflight: grant?.preflight,
-    backendWildcard: grant?.wildcard || undefined,
-    backendExposed: grant?.exposed.length ? namesThatFit(grant.exposed) : undefined,
-    setsCookie: (responseFields && firstValue(responseFields, 'set-cookie') !== undefined) || undefined,
-  }
+function addPreflight(line: Line, request: RouteRequest, { cors, corsReason }: Outcome): void {
+  const method = announcedMethod(request)
+  const names = announcedHeaders(request)
+  line.requestMethod = fromClient(method)
+  line.requestHeaders = namesThatFit(names)
+  if (!cors || corsReason === 'allowed') return
+  if (!cors.preflight.allowsMethod(method)) line.refusedMethod = fromClient(method)
+  const refused = names.filter((name) => !cors.preflight.allowsHeaders([name]))
+  if (refused.length > 0) line.refusedHeaders = namesThatFit(refused)
+}
+
+function addCredentials(line: Line, request: RouteRequest, { responseFields }: Outcome): void {
+  const sent = (firstValue(request.fields, 'cookie') ?? firstValue(request.fields, 'authorization')) !== undefined
+  line.credentials = sent
+  if (sent && responseFields) line.credentialsAllowed = grantsCredentials(request, responseFields)
+}
+
+function addBackendGrant(line: Line, request: RouteRequest, { status, responseFields }: Outcome): void {
+  line.reportOnly = true
+  if (!responseFields) return
+  const grant = grantOf(request, status, responseFields)
+  line.credentialsAllowed = grant.credentials
+  line.backendAllowed = grant.origin
+  line.backendAllowedPreflight = grant.preflight
+  if (grant.wildcard) line.backendWildcard = true
+  if (grant.exposed.length > 0) line.backendExposed = namesThatFit(grant.exposed)
+  if (firstValue(responseFields, 'set-cookie') !== undefined) line.setsCookie = true
 }
 
 /** A name is left out whole, since a part of one would be another name. */

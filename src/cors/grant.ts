@@ -27,6 +27,13 @@ export const ALWAYS_READABLE: readonly string[] = [
   'pragma',
 ]
 
+/** Whether a page that sent credentials may read the response. */
+export function grantsCredentials(request: CorsRequest, headers: HeaderList): boolean {
+  const allowed = headerValue(headers, 'access-control-allow-origin')
+  const named = allowed !== undefined && allowed !== WILDCARD && allowed === requestHeader(request.headers.origin)
+  return named && headerValue(headers, 'access-control-allow-credentials') === 'true'
+}
+
 export function grantOf(request: CorsRequest, status: number, headers: HeaderList): Grant {
   const listed = (name: string): string[] => tokens(headerValue(headers, `access-control-${name}`))
   const lowered = (name: string): string[] => listed(name).map((item) => item.toLowerCase())
@@ -34,7 +41,7 @@ export function grantOf(request: CorsRequest, status: number, headers: HeaderLis
   const allowed = headerValue(headers, 'access-control-allow-origin')
   const wildcard = allowed === WILDCARD
   const origin = wildcard || (allowed !== undefined && allowed === requestHeader(request.headers.origin))
-  const credentials = origin && !wildcard && headerValue(headers, 'access-control-allow-credentials') === 'true'
+  const credentials = grantsCredentials(request, headers)
   if (isPreflight(request)) {
     const names = lowered('allow-headers')
     const method = covers([...SAFELISTED_METHODS, ...listed('allow-methods')], announcedMethod(request))
