@@ -1,4 +1,4 @@
-import { type DestinationStream, type Logger, pino, stdTimeFunctions } from 'pino'
+import { type DestinationStream, type Logger, pino } from 'pino'
 import { printable } from '../text/quote.js'
 import { asText } from './log-text.js'
 
@@ -17,7 +17,7 @@ export type LogStyle = 'json' | 'text' | 'text-for-flags'
 export function createLog(style: LogStyle = 'json'): Logger {
   const options = {
     base: null,
-    timestamp: stdTimeFunctions.isoTime,
+    timestamp: timeField,
     formatters: { level: (level: string) => ({ level }) },
   }
   const output = batchedOutput()
@@ -25,6 +25,19 @@ export function createLog(style: LogStyle = 'json'): Logger {
     options,
     style === 'json' ? output : { write: (line) => output.write(asText(line, style === 'text-for-flags')) },
   )
+}
+
+let lastTime = 0
+let lastTimeField = ''
+
+/** In the form that pino asks for. Formatting a date is slow, and under load many lines share a millisecond. */
+function timeField(): string {
+  const time = Date.now()
+  if (time !== lastTime) {
+    lastTime = time
+    lastTimeField = `,"time":"${new Date(time).toISOString()}"`
+  }
+  return lastTimeField
 }
 
 /**
