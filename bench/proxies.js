@@ -95,6 +95,25 @@ export async function bodies(backend) {
   await stopAll(entries)
 }
 
+/** What a change has cost, with BENCH_BASELINE set to the commit before it. */
+export async function change(backend) {
+  const stdout = openSync(join(backend.cwd, 'access.log'), 'a')
+  const cli = buildBaseline()
+  const rows = []
+  for (const [log, options] of Object.entries({ off: {}, on: { flags: [], stdout } })) {
+    const entries = [
+      { server: await startCorsway(backend, yaml, options) },
+      { server: await startCorsway(backend, yaml, { ...options, cli }) },
+    ]
+    for (const [title, load] of Object.entries({ Forwarded: FORWARDED, Preflights: PREFLIGHT })) {
+      const [now, before] = await compete(entries, load)
+      rows.push([title, log, now.perCpuSecond, before.perCpuSecond, ratio(now, before)])
+    }
+    await stopAll(entries)
+  }
+  printTable(`Requests a CPU second, against ${BASELINE}`, ['Load', 'Access log', 'Now', 'Then', 'Ratio'], rows)
+}
+
 export async function memory(backend) {
   const bare = spawn(process.execPath, ['-e', 'setInterval(() => {}, 1000)'])
   const server = await startCorsway(backend, yaml, { admin: false })
