@@ -1,6 +1,6 @@
 // Installs and builds whatever is missing or stale, so that `npm start` and `npm test` work in a fresh clone.
 import { spawnSync } from 'node:child_process'
-import { readdirSync, readFileSync, statSync } from 'node:fs'
+import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 
 const root = join(import.meta.dirname, '..')
@@ -22,13 +22,3 @@ const [part = ''] = process.argv.slice(2)
 const built = modified(part === 'command' ? 'dist/src/command/LICENSES.txt' : 'dist/cjs/package.json')
 const sources = ['package-lock.json', 'tsconfig.json', ...tree('src'), ...tree('conformance')]
 if (sources.some((path) => modified(path) > built)) npm(`run --silent build ${part === 'command' ? part : ''}`)
-
-// tap would do this itself, but would then still load TypeScript into each test of that first run.
-if (
-  part === 'test' &&
-  readFileSync(join(root, 'node_modules/@tapjs/test/test-built/dist/esm/index.js'), 'utf8').includes(
-    '@tapjs/typescript',
-  )
-) {
-  npm('exec -- tap build')
-}
