@@ -3,7 +3,20 @@ import { once } from 'node:events'
 import t from 'tap'
 import { gateway } from '../support/gateway.js'
 import { backend, corsOf, freePort, open, preflight, rawBackend, send, sendRaw, until } from '../support/http.js'
-import { APP, cors, externalAuth, gatewayOf, on, prefix, rules, service, slices, to } from '../support/manifests.js'
+import {
+  APP,
+  cors,
+  corsPolicy,
+  externalAuth,
+  gatewayOf,
+  on,
+  policyRef,
+  prefix,
+  rules,
+  service,
+  slices,
+  to,
+} from '../support/manifests.js'
 
 const POLICY = cors({ allowOrigins: [APP], allowMethods: ['PUT'], allowHeaders: ['Authorization'] })
 const TOKEN = { authorization: 'Bearer good', origin: APP }
@@ -279,6 +292,18 @@ t.test('a filter that cannot run lets nothing through', async (t) => {
     t.equal((await send(url)).status, 200)
     t.equal(api.seen.length, 1)
   }
+})
+
+t.test('under report-only, a preflight has the timeout of the rule that it goes to', async (t) => {
+  const route = rules(
+    { matches: [{ method: 'PUT' }], filters: [policyRef('watch')] },
+    { filters: [externalAuth()], timeouts: { request: '50ms' } },
+  )
+  const { url, outcomes } = await guarded(t, [corsPolicy('watch', { reportOnly: true }), route], () => undefined, {
+    settings: { authTimeout: 600_000 },
+  })
+  t.equal((await preflight(url, APP, 'PUT')).status, 504)
+  t.match(outcomes, [{ reportOnly: true, rule: { index: 0 }, error: 'timeouts.request passed' }])
 })
 
 t.test('an auth server is not shown a header that an earlier filter has replaced or removed', async (t) => {
