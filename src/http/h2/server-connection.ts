@@ -49,7 +49,8 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   readonly #session: ServerHttp2Session | undefined
   readonly #handler: PeerHandler
   readonly #settings: ServerSettings
-  readonly #streams = new Set<Http2ServerStream>()
+  /** No Set: the tables that one outgrows keep their members alive until a full collection. */
+  readonly #streams: Http2ServerStream[] = []
   readonly #resets = new Resets()
   readonly #lost = new LostMemory()
   readonly #head = new Stall()
@@ -76,7 +77,7 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   }
 
   get idle(): boolean {
-    return this.#streams.size === 0 && this.#idle > 0
+    return this.#streams.length === 0 && this.#idle > 0
   }
 
   /** The streams in flight go on, and the connection ends after them. */
@@ -97,13 +98,13 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
 
   tick(): void {
     this.#resets.tick()
-    const lineIsBusy = [...this.#streams].some(({ downloading }) => downloading)
-    for (const stream of this.#streams) {
+    const lineIsBusy = this.#streams.some(({ downloading }) => downloading)
+    for (const stream of this.#streams.slice()) {
       const cause = stream.tick(this.#settings.stallTimeout, lineIsBusy)
       if (cause) this.#handler.onDropped(cause)
     }
     if (this.#head.tick(this.#unfinishedHead()) >= HEAD_TIMEOUT) return this.#drop('slow-head')
-    this.#idle = this.#streams.size > 0 ? 0 : this.#idle + TICK
+    this.#idle = this.#streams.length > 0 ? 0 : this.#idle + TICK
     if (this.#idle > KEEP_ALIVE_TIMEOUT + 2 * TICK) this.#socket.destroy()
     else if (this.#idle > KEEP_ALIVE_TIMEOUT) this.#session?.close()
   }
@@ -133,18 +134,22 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     const request = requestOf(raw, (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0)
     if ('status' in request) return this.#refuse(stream, request)
     const served = new Http2ServerStream(stream, request)
-    this.#streams.add(served)
-    stream.on('close', () => {
-      this.#streams.delete(served)
-      if (stream.headersSent) this.#resets.onAnswered()
-      else if (!this.#session?.destroyed) this.#resets.onReset()
-      this.#lost.onClosed(stream, served.bytesWritten)
-      if (this.#resets.excessive) this.#drop('resets')
-      else if (this.#lost.excessive) this.#session?.close()
-    })
+    this.#streams.push(served)
+    stream.on('close', () => this.#onStreamClose(stream, served))
     if (this.#arrived.push(served) > 1) return
     if (this.#resets.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
     else atEndOfTurn(this)
+  }
+
+  #onStreamClose(stream: ServerHttp2Stream, served: Http2ServerStream): void {
+    // Node's own table of streams keeps this one until a full collection, and would keep all of its request with it.
+    stream.removeAllListeners('close')
+    this.#streams.splice(this.#streams.indexOf(served), 1)
+    if (stream.headersSent) this.#resets.onAnswered()
+    else if (!this.#session?.destroyed) this.#resets.onReset()
+    this.#lost.onClosed(stream, served.bytesWritten)
+    if (this.#resets.excessive) this.#drop('resets')
+    else if (this.#lost.excessive) this.#session?.close()
   }
 
   #drop(cause: DropCause): void {

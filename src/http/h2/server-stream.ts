@@ -179,9 +179,9 @@ export class Http2ServerStream implements ServerStream {
   }
 
   #onGone(): void {
-    if (this.#responded && this.#received) return
     const watcher = this.#watcher
     this.#watcher = undefined
+    if (this.#responded && this.#received) return
     this.#responded = true
     watcher?.onAbort(undefined)
     this.#stream.destroy()
