@@ -1,7 +1,7 @@
-// A backend's bytes are read into one shared buffer, and only lent to whoever hears of them.
+// An HTTP/1.1 peer's bytes are read into one shared buffer, and only lent to whoever hears of them.
 import type { Writable } from 'node:stream'
 
-/** Every backend connection reads into this, which spares an allocation for each read. */
+/** Connections read into this, which spares an allocation for each read. */
 export const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
 
 /** A smaller piece gets a buffer of its own size, so that none holds on to many times its bytes. */
@@ -9,6 +9,11 @@ const MIN_SLAB_USE = READ_BUFFER.length / 4
 
 const MAX_SPARE_SLABS = 64
 const spare: Buffer[] = []
+
+/** For bytes that may be lent, and are wanted after this call. */
+export function owned(bytes: Buffer): Buffer {
+  return bytes.buffer === READ_BUFFER.buffer ? Buffer.from(bytes) : bytes
+}
 
 /** Writes bytes that may be lent. Their copy goes into a buffer that is used again: a new one costs more than the write. */
 export function writeLent(target: Writable, bytes: Buffer): boolean {

@@ -1,10 +1,12 @@
 import type { Socket } from 'node:net'
+import { owned } from '../lent.js'
 import { HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
 import type { Piece, Refusal } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../refusals.js'
 import { Stall } from '../stall.js'
 import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
+import { lendReads } from './lent-reads.js'
 import { Outbox } from './outbox.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
 import { type Carrier, Http1ServerStream } from './server-stream.js'
@@ -41,6 +43,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   #refusal: Refusal | undefined = undefined
   /** What followed an offer to switch protocols. */
   #early: Buffer[] | undefined = undefined
+  #divert: ((bytes: Buffer) => void) | undefined = undefined
   #bytesAhead = 0
   #used = false
   #advancing = false
@@ -59,7 +62,9 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     this.#handler = handler
     this.#settings = settings
     socket.allowHalfOpen = true
-    socket.on('data', (bytes: Buffer) => this.#onData(bytes))
+    socket.on('data', (bytes: Buffer) => this.#onBytes(bytes, bytes.length))
+    // TLS goes on handing over what it has decrypted after a pause, which only a stream's own buffer can hold.
+    if (socket === tcp) lendReads(socket, (bytes, length) => this.#onBytes(bytes, length))
     socket.on('drain', () => this.#onDrain())
     socket.on('end', () => this.#onClientEnd())
     socket.on('error', () => socket.destroy())
@@ -104,7 +109,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   onPiece(piece: Piece): void {
-    this.#incoming?.receive(piece)
+    this.#incoming?.receive(typeof piece === 'string' ? piece : owned(piece))
   }
 
   onEnd(): void {
@@ -146,7 +151,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     this.outbox.send()
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       early.forEach(onBytes)
-      socket.removeAllListeners('data').on('data', onBytes)
+      this.#divert = onBytes
     }
     splice({ protocol: backend.protocol, socket, divert }, backend)
   }
@@ -180,11 +185,12 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     return waited >= Math.min(this.#settings.stallTimeout, stream?.responded ? HEAD_TIMEOUT : Infinity)
   }
 
-  #onData(bytes: Buffer): void {
+  #onBytes(bytes: Buffer, length: number): void {
+    if (this.#divert) return this.#divert(owned(bytes.subarray(0, length)))
     this.#silence = 0
-    if (this.#active?.received) this.#bytesAhead += bytes.length
-    const taken = this.#reader.read(bytes)
-    if (taken < bytes.length) this.#early?.push(bytes.subarray(taken))
+    if (this.#active?.received) this.#bytesAhead += length
+    const taken = this.#reader.read(bytes, length)
+    if (taken < length) this.#early?.push(owned(bytes.subarray(taken, length)))
     this.advance()
   }
 
