@@ -10,7 +10,8 @@ import { loading, reload, routes } from './routes.js'
 import { scaling } from './scaling.js'
 
 const SECTIONS = { proxies, http2, bodies, memory, routes, loading, reload, library, scaling, workers, change }
-const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS)
+const chosen =
+  process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS).filter((name) => name !== 'change')
 if (!chosen.every((name) => name in SECTIONS)) throw new Error(`the sections are ${Object.keys(SECTIONS).join(', ')}`)
 if (spawnSync('wrk', ['--version']).error) throw new Error('wrk is not installed; run: apt-get install wrk')
 if (spawnSync('h2load', ['--version']).error)
