@@ -52,7 +52,8 @@ export async function proxies(backend) {
     { name: 'Corsway', server: await startCorsway(backend, yaml) },
     { name: 'Corsway, logging to a file', server: await startCorsway(backend, yaml, { flags: [], stdout: log }) },
   ]
-  for (const peer of PEERS) {
+  const wanted = new RegExp(process.env.BENCH_PEERS ?? '', 'i')
+  for (const peer of PEERS.filter(({ name }) => wanted.test(name))) {
     const name = `${peer.name} ${prepare(peer)}`
     entries.push({ name, server: await launch(peer, await setupFor(backend), { cpus: PROXY_CPU }) })
   }

@@ -13,6 +13,7 @@ export const PROXY_CPU = '0'
 export const LOAD_CPU = '1'
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9)
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2)
+const WARM_UP_SECONDS = 6
 const CONNECTIONS = 64
 const STREAMS = 8
 const TICKS_PER_SECOND = Number(execFileSync('getconf', ['CLK_TCK']))
@@ -229,7 +230,7 @@ export async function round(server, load, { targets = ONE_TARGET, seconds = SECO
 /** Warms each entry up, lets them take turns, and gives each one's medians and rounds. */
 export async function compete(entries, load) {
   const rounds = entries.map(() => [])
-  for (const { server, targets } of entries) await round(server, load, { targets, seconds: 3 * SECONDS })
+  for (const { server, targets } of entries) await round(server, load, { targets, seconds: WARM_UP_SECONDS })
   for (let n = 0; n < ROUNDS; n++) {
     for (const [i, { server, targets }] of entries.entries()) rounds[i].push(await round(server, load, { targets }))
   }
