@@ -30,10 +30,17 @@ t.test('a request that we accept, llhttp frames the same way', async (t) => {
       compared++
       // llhttp reads no further after an offer to switch.
       if (!head.keepAlive || head.nominated?.has('upgrade')) return
+      // Nor after HTTP/1.0's keep-alive with a tab behind it, which RFC 9110, 5.6.3 allows.
+      if (head.http10 && /keep-alive *\t/i.test(text)) return
     }
   }
   await holds(t, fc.asyncProperty(wire.requests, agrees), 3000)
   t.ok(compared > 1000, `${compared} were compared`)
+})
+
+t.test('a tab after keep-alive is whitespace', async (t) => {
+  const requests = wire.readRequests('GET / HTTP/1.0\r\nConnection: keep-alive\t\r\n\r\n')
+  t.equal(requests[0].head.keepAlive, true)
 })
 
 t.test('a response that both read to its end has the same status and body', async (t) => {
