@@ -60,23 +60,26 @@ export const abuses = ({ url, cwd, metrics }, times, yaml, descriptors) => ({
   '500 requests whose backend is the gateway': () =>
     times(500, async () => assert.equal((await send(`${url}/loop`)).status, 508)),
 
-  async 'A reload of a List of 5.5 MiB, and then of a document that cannot fit'() {
-    const write = (content) => {
-      writeFileSync(join(cwd, 'next'), content)
-      renameSync(join(cwd, 'next'), join(cwd, 'routes.yaml'))
-    }
-    const reaches = (name, value) => until(async () => (await sleep(200, await metrics()))(name) === value, 120_000)
+  async 'A reload of a List of 5.5 MiB'() {
     const items = parseAllDocuments(manyRoutes(8000, 'host').yaml).map((document) => document.toJS())
     const list = stringify({ apiVersion: 'v1', kind: 'List', items }, { indentSeq: false })
     assert.ok(list.length > 5.5 * 2 ** 20, `the List has ${list.length} bytes`)
-    write(`${yaml}---\n${list}`)
-    await reaches('corsway_config_routes', items.length + 1)
-    write(`${yaml}---\n${JSON.stringify({ apiVersion: 'v1', kind: 'Other', numbers: Array(5e6).fill(0) })}`)
-    await reaches('corsway_config_last_reload_successful', 0)
-    write(yaml)
-    await reaches('corsway_config_routes', 1)
+    await reload({ cwd, metrics }, `${yaml}---\n${list}`, 'corsway_config_routes', items.length + 1)
+  },
+
+  async 'A reload of one document that cannot fit'() {
+    const huge = JSON.stringify({ apiVersion: 'v1', kind: 'Other', numbers: Array(5e6).fill(0) })
+    await reload({ cwd, metrics }, `${yaml}---\n${huge}`, 'corsway_config_last_reload_successful', 0)
+    await reload({ cwd, metrics }, yaml, 'corsway_config_routes', 1)
   },
 })
+
+/** Replaces the gateway's file, and waits for a metric to have this value. */
+async function reload({ cwd, metrics }, content, name, value) {
+  writeFileSync(join(cwd, 'next'), content)
+  renameSync(join(cwd, 'next'), join(cwd, 'routes.yaml'))
+  await until(async () => (await sleep(200, await metrics()))(name) === value, 120_000)
+}
 
 /** Ordinary traffic, which must outlast the limits. The clients have a process, and so descriptors, of their own. */
 export async function quietWebSockets(url, count, seconds) {

@@ -7,6 +7,7 @@ import { findFiles } from '../../dist/src/sources/files/find.js'
 import { FileLoader, loadFiles } from '../../dist/src/sources/files/loader.js'
 import { readParts } from '../../dist/src/sources/files/parts.js'
 import { readSection } from '../../dist/src/sources/files/section.js'
+import { withoutBreaks } from '../../dist/src/sources/files/yaml.js'
 import { serve } from '../support/cli.js'
 import { preflight } from '../support/http.js'
 import { APP, cors, folder, httpRoute, prefix, rules, to, toYaml } from '../support/manifests.js'
@@ -43,7 +44,7 @@ const FORMS = {
 for (const [name, write] of Object.entries(FORMS)) {
   t.test(name, async (t) => {
     const text = write(routes(80, (i) => (i === 70 ? { hostname: 'a' } : {})))
-    const whole = readSection(text)
+    const whole = withoutBreaks(readSection(text))
     const { resources, diagnostics, locate } = await loadFiles([folder(t, { 'a.yaml': text })])
     t.ok((await readParts(text, [])).length >= 80, 'it is split')
     t.strictSame(
@@ -98,4 +99,9 @@ t.test('under a small heap a List is served, and what cannot fit is refused', as
     t.match(await reload(text), { errors: [/does not fit in a heap of 64 MB/] })
     t.equal((await preflight(`${url}/1999`, APP)).status, 204)
   }
+})
+
+t.test('one large document gives way as it is parsed', async (t) => {
+  const text = JSON.stringify({ apiVersion: 'v1', kind: 'Other', numbers: Array(50_000).fill(0) })
+  t.ok([...readSection(text)].length >= 10)
 })

@@ -34,7 +34,7 @@ export function* splitList(text: string): Generator<void, SplitList | undefined>
   // What is left with one stand-in for all the items must parse, and must have that stand-in in the right place.
   const scope = newAnchorScope()
   const standIn = block ? `${/^ */.exec(text.slice(first.start, first.end))?.[0]}- 0\n` : '0'
-  const { documents, faults } = parseYaml(text.slice(0, first.start) + standIn + text.slice(last.end), scope)
+  const { documents, faults } = yield* parseYaml(text.slice(0, first.start) + standIn + text.slice(last.end), scope)
   const rest = faults.length === 0 && documents.length === 1 ? plainValue(documents[0]) : undefined
   const isStandIn = (value: unknown): boolean => Array.isArray(value) && value.length === 1 && value[0] === 0
   if (isStandIn(rest)) return { items, block, prefix: [], inherited: {}, scope }

@@ -47,15 +47,16 @@ export async function readParts(text: string, before: readonly Part[]): Promise<
 
 function* collectParts(text: string, before: readonly Part[], parts: Part[]): Generator<void> {
   const known = new Map(before.map((part) => [part.read.text, part]))
-  const read = (own: string, context: Part['context'], list?: SplitList): ReadSection => {
+  function* read(own: string, context: Part['context'], list?: SplitList): Generator<void, ReadSection> {
     const old = known.get(own)
+    if (old && context !== undefined && old.context === context) return old.read
     // A copy, since a slice that we keep would keep this whole version of the file alive.
-    return old && context !== undefined && old.context === context ? old.read : readSection(structuredClone(own), list)
+    return yield* readSection(structuredClone(own), list)
   }
   for (const { text: section, firstLine } of splitSections(text)) {
     const list = yield* splitList(section)
     if (!list) {
-      parts.push({ read: read(section, ''), start: { line: firstLine, column: 1 }, context: '' })
+      parts.push({ read: yield* read(section, ''), start: { line: firstLine, column: 1 }, context: '' })
       yield
       continue
     }
@@ -71,7 +72,12 @@ function* collectParts(text: string, before: readonly Part[], parts: Part[]): Ge
       const own = section.slice(start, end)
       const context = ANCHOR.test(own) ? undefined : shared
       const item = { path: [...list.prefix, i], replaces: list.block ? 1 : 0 }
-      parts.push({ read: read(own, context, list), start: { line, column: start - lineStart + 1 }, item, context })
+      parts.push({
+        read: yield* read(own, context, list),
+        start: { line, column: start - lineStart + 1 },
+        item,
+        context,
+      })
       yield
     }
   }

@@ -3,7 +3,7 @@ import type { Diagnostic, FieldPath, Problem } from '../../resources/diagnostic.
 import type { Resource } from '../../resources/kinds.js'
 import { isMapping, looksLikeOurs, parseResource } from '../../resources/parse.js'
 import { inheritedFrom, isList, type SplitList } from './list.js'
-import { offsetOf, parseYaml, TEMPLATE, type Yaml } from './yaml.js'
+import { offsetOf, parseYaml, TEMPLATE, withoutBreaks, type Yaml } from './yaml.js'
 
 /** Counted from the start of the section. */
 export interface Position {
@@ -34,8 +34,8 @@ export interface Finding extends Position, Problem {
 const TOP: FieldPath = []
 
 /** With `list`, the text is one of that List's items. */
-export function readSection(text: string, list?: SplitList): ReadSection {
-  const yaml = parseYaml(text, list?.scope)
+export function* readSection(text: string, list?: SplitList): Generator<void, ReadSection> {
+  const yaml = yield* parseYaml(text, list?.scope)
   const position = positionsIn(text)
   const entries: Entry[] = []
   const findings = yaml.faults.map(({ offset, message }): Finding => ({
@@ -97,7 +97,7 @@ export function createLocator(): (section: ReadSection, entry: Entry, path: Fiel
   return (section, entry, path) => {
     let parsed = last?.deref()
     if (parsed?.section !== section) {
-      parsed = { section, yaml: parseYaml(section.text), position: positionsIn(section.text) }
+      parsed = { section, yaml: withoutBreaks(parseYaml(section.text)), position: positionsIn(section.text) }
       last = new WeakRef(parsed)
     }
     const document = parsed.yaml.documents[entry.document]

@@ -95,8 +95,19 @@ interface Extent {
 
 export const newAnchorScope = (): AnchorScope => ({ anchors: new Map(), aliased: 0 })
 
-/** A document with faults is not to be used, but for finding places in it. */
-export function parseYaml(source: string, scope?: AnchorScope): Yaml {
+/** For a caller that cannot give way. */
+export function withoutBreaks<T>(steps: Generator<void, T>): T {
+  for (;;) {
+    const step = steps.next()
+    if (step.done) return step.value
+  }
+}
+
+/**
+ * Yields now and then in a large document, so that its caller can give way. A document with faults is not to be used,
+ * but for finding places in it.
+ */
+export function* parseYaml(source: string, scope?: AnchorScope): Generator<void, Yaml> {
   const refused = (offset: number, message: string): Yaml => ({ documents: [], faults: [{ offset, message }] })
   if (source.length > MAX_DOCUMENT_BYTES) {
     return refused(0, `one document is over ${mebibytes(MAX_DOCUMENT_BYTES)}; separate its resources with --- lines`)
@@ -112,9 +123,9 @@ export function parseYaml(source: string, scope?: AnchorScope): Yaml {
   for (const lexeme of new Lexer().lex(text)) {
     tokens.push(...parser.next(lexeme))
     if (parser.stack.length > MAX_DEPTH) return refused(parser.offset, TOO_DEEP)
-    if (++lexemes % LEXEMES_BETWEEN_CHECKS === 0 && !heapHasRoom(lexemes * BYTES_FOR_EACH_LEXEME)) {
-      return refused(0, `one document ${NO_ROOM}`)
-    }
+    if (++lexemes % LEXEMES_BETWEEN_CHECKS !== 0) continue
+    if (!heapHasRoom(lexemes * BYTES_FOR_EACH_LEXEME)) return refused(0, `one document ${NO_ROOM}`)
+    yield
   }
   tokens.push(...parser.end())
 
