@@ -1,6 +1,7 @@
 import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
 import { countSocket } from './descriptors.js'
+import { noteArrival } from './end-of-turn.js'
 import { peek } from './first-bytes.js'
 import { Http1ServerConnection } from './h1/server-connection.js'
 import { Http2ServerConnection } from './h2/server-connection.js'
@@ -62,6 +63,7 @@ export class HttpServer implements ServerSettings {
     this.#accept = accept
     const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
     this.#server.on('connection', (socket) => {
+      noteArrival()
       if (!makeRoom()) {
         onFull(addressOf(socket))
         return void socket.destroy()
