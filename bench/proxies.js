@@ -24,7 +24,7 @@ import {
 } from './rig.js'
 
 const rule = { matches: prefix('/api'), filters: [cors(policyFor())] }
-const yaml = toYaml(rules(rule))
+export const yaml = toYaml(rules(rule))
 const stopAll = (entries) => Promise.all(entries.map(({ server }) => server.stop()))
 
 /** The first is Corsway. */
@@ -40,7 +40,7 @@ function printResults(title, results) {
   printTable(title, ['Proxy', 'Requests a CPU second', 'µs each', 'p99, ms', 'Memory, MB', 'Corsway against it'], rows)
 }
 
-const setupFor = async (backend) => ({
+export const setupFor = async (backend) => ({
   routes: [{ name: 'api', path: '/api', policy: policyFor() }],
   port: await freePort(),
   backendPort: backend.port,

@@ -154,7 +154,7 @@ const onLoadCpu = async (...command) =>
   (await promisify(execFile)('taskset', ['--cpu-list', LOAD_CPU, ...command])).stdout
 
 /** Times are in microseconds. */
-async function wrk(server, { method, headers, body = '' }, requested, seconds) {
+async function wrk(server, { method, headers, body = '' }, requested, seconds, connections) {
   const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`)
   const requests = requested.map(({ host, path }) =>
     JSON.stringify(`${method} ${path} HTTP/1.1\r\nHost: ${host}\r\n${lines.join('')}\r\n${body}`),
@@ -172,7 +172,7 @@ async function wrk(server, { method, headers, body = '' }, requested, seconds) {
   const output = await onLoadCpu(
     'wrk',
     '-t1',
-    `-c${CONNECTIONS}`,
+    `-c${connections}`,
     `-d${seconds}s`,
     '--timeout',
     '10s',
@@ -185,11 +185,11 @@ async function wrk(server, { method, headers, body = '' }, requested, seconds) {
 }
 
 /** As many requests in flight as with wrk, as streams on a few connections. */
-async function h2load(server, { headers }, [{ host, path }], seconds) {
+async function h2load(server, { headers }, [{ host, path }], seconds, connections) {
   const fields = Object.entries({ ...headers, ':authority': host }).filter(([name]) => name !== 'Connection')
   const log = join(server.cwd, 'h2load.tsv')
   writeFileSync(log, '')
-  const flags = [`-c${CONNECTIONS / STREAMS}`, `-m${STREAMS}`, `-D${seconds}`, `--log-file=${log}`]
+  const flags = [`-c${connections / STREAMS}`, `-m${STREAMS}`, `-D${seconds}`, `--log-file=${log}`]
   const output = await onLoadCpu(
     'h2load',
     ...flags,
@@ -207,7 +207,7 @@ async function h2load(server, { headers }, [{ host, path }], seconds) {
 }
 
 /** One round, over HTTP/2 if the server speaks TLS. Undefined if it had any error. */
-export async function round(server, load, { targets = ONE_TARGET, seconds = SECONDS } = {}) {
+export async function round(server, load, { targets = ONE_TARGET, seconds = SECONDS, connections = CONNECTIONS } = {}) {
   const { method, headers, body, path = '/items?page=2' } = load
   const requested = targets.map(({ host, base }) => ({ host, path: base + path }))
   const last = requested.at(-1)
@@ -221,7 +221,7 @@ export async function round(server, load, { targets = ONE_TARGET, seconds = SECO
     throw new Error(`${server.url} does not apply the policy`)
 
   const before = cpuSeconds(server.pid)
-  const { count, time, p99, errors } = await (server.ca ? h2load : wrk)(server, load, requested, seconds)
+  const { count, time, p99, errors } = await (server.ca ? h2load : wrk)(server, load, requested, seconds, connections)
   const cpu = cpuSeconds(server.pid) - before
   if (errors > 0 || count === 0) return void console.error(`A round is void: ${errors} errors in ${count} requests.`)
   return { perCpuSecond: count / cpu, perSecond: count / (time / 1e6), p99: p99 / 1000, memory: residentMb(server.pid) }

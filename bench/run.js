@@ -3,13 +3,27 @@ import { spawnSync } from 'node:child_process'
 import { cpus } from 'node:os'
 import { nginx } from '../test/peers/nginx.js'
 import { prepare } from '../test/peers/peers.js'
+import { arrivals } from './arrivals.js'
 import { library } from './library.js'
 import { bodies, change, http2, memory, proxies, workers } from './proxies.js'
 import { LOAD_CPU, ROUNDS, SECONDS, startBackend } from './rig.js'
 import { loading, reload, routes } from './routes.js'
 import { scaling } from './scaling.js'
 
-const SECTIONS = { proxies, http2, bodies, memory, routes, loading, reload, library, scaling, workers, change }
+const SECTIONS = {
+  proxies,
+  http2,
+  bodies,
+  arrivals,
+  memory,
+  routes,
+  loading,
+  reload,
+  library,
+  scaling,
+  workers,
+  change,
+}
 const chosen =
   process.argv.length > 2 ? process.argv.slice(2) : Object.keys(SECTIONS).filter((name) => name !== 'change')
 if (!chosen.every((name) => name in SECTIONS)) throw new Error(`the sections are ${Object.keys(SECTIONS).join(', ')}`)
