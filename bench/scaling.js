@@ -1,6 +1,7 @@
 // Work that must grow no faster than its input.
 import { combinePolicies, createCors } from 'corsway'
 import { RequestReader } from '../dist/src/http/h1/request-reader.js'
+import { mount } from '../dist/src/proxy/filters/mount.js'
 import { median, printTable } from './rig.js'
 
 const patterns = (count) => ({
@@ -13,10 +14,16 @@ function readByteByByte(size) {
   for (let at = 0; at < bytes.length; at++) reader.read(bytes.subarray(at, at + 1))
 }
 
+function mapCookies(size) {
+  const { onResponse } = mount({ origin: 'http://api.example', basePath: '/v2', rewriteHost: true })
+  for (let i = 0; i < 100; i++) onResponse(['Set-Cookie', `a=1; Path=/a${' '.repeat(size)}b`])
+}
+
 const TASKS = [
   ['combinePolicies, by patterns', 10_000, (count) => combinePolicies(patterns(count), patterns(count))],
   ['createCors, by patterns', 10_000, (count) => createCors(patterns(count))],
   ['A head read byte by byte, by bytes', 6000, readByteByByte],
+  ['100 cookies mapped, by spaces in a path', 6000, mapCookies],
 ]
 
 export function scaling() {

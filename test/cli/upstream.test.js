@@ -35,6 +35,7 @@ t.test("in front of somebody else's API", async (t) => {
   for (const [value, expected] of Object.entries(locations)) t.equal(await mapped('location', value), expected)
   const cookies = {
     'a=1; Domain=.api.localhost; Path=/v2/items; HttpOnly': 'a=1; Path=/items; HttpOnly',
+    'a=1; Path = /v2/a b\t; Domain = api.localhost ; Secure': 'a=1; Path=/a b; Secure',
     'path=/v2; path=/v2': 'path=/v2; Path=/',
     'a=1; Domain=other.test; Path=/': 'a=1; Domain=other.test; Path=/',
   }

@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer'
 import { forEachHeader } from '../../cors/headers.js'
 import { areValidFields, firstValue, withoutFields } from '../../http/fields.js'
+import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
 import { withoutHopFields } from '../../http/hop-by-hop.js'
 import type { Fields } from '../../http/message.js'
@@ -59,10 +60,7 @@ export const grpcProtocol: AuthProtocol = {
 
 function fieldOf({ header }: HeaderOption): Fields {
   if (!header || header.key.startsWith(':')) return []
-  const field = [
-    header.key,
-    (header.value.length > 0 ? header.value : header.rawValue).toString('latin1').replace(/^[ \t]+|[ \t]+$/g, ''),
-  ]
+  const field = [header.key, trimmed((header.value.length > 0 ? header.value : header.rawValue).toString('latin1'))]
   if (!areValidFields(field)) throw new Error('a header has a character that HTTP cannot carry')
   return field
 }

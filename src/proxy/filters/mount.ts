@@ -1,5 +1,6 @@
 // `--upstream` in front of a server that does not know of us: under its base path, and with `rewriteHost` by its own name.
 import { forEachHeader, isNamed } from '../../cors/headers.js'
+import { trimmed } from '../../http/grammar.js'
 import { staysBelow } from '../../routing/readings.js'
 import type { Mount } from '../../routing/rule.js'
 import type { FilterStep } from './filter.js'
@@ -28,7 +29,8 @@ export function mount({ origin, basePath, rewriteHost }: Mount): FilterStep {
   function cookie(value: string): string {
     const [pair, ...attributes] = value.split(';')
     const mapped = attributes.flatMap((attribute) => {
-      const [, name = '', text = ''] = /^\s*(domain|path)\s*=\s*(.*?)\s*$/i.exec(attribute) ?? []
+      const [, name = '', padded = ''] = /^\s*(domain|path)\s*=(.*)/i.exec(attribute) ?? []
+      const text = trimmed(padded)
       if (isNamed(name, 'domain'))
         return `.${hostname}`.endsWith(`.${text.replace(/^\./, '').toLowerCase()}`) ? [] : attribute
       if (!isNamed(name, 'path') || !text.startsWith('/')) return attribute
