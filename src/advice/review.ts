@@ -1,6 +1,7 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
 import { isNamed } from '../cors/headers.js'
 import type { WrittenPolicy } from '../resources/expressions.js'
+import { hiddenPolicies } from './hidden-policies.js'
 import { POLICY_TRAPS, trapsOf } from './traps.js'
 import { quote } from '../text/quote.js'
 import type { FieldPath } from '../resources/diagnostic.js'
@@ -19,6 +20,7 @@ export const TRAPS = [
   'service-name',
   'auth-eats-preflight',
   'doubled-header',
+  'hidden-policy',
 ] as const
 
 export interface Finding extends Warning {
@@ -36,7 +38,8 @@ export function review(resources: readonly Resource[], compiled: Compiled): Find
     )
     return [...ofPolicies, ...starsInPaths(resource), ...impossibleServices(resource)]
   })
-  return [...findings, ...shadowedRules(compiled), ...eatenPreflights(compiled), ...doubledHeaders(compiled)]
+  const hidden = hiddenPolicies(compiled).map((warning): Finding => ({ ...warning, trap: 'hidden-policy' }))
+  return [...findings, ...shadowedRules(compiled), ...eatenPreflights(compiled), ...doubledHeaders(compiled), ...hidden]
 }
 
 /** Each filter of a route, with where it stands. */

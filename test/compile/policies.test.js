@@ -101,6 +101,26 @@ t.test('explain says which policy applied, and from where', async (t) => {
   }
 })
 
+t.test('check warns where a report-only policy takes the place of one that would apply', async (t) => {
+  const hiddenBy = async (reporting, ...serving) => {
+    const { spec, ...policy } = POLICIES[reporting]
+    const objects = [...objectsWith(serving), { ...policy, spec: { ...spec, reportOnly: true } }]
+    const config = folder(t, { 'a.yaml': toYaml(objects) })
+    const { stdout } = await corsway(['check', config, '--ignore', 'report-only'])
+    return stdout.match(/(?<=nearer to this rule than CORSPolicy default\/)\w+/g)
+  }
+  const table = [
+    [['rule', 'route', 'gateway'], ['route']],
+    [['route', 'listener'], ['listener']],
+    [['listener', 'set'], ['set']],
+    [['set', 'gateway'], ['gateway']],
+    [['gateway', 'route'], null],
+    [['route', 'filter', 'gateway'], null],
+    [['route'], null],
+  ]
+  for (const [levels, expected] of table) t.strictSame(await hiddenBy(...levels), expected, levels.join())
+})
+
 t.test('status, by ancestor', async (t) => {
   const aged = (second) => ({ creationTimestamp: `2026-01-01T00:00:0${second}Z` })
   const objects = [
