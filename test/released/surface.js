@@ -4,10 +4,14 @@ export const FLAGS = {
   serve: `--config --backend --upstream --allow-origin --allow-origin-pattern --allow-method --allow-header
     --expose-header --allow-credentials --allow-null-origin --allow-private-network --enforce --max-age --kubernetes
     --kubeconfig --publish-service --lease --host --port --gateway --port-map --address-pool --trusted-proxy
-    --admin-port --admin-host --workers --no-access-log --shutdown-delay --shutdown-timeout`,
-  demo: '--port --page-port',
+    --admin-port --admin-host --workers --no-access-log --shutdown-delay --shutdown-timeout --rewrite-host
+    --allow-origin-expression --allow-timing --report-only --namespace --allow-upgrade --allow-ambiguous-paths
+    --stall-timeout --max-backend-requests --auth-timeout --log-format`,
+  demo: '--host --port --page-port',
   check: '--strict --ignore --format',
-  explain: '--origin --method --header --credentials --config --gateway --send --format',
+  explain:
+    '--origin --method --header --credentials --config --gateway --send --format --follow --allow-ambiguous-paths',
+  suggest: '--help',
   'conformance manifests': '--gateway --namespace --hostname --backend-image',
   'conformance backend': '--port --host',
   'conformance run': '--url --host --ca --case --timeout --wait --strict --browser --name --format --output',
@@ -24,10 +28,13 @@ export const VARIABLES = [
   ['ALLOW_METHOD', '(', /--allow-method: "\("/],
   ['ALLOW_HEADER', '(', /--allow-header: "\("/],
   ['EXPOSE_HEADER', '(', /--expose-header: "\("/],
+  ['ALLOW_ORIGIN_EXPRESSION', '(', /--allow-origin-expression: /],
+  ['ALLOW_UPGRADE', '(', 'CORSWAY_ALLOW_UPGRADE="(" is invalid'],
   ['KUBECONFIG', 'x', /--kubeconfig goes with --kubernetes/],
   ...`ALLOW_CREDENTIALS ALLOW_NULL_ORIGIN ALLOW_PRIVATE_NETWORK ENFORCE MAX_AGE KUBERNETES PUBLISH_SERVICE LEASE HOST
     PORT GATEWAY PORT_MAP ADDRESS_POOL TRUSTED_PROXY ADMIN_PORT ADMIN_HOST WORKERS ACCESS_LOG NO_ACCESS_LOG
-    SHUTDOWN_DELAY SHUTDOWN_TIMEOUT`
+    SHUTDOWN_DELAY SHUTDOWN_TIMEOUT REWRITE_HOST ALLOW_TIMING REPORT_ONLY NAMESPACE ALLOW_AMBIGUOUS_PATHS
+    STALL_TIMEOUT MAX_BACKEND_REQUESTS AUTH_TIMEOUT LOG_FORMAT`
     .split(/\s+/)
     .map((name) => [name]),
 ]
@@ -40,6 +47,8 @@ export const EXPORTS = {
     CorsPolicyError: 'function',
   },
   'corsway/node': { corsMiddleware: 'function' },
+  'corsway/koa': { corsMiddleware: 'function' },
+  'corsway/hono': { corsMiddleware: 'function' },
   'corsway/fetch': { withCors: 'function' },
   'corsway/fastify': { default: 'function' },
   'corsway/fastify-proxy': { corsProxy: 'function' },
@@ -53,12 +62,15 @@ export const TYPES = {
   'corsway/fastify-proxy': 'CorsProxyOptions',
 }
 
-/** Each metric's type, and the labels of its series. One that has no series until a cluster fails has none here. */
+/** Each metric's type, and the labels of its series. One that has no series in an ordinary run has none here. */
 export const METRICS = {
   corsway_requests_total: ['counter', 'route,rule,code'],
   corsway_request_duration_seconds: ['histogram', 'route,rule,le'],
   corsway_cors_decisions_total: ['counter', 'route,rule,reason'],
   corsway_backend_failures_total: ['counter', 'backend,cause'],
+  corsway_cors_reports_total: ['counter'],
+  corsway_clients_dropped_total: ['counter'],
+  corsway_tls_handshake_failures_total: ['counter'],
   corsway_config_reloads_total: ['counter', 'result'],
   corsway_config_last_reload_successful: ['gauge', ''],
   corsway_config_loaded_timestamp_seconds: ['gauge', ''],
@@ -73,4 +85,5 @@ export const METRICS = {
 export const BUCKETS = '0.001 0.0025 0.005 0.01 0.025 0.05 0.1 0.25 0.5 1 2.5 5 10 +Inf'
 
 export const TRAPS = `open-credentials http-credentials missing-apex max-age no-origin literal-star set-cookie
-  shadowed-rule service-name`
+  shadowed-rule service-name wide-expression report-only hidden-policy auth-eats-preflight doubled-header not-attached
+  missing-reference reference-grant render-first`
