@@ -9,6 +9,9 @@ import { fromClient } from './log.js'
 
 type Line = Record<string, unknown>
 
+/** Characters in one list of header names. */
+const MAX_NAMES_LENGTH = 1024
+
 /** Neither the query nor the value of a header such as Cookie is logged: both hold secrets. */
 export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
   const { request, rule } = outcome
@@ -40,11 +43,11 @@ function addPreflight(line: Line, request: RouteRequest, { cors, corsReason }: O
   const method = announcedMethod(request)
   const names = announcedHeaders(request)
   line.requestMethod = fromClient(method)
-  line.requestHeaders = namesThatFit(names)
+  line.requestHeaders = namesThatFit(names, line)
   if (!cors || corsReason === 'allowed') return
   if (!cors.preflight.allowsMethod(method)) line.refusedMethod = fromClient(method)
   const refused = names.filter((name) => !cors.preflight.allowsHeaders([name]))
-  if (refused.length > 0) line.refusedHeaders = namesThatFit(refused)
+  if (refused.length > 0) line.refusedHeaders = namesThatFit(refused, line)
 }
 
 function addCredentials(line: Line, request: RouteRequest, { responseFields }: Outcome): void {
@@ -61,12 +64,14 @@ function addBackendGrant(line: Line, request: RouteRequest, { status, responseFi
   line.backendAllowed = grant.origin
   line.backendAllowedPreflight = grant.preflight
   if (grant.wildcard) line.backendWildcard = true
-  if (grant.exposed.length > 0) line.backendExposed = namesThatFit(grant.exposed)
+  if (grant.exposed.length > 0) line.backendExposed = namesThatFit(grant.exposed, line)
   if (firstValue(responseFields, 'set-cookie') !== undefined) line.setsCookie = true
 }
 
 /** A name is left out whole, since a part of one would be another name. */
-function namesThatFit(names: readonly string[]): string[] {
-  let room = 512
-  return names.filter((name) => (room -= name.length + 3) >= 0)
+function namesThatFit(names: readonly string[], line: Line): string[] {
+  let room = MAX_NAMES_LENGTH
+  const fitting = names.filter((name) => (room -= name.length + 3) >= 0)
+  if (room < 0) line.namesCut = true
+  return fitting
 }

@@ -3,7 +3,8 @@ import { gzipSync } from 'node:zlib'
 import t from 'tap'
 import { parseAllDocuments } from 'yaml'
 import { Tally } from '../../dist/src/advice/suggest/tally.js'
-import { corsway } from '../support/cli.js'
+import { corsway, serve } from '../support/cli.js'
+import { backend, preflight, send } from '../support/http.js'
 import { APP, folder } from '../support/manifests.js'
 
 const line = (more) =>
@@ -101,6 +102,51 @@ t.test('what needs a person is a comment', async (t) => {
   t.notMatch((await suggest(t, [...sites, refused('https://d.com')])).stderr, /echo/)
   t.match((await suggest(t, [line({ backendWildcard: true })])).stderr, /allows every origin with \*/)
   t.match(await suggest(t, [refused(APP)]), { code: 0, objects: { length: 0 }, stdout: /no policy to suggest/ })
+})
+
+t.test('only a refusal where another origin is allowed shows that a backend checks origins', async (t) => {
+  const sites = ['a', 'b', 'c'].map((name) => line({ origin: `https://${name}.com`, path: '/items' }))
+  const without = (origin, path) => line({ origin, path, backendAllowed: false })
+  for (const origin of ['https://a.com', 'https://d.com'])
+    t.match((await suggest(t, [...sites, without(origin, '/health')])).stderr, /seems to echo/, origin)
+  const checking = await suggest(t, [...sites, without('https://d.com', '/items')])
+  t.notMatch(checking.stdout, /echo|not seen to refuse/)
+  t.match((await suggest(t, [line()])).stdout, /not seen to refuse an origin/)
+  const probed = await suggest(t, [line(), line({ origin: 'https://probe.invalid' })])
+  t.match(probed.stderr, /seems to echo/)
+  t.strictSame(probed.policies, [{ allowOrigins: [APP] }])
+})
+
+t.test("one rule's origins do not get another rule's credentials", async (t) => {
+  const served = (rule, origin, more) =>
+    line({ reportOnly: undefined, backendAllowed: undefined, cors: 'allowed', rule, origin, ...more })
+  const [anonymous, stranger] = ['https://admin.app.test', 'https://stranger.test']
+  const log = [served('account', anonymous), served('public', stranger)]
+  const { policies, stdout } = await suggest(t, [
+    served('account', APP, { credentials: true, credentialsAllowed: true }),
+    ...log,
+  ])
+  t.strictSame(policies, [{ allowOrigins: [APP, anonymous], allowCredentials: true }])
+  t.match(stdout, /only without credentials.*\n#\s+"https:\/\/stranger.test"/)
+  const disputed = await suggest(t, [...log, served('account', stranger, { cors: 'origin-not-allowed' })])
+  t.match(disputed.stderr, /https:\/\/stranger.test was refused too/)
+})
+
+t.test('a plain OPTIONS is a method, and a list that the log has cut is told of', async (t) => {
+  const names = Array.from({ length: 60 }, (_, i) => `x-company-feature-flag-${i}`)
+  const api = await backend(t, ({ headers }, response) =>
+    response
+      .writeHead(200, { 'Access-Control-Allow-Origin': headers.origin, 'Access-Control-Allow-Headers': '*' })
+      .end(),
+  )
+  const gateway = await serve(t, ['--upstream', api.url, '--report-only', '--port', '0'])
+  await send(`${gateway.url}/plain`, { method: 'OPTIONS', headers: { origin: APP } })
+  await preflight(`${gateway.url}/long`, APP, 'GET', { headers: { 'access-control-request-headers': names.join() } })
+  await gateway.logged(/"path":"\/long"/)
+  const { policies, stdout, stderr } = await suggest(t, gateway.lines)
+  t.strictSame(policies[0].allowMethods, ['OPTIONS'])
+  t.notMatch(stdout, /release 0\.1\.0/)
+  t.match(stderr, /too long for the log/)
 })
 
 t.test('logs as people have them', async (t) => {

@@ -6,13 +6,17 @@ import { constants, createGunzip } from 'node:zlib'
 /** One request, as the access log has it. Whatever is not of the type that we write is absent. */
 export interface LogEntry {
   readonly route: string | undefined
+  readonly rule: string | undefined
   readonly origin: string | undefined
   readonly method: string | undefined
+  readonly path: string | undefined
   readonly status: number | undefined
   readonly cors: string | undefined
   readonly requestMethod: string | undefined
   readonly requestHeaders: readonly string[]
   readonly backendExposed: readonly string[]
+  /** It is in the form of release 0.1.0, or is a preflight. */
+  readonly silentOnCredentials: boolean
   readonly flag: (name: string) => boolean
 }
 
@@ -91,13 +95,16 @@ export function entryOf(line: string): LogEntry | 'other' | 'cut' {
     Array.isArray(value) ? value.filter((item) => typeof item === 'string') : []
   return {
     route: text(fields.route),
+    rule: text(fields.rule),
     origin: text(fields.origin),
     method: text(fields.method),
+    path: text(fields.path),
     status: fields.status,
     cors: text(fields.cors),
     requestMethod: text(fields.requestMethod),
     requestHeaders: texts(fields.requestHeaders),
     backendExposed: texts(fields.backendExposed),
+    silentOnCredentials: fields.credentials === undefined,
     flag: (name) => fields[name] === true,
   }
 }

@@ -30,7 +30,10 @@ const HOSTS_OF_A_WILDCARD = 3
 export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
   const { origins, credentialed, refused, methods, headers, exposed, refusedPreflights } = evidence
   const tallies = [origins, credentialed, refused, methods, headers, exposed, refusedPreflights]
-  const groups = new Map(tallies.map((tally) => [tally, tally.byGroup()]))
+  const { servedByRule, callsAllowed, callsRefused } = evidence
+  const groups = new Map(
+    [...tallies, servedByRule, callsAllowed, callsRefused].map((tally) => [tally, tally.byGroup()]),
+  )
   for (const [route, facts] of [...evidence.routes].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const seen = (tally: typeof origins): Counted[] => groups.get(tally)?.get(route) ?? []
     const leftOut = new Map<string, Counted[]>()
@@ -46,12 +49,19 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
         return !why
       })
     }
-    const allowed = new Set(seen(origins).map(({ text }) => text))
-    const trusted = new Set(seen(credentialed).map(({ text }) => text))
-    // A serving policy has one answer on credentials for all its origins.
-    const mayHaveCredentials = (origin: string): boolean => !facts.reportOnly || trusted.has(origin)
+    const texts = (tally: typeof origins): Set<string> => new Set(seen(tally).map(({ text }) => text))
+    const allowed = texts(origins)
+    const trusted = texts(credentialed)
+    // A serving policy has one answer on credentials for all its origins, but another rule may have another policy.
+    for (const text of texts(servedByRule)) {
+      const space = text.lastIndexOf(' ')
+      if (facts.rulesWithCredentials.has(text.slice(0, space))) trusted.add(text.slice(space + 1))
+    }
+    // Elsewhere, as on /health, a backend may send no CORS header to anyone.
+    const withCors = texts(callsAllowed)
+    const refusesSome = seen(callsRefused).some(({ text }) => withCors.has(text))
     const kept = keep(seen(origins), MAX_POLICY_ENTRIES, (origin) =>
-      objectionTo(origin, facts.withCredentials > 0, mayHaveCredentials(origin)),
+      objectionTo(origin, facts.withCredentials > 0, trusted.has(origin)),
     )
     const lists = {
       allowOrigins: kept.filter(({ text }) => !originProblem(text)),
@@ -65,15 +75,26 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
       exposeHeaders: keep(seen(exposed), MAX_POLICY_ENTRIES, objectionToName),
     }
     leftOut.set(
-      'neither the backend nor a policy allowed these origins, and anyone can send any',
+      'neither the backend nor a serving policy allowed these origins, and anyone can send any',
       seen(refused).filter(({ text }) => !allowed.has(text)),
     )
     leftOut.set('these preflights of allowed origins were refused', seen(refusedPreflights))
 
-    const warnings = echoWarnings(facts, allowed)
+    const warnings = echoWarnings(facts, refusesSome, allowed)
+    const refusedToo = texts(refused)
+    const disputed = facts.reportOnly ? undefined : kept.find(({ text }) => refusedToo.has(text))
+    if (disputed)
+      warnings.push(
+        `${disputed.text} was refused too, by another rule or an earlier policy; check what each rule may allow`,
+      )
+    if (facts.namesCut) warnings.push('a list of header names was too long for the log, so some names are missing')
     if (tallies.some((tally) => tally !== refused && tally.incomplete.has(route)))
       warnings.push('there were too many distinct values to count, so rare ones are missing')
     const notes = [...notesOn(facts, trusted.size > 0), ...wildcardHints(lists.allowOrigins)]
+    if (facts.reportOnly && !refusesSome && kept.length > 0 && warnings.length === 0)
+      notes.push(
+        'The backend was not seen to refuse an origin, so it may allow anyone. Check that you know each of these.',
+      )
     if (refused.incomplete.has(route)) notes.push('There were too many refused origins to count them all.')
     yield { route, requests: facts.requests, lists, withCredentials: facts.withCredentials, warnings, notes, leftOut }
   }
@@ -81,9 +102,10 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
 
 function objectionTo(origin: string, allowCredentials: boolean, mayHaveCredentials: boolean): string | undefined {
   if (origin === 'null') return 'any site can send the origin null'
+  if (origin.endsWith('.invalid')) return 'no page can have these origins'
   if (originPatternProblem(origin)) return 'no policy can list these'
   if (allowCredentials && !mayHaveCredentials)
-    return 'the backend allows these without credentials, and this policy has them'
+    return 'these were allowed only without credentials, and this policy has them'
   const [trap] = trapsOf({ allowOriginPatterns: [origin], allowCredentials })
   return trap && `corsway check would warn of ${trap.trap}`
 }
@@ -91,12 +113,17 @@ function objectionTo(origin: string, allowCredentials: boolean, mayHaveCredentia
 const objectionToName = (name: string): string | undefined =>
   name.includes('*') || /^set-cookie/i.test(name) ? 'corsway check would warn of these names' : undefined
 
-function echoWarnings({ reportOnly, wildcards, refusesSome }: RouteEvidence, allowed: ReadonlySet<string>): string[] {
+function echoWarnings(
+  { reportOnly, wildcards }: RouteEvidence,
+  refusesSome: boolean,
+  allowed: ReadonlySet<string>,
+): string[] {
   const sites = new Set(Array.from(allowed, ownerOf).filter(Boolean))
   const advice = "so anyone's origin may be in this list; check each one"
   if (wildcards > 0) return [`the backend allows every origin with *, ${advice}`]
-  const echoes =
-    reportOnly && (allowed.has('null') || sites.size >= (refusesSome ? SITES_OF_A_LOOSE_CHECK : SITES_OF_AN_ECHO))
+  // No page can be under .invalid (RFC 6761), so rollout.md probes with it.
+  const impossible = [...allowed].some((origin) => origin === 'null' || origin.endsWith('.invalid'))
+  const echoes = reportOnly && (impossible || sites.size >= (refusesSome ? SITES_OF_A_LOOSE_CHECK : SITES_OF_AN_ECHO))
   if (echoes) return [`the backend seems to echo every origin, ${advice}`]
   return !reportOnly && sites.size >= SITES_OF_AN_ECHO
     ? [`these origins are of ${sites.size} sites. If the serving policy has a wildcard, anyone's may be among them`]
