@@ -5,7 +5,7 @@ import { parseAllDocuments } from 'yaml'
 import { Tally } from '../../dist/src/advice/suggest/tally.js'
 import { corsway, serve } from '../support/cli.js'
 import { backend, preflight, send } from '../support/http.js'
-import { APP, folder } from '../support/manifests.js'
+import { APP, folder, rules, toYaml } from '../support/manifests.js'
 
 const line = (more) =>
   JSON.stringify({
@@ -147,6 +147,13 @@ t.test('a plain OPTIONS is a method, and a list that the log has cut is told of'
   t.strictSame(policies[0].allowMethods, ['OPTIONS'])
   t.notMatch(stdout, /release 0\.1\.0/)
   t.match(stderr, /too long for the log/)
+})
+
+t.test('a suggestion that lands among the served files takes no request', async (t) => {
+  const { stdout } = await corsway(['suggest', '-'], { input: line({ route: 'default/api' }) })
+  const config = folder(t, { 'routes.yaml': toYaml(rules({})), 'suggested.yaml': stdout })
+  const { url } = await serve(t, ['--config', config, '--backend', `api=${(await backend(t)).url}`, '--port', '0'])
+  t.equal((await send(`${url}/index.html`)).status, 200)
 })
 
 t.test('logs as people have them', async (t) => {

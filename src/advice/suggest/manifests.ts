@@ -73,6 +73,8 @@ function manifestsOf(suggestion: Suggestion): string[] {
   ]
   const routeWith = (filter: string[]): string[] => [
     ...head(`${GATEWAY_GROUP}/v1`, 'HTTPRoute'),
+    // With no Gateway among the files, every route is served.
+    '  hostnames: [suggested.invalid]',
     '  rules:',
     '    - filters:',
     ...indented(8, filter),
