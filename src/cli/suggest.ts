@@ -23,7 +23,7 @@ export function addSuggest(program: Command): void {
       'after',
       examples(
         'corsway suggest access.log older.log.gz',
-        'kubectl logs deploy/corsway -n corsway-system | corsway suggest -',
+        'kubectl logs -n corsway-system -l app.kubernetes.io/name=corsway --tail=-1 | corsway suggest -',
       ),
     )
     .action(suggest)
@@ -57,7 +57,10 @@ async function suggest(paths: string[]): Promise<void> {
         throw new Error(`${path}: ${readFault(error)}`)
       },
     )
-    if (!sound) say(`${path}: warning: its gzip data is damaged, so only its beginning was read`)
+    if (!sound)
+      say(
+        `${path}: warning: its gzip data is damaged or has other data after it, so not all was read; name each file on its own`,
+      )
   }
 
   const parts = Array.from(skipped, ([why, count]) => `${SKIPPED[why]}: ${number(count)}`)

@@ -163,6 +163,9 @@ t.test('logs as people have them', async (t) => {
     `[pod/corsway-1/corsway] 2026-01-02T03:04:05.123456789Z ${from('kubectl')}`,
     `2026-01-02T03:04:05.1+01:00 stdout F ${from('runtime')}`,
     `corsway-1  | ${from('compose')}`,
+    `\x1b[36mcorsway-1  | \x1b[0m${from('coloured')}`,
+    `2026-01-02T03:04:05+0000 host corsway[12]: ${from('journal')}`,
+    `Jan  2 03:04:05 host corsway: ${from('syslog')}`,
     JSON.stringify({ log: `${from('docker')}\n`, stream: 'stdout' }),
     released({ origin: 'https://released.app.test', cors: 'allowed', method: 'DELETE' }),
     released({ origin: 'https://refused.app.test' }),
@@ -184,10 +187,10 @@ t.test('logs as people have them', async (t) => {
     const { stdout, stderr } = await corsway(['suggest', join(root, name)])
     t.strictSame(
       stdout.match(/(?<=- "(https:\/\/)?)\w+(?=[."])/g),
-      ['kubectl', 'runtime', 'compose', 'docker', 'released', 'DELETE'],
+      ['kubectl', 'runtime', 'compose', 'coloured', 'journal', 'syslog', 'docker', 'released', 'DELETE'],
       name,
     )
-    t.match(stderr, /Lines read: 11.*not from the access log: 2; .*too long: 2; .*not cross-origin: 1/)
+    t.match(stderr, /Lines read: 14.*not from the access log: 2; .*too long: 2; .*not cross-origin: 1/)
   }
   t.match(await corsway(['suggest', join(root, 'nope')]), { code: 2, stderr: /nope: no such file/ })
   t.match(await corsway(['suggest', '-'], { input: '' }), { code: 1, stderr: /no cross-origin request/ })

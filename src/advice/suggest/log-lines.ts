@@ -1,6 +1,6 @@
 // Access logs as people have them: packed, prefixed, cut, and among other programs' lines.
 import { Readable } from 'node:stream'
-import { TextDecoder } from 'node:util'
+import { stripVTControlCharacters, TextDecoder } from 'node:util'
 import { constants, createGunzip } from 'node:zlib'
 
 /** One request, as the access log has it. Whatever is not of the type that we write is absent. */
@@ -24,11 +24,11 @@ export interface LogEntry {
 const MAX_LINE = 64 * 1024
 
 /**
- * What kubectl, stern, Compose, journald and a container runtime put first. Not any text: another program may log a
+ * What kubectl, stern, Compose, journald, syslog and a container runtime put first. Not any text: another program may log a
  * client's words, and so a line that looks like ours.
  */
 const TIME = String.raw`\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+)`
-const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||\w{3} [ \d]\d [\d:]{8} [\w.-]+ [\w.-]+\[\d+\]:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
+const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||(?:\w{3} [ \d]\d [\d:.]{8,15}|${TIME}) [\w.-]+ [\w./-]+(?:\[\d+\])?:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
 const PREFIX = new RegExp(String.raw`^\s*(?:(?:${SOURCE}) +)?(?:${TIME} +(?:std(?:out|err) F )?)?(?=\{)`)
 
 /** Calls `onLine` with each line, or with undefined for one that is too long. Resolves to whether the input was sound. */
@@ -78,6 +78,8 @@ async function unpacked(input: AsyncIterable<Buffer>): Promise<AsyncIterable<Buf
 
 /** `cut` is a line that begins as JSON and does not parse. */
 export function entryOf(line: string): LogEntry | 'other' | 'cut' {
+  // Compose and stern colour their prefixes. JSON has no raw escape character.
+  if (line.includes('\x1b')) line = stripVTControlCharacters(line)
   const start = line.startsWith('{') ? 0 : PREFIX.exec(line.slice(0, 600))?.[0].length
   if (start === undefined) return 'other'
   let fields: Record<string, unknown>
