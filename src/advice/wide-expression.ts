@@ -2,6 +2,7 @@
 import { type AST, RegExpParser } from '@eslint-community/regexpp'
 import { getDomain } from 'tldts'
 import { parseOrigin } from '../cors/origin.js'
+import { expressionMatcher } from '../cors/origin-expressions.js'
 import { compileExpression } from '../resources/expressions.js'
 import { quote } from '../text/quote.js'
 
@@ -27,13 +28,25 @@ export function expressionProblem(
   source: string,
 ): { trap: 'wide-expression' | 'no-origin'; message: string } | undefined {
   const matches = matcherOf(source)
-  const allows = (text: string): boolean => parseOrigin(text) !== undefined && matches(text)
+  const match = expressionMatcher([{ source, matches }])
+  const allows = (text: string): boolean => {
+    const origin = parseOrigin(text)
+    return origin !== undefined && match(origin) !== undefined
+  }
+  const never = (fix: string): ReturnType<typeof expressionProblem> => ({
+    trap: 'no-origin',
+    message: `${quote(source)} matches no whole origin; ${fix}`,
+  })
+  if (/^\/.*\/[a-z]*$/.test(source)) return never('write it without the slashes around it')
   const wide = (origin: string, fix: string): ReturnType<typeof expressionProblem> => ({
     trap: 'wide-expression',
     message: `${quote(source)} also lets in ${quote(origin)}; ${fix}`,
   })
-  const samples = samplesOf(source)
   const asMeant = (sample: string): string => sample.replaceAll(LOOSE_DOT, '.')
+  // A `.*` at its start takes the scheme too.
+  const samples = samplesOf(source).flatMap((sample) =>
+    sample.includes('://') ? sample : [sample, `https://${sample}`],
+  )
   for (const sample of samples.filter((one) => allows(asMeant(one)))) {
     const strays = [...sample.matchAll(new RegExp(LOOSE_DOT, 'g'))].map(({ index }) =>
       asMeant(`${sample.slice(0, index)}x${sample.slice(index + 1)}`),
@@ -47,11 +60,13 @@ export function expressionProblem(
     (origin) => allows(origin) && !owners.has(ownerOf(origin)),
   )
   if (stranger) return wide(stranger, 'end it in a domain of your own, with \\. before that domain')
-  if (meant.length > 0 || !samples.map(asMeant).some(matches)) return undefined
-  return {
-    trap: 'no-origin',
-    message: `${quote(source)} matches no whole origin; begin it with https://, and give it no path`,
-  }
+  const anyScheme = meant.find((origin) => allows(origin.replace(/^[^:]*/, 'made-up')))
+  if (anyScheme) return wide(anyScheme.replace(/^[^:]*/, 'http'), 'begin it with https://')
+  const matched = samples.map(asMeant).filter(matches)
+  if (meant.length > 0 || matched.length === 0) return undefined
+  return matched.some((text) => parseOrigin(text))
+    ? never('write it as a browser does, in lower case and with no default port')
+    : never('begin it with https://, and give it no path')
 }
 
 /** Names that someone else could register. */
@@ -64,7 +79,12 @@ function lookalikes(origin: string): string[] {
 
 /** The plainest texts that it matches. None for syntax that only RE2 has. */
 function samplesOf(source: string): string[] {
-  const common = source.replace(/^\(\?i\)|\\[Az]/g, '').replaceAll('(?P<', '(?<')
+  const common = source
+    .replace(/^\(\?i\)|\\[Az]/g, '')
+    .replaceAll('(?P<', '(?<')
+    .replace(/\\Q(.*?)(?:\\E|$)/g, (_, text: string) => text.replace(/\W/g, '\\$&'))
+    // One member stands for a named class.
+    .replace(/\[:[a-z]+:\]|\\p(?:\{\w+\}|\w)/g, (name) => (/digit|N/.test(name) ? '1' : 'a'))
   try {
     return ofAlternatives(new RegExpParser().parsePattern(common).alternatives)
   } catch {
@@ -95,7 +115,7 @@ function ofElement(element: AST.Element): string[] {
     case 'CharacterClass':
       return element.raw === '.'
         ? [LOOSE_DOT]
-        : Array.from('abcdefghijklmnopqrstuvwxyz1234567890-.:/_').filter(matcherOf(element.raw)).slice(0, 1)
+        : Array.from('abcdefghijklmnopqrstuvwxyz1234567890-.:/_A').filter(matcherOf(element.raw)).slice(0, 1)
     default:
       return ['']
   }
