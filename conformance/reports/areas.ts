@@ -27,7 +27,7 @@ export function areasIn(runs: readonly Report[]): string[] {
 export interface Total {
   /** The worst level that failed. */
   readonly worst: Result['level'] | 'pass'
-  /** As in `12/14, 2 should`. */
+  /** As in `12/14, 2 should failed`. */
   readonly text: string
 }
 
@@ -37,8 +37,8 @@ export function totalOf({ results }: Report, area: string): Total {
   const [must, should] = [failed('must'), failed('should')]
   const parts = [
     `${all.length - must - should}/${all.length}`,
-    must > 0 && `${must} must`,
-    should > 0 && `${should} should`,
+    must > 0 && `${must} must failed`,
+    should > 0 && `${should} should failed`,
   ]
   return { worst: must > 0 ? 'must' : should > 0 ? 'should' : 'pass', text: parts.filter(Boolean).join(', ') }
 }
