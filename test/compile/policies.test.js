@@ -1,7 +1,7 @@
 // Manifests in, the policy that answers out. Each policy allows one origin, which has its name.
 import t from 'tap'
 import { compile } from '../../dist/src/compile/compile.js'
-import { corsway } from '../support/cli.js'
+import { corsway, serve } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
 import { backend, corsOf, preflight, send } from '../support/http.js'
 import {
@@ -119,6 +119,16 @@ t.test('check warns where a report-only policy takes the place of one that would
     [['route'], null],
   ]
   for (const [levels, expected] of table) t.strictSame(await hiddenBy(...levels), expected, levels.join())
+})
+
+t.test('the start-up line names only the report-only policies that a request can meet', async (t) => {
+  const policies = [
+    attached('used', ['Gateway g'], { reportOnly: true }),
+    attached('lost', ['Gateway h'], { reportOnly: true }),
+  ]
+  const config = folder(t, { 'a.yaml': toYaml([...objectsWith([]), ...policies]) })
+  const gateway = await serve(t, ['--config', config, '--port-map', '80=0', '--backend', 'api=http://127.0.0.1:1'])
+  t.match(await gateway.logged(/"msg":"listening"/), { reportOnly: /where default\/used would be/ })
 })
 
 t.test('status, by ancestor', async (t) => {
