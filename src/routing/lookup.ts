@@ -2,9 +2,7 @@
 import { isPreflight } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { announcedMethod } from '../cors/preflight.js'
-import { comparablePath } from './path.js'
 import type { PathIndex } from './path-index.js'
-import { everyReading, isOdd, staysBelow } from './readings.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate, Destination, Rule } from './rule.js'
 import type { Listener } from './table.js'
@@ -32,19 +30,6 @@ export function route(listener: Listener, request: RouteRequest, draw: Draw): Ro
 /** The rule of the request that a preflight announces. One that matches a method or a header would never see it otherwise. */
 export function routeAsAnnounced(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
   return routeAsItIs(listener, { ...request, method: announcedMethod(request), announced: true }, draw)
-}
-
-/** Whether a backend could take the path for one that belongs to another rule, or to none. */
-export function isAmbiguous(listener: Listener, request: RouteRequest): boolean {
-  if (!isOdd(request.path)) return false
-  const candidateFor = (path: string): Candidate | undefined =>
-    route(listener, { ...request, path, comparable: comparablePath(path) }, () => 0)?.candidate
-  const chosen = candidateFor(request.path)
-  if (chosen && chosen.match.pathType !== 'RegularExpression' && isOdd(chosen.match.path)) {
-    // The rule itself spells the odd part, so its author means it.
-    return !staysBelow(request.comparable.slice(chosen.match.path.length))
-  }
-  return !everyReading(request.path, (reading) => candidateFor(reading)?.rule === chosen?.rule)
 }
 
 function routeAsItIs(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {

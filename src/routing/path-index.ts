@@ -2,6 +2,7 @@ import type { RE2JS } from 're2js'
 import { Bucket } from './bucket.js'
 import { append } from './lists.js'
 import { holds } from './match.js'
+import { withPlainPunctuation } from './path.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 
@@ -13,8 +14,11 @@ export class PathIndex {
   readonly #longestPrefix: number = 0
   /** A host often has one prefix and nothing else. With thousands of hosts, each map spared is a cache miss spared. */
   readonly #only: Candidate | undefined
+  /** The same with plain punctuation, if a path here has any that is escaped. */
+  readonly #decoded: PathIndex | undefined
 
   constructor(candidates: readonly Candidate[]) {
+    if (candidates.some((one) => decoded(one) !== one)) this.#decoded = new PathIndex(candidates.map(decoded))
     if (candidates.length === 1 && candidates[0]?.match.pathType === 'PathPrefix') {
       this.#only = candidates[0]
       return
@@ -37,6 +41,7 @@ export class PathIndex {
   }
 
   find(request: RouteRequest): Candidate | undefined {
+    if (request.decoded && this.#decoded) return this.#decoded.find(request)
     const path = request.comparable
     if (this.#only) {
       const { match } = this.#only
@@ -62,6 +67,12 @@ export class PathIndex {
     }
     return undefined
   }
+}
+
+function decoded(candidate: Candidate): Candidate {
+  const { rule, match } = candidate
+  const path = match.pathType === 'RegularExpression' ? match.path : withPlainPunctuation(match.path)
+  return path === match.path ? candidate : { rule, match: { ...match, path } }
 }
 
 function buckets(lists: ReadonlyMap<string, Candidate[]>): Map<string, Bucket> {

@@ -22,3 +22,11 @@ export function comparablePath(path: string): string {
     return /[\w.~-]/.test(character) ? character : escape.toUpperCase()
   })
 }
+
+/** The escapes of punctuation that may also be written plainly, but for `/`, `\`, `%`, `?` and `#`. */
+const ESCAPED_PUNCTUATION = /%(?:2[1246-9A-C]|3[A-E]|40|5[BDE]|60|7[B-D])/g
+
+/** A comparable path as a backend that decodes it has it: to nginx, `/%40admin` is `/@admin`. */
+export function withPlainPunctuation(comparable: string): string {
+  return comparable.replace(ESCAPED_PUNCTUATION, decodeURIComponent)
+}

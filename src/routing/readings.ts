@@ -3,7 +3,7 @@
 import { resolveDotSegments } from './path.js'
 
 /** Every backend reads a path with none of these as we do. */
-const ODD = /\/\/|[\\;]|%(?:2f|5c)/i
+const ODD = /\/\/|[\\;]|%(?:2f|5c|3b)/i
 
 const dropParameters = (path: string): string => path.replace(/;[^/]*/g, '')
 
@@ -16,6 +16,7 @@ const LIBERTIES: readonly ((path: string) => string)[] = [
   resolveDotSegments,
   (path) => path.replace(/%2f/gi, '/'),
   (path) => path.replace(/%5c/gi, '/'),
+  (path) => path.replace(/%3b/gi, ';'),
   dropParameters,
   (path) => path.replace(/\/\/+/g, '/'),
 ]

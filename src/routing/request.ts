@@ -16,6 +16,8 @@ export interface RouteRequest extends CorsRequest {
   readonly path: string
   /** The path as rules compare it. */
   readonly comparable: string
+  /** `comparable` has plain punctuation in place of escapes, and is compared with rules that have too. */
+  readonly decoded: boolean
   /** Empty, or with its `?`. */
   readonly query: string
   /** This stands for the request that a preflight announces, and has the preflight's headers. */
@@ -55,6 +57,7 @@ export function readRequest(method: string, target: string, host: string, fields
     hostname,
     path,
     comparable: comparablePath(path),
+    decoded: false,
     query: mark < 0 ? '' : target.slice(mark),
     announced: false,
     announcedNames: undefined,

@@ -39,7 +39,9 @@ t.test('whatever nginx, new URL() or Python would serve lies under the rule that
   const input = served.map(({ sent }) => `${sent}\n`).join('')
   const python = String(execFileSync('python3', ['-c', program], { input })).split('\n')
   const strays = served.filter(({ rule, sent, nginx }, i) => {
-    const parsed = URL.canParse(sent, url) ? [new URL(sent, url).pathname.replaceAll('%61', 'a')] : []
+    const parsed = URL.canParse(sent, url)
+      ? [new URL(sent, url).pathname.replaceAll('%61', 'a').replaceAll('%40', '@')]
+      : []
     // normpath keeps exactly two slashes at the start, which the file system then reads as one.
     return [nginx, python[i].replace(/^\/\//, '/'), ...parsed].some((path) => ruleOver(path) !== rule)
   })

@@ -3,7 +3,8 @@ import fc from 'fast-check'
 import t from 'tap'
 import { compile } from '../../dist/src/compile/compile.js'
 import { OFFLINE } from '../../dist/src/compile/options.js'
-import { isAmbiguous, route } from '../../dist/src/routing/lookup.js'
+import { isAmbiguous } from '../../dist/src/routing/ambiguity.js'
+import { route } from '../../dist/src/routing/lookup.js'
 import { readRequest } from '../../dist/src/routing/request.js'
 import { corsway, serve } from '../support/cli.js'
 import { gateway, proxied } from '../support/gateway.js'
@@ -61,6 +62,45 @@ t.test("a path that a backend could take for another rule's is a 400", async (t)
   }
 })
 
+t.test('no other spelling of its punctuation gets round a rule', async (t) => {
+  const typed = (type, value) => ({ matches: [{ path: { type, value } }] })
+  const route = rules(
+    ...['/@admin', '/v1/users:export', '/$metadata', '/a%7Bb', '/c%2Bd:e', '/x+y', '/x%2By', '/m;v'].map((path) => ({
+      matches: prefix(path),
+    })),
+    typed('Exact', '/one,two'),
+    typed('RegularExpression', '/jobs/[^/]+:cancel'),
+    typed('RegularExpression', '/open/[^:]+'),
+    typed('RegularExpression', '/mail/[a-z]+%40[a-z]+'),
+    {},
+  )
+  const { url } = await gateway(t, [route], { backends: { api: (await backend(t)).url } })
+  const { ask } = http2Session(t, url)
+  const table = {
+    400: `/%40admin/a /v1/users%3aexport /%24metadata /a{b /c+d:e /c%2Bd%3Ae /one%2Ctwo /jobs/1%3Acancel /open/a%3Ab
+      //%40admin /m%3Bv /@admin%3Bx /x/..%3B/@admin`,
+    200: `/@admin/%40a /a%7bb /c%2Bd:e /x+y /x%2By /jobs/a%40b:cancel /mail/a%40b /users/a%40b.test /a:b /a%20b
+      /%2540admin /a%3Bb /100%`,
+  }
+  for (const [status, paths] of Object.entries(table)) {
+    for (const path of paths.split(/\s+/)) {
+      const answers = [await send(url, { path }), await ask({ ':path': path })]
+      t.equal(answers.map((one) => one.status).join(), `${status},${status}`, path)
+    }
+  }
+})
+
+t.test('what follows a prefix is also read as a path of its own, as it is once the prefix is stripped', async (t) => {
+  const route = rules(
+    { matches: prefix('/api'), filters: [rewrite('/')] },
+    ...['/api/admin', '/m;v', '/m;v/admin'].map((path) => ({ matches: prefix(path) })),
+  )
+  const { url } = await gateway(t, [route], { backends: { api: (await backend(t)).url } })
+  for (const path of ['/api//host/admin', '/api/\\host/admin', '/api/..%2Fadmin', '/m;v//admin'])
+    t.equal((await send(url, { path })).status, 400, path)
+  t.equal((await send(url, { path: '/api//host/items' })).json().url, '//host/items')
+})
+
 t.test('a rewritten path may not leave its prefix, even where one rule takes all', async (t) => {
   const { url } = await proxied(t, { filters: [rewrite('/pub')] })
   for (const path of ['/..%2Fsecret', '/a/..%5C..%5Csecret', '/..;/secret', '/%2e%2e\\secret', '/..%2Fpub2'])
@@ -87,7 +127,7 @@ t.test('whatever a Node backend makes of a path that we forward lies under the r
     forwarded++
     const parsed = URL.canParse(request.path, 'http://a') ? [new URL(request.path, 'http://a').pathname] : []
     const readings = [
-      ...parsed.map((path) => path.replaceAll('%61', 'a')),
+      ...parsed.map((path) => path.replaceAll('%61', 'a').replaceAll('%40', '@')),
       ...[request.path, ...parsed].map((path) => posix.normalize(decodeURIComponent(path))),
     ]
     return readings.every((path) => ruleOver(path) === route(listener, request, () => 0).candidate.rule.name)

@@ -2,7 +2,7 @@ import fc from 'fast-check'
 import { prefix, rules } from './manifests.js'
 
 /** Each rule has the name of its prefix. */
-const PREFIXES = ['/admin/open', '/admin', '/pub', '/']
+const PREFIXES = ['/admin/open', '/admin', '/pub', '/@me', '/']
 export const nestedRules = rules(...PREFIXES.map((path, i) => ({ name: `r${i}`, matches: prefix(path) })))
 
 /** The name of the rule that a path lies under, once a backend has read it. */
@@ -15,6 +15,8 @@ const segment = fc.constantFrom(
   '%61dmin',
   'open',
   'pub',
+  '@me',
+  '%40me',
   'x',
   '..',
   '..',
