@@ -5,35 +5,44 @@ import { Agent, createServer } from 'node:http'
 import http2 from 'node:http2'
 import { text } from 'node:stream/consumers'
 import t from 'tap'
+import { authority } from '../support/certificates.js'
 import { gateway, proxied } from '../support/gateway.js'
 import { backend, connect, corsOf, listen, preflight, rawBackend, send, sendRaw, until } from '../support/http.js'
 import { http2Session } from '../support/http2.js'
-import { APP, corsPolicy, h2c, policyRef, rules, slices, to } from '../support/manifests.js'
+import { APP, caBundle, corsPolicy, h2c, policyRef, rules, slices, tlsPolicy, to } from '../support/manifests.js'
 
 const before = (t, { url }, rule = {}) => gateway(t, [rules(rule)], { backends: { api: url } })
 const answering = async (t, reply) => before(t, await rawBackend(t, (socket) => socket.write(reply)))
 
-t.test('an answer that comes before the upload is read, and is followed by a close', async (t) => {
-  // In a process of its own, so that it closes while the gateway is still writing.
-  const source = `require('net').createServer((socket) => socket.on('error', () => {}).once('data', (head) => {
+for (const module of ['net', 'tls']) {
+  t.test(`an answer that comes before the upload is read, and is followed by a close, over ${module}`, async (t) => {
+    const { ca, issue } = await authority()
+    // In a process of its own, so that it closes while the gateway is still writing.
+    const source = `${module}.createServer(JSON.parse(process.env.KEYS), (socket) => socket.on('error', () => {}).once('data', (head) => {
     const length = head.includes('/declared') ? 'Content-Length: 2\\r\\n' : ''
     socket.pause().end('HTTP/1.0 401 Who\\r\\n' + length + '\\r\\nno', () => socket.destroy())
   })).listen(0, '127.0.0.1', function () { console.log(String(this.address().port)) })`
-  const child = spawn(process.execPath, ['-e', source], { env: {} })
-  t.teardown(() => child.kill())
-  const { url, failures } = await before(t, { url: `http://127.0.0.1:${Number(await once(child.stdout, 'data'))}` })
-  const body = Buffer.alloc(5e6)
-  const { ask } = http2Session(t, url, { maxSessionMemory: 200 })
-  const answers = new Set()
-  for (const path of Array(8).fill(['/declared', '/until-close']).flat()) {
-    for (const response of [
-      await send(url + path, { method: 'POST', body }),
-      await ask({ ':method': 'POST', ':path': path }, body),
+    const child = spawn(process.execPath, ['-e', source], { env: { KEYS: JSON.stringify(await issue('api.test')) } })
+    t.teardown(() => child.kill())
+    const validation = { hostname: 'api.test', caCertificateRefs: [{ group: '', kind: 'ConfigMap', name: 'ca' }] }
+    const { url, failures } = await gateway(t, [
+      rules({}),
+      ...slices('api', [{ port: Number(await once(child.stdout, 'data')) }]),
+      ...(module === 'tls' ? [tlsPolicy('p', 'api', validation), caBundle('ca', ca)] : []),
     ])
-      answers.add(`${response.status} ${response.body}`)
-  }
-  t.strictSame([[...answers], failures], [['401 no'], []])
-})
+    const body = Buffer.alloc(5e6)
+    const { ask } = http2Session(t, url, { maxSessionMemory: 200 })
+    const answers = new Set()
+    for (const path of Array(8).fill(['/declared', '/until-close']).flat()) {
+      for (const response of [
+        await send(url + path, { method: 'POST', body }),
+        await ask({ ':method': 'POST', ':path': path }, body),
+      ])
+        answers.add(`${response.status} ${response.body}`)
+    }
+    t.strictSame([[...answers], failures], [['401 no'], []])
+  })
+}
 
 t.test('a connection that a client has signed in on is its alone, and ends with it', async (t) => {
   const users = new WeakMap()

@@ -202,7 +202,8 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
       else this.#finish(NO_FIELDS, false)
     }
     // A reset that comes with the last bytes reads as an end. A write, even of nothing, tells the two apart.
-    if (this.#socket.writableLength === 0) this.#socket.write('', decide)
+    // After a failed write we know already, and TLS would never finish another.
+    if (this.#socket.writableLength === 0 && !this.#writeError) this.#socket.write('', decide)
     else setImmediate(decide)
   }
 
