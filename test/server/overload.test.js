@@ -5,6 +5,7 @@ import t from 'tap'
 import { WebSocket, WebSocketServer } from 'ws'
 import { serve } from '../support/cli.js'
 import { backend, connect, corsOf, listen, rawBackend, send, until } from '../support/http.js'
+import { http2Session } from '../support/http2.js'
 import { APP, cors, folder, h2c, prefix, rules, to, toYaml } from '../support/manifests.js'
 
 const needsUlimit = { skip: process.platform === 'win32' && 'Windows has no ulimit' }
@@ -49,6 +50,29 @@ t.test('backends that hang leave descriptors for healthy routes and the admin po
       msg: /--max-backend-requests/,
     })
   }
+})
+
+t.test('idle backend connections, signed in or not, leave descriptors for others', needsUlimit, async (t) => {
+  const route = rules(
+    ...['kept', 'hung', 'fine'].map((name) => ({ matches: prefix(`/${name}`), backendRefs: to(name) })),
+  )
+  const kept = await backend(t, (_, response) => setTimeout(() => response.end(), 50))
+  kept.server.keepAliveTimeout = 600_000
+  const hung = await rawBackend(t, () => {})
+  const backends = [`kept=${kept.url}`, `hung=${hung.url}`, `fine=${(await backend(t)).url}`]
+  const config = folder(t, { 'a.yaml': toYaml(route) })
+  const { url } = await serve(t, ['--config', config, '--backend', ...backends], { descriptors: 256 })
+  const sessions = Array.from({ length: 8 }, () => http2Session(t, url))
+  // A client with a request in flight is not closed as idle.
+  for (const { client } of sessions) client.request({ ':path': '/hung' }).on('error', () => {})
+  await until(() => hung.sockets.size === sessions.length)
+  for (const [i, { ask }] of sessions.entries()) {
+    const headers = { ':path': '/kept', ...(i > 0 && { authorization: 'NTLM a' }) }
+    await Promise.all(Array.from({ length: 60 }, () => ask(headers)))
+  }
+  // Of 192 descriptors, an eighth must be free.
+  await until(() => kept.sockets.size + 2 * sessions.length <= 168)
+  t.equal((await send(`${url}/fine`)).status, 200)
 })
 
 t.test('clients that only connect leave descriptors for the admin port', needsUlimit, async (t) => {

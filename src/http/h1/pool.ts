@@ -1,3 +1,4 @@
+import { socketsAreScarce } from '../descriptors.js'
 import type { Dialer } from '../dial.js'
 import type { OutgoingRequest } from '../message.js'
 import type { ClientListener, ClientStream, Pool } from '../stream.js'
@@ -33,7 +34,9 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
 
   release(connection: Http1ClientConnection, keepAliveHint: string | undefined): void {
     const time = keepAliveHint === undefined ? this.#idleTimeout : this.#idleTimeFor(keepAliveHint)
-    if (this.#closed || time <= 0) return connection.cancel()
+    // No limit counts a client's own idle connections, and they would never time out.
+    const hoarded = time === Infinity && socketsAreScarce()
+    if (this.#closed || time <= 0 || hoarded) return connection.cancel()
     connection.idleTime = time
     this.#idle.push(connection)
     if (!this.#ticking) startTicking(this)
@@ -46,9 +49,10 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
   }
 
   tick(): void {
+    const scarce = socketsAreScarce()
     for (const connection of this.#idle) {
       connection.idleTime -= TICK
-      if (connection.idleTime <= 0) connection.cancel()
+      if (connection.idleTime <= 0 || scarce) connection.cancel()
     }
     this.#idle = this.#idle.filter(({ idleTime }) => idleTime > 0)
     this.#ticking = this.#idle.length > 0

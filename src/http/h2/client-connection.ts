@@ -1,5 +1,6 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants, type Settings } from 'node:http2'
 import type { Socket } from 'node:net'
+import { socketsAreScarce } from '../descriptors.js'
 import type { DialEvents, Dialer } from '../dial.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
 import type { Failure } from '../stream.js'
@@ -73,7 +74,7 @@ export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
     this.#idle = this.#streams > 0 ? 0 : this.#idle + TICK
     // A backend that does not close its side in turn is not waited for.
     if (this.#idle > this.#owner.idleTimeout + PING_TIMEOUT) this.#socket.destroy()
-    else if (this.#idle >= this.#owner.idleTimeout) this.closeIfIdle()
+    else if (this.#idle >= this.#owner.idleTimeout || socketsAreScarce()) this.closeIfIdle()
   }
 
   onConnected(): void {
