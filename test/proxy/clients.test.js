@@ -5,6 +5,7 @@ import http2 from 'node:http2'
 import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
+import { WebSocket, WebSocketServer } from 'ws'
 import { gateway, proxied } from '../support/gateway.js'
 import { connect, listen, open, send, sendRaw, until } from '../support/http.js'
 import { bodyOf, cancelFrame, frame, getFrame, GREETING, http2Session, PREFACE } from '../support/http2.js'
@@ -123,6 +124,22 @@ t.test('a client that never reads its response is dropped, at once if the rule h
     await closed(socket.resume())
     t.strictSame([...new Set(drops)], ['unread-response'])
   }
+})
+
+t.test('a WebSocket that is never read is dropped, and a quiet one is not', async (t) => {
+  const { url, api, drops } = await impatient(t)
+  new WebSocketServer({ server: api.server }).on('connection', (socket, request) => {
+    const pour = () => socket.send(CHUNK, (error) => error || pour())
+    socket.on('error', () => {})
+    if (request.url === '/endless') pour()
+  })
+  const [quiet, deaf] = ['/quiet', '/endless'].map((path) => new WebSocket(url + path).on('error', () => {}))
+  t.teardown(() => [quiet, deaf].forEach((socket) => socket.terminate()))
+  await Promise.all([once(quiet, 'open'), once(deaf, 'open').then(() => deaf.pause())])
+  await until(() => api.sockets.size === 1)
+  quiet.ping()
+  await once(quiet, 'pong')
+  t.strictSame(drops, ['unread-response'])
 })
 
 t.test('a greeting or an HTTP/2 head that is never finished is given 10 s', async (t) => {

@@ -147,7 +147,6 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     const early = this.#early ?? []
     this.#state = 'tunnel'
     this.#active = this.#early = undefined
-    stopTicking(this)
     this.outbox.send()
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       early.forEach(onBytes)
@@ -162,6 +161,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
       this.#handler.onDropped('unread-response')
       return this.#reset()
     }
+    if (this.#state === 'tunnel') return
     if (this.#state === 'closing') return this.#linger()
     if (this.#bodyHasStalled()) {
       this.#handler.onDropped('stalled-body')
