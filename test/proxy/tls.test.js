@@ -77,6 +77,11 @@ t.test('each name gets its own certificate, and each client a kind of key that i
   }
 })
 
+t.test('a client that offers only HTTP/1.0 in its hello is served', async (t) => {
+  const { url } = await gateway(t, objects, { backends: { api: (await backend(t)).url } })
+  t.hasStrict(await visit(url, 'a.test', { ALPNProtocols: ['http/1.0'] }), { status: 200 })
+})
+
 t.test('a resumed session is served, by any worker, and for no other listener', async (t) => {
   const { url, lines } = await servedFromFiles(t, objects, ['--workers', '2'])
   await until(() => lines.filter((line) => line.includes('worker started')).length === 2)

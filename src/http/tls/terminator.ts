@@ -95,7 +95,7 @@ export class TlsTerminator {
       cert: pairs.map(({ cert }) => cert),
       key: pairs.map(({ key }) => key),
       ...(validation && { ca: validation.authorities, requestCert: true, rejectUnauthorized: validation.required }),
-      ALPNProtocols: ['h2', 'http/1.1'],
+      ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
       handshakeTimeout: HEAD_TIMEOUT,
       sessionIdContext: 'corsway',
       // A session resumes only with the certificates, and the check of its client, that it began with.
