@@ -34,6 +34,14 @@ const SUFFIXES = { allowPrivateDomains: true }
 
 const PRIVATE_RANGE = /^(10|192\.168|172\.(1[6-9]|2\d|3[01]))\./
 
+/** Only a leading `*` stands for more than one number. */
+function addressProblem({ source, host }: OriginPattern): string | undefined {
+  if (!host.includes(WILDCARD) || !isAddressPattern(host)) return undefined
+  const parts = host.split('.').length
+  if (parts === 4 || (parts < 4 && host.startsWith('*.'))) return undefined
+  return `${quote(source)} matches no address, since each * is one number; write four parts, as in 192.168.*.*`
+}
+
 export function trapsOf(policy: WrittenPolicy): Trap[] {
   const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
   const engine = engineOf(policy)
@@ -49,7 +57,7 @@ export function trapsOf(policy: WrittenPolicy): Trap[] {
       const path = [field, i]
       const pattern = parseOriginPattern(entry)
       if (!pattern) return openToAll(path, 'every site')
-      const impossible = portProblem(entry)
+      const impossible = portProblem(entry) ?? addressProblem(pattern)
       if (impossible) traps.push({ trap: 'no-origin', path, message: impossible })
       if (isLoopback(pattern.host)) return
       const address = pattern.host.includes(WILDCARD) && isAddressPattern(pattern.host)

@@ -192,6 +192,13 @@ t.test('an auth server that would be sent preflights', async (t) => {
   t.strictSame(await trapsIn({ filters: [externalAuth()] }), [], 'an API that no page calls')
 })
 
+t.test('a pattern shaped like an address needs four parts', async (t) => {
+  const matchesNone = (host) =>
+    trapsOf({ allowOriginPatterns: [`http://${host}`] }).some(({ trap }) => trap === 'no-origin')
+  const short = ['10.*', '192.168.*:*', '10.*.*.*.*']
+  t.strictSame([...short, '10.*.*.*', '192.168.1*.*:*', '*.1'].filter(matchesNone), short)
+})
+
 t.test('an expression that is wider than it looks, with an origin that it lets in', async (t) => {
   const table = {
     'https://app.example\\.com': 'https://appxexample.com',
