@@ -181,7 +181,8 @@ export class Server {
     const current = new Map<string, () => Diagnostic>()
     for (const diagnostic of configuration.diagnostics) current.set(formatDiagnostic(diagnostic), () => diagnostic)
     for (const warning of warnings) {
-      current.set(`${identityOf(warning.resource)} ${warning.message}`, () => located(configuration, warning))
+      const key = `${identityOf(warning.resource)} ${warning.path.join('.')} ${warning.message}`
+      current.set(key, () => located(configuration, warning))
     }
     const fresh = [...current].filter(([key]) => !this.#warned.has(key))
     for (const [, diagnostic] of fresh.slice(0, MAX_LOGGED)) this.#log.warn(formatDiagnostic(diagnostic()))

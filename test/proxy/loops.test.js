@@ -8,9 +8,10 @@ t.test('a backend that is the gateway itself is warned of, and ends in a 508', a
   const remove = { type: 'RequestHeaderModifier', requestHeaderModifier: { remove: ['CDN-Loop'] } }
   for (const backendAt of [h2c, (endpoint) => slices('api', [endpoint])]) {
     const port = await freePort()
-    const files = folder(t, { 'a.yaml': toYaml(rules({ filters: [cors(), remove] }), backendAt({ port })) })
+    const files = folder(t, { 'a.yaml': toYaml(rules({ filters: [cors(), remove] }, {}), backendAt({ port })) })
     const { url, logged, metric } = await serve(t, ['--config', files, '--port', String(port)])
     t.match(await logged(/"warn"/), { msg: /a\.yaml:\d+:\d+ spec\.rules\[0\].* is this gateway itself/ })
+    t.match(await logged(/rules\[1\]/), { msg: /is this gateway itself/ }, 'for each rule')
     const response = await send(url, { headers: { origin: APP } })
     t.strictSame(
       [response.status, corsOf(response)['allow-origin'], await metric('corsway_requests_total')],
