@@ -33,7 +33,8 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
   // The rest is what `corsway suggest` learns a policy from.
   if (request?.headers.origin !== undefined) {
     if (isPreflight(request)) addPreflight(line, request, outcome)
-    else addCredentials(line, request, outcome)
+    else line.credentials = hasCredentials(request)
+    if (outcome.responseFields) line.credentialsAllowed = grantsCredentials(request, outcome.responseFields)
     if (outcome.reportOnly) addBackendGrant(line, request, outcome)
   }
   log.info(line, 'request')
@@ -50,17 +51,13 @@ function addPreflight(line: Line, request: RouteRequest, { cors, corsReason }: O
   if (refused.length > 0) line.refusedHeaders = namesThatFit(refused, line)
 }
 
-function addCredentials(line: Line, request: RouteRequest, { responseFields }: Outcome): void {
-  const sent = (firstValue(request.fields, 'cookie') ?? firstValue(request.fields, 'authorization')) !== undefined
-  line.credentials = sent
-  if (sent && responseFields) line.credentialsAllowed = grantsCredentials(request, responseFields)
-}
+const hasCredentials = ({ fields }: RouteRequest): boolean =>
+  (firstValue(fields, 'cookie') ?? firstValue(fields, 'authorization')) !== undefined
 
 function addBackendGrant(line: Line, request: RouteRequest, { status, responseFields }: Outcome): void {
   line.reportOnly = true
   if (!responseFields) return
   const grant = grantOf(request, status, responseFields)
-  line.credentialsAllowed = grant.credentials
   line.backendAllowed = grant.origin
   line.backendAllowedPreflight = grant.preflight
   if (grant.wildcard) line.backendWildcard = true

@@ -118,18 +118,23 @@ t.test('only a refusal where another origin is allowed shows that a backend chec
 })
 
 t.test("one rule's origins do not get another rule's credentials", async (t) => {
-  const served = (rule, origin, more) =>
-    line({ reportOnly: undefined, backendAllowed: undefined, cors: 'allowed', rule, origin, ...more })
-  const [anonymous, stranger] = ['https://admin.app.test', 'https://stranger.test']
-  const log = [served('account', anonymous), served('public', stranger)]
-  const { policies, stdout } = await suggest(t, [
-    served('account', APP, { credentials: true, credentialsAllowed: true }),
-    ...log,
-  ])
-  t.strictSame(policies, [{ allowOrigins: [APP, anonymous], allowCredentials: true }])
+  const [quiet, stranger, asker] = ['quiet.app', 'stranger', 'asker.app'].map((name) => `https://${name}.test`)
+  const rule = (value, cors) => ({ matches: [{ path: { value } }], filters: [{ type: 'CORS', cors }] })
+  const routes = rules(
+    rule('/account', { allowOrigins: [APP], allowCredentials: true }),
+    rule('/profile', { allowOrigins: [quiet, asker], allowCredentials: true }),
+    rule('/public', { allowOrigins: [stranger] }),
+  )
+  const config = folder(t, { 'routes.yaml': toYaml(routes) })
+  const gateway = await serve(t, ['--config', config, '--backend', `api=${(await backend(t)).url}`, '--port', '0'])
+  await send(`${gateway.url}/account`, { headers: { origin: APP, cookie: 'a=1' } })
+  await send(`${gateway.url}/profile`, { headers: { origin: quiet } })
+  await preflight(`${gateway.url}/profile`, asker, 'GET')
+  await send(`${gateway.url}/public`, { headers: { origin: stranger, cookie: 'a=1' } })
+  await gateway.logged(/"path":"\/public"/)
+  const { policies, stdout } = await suggest(t, gateway.lines)
+  t.strictSame(policies, [{ allowOrigins: [APP, quiet, asker], allowCredentials: true }])
   t.match(stdout, /only without credentials.*\n#\s+"https:\/\/stranger.test"/)
-  const disputed = await suggest(t, [...log, served('account', stranger, { cors: 'origin-not-allowed' })])
-  t.match(disputed.stderr, /https:\/\/stranger.test was refused too/)
 })
 
 t.test('a plain OPTIONS is a method, and a list that the log has cut is told of', async (t) => {

@@ -10,9 +10,6 @@ const MAX_TEXTS = 40_000
 const MAX_ROUTES = 50_000
 const MAX_NAME = 256
 
-/** As many as an HTTPRoute may have, and some that were renamed meanwhile. */
-const MAX_RULES = 64
-
 const ROUTE = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?\/[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/
 
 /** With these the policy allowed the origin, whatever else it refused. */
@@ -24,8 +21,6 @@ export interface RouteEvidence {
   withCredentials: number
   /** Those that the backend answered with `*`. */
   wildcards: number
-  /** The rules whose serving policy was seen to allow credentials. */
-  readonly rulesWithCredentials: Set<string>
   /** A list of header names was too long for its line. */
   namesCut: boolean
   /** Allowed preflights in the log form of release 0.1.0, which does not say what they asked for. */
@@ -43,8 +38,6 @@ export class Evidence {
   readonly headers = new Tally(MAX_TEXTS)
   readonly exposed = new Tally(MAX_TEXTS)
   readonly refusedPreflights = new Tally(MAX_TEXTS)
-  /** A rule, a space, and an origin that its serving policy allowed. */
-  readonly servedByRule = new Tally(MAX_TEXTS)
   /** A method and a path, by what the backend said there of an origin. */
   readonly callsAllowed = new Tally(MAX_TEXTS)
   readonly callsRefused = new Tally(MAX_TEXTS)
@@ -60,7 +53,6 @@ export class Evidence {
     const reportOnly = flag('reportOnly')
     facts.reportOnly ||= reportOnly
     const call = `${entry.method} ${entry.path}`.slice(0, MAX_NAME)
-    const rule = (entry.rule ?? '').slice(0, MAX_NAME)
     const allowed = reportOnly ? flag('backendAllowed') : ORIGIN_ALLOWED.includes(cors ?? '')
     if (!allowed || (origin !== 'null' && !parseOrigin(origin))) {
       // An error page often has no CORS headers, whatever the backend thinks of the origin.
@@ -70,12 +62,10 @@ export class Evidence {
     }
     this.origins.add(route, origin.toLowerCase())
     if (reportOnly) this.callsAllowed.add(route, call)
-    else this.servedByRule.add(route, `${rule} ${origin.toLowerCase()}`)
     facts.namesCut ||= flag('namesCut')
     if (flag('backendWildcard')) facts.wildcards++
     if (flag('credentialsAllowed')) {
       this.credentialed.add(route, origin.toLowerCase())
-      if (!reportOnly && facts.rulesWithCredentials.size < MAX_RULES) facts.rulesWithCredentials.add(rule)
       if (flag('credentials') || flag('setsCookie')) facts.withCredentials++
     }
     this.#addNames(route, entry, facts, reportOnly ? flag('backendAllowedPreflight') : cors === 'allowed')
@@ -112,7 +102,6 @@ export class Evidence {
       requests: 0,
       withCredentials: 0,
       wildcards: 0,
-      rulesWithCredentials: new Set<string>(),
       namesCut: false,
       blindPreflights: 0,
       reportOnly: false,

@@ -6,7 +6,6 @@ import { constants, createGunzip } from 'node:zlib'
 /** One request, as the access log has it. Whatever is not of the type that we write is absent. */
 export interface LogEntry {
   readonly route: string | undefined
-  readonly rule: string | undefined
   readonly origin: string | undefined
   readonly method: string | undefined
   readonly path: string | undefined
@@ -97,7 +96,6 @@ export function entryOf(line: string): LogEntry | 'other' | 'cut' {
     Array.isArray(value) ? value.filter((item) => typeof item === 'string') : []
   return {
     route: text(fields.route),
-    rule: text(fields.rule),
     origin: text(fields.origin),
     method: text(fields.method),
     path: text(fields.path),

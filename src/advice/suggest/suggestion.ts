@@ -30,10 +30,8 @@ const HOSTS_OF_A_WILDCARD = 3
 export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
   const { origins, credentialed, refused, methods, headers, exposed, refusedPreflights } = evidence
   const tallies = [origins, credentialed, refused, methods, headers, exposed, refusedPreflights]
-  const { servedByRule, callsAllowed, callsRefused } = evidence
-  const groups = new Map(
-    [...tallies, servedByRule, callsAllowed, callsRefused].map((tally) => [tally, tally.byGroup()]),
-  )
+  const { callsAllowed, callsRefused } = evidence
+  const groups = new Map([...tallies, callsAllowed, callsRefused].map((tally) => [tally, tally.byGroup()]))
   for (const [route, facts] of [...evidence.routes].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const seen = (tally: typeof origins): Counted[] => groups.get(tally)?.get(route) ?? []
     const leftOut = new Map<string, Counted[]>()
@@ -52,11 +50,6 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     const texts = (tally: typeof origins): Set<string> => new Set(seen(tally).map(({ text }) => text))
     const allowed = texts(origins)
     const trusted = texts(credentialed)
-    // A serving policy has one answer on credentials for all its origins, but another rule may have another policy.
-    for (const text of texts(servedByRule)) {
-      const space = text.lastIndexOf(' ')
-      if (facts.rulesWithCredentials.has(text.slice(0, space))) trusted.add(text.slice(space + 1))
-    }
     // Elsewhere, as on /health, a backend may send no CORS header to anyone.
     const withCors = texts(callsAllowed)
     const refusesSome = seen(callsRefused).some(({ text }) => withCors.has(text))
@@ -137,7 +130,7 @@ function notesOn(
   return [
     credentialsAllowed &&
       withCredentials === 0 &&
-      "The backend allows credentials, but no request had any. A page that sets credentials: 'include' needs allowCredentials.",
+      "Credentials were allowed, but no request had any. A page that sets credentials: 'include' needs allowCredentials.",
     blindPreflights > 0 &&
       'Some OPTIONS requests do not say what they asked for, as in the log of release 0.1.0. Check allowHeaders and allowCredentials yourself.',
     !reportOnly &&
