@@ -111,6 +111,24 @@ t.test('only a refusal where another origin is allowed shows that a backend chec
     t.match((await suggest(t, [...sites, without(origin, '/health')])).stderr, /seems to echo/, origin)
   const checking = await suggest(t, [...sites, without('https://d.com', '/items')])
   t.notMatch(checking.stdout, /echo|not seen to refuse/)
+  const item = (origin, more) => line({ origin, path: '/v1/items/7f3a', ...more })
+  const allowed = ['a', 'b', 'c'].flatMap((name) => [
+    item(`https://${name}.com`),
+    item(`https://${name}.com`, { method: 'OPTIONS' }),
+  ])
+  for (const [more, believed] of [
+    [{ status: 403 }, true],
+    [{ status: 400, method: 'OPTIONS' }, true],
+    [{ path: '/v1/items/4' }, true],
+    [{ path: '/v2/items/4' }, false],
+    [{ status: 400 }, false],
+    [{ status: 401 }, false],
+    [{ status: 403, origin: 'https://a.com' }, false],
+  ]) {
+    const log = [...allowed, item('https://probe.invalid', { backendAllowed: false, ...more })]
+    const { stderr } = await corsway(['suggest', '-'], { input: log.join('\n') })
+    t.equal(!/seems to echo/.test(stderr), believed, JSON.stringify(more))
+  }
   t.match((await suggest(t, [line()])).stdout, /not seen to refuse an origin/)
   const probed = await suggest(t, [line(), line({ origin: 'https://probe.invalid' })])
   t.match(probed.stderr, /seems to echo/)
@@ -135,6 +153,18 @@ t.test("one rule's origins do not get another rule's credentials", async (t) => 
   const { policies, stdout } = await suggest(t, gateway.lines)
   t.strictSame(policies, [{ allowOrigins: [APP, quiet, asker], allowCredentials: true }])
   t.match(stdout, /only without credentials.*\n#\s+"https:\/\/stranger.test"/)
+})
+
+t.test('an origin that is allowed on one path and refused on another is told of', async (t) => {
+  const partner = 'https://partner.app.test'
+  const warningOf = async (...log) => (await corsway(['suggest', '-'], { input: log.join('\n') })).stderr
+  const served = (cors) => line({ reportOnly: undefined, backendAllowed: undefined, origin: partner, cors })
+  t.match(await warningOf(served('allowed'), served('origin-not-allowed')), `${partner} was refused too`)
+  t.notMatch(await warningOf(served('allowed'), served(undefined)), /refused too/, 'a rule with no policy')
+  const watched = [line({ path: '/admin' }), line({ origin: partner, path: '/pub' })]
+  const without = (path) => line({ origin: partner, path, backendAllowed: false })
+  t.match(await warningOf(...watched, without('/admin')), `${partner} was refused too`)
+  t.notMatch(await warningOf(...watched, without('/health')), /refused too/, 'a path with no CORS for anyone')
 })
 
 t.test('a plain OPTIONS is a method, and a list that the log has cut is told of', async (t) => {

@@ -3,6 +3,7 @@ import { TOKEN } from '../../cors/headers.js'
 import { MAX_ORIGIN_LENGTH, parseOrigin } from '../../cors/origin.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../../cors/policy.js'
 import type { LogEntry } from './log-lines.js'
+import { Refusals } from './refusals.js'
 import { Tally } from './tally.js'
 
 /** Distinct texts in each tally, for all routes together. */
@@ -38,9 +39,7 @@ export class Evidence {
   readonly headers = new Tally(MAX_TEXTS)
   readonly exposed = new Tally(MAX_TEXTS)
   readonly refusedPreflights = new Tally(MAX_TEXTS)
-  /** A method and a path, by what the backend said there of an origin. */
-  readonly callsAllowed = new Tally(MAX_TEXTS)
-  readonly callsRefused = new Tally(MAX_TEXTS)
+  readonly refusals = new Refusals(MAX_TEXTS)
 
   /** Returns why the entry says nothing, if it does not. */
   add(entry: LogEntry): 'not-cors' | 'unrouted' | undefined {
@@ -52,16 +51,14 @@ export class Evidence {
     facts.requests++
     const reportOnly = flag('reportOnly')
     facts.reportOnly ||= reportOnly
-    const call = `${entry.method} ${entry.path}`.slice(0, MAX_NAME)
     const allowed = reportOnly ? flag('backendAllowed') : ORIGIN_ALLOWED.includes(cors ?? '')
-    if (!allowed || (origin !== 'null' && !parseOrigin(origin))) {
-      // An error page often has no CORS headers, whatever the backend thinks of the origin.
-      if (reportOnly && !allowed && (status ?? 0) < 400) this.callsRefused.add(route, call)
+    const wellFormed = origin === 'null' || parseOrigin(origin) !== undefined
+    if (wellFormed) this.refusals.add(route, origin.toLowerCase(), entry)
+    if (!allowed || !wellFormed) {
       this.refused.add(route, origin.slice(0, MAX_ORIGIN_LENGTH))
       return undefined
     }
     this.origins.add(route, origin.toLowerCase())
-    if (reportOnly) this.callsAllowed.add(route, call)
     facts.namesCut ||= flag('namesCut')
     if (flag('backendWildcard')) facts.wildcards++
     if (flag('credentialsAllowed')) {

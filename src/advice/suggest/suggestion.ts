@@ -30,8 +30,8 @@ const HOSTS_OF_A_WILDCARD = 3
 export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
   const { origins, credentialed, refused, methods, headers, exposed, refusedPreflights } = evidence
   const tallies = [origins, credentialed, refused, methods, headers, exposed, refusedPreflights]
-  const { callsAllowed, callsRefused } = evidence
-  const groups = new Map([...tallies, callsAllowed, callsRefused].map((tally) => [tally, tally.byGroup()]))
+  const groups = new Map(tallies.map((tally) => [tally, tally.byGroup()]))
+  const refusalsOn = evidence.refusals.byRoute()
   for (const [route, facts] of [...evidence.routes].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const seen = (tally: typeof origins): Counted[] => groups.get(tally)?.get(route) ?? []
     const leftOut = new Map<string, Counted[]>()
@@ -50,9 +50,7 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     const texts = (tally: typeof origins): Set<string> => new Set(seen(tally).map(({ text }) => text))
     const allowed = texts(origins)
     const trusted = texts(credentialed)
-    // Elsewhere, as on /health, a backend may send no CORS header to anyone.
-    const withCors = texts(callsAllowed)
-    const refusesSome = seen(callsRefused).some(({ text }) => withCors.has(text))
+    const { checksOrigins, origins: refusedSomewhere } = refusalsOn(route)
     const kept = keep(seen(origins), MAX_POLICY_ENTRIES, (origin) =>
       objectionTo(origin, facts.withCredentials > 0, trusted.has(origin)),
     )
@@ -73,18 +71,15 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     )
     leftOut.set('these preflights of allowed origins were refused', seen(refusedPreflights))
 
-    const warnings = echoWarnings(facts, refusesSome, allowed)
-    const refusedToo = texts(refused)
-    const disputed = facts.reportOnly ? undefined : kept.find(({ text }) => refusedToo.has(text))
+    const warnings = echoWarnings(facts, checksOrigins, allowed)
+    const disputed = kept.find(({ text }) => refusedSomewhere.has(text))
     if (disputed)
-      warnings.push(
-        `${disputed.text} was refused too, by another rule or an earlier policy; check what each rule may allow`,
-      )
+      warnings.push(`${disputed.text} was refused too, on another path or at another time; check where it belongs`)
     if (facts.namesCut) warnings.push('a list of header names was too long for the log, so some names are missing')
     if (tallies.some((tally) => tally !== refused && tally.incomplete.has(route)))
       warnings.push('there were too many distinct values to count, so rare ones are missing')
     const notes = [...notesOn(facts, trusted.size > 0), ...wildcardHints(lists.allowOrigins)]
-    if (facts.reportOnly && !refusesSome && kept.length > 0 && warnings.length === 0)
+    if (facts.reportOnly && !checksOrigins && kept.length > 0 && warnings.length === 0)
       notes.push(
         'The backend was not seen to refuse an origin, so it may allow anyone. Check that you know each of these.',
       )
@@ -108,7 +103,7 @@ const objectionToName = (name: string): string | undefined =>
 
 function echoWarnings(
   { reportOnly, wildcards }: RouteEvidence,
-  refusesSome: boolean,
+  checksOrigins: boolean,
   allowed: ReadonlySet<string>,
 ): string[] {
   const sites = new Set(Array.from(allowed, ownerOf).filter(Boolean))
@@ -116,7 +111,7 @@ function echoWarnings(
   if (wildcards > 0) return [`the backend allows every origin with *, ${advice}`]
   // No page can be under .invalid (RFC 6761), so rollout.md probes with it.
   const impossible = [...allowed].some((origin) => origin === 'null' || origin.endsWith('.invalid'))
-  const echoes = reportOnly && (impossible || sites.size >= (refusesSome ? SITES_OF_A_LOOSE_CHECK : SITES_OF_AN_ECHO))
+  const echoes = reportOnly && (impossible || sites.size >= (checksOrigins ? SITES_OF_A_LOOSE_CHECK : SITES_OF_AN_ECHO))
   if (echoes) return [`the backend seems to echo every origin, ${advice}`]
   return !reportOnly && sites.size >= SITES_OF_AN_ECHO
     ? [`these origins are of ${sites.size} sites. If the serving policy has a wildcard, anyone's may be among them`]
