@@ -231,6 +231,19 @@ t.test('logs as people have them', async (t) => {
   t.match(await corsway(['suggest', '-'], { input: '' }), { code: 1, stderr: /no cross-origin request/ })
 })
 
+t.test("each of journalctl's short forms", async (t) => {
+  const times = [
+    'Dec 20 21:52:30.123456',
+    'Sun 2026-12-20 21:52:30 UTC',
+    'Sun 2026-12-20 21:52:30 -03',
+    '[ 1234.567890]',
+    '[ 1234.567890 <    0.000012 >]',
+    '1797803550.123456',
+  ]
+  const input = times.map((time) => `${time} host corsway[12]: ${line()}`).join('\n')
+  t.match((await corsway(['suggest', '-'], { input })).stdout, `# ${times.length} requests`)
+})
+
 t.test('a tally keeps the frequent and the early among a flood', async (t) => {
   const tally = new Tally(100)
   tally.add('route', 'early')

@@ -27,7 +27,8 @@ const MAX_LINE = 64 * 1024
  * client's words, and so a line that looks like ours.
  */
 const TIME = String.raw`\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+)`
-const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||(?:\w{3} [ \d]\d [\d:.]{8,15}|${TIME}) [\w.-]+ [\w./-]+(?:\[\d+\])?:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
+const JOURNAL_TIME = String.raw`\w{3} [ \d]\d [\d:.]{8,15}|\w{3} [\d-]{10} [\d:]{8} [\w+-]+|\[[\d .<>*]+\]|\d+\.\d{6}`
+const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||(?:${JOURNAL_TIME}|${TIME}) [\w.-]+ [\w./-]+(?:\[\d+\])?:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
 const PREFIX = new RegExp(String.raw`^\s*(?:(?:${SOURCE}) +)?(?:${TIME} +(?:std(?:out|err) F )?)?(?=\{)`)
 
 /** Calls `onLine` with each line, or with undefined for one that is too long. Resolves to whether the input was sound. */
