@@ -73,7 +73,7 @@ function apply(
   const decision = engine.decide(request, engine.needsOwnOrigin ? `${request.protocol}://${request.host}` : undefined)
   guard?.report?.(decision, request)
   if (decision.action === 'continue') {
-    applyOnWriteHead(reply.raw, engine, decision)
+    applyOnWriteHead(reply.raw, engine, decision, true)
     return next()
   }
   forEachHeader(decision.headers, (name, value) => void reply.header(name, value))

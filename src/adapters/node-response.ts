@@ -11,11 +11,10 @@ interface Pending {
   decision: ContinueDecision
 }
 
-/**
- * An event by which a later decision replaces an earlier one. An entry in a WeakMap would keep each
- * response alive through a collection, which costs more than all the rest.
- */
-const REPLACE = Symbol.for('corsway.replace')
+/** An entry in a WeakMap would keep each response alive through a collection, which costs more than all the rest. */
+const PENDING = Symbol.for('corsway.pending')
+
+type Watched = ServerResponse & { [PENDING]?: Pending }
 
 const textOf = (value: OutgoingHttpHeader | undefined): string =>
   Array.isArray(value) ? value.join(', ') : String(value ?? '')
@@ -44,18 +43,26 @@ export function isStandIn(response: Partial<ServerResponse>): boolean {
 /**
  * Applies a decision at the moment that the head is written, the one point which every response passes: a 404, a
  * thrown error, or a handler that sets Vary or CORS headers of its own. A later decision replaces an earlier one.
+ *
+ * `headersKeptElsewhere` is for a framework that has its own record of them, so that none need be set on `response`.
  */
-export function applyOnWriteHead(response: ServerResponse, engine: Engine, decision: ContinueDecision): void {
+export function applyOnWriteHead(
+  response: Watched,
+  engine: Engine,
+  decision: ContinueDecision,
+  headersKeptElsewhere = false,
+): void {
   // There is no telling whether its head is ever written.
   if (isStandIn(response)) return applyInPlace(engine, decision, response, ON_STAND_IN)
-  if ('locals' in response) keepAsDictionary(response)
   const own: Pending = { engine, decision }
-  if (response.emit(REPLACE, own)) return
-  response.on(REPLACE, (later: Partial<Pending>) => Object.assign(own, later))
+  if (response[PENDING]) return void Object.assign(response[PENDING], own)
+  if ('locals' in response) keepAsDictionary(response)
+  response[PENDING] = own
   const writeHead: (status: number, ...rest: never[]) => ServerResponse = response.writeHead.bind(response)
   response.writeHead = (status: number, second?: string | GivenHeaders, third?: GivenHeaders) => {
     const reason = typeof second === 'string' ? [second] : []
-    const headers = withPolicy(response, own, typeof second === 'string' ? third : (second ?? third))
+    const given = typeof second === 'string' ? third : (second ?? third)
+    const headers = withPolicy(response, own, given, headersKeptElsewhere)
     // These are the forms that writeHead takes.
     return writeHead(status, ...((headers ? [...reason, headers] : reason) as never[]))
   }
@@ -72,14 +79,19 @@ function keepAsDictionary(response: ServerResponse): void {
 }
 
 /** A later decision to answer outright must not be rewritten by an earlier one. */
-export function withdraw(response: ServerResponse): void {
-  if (!isStandIn(response)) response.emit(REPLACE, { engine: undefined })
+export function withdraw(response: Watched): void {
+  if (response[PENDING]) response[PENDING].engine = undefined
 }
 
 /** Applies the decision, and returns the headers that are still to be given to writeHead(). */
-function withPolicy(response: ServerResponse, { engine, decision }: Pending, given: GivenHeaders): GivenHeaders {
+function withPolicy(
+  response: ServerResponse,
+  { engine, decision }: Pending,
+  given: GivenHeaders,
+  headersKeptElsewhere: boolean,
+): GivenHeaders {
   if (!engine || response.headersSent) return given
-  if (given && !Array.isArray(given) && response.getHeaderNames().length === 0) {
+  if (headersKeptElsewhere && given && !Array.isArray(given) && response.getHeaderNames().length === 0) {
     // Node writes these as they are, which is much quicker than setting each. The caller may use its own again.
     const copy = definedIn(given)
     applyInPlace(engine, decision, copy, IN_OBJECT)

@@ -159,6 +159,33 @@ t.test('node:http: every form of writeHead keeps its headers', async (t) => {
   }
 })
 
+t.test('node:http: what writeHead was given can be read back, and a name is sent once', async (t) => {
+  const middleware = corsMiddleware(policy)
+  let after
+  const server = createServer((request, response) =>
+    middleware(request, response, () => {
+      response.writeHead(200, { 'Content-Type': 'text/plain', 'content-type': 'text/csv' }).end()
+      after = { ...response.getHeaders() }
+    }),
+  )
+  const { headers } = await send((await listen(t, server)).url, from(APP))
+  t.equal(headers['content-type'], 'text/csv')
+  t.strictSame(after, { 'content-type': 'text/csv', 'access-control-allow-origin': APP, vary: 'Origin' })
+})
+
+t.test("node:http: a test's double of a response need not be an emitter", async (t) => {
+  const headers = new Map()
+  const response = {
+    getHeaderNames: () => [...headers.keys()],
+    setHeader: (name, value) => headers.set(name.toLowerCase(), value),
+    writeHead: (status) => (response.statusCode = status),
+  }
+  for (const each of [permissivePolicy, policy])
+    await new Promise((next) => corsMiddleware(each)({ method: 'GET', ...from(APP) }, response, next))
+  response.writeHead(201)
+  t.strictSame([response.statusCode, headers.get('access-control-allow-origin')], [201, APP])
+})
+
 t.test("Express: a route's middleware replaces the app's", async (t) => {
   const app = express().use(corsMiddleware({ ...policy, allowCredentials: true }))
   app.get('/open', corsMiddleware(permissivePolicy), (_, response) => response.end())
