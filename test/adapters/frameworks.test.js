@@ -460,6 +460,8 @@ t.test('corsProxy: any method and body arrive as they came, whatever parsers the
     'text/csv',
     'multipart/form-data; boundary=a',
     ';;odd',
+    'text/plain;',
+    'text/plain; a="b; =',
   ]) {
     if (!(await arrives('POST', { 'content-type': type, ...length }))) lost.push(type)
   }
@@ -473,4 +475,15 @@ t.test('corsProxy: any method and body arrive as they came, whatever parsers the
   )
   const form = { method: 'POST', body: 'a=1', headers: { 'content-type': 'application/x-www-form-urlencoded' } }
   t.equal((await send(`${url}/form`, form)).body, '1', "the app's own routes keep their parsers")
+})
+
+t.test("corsProxy: the app's hooks see the client's Content-Type", async (t) => {
+  const app = Fastify()
+  const seen = []
+  app.addHook('preValidation', async ({ headers, mediaType }) => void seen.push([headers['content-type'], mediaType]))
+  app.register(corsProxy, { upstream: (await backend(t)).url, cors: policy })
+  const url = await listening(t, app)
+  for (const type of ['application/json; charset=utf-8', ';;odd'])
+    await send(url, { method: 'POST', body: '{}', headers: { 'content-type': type } })
+  t.match(seen, [['application/json; charset=utf-8', 'application/json'], [';;odd']])
 })
