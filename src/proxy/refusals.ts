@@ -4,7 +4,7 @@ import { MAX_HOPS } from './hops.js'
 export const BAD_TARGET = { status: 400, text: 'the request target or the Host header is not valid' }
 export const AMBIGUOUS_PATH = {
   status: 400,
-  text: 'the path can be read in more than one way; write it without //, \\, %2F, %5C or ;',
+  text: 'the path can be read in more than one way; write it without //, \\, %2F, %5C or ;, and with its punctuation as the route has it',
 }
 export const OTHER_RULE =
   'a backend could read the path as one that this rule does not serve (see --allow-ambiguous-paths)'

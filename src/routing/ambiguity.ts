@@ -1,8 +1,9 @@
 // Whether a backend could take a request's path for one that belongs to another rule, or to none.
+import { spelledBy } from './expression-text.js'
 import { route } from './lookup.js'
 import type { Match } from './match.js'
 import { comparablePath, withPlainPunctuation } from './path.js'
-import { everyReading, isOdd, staysBelow } from './readings.js'
+import { everyReading, isOdd, mayClimb, staysBelow } from './readings.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 import type { Listener } from './table.js'
@@ -26,12 +27,22 @@ export function isAmbiguous(listener: Listener, request: RouteRequest): boolean 
     const found = comparable === request.comparable ? chosen : find(comparable, false)
     if (found?.rule !== chosen.rule) return false
     const decoded = find(withPlainPunctuation(comparable), true)
-    return decoded?.rule === found.rule || isMeant(found.match, decoded?.match)
+    return decoded?.rule === found.rule || isMeant(comparable, found.match, decoded?.match)
   }
   if (!odd) return !keepsRule(request.path)
 
   const { pathType, path: prefix } = chosen.match
-  if (pathType === 'RegularExpression') return !everyReading(request.path, keepsRule)
+  if (pathType === 'RegularExpression') {
+    if (everyReading(request.path, keepsRule)) return false
+    // Where the expression spells the odd part, its author means it, and has put it above the wider rules.
+    if (!isOdd(spelledBy(prefix)) || mayClimb(request.comparable)) return true
+    const yields = (found: Candidate | undefined): boolean =>
+      found?.rule === chosen.rule || isOverruled(found?.match, request.comparable)
+    return !everyReading(
+      request.comparable,
+      (path) => yields(find(path, false)) && yields(find(withPlainPunctuation(path), true)),
+    )
+  }
   // A filter or the backend may strip the prefix, and the rest is then read as a path of its own.
   const rest = request.comparable.slice(prefix.length)
   if (prefix !== '' && rest !== '' && !everyReading(rest, (reading) => keepsRule(prefix + reading))) return true
@@ -40,11 +51,16 @@ export function isAmbiguous(listener: Listener, request: RouteRequest): boolean 
 }
 
 /** Whether the rules' author has chosen between the two spellings of a path, which lead to these two matches. */
-function isMeant(found: Match, decoded: Match | undefined): boolean {
-  if (found.pathType !== 'RegularExpression')
-    return decoded?.pathType === found.pathType && decoded.path === withPlainPunctuation(found.path)
-  const outranks =
-    decoded?.pathType === 'Exact' ||
-    (decoded?.pathType === 'RegularExpression' && decoded.path.length > found.path.length)
-  return found.path.includes('%') && !outranks
+function isMeant(path: string, found: Match, decoded: Match | undefined): boolean {
+  if (decoded?.pathType === found.pathType && plainText(decoded) === plainText(found)) return true
+  return found.pathType === 'RegularExpression' && found.path.includes('%') && isOverruled(decoded, path)
+}
+
+const plainText = ({ path }: Match): string => withPlainPunctuation(comparablePath(path)).replace(/\\(?=\W)/g, '')
+
+/** Whether a match would take the path as it is written too, so that the expression which took it was put above it. */
+function isOverruled(match: Match | undefined, path: string): boolean {
+  if (!match) return true
+  if (match.pathExpression) return match.pathExpression.matches(path)
+  return match.pathType === 'PathPrefix' && `${path}/`.startsWith(`${match.path}/`)
 }

@@ -17,6 +17,8 @@ export interface Match {
   /** A prefix has no final slash, so `/` is empty. */
   readonly path: string
   readonly pathExpression: RE2JS | undefined
+  /** The same for plain punctuation, if it spells any as an escape. */
+  readonly decodedExpression: RE2JS | undefined
   readonly method: string | undefined
   readonly conditions: readonly Condition[]
   /** Among matches of one path, the higher wins: a method, then more headers, then more query parameters. */

@@ -71,6 +71,8 @@ export class PathIndex {
 
 function decoded(candidate: Candidate): Candidate {
   const { rule, match } = candidate
+  if (match.decodedExpression)
+    return { rule, match: { ...match, pathExpression: match.decodedExpression, decodedExpression: undefined } }
   const path = match.pathType === 'RegularExpression' ? match.path : withPlainPunctuation(match.path)
   return path === match.path ? candidate : { rule, match: { ...match, path } }
 }

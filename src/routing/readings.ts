@@ -28,6 +28,11 @@ export function isOdd(path: string): boolean {
   return ODD.test(path)
 }
 
+/** Whether some reading of a comparable path has a `..` segment. */
+export function mayClimb(comparable: string): boolean {
+  return /(?:[/\\]|%2F|%5C)\.\.(?:$|[/\\;]|%2F|%5C|%3B)/.test(comparable)
+}
+
 /** Whether the test holds of each way to read an odd path. False if there are too many to try. */
 export function everyReading(path: string, holds: (reading: string) => boolean): boolean {
   const stages = new Set([path])

@@ -90,6 +90,46 @@ t.test('no other spelling of its punctuation gets round a rule', async (t) => {
   }
 })
 
+t.test(
+  'an expression that spells an escape takes it in either case, and no other spelling gets round a rule',
+  async (t) => {
+    const expressions = [
+      '/queues/%2F/.*',
+      '/npm/@[^/]+%2[fF][^/]+',
+      '/users/[\\w%.-]+(/.*)?',
+      '/users/\\$.*',
+      '/projects/[^/;]+',
+      '/caf%c3%a9/%7e.*',
+      '/x%40y/.*',
+      '/a%2Bb.*',
+      '/a\\+b.*',
+      '/groups/[^/]+(%2F[^/]+)*',
+    ]
+    const route = rules(
+      ...expressions.map((value) => ({ matches: [{ path: { type: 'RegularExpression', value } }] })),
+      ...['/users/@admin', '/queues/admin', '/npm/@corp/secret', '/'].map((path) => ({ matches: prefix(path) })),
+    )
+    const { url, outcomes } = await gateway(t, [route], { backends: { api: (await backend(t)).url } })
+    const table = {
+      '/queues/%2F/q': 0,
+      '/queues/%2f/q': 0,
+      '/npm/@scope%2fname': 1,
+      '/users/a%40b': 2,
+      '/caf%c3%a9/%7e': 5,
+      '/caf%C3%A9/~a': 5,
+      '/x%40y/1': 6,
+      '/a%2Bb': 7,
+      '/a+b': 8,
+      '/groups/a%2Fb': 9,
+    }
+    for (const [path, index] of Object.entries(table))
+      t.strictSame([(await send(url, { path })).status, outcomes.at(-1).rule?.index], [200, index], path)
+    const refused = `/queues/%2F/admin /queues/%2F/..%2F..%2Fsecret /queues/%2F/..;/..;/secret /npm/@corp%2Fsecret
+    /users/%40admin/keys /users/%24root /projects/a%2Fb /x@y/1`
+    for (const path of refused.split(/\s+/)) t.equal((await send(url, { path })).status, 400, path)
+  },
+)
+
 t.test('what follows a prefix is also read as a path of its own, as it is once the prefix is stripped', async (t) => {
   const route = rules(
     { matches: prefix('/api'), filters: [rewrite('/')] },

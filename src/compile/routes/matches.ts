@@ -1,6 +1,7 @@
 import type { RE2JS } from 're2js'
 import type { Problem } from '../../resources/diagnostic.js'
 import type { RouteMatch } from '../../resources/httproute.js'
+import { comparableExpression, decodedExpression } from '../../routing/expression-text.js'
 import type { Condition, Match } from '../../routing/match.js'
 import { comparablePath } from '../../routing/path.js'
 import { expressionSize } from '../../resources/expression-size.js'
@@ -31,7 +32,11 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
     const { name, value } = parameter
     conditions.push({ place: 'query', name, value, expression: compile(parameter, 'queryParams', i) })
   })
-  const pathExpression = compile(path, 'path')
+  const written = compile(path, 'path')
+  const respelt = (value: string, before: string): RE2JS | undefined =>
+    value === before ? undefined : compile({ ...path, value }, 'path')
+  const pathExpression = written && (respelt(comparableExpression(path.value), path.value) ?? written)
+  const decoded = written && respelt(decodedExpression(path.value), comparableExpression(path.value))
   if (problems.length > 0) return problems
 
   const literal = comparablePath(path.type === 'PathPrefix' ? path.value.replace(/\/$/, '') : path.value)
@@ -39,6 +44,7 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
     pathType: path.type,
     path: pathExpression ? path.value : literal,
     pathExpression,
+    decodedExpression: decoded,
     method,
     conditions: conditions.length > 0 ? conditions : NO_CONDITIONS,
     specificity,
