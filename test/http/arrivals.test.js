@@ -1,7 +1,9 @@
 // Node accepts one connection in each turn of its loop, and busy clients make the turns long.
 import { execFileSync } from 'node:child_process'
+import { connect } from 'node:net'
+import { text } from 'node:stream/consumers'
 import t from 'tap'
-import { ARRIVAL_SHARE, atEndOfTurn } from '../../dist/src/http/end-of-turn.js'
+import { ARRIVAL_SHARE, atEndOfTurn, noteArrival } from '../../dist/src/http/end-of-turn.js'
 import { HttpServer } from '../../dist/src/http/server.js'
 import { until } from '../support/http.js'
 
@@ -34,4 +36,21 @@ t.test('the busier the old connections, the more new ones are taken at once', as
 t.test('a flood of new connections does not hold up the old ones', async (t) => {
   const served = await servedBeforeFlush(t, { queued: 60, writes: 1 })
   t.ok(served > 0 && served <= ARRIVAL_SHARE, `${served} came first`)
+})
+
+t.test('an answer that waits for its flush reaches a client that has closed its side', async (t) => {
+  const onStream = (stream) => {
+    if (stream.request.target !== '/answered') return
+    stream.sendHead({ status: 204, reason: '', fields: [], hasBody: false, length: 0, mayHaveTrailers: false })
+    stream.end([])
+    let turns = 0
+    const arrive = () => ++turns < ARRIVAL_SHARE && (noteArrival(), setImmediate(arrive))
+    arrive()
+  }
+  const handler = { onStream, onRefusal() {}, onDropped() {}, onClose() {} }
+  const server = new HttpServer({ upgrades: [], stallTimeout: 60_000, accept: () => handler })
+  await server.listen('127.0.0.1', 0)
+  t.teardown(() => server.close())
+  const requests = ['/answered', '/slow'].map((path) => `GET ${path} HTTP/1.1\r\nHost: a\r\n\r\n`)
+  t.match(await text(connect(server.port, '127.0.0.1').end(requests.join(''))), /^HTTP\/1.1 204/)
 })

@@ -260,6 +260,8 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   /** A client that closes its side has left, as browsers do. */
   #onClientEnd(): void {
     if (this.#state === 'tunnel') return
+    // It may still read the answers to its earlier requests.
+    this.outbox.send()
     const active = this.#active
     if (active && !active.responded) this.abort()
     else this.#close()
