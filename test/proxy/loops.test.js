@@ -1,7 +1,7 @@
 import t from 'tap'
 import { serve } from '../support/cli.js'
 import { proxied } from '../support/gateway.js'
-import { corsOf, freePort, send } from '../support/http.js'
+import { corsOf, freePort, send, until } from '../support/http.js'
 import { APP, cors, folder, h2c, rules, slices, toYaml } from '../support/manifests.js'
 
 t.test('a backend that is the gateway itself is warned of, and ends in a 508', async (t) => {
@@ -13,6 +13,8 @@ t.test('a backend that is the gateway itself is warned of, and ends in a 508', a
     t.match(await logged(/"warn"/), { msg: /a\.yaml:\d+:\d+ spec\.rules\[0\].* is this gateway itself/ })
     t.match(await logged(/rules\[1\]/), { msg: /is this gateway itself/ }, 'for each rule')
     const response = await send(url, { headers: { origin: APP } })
+    // Over HTTP/2 the end of a stream can follow its last byte, so the client may be done before each hop is counted.
+    await until(async () => (await metric('corsway_requests_total')) >= 9)
     t.strictSame(
       [response.status, corsOf(response)['allow-origin'], await metric('corsway_requests_total')],
       [508, APP, 9],
