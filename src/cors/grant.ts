@@ -9,7 +9,6 @@ export interface Grant {
   readonly origin: boolean
   /** It does so with `*`. */
   readonly wildcard: boolean
-  readonly credentials: boolean
   /** For a preflight: it allows the method and the headers too. */
   readonly preflight: boolean | undefined
   /** The names, in lower case, of the headers that it has and exposes. */
@@ -41,7 +40,6 @@ export function grantOf(request: CorsRequest, status: number, headers: HeaderLis
   const allowed = headerValue(headers, 'access-control-allow-origin')
   const wildcard = allowed === WILDCARD
   const origin = wildcard || (allowed !== undefined && allowed === requestHeader(request.headers.origin))
-  const credentials = grantsCredentials(request, headers)
   if (isPreflight(request)) {
     const names = lowered('allow-headers')
     const method = covers([...SAFELISTED_METHODS, ...listed('allow-methods')], announcedMethod(request))
@@ -51,7 +49,7 @@ export function grantOf(request: CorsRequest, status: number, headers: HeaderLis
       status < 300 &&
       method &&
       announcedHeaders(request).every((name) => covers(names, name))
-    return { origin, wildcard, credentials, preflight, exposed: [] }
+    return { origin, wildcard, preflight, exposed: [] }
   }
   const exposable = origin ? lowered('expose-headers') : []
   const exposed = new Set<string>()
@@ -60,5 +58,5 @@ export function grantOf(request: CorsRequest, status: number, headers: HeaderLis
     if (covers(exposable, name) && !ALWAYS_READABLE.includes(name) && name !== 'set-cookie' && !isPolicyHeader(name))
       exposed.add(name)
   })
-  return { origin, wildcard, credentials, preflight: undefined, exposed: [...exposed] }
+  return { origin, wildcard, preflight: undefined, exposed: [...exposed] }
 }
