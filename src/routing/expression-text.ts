@@ -22,9 +22,8 @@ function respell(expression: string, form: (escape: string) => string): string {
 /** The expression for paths in the form in which they compare, where `%c3` is `%C3` and `%61` is `a`. */
 export const comparableExpression = (expression: string): string => respell(expression, comparablePath)
 
-/** The expression for paths with plain punctuation. */
-export const decodedExpression = (expression: string): string =>
-  respell(expression, (escape) => withPlainPunctuation(comparablePath(escape)))
+/** A comparable expression, for paths with plain punctuation. */
+export const decodedExpression = (comparable: string): string => respell(comparable, withPlainPunctuation)
 
 /** Its plain text, with a NUL for each class. */
 export const spelledBy = (expression: string): string =>

@@ -33,10 +33,13 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
     conditions.push({ place: 'query', name, value, expression: compile(parameter, 'queryParams', i) })
   })
   const written = compile(path, 'path')
-  const respelt = (value: string, before: string): RE2JS | undefined =>
-    value === before ? undefined : compile({ ...path, value }, 'path')
-  const pathExpression = written && (respelt(comparableExpression(path.value), path.value) ?? written)
-  const decoded = written && respelt(decodedExpression(path.value), comparableExpression(path.value))
+  const respelt = (from: RE2JS | undefined, respell: (source: string) => string): RE2JS | undefined => {
+    if (!from) return undefined
+    const value = respell(from.pattern())
+    return value === from.pattern() ? undefined : compile({ ...path, value }, 'path')
+  }
+  const pathExpression = respelt(written, comparableExpression) ?? written
+  const decoded = respelt(pathExpression, decodedExpression)
   if (problems.length > 0) return problems
 
   const literal = comparablePath(path.type === 'PathPrefix' ? path.value.replace(/\/$/, '') : path.value)
