@@ -43,15 +43,27 @@ t.test('a tab after keep-alive is whitespace', async (t) => {
   t.equal(requests[0].head.keepAlive, true)
 })
 
+const TAB_AFTER_CHUNKED = 'HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked \t\r\n\r\n2\r\nhi\r\n0\r\n\r\n'
+
+t.test('a tab after what frames a response is whitespace', async (t) => {
+  for (const text of [TAB_AFTER_CHUNKED, 'HTTP/1.1 200 OK\r\nContent-Length: 2\t\r\n\r\nhi']) {
+    t.match(wire.readResponse(text), [{ head: { keepAlive: true }, body: /^hi$/, trailers: [] }])
+  }
+})
+
 t.test('a response that both read to its end has the same status and body', async (t) => {
+  // Node 20's llhttp takes such a tab for part of the coding, and Node 24's does not. One that does is shown spaces.
+  const misreadsTab = (await wire.llhttpResponse(TAB_AFTER_CHUNKED)).body !== 'hi'
+  const spaced = (text) => (misreadsTab ? text.replace(/(?<=chunked[ \t]*)\t/gi, ' ') : text)
   let compared = 0
   const agrees = async (text) => {
     const ours = wire.readResponse(text).find(({ trailers }) => trailers)
-    const theirs = ours && (await wire.llhttpResponse(text))
+    const theirs = ours && (await wire.llhttpResponse(spaced(text)))
     if (!theirs?.trailers) return
-    assert.deepEqual([theirs.status, theirs.body], [ours.head.status, ours.body])
+    assert.deepEqual([theirs.status, theirs.body], [ours.head.status, spaced(ours.body)])
     compared++
   }
+  await agrees(TAB_AFTER_CHUNKED)
   await holds(t, fc.asyncProperty(wire.responses, agrees), 2000)
   t.ok(compared > 300, `${compared} were compared`)
 })
