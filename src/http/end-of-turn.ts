@@ -1,6 +1,16 @@
+// A turn of the event loop has three parts: every socket that is ready is read, all that came is worked through, and
+// all that this yields is written. Mixed with system calls, the same work finds the processor's caches cold each time.
 import cluster from 'node:cluster'
 
+export interface Deliverable {
+  deliver(): void
+}
+
+export type Side = 'client' | 'backend'
+
 export interface Flushable {
+  /** What can be done with no system call. It comes for all before the first of them is flushed. */
+  prepare?(): void
   flush(): void
 }
 
@@ -13,11 +23,19 @@ export const ARRIVAL_SHARE = 8
 /** With this many to flush, a turn takes a few milliseconds. */
 const LONG_TURN = 128
 
+let fromClients: Deliverable[] = []
+let fromBackends: Deliverable[] = []
 let waiting: Flushable[] = []
 let scheduled = false
 let lastFlushed = 0
 let arrivals = 0
 let arrivalsSeen = 0
+
+export function deliverAfterReads(side: Side, item: Deliverable): void {
+  if (side === 'client') fromClients.push(item)
+  else fromBackends.push(item)
+  schedule()
+}
 
 /**
  * Flushes once the event loop has read from every socket that was ready. Writes then go out back to back, and a peer is
@@ -43,6 +61,7 @@ function schedule(): void {
 }
 
 function endTurn(): void {
+  deliverAll()
   const share = Math.max(ARRIVAL_SHARE, lastFlushed / ARRIVAL_SHARE)
   if (arrivals === arrivalsSeen || arrivals >= share) return flushAll()
   arrivalsSeen = arrivals
@@ -51,11 +70,25 @@ function endTurn(): void {
   else setImmediate(endTurn)
 }
 
+/** Clients first, so that a backend connection which this turn frees is heard from again before it is used again. */
+function deliverAll(): void {
+  for (const item of fromClients) item.deliver()
+  fromClients = []
+  for (const item of fromBackends) item.deliver()
+  fromBackends = []
+}
+
 function flushAll(): void {
   arrivals = arrivalsSeen = 0
-  // The list may grow meanwhile.
-  for (const item of waiting) item.flush()
-  lastFlushed = waiting.length
-  waiting = []
+  lastFlushed = 0
+  // Either step may add more.
+  while (waiting.length > 0) {
+    const items = waiting
+    waiting = []
+    for (const item of items) item.prepare?.()
+    for (const item of items) item.flush()
+    lastFlushed += items.length
+  }
   scheduled = false
+  if (fromClients.length + fromBackends.length > 0) schedule()
 }

@@ -1,8 +1,9 @@
 import type { Socket } from 'node:net'
 import type { DialEvents, Dialer } from '../dial.js'
 import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
-import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece } from '../message.js'
+import { bytesOf, type Fields, NO_FIELDS, type OutgoingRequest, type Piece } from '../message.js'
 import type { ClientListener, ClientStream, Failure } from '../stream.js'
+import { Inbox, type Recipient } from './inbox.js'
 import { Outbox } from './outbox.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
@@ -16,10 +17,11 @@ export interface ConnectionOwner {
 }
 
 /** An HTTP/1.1 connection to a backend, and the one request that it carries at a time. */
-export class Http1ClientConnection implements ClientStream, ResponseEvents, DialEvents, Flushable {
+export class Http1ClientConnection implements ClientStream, Recipient, ResponseEvents, DialEvents, Flushable {
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
+  readonly #inbox = new Inbox('backend', this)
   readonly #outbox: Outbox
   readonly #reader = new ResponseReader(this)
   #request: OutgoingRequest | undefined = undefined
@@ -28,7 +30,6 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   /** Set once the response is whole. It is announced after the read, when we know whether bytes follow it. */
   #trailers: Fields | undefined = undefined
   #switched: { protocol: string; fields: Fields; early: Buffer[] } | undefined = undefined
-  #divert: ((bytes: Buffer) => void) | undefined = undefined
   #writeError: NodeJS.ErrnoException | undefined = undefined
   /** Bytes that the declared length still calls for. */
   #unwritten = 0
@@ -44,7 +45,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   constructor(dialer: Dialer, owner: ConnectionOwner) {
     this.#owner = owner
     this.#authority = dialer.authority
-    this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.#onBytes(bytes, length))
+    this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.#inbox.add(bytes, length))
     this.#outbox = new Outbox(this.#socket)
   }
 
@@ -63,11 +64,15 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
    * The request begins only once all that had come has been read. If the backend has closed the connection, or has
    * sent something unasked, nothing of it has then been spent.
    */
-  flush(): void {
+  prepare(): void {
     if (!this.#request) return
     this.ready = true
     this.#outbox.gather(requestHead(this.#request, this.#authority))
     if (this.#request.hasBody) this.#listener?.onBackendReady()
+    this.#outbox.prepare()
+  }
+
+  flush(): void {
     this.#outbox.send()
   }
 
@@ -104,12 +109,13 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     surviveFailedWrites(socket, (error) => {
       this.#writeError ??= error
       // A tunnel has no answer to wait for, but its last bytes may still be there to read.
-      if (this.#divert && socket.readableEnded) socket.destroy()
+      if (this.#inbox.diverted && socket.readableEnded) socket.destroy()
     })
     socket.on('drain', () => this.ready && this.#listener?.onBackendReady())
     socket.on('end', () => this.#onBackendEnd())
-    socket.on('error', (error) => this.#fail('reset', error.message))
-    socket.on('close', () => this.#fail('reset', 'the backend closed the connection'))
+    socket.on('error', (error) => this.#onLoss(error.message))
+    socket.on('close', () => this.#onLoss('the backend closed the connection'))
+    this.prepare()
     this.flush()
   }
 
@@ -147,15 +153,14 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     this.#fail('malformed', detail)
   }
 
-  #onBytes(bytes: Buffer, length: number): void {
-    if (this.#divert) return this.#divert(Buffer.from(bytes.subarray(0, length)))
+  onBytes(bytes: Piece): void {
     // Nothing was asked, so this would pass for the answer to the next request.
     if (!this.#listener || !this.ready) return this.#fail('reset', 'the backend sent something unasked')
     this.#heard = true
-    const taken = this.#reader.read(bytes, length)
-    if (this.#trailers) this.#finish(this.#trailers, taken === length)
+    const taken = this.#reader.read(bytes)
+    if (this.#trailers) this.#finish(this.#trailers, taken === bytes.length)
     else if (this.#switched) {
-      this.#switched.early.push(Buffer.from(bytes.subarray(taken, length)))
+      this.#switched.early.push(Buffer.from(bytesOf(bytes).subarray(taken)))
       // RFC 9110, 7.8: the switch takes effect once the request is whole.
       if (this.#sent) this.#openTunnel()
       else this.#pause()
@@ -189,13 +194,19 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     this.#outbox.send()
     const socket = this.#socket
     const divert = (onBytes: (bytes: Buffer) => void): void => {
-      this.#divert = onBytes
       switched.early.splice(0).forEach(onBytes)
+      this.#inbox.divert(onBytes)
     }
     listener.onTunnel(switched.fields, { protocol: switched.protocol, socket, divert })
   }
 
+  #onLoss(detail: string): void {
+    this.#inbox.deliver()
+    this.#fail('reset', detail)
+  }
+
   #onBackendEnd(): void {
+    this.#inbox.deliver()
     if (!this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
     const decide = (): void => {
       if (this.#writeError?.code === 'ECONNRESET') this.#fail('reset', this.#writeError.message)
@@ -213,7 +224,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   }
 
   #fail(cause: Failure['cause'], detail: string): void {
-    if (this.#divert) return
+    if (this.#inbox.diverted) return
     const listener = this.#listener
     this.cancel()
     const stage = this.#used && !this.#heard ? 'stale' : 'sent'

@@ -17,7 +17,7 @@ export type LineState = 'start' | 'fields' | 'chunk-size' | 'chunk-end' | 'trail
 type State = LineState | 'body' | 'chunk' | 'stopped'
 
 /** Bytes that are turned into text at once. An ordinary head and a small body fit; a large body is never copied. */
-const WINDOW = 4096
+export const WINDOW = 4096
 
 /** The part of a chunk's size line that any chunk may have, however little data follows. */
 const FREE_CHUNK_OVERHEAD = 24
@@ -51,18 +51,20 @@ export abstract class MessageReader {
   }
 
   /** Returns how many of the bytes it took: all of them, unless it has stopped. */
-  read(bytes: Buffer, length = bytes.length): number {
+  read(bytes: Piece): number {
+    const { length } = bytes
     let at = 0
-    let text = ''
+    let text = typeof bytes === 'string' ? bytes : ''
     let base = 0
     while (at < length && this.#state !== 'stopped') {
       if (this.#state === 'body' || this.#state === 'chunk') {
         const end = Math.min(length, at + this.#remaining)
-        this.#takePiece(end <= base + text.length ? text.slice(at - base, end - base) : bytes.subarray(at, end))
+        const inText = typeof bytes === 'string' || end <= base + text.length
+        this.#takePiece(inText ? text.slice(at - base, end - base) : bytes.subarray(at, end))
         at = end
         continue
       }
-      if (at >= base + text.length) {
+      if (typeof bytes !== 'string' && at >= base + text.length) {
         base = at
         text = bytes.toString('latin1', at, Math.min(length, at + WINDOW))
       }

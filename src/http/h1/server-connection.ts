@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net'
 import { owned } from '../lent.js'
 import { HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
-import type { Piece, Refusal } from '../message.js'
+import { bytesOf, type Piece, type Refusal } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../refusals.js'
 import { Stall } from '../stall.js'
 import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
+import { Inbox, type Recipient } from './inbox.js'
 import { lendReads } from './lent-reads.js'
 import { Outbox } from './outbox.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
@@ -25,12 +26,13 @@ const LINGER_SILENCE = 1000
 const LINGER_TOTAL = 30_000
 
 /** A client's HTTP/1.1 connection. Its requests are served one at a time, in order. */
-export class Http1ServerConnection implements ServerConnection, RequestEvents, Carrier, Ticking {
+export class Http1ServerConnection implements ServerConnection, Recipient, RequestEvents, Carrier, Ticking {
   readonly outbox: Outbox
   readonly #socket: Socket
   readonly #tcp: Socket
   readonly #handler: PeerHandler
   readonly #settings: ServerSettings
+  readonly #inbox = new Inbox('client', this)
   readonly #reader = new RequestReader(this)
   readonly #waiting: Http1ServerStream[] = []
   readonly #reading = new Stall()
@@ -43,7 +45,6 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   #refusal: Refusal | undefined = undefined
   /** What followed an offer to switch protocols. */
   #early: Buffer[] | undefined = undefined
-  #divert: ((bytes: Buffer) => void) | undefined = undefined
   #bytesAhead = 0
   #used = false
   #advancing = false
@@ -62,9 +63,9 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     this.#handler = handler
     this.#settings = settings
     socket.allowHalfOpen = true
-    socket.on('data', (bytes: Buffer) => this.#onBytes(bytes, bytes.length))
+    socket.on('data', (bytes: Buffer) => this.#inbox.add(bytes, bytes.length))
     // TLS goes on handing over what it has decrypted after a pause, which only a stream's own buffer can hold.
-    if (socket === tcp) lendReads(socket, (bytes, length) => this.#onBytes(bytes, length))
+    if (socket === tcp) lendReads(socket, (bytes, length) => this.#inbox.add(bytes, length))
     socket.on('drain', () => this.#onDrain())
     socket.on('end', () => this.#onClientEnd())
     socket.on('error', () => socket.destroy())
@@ -82,9 +83,8 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   get #busy(): boolean {
-    return (
-      this.#state === 'tunnel' || this.#active?.responded === false || this.#waiting.length > 0 || !this.outbox.empty
-    )
+    const serving = this.#state === 'tunnel' || this.#active?.responded === false || this.#waiting.length > 0
+    return serving || !this.#inbox.empty || !this.outbox.empty
   }
 
   closeIfIdle(patient: boolean): void {
@@ -96,6 +96,14 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   abort(): void {
     if (this.#active?.endsAtClose) this.#reset()
     else this.#destroy()
+  }
+
+  onBytes(bytes: Piece): void {
+    this.#silence = 0
+    if (this.#active?.received) this.#bytesAhead += bytes.length
+    const taken = this.#reader.read(bytes)
+    if (taken < bytes.length) this.#early?.push(owned(bytesOf(bytes).subarray(taken)))
+    this.advance()
   }
 
   onHead(request: Http1Request): void {
@@ -150,12 +158,13 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
     this.outbox.send()
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       early.forEach(onBytes)
-      this.#divert = onBytes
+      this.#inbox.divert(onBytes)
     }
     splice({ protocol: backend.protocol, socket, divert }, backend)
   }
 
   tick(): void {
+    this.#inbox.deliver()
     // The rest of a response that was cut is of no use, so it is not waited for.
     if (this.#writing.tick(this.outbox.progress) >= (this.#wasCut ? LINGER_SILENCE : this.#settings.stallTimeout)) {
       this.#handler.onDropped('unread-response')
@@ -183,15 +192,6 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
       stream && stream === this.#active && !stream.awaitsContinue && (stream.responded || this.#reader.owesBytes)
     const waited = this.#reading.tick(owed && !this.#paused ? this.#socket.bytesRead : undefined)
     return waited >= Math.min(this.#settings.stallTimeout, stream?.responded ? HEAD_TIMEOUT : Infinity)
-  }
-
-  #onBytes(bytes: Buffer, length: number): void {
-    if (this.#divert) return this.#divert(owned(bytes.subarray(0, length)))
-    this.#silence = 0
-    if (this.#active?.received) this.#bytesAhead += length
-    const taken = this.#reader.read(bytes, length)
-    if (taken < length) this.#early?.push(owned(bytes.subarray(taken, length)))
-    this.advance()
   }
 
   /** Finishes with the active request, or begins the next. False if there is nothing to do but wait. */
@@ -259,6 +259,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
 
   /** A client that closes its side has left, as browsers do. */
   #onClientEnd(): void {
+    this.#inbox.deliver()
     if (this.#state === 'tunnel') return
     // It may still read the answers to its earlier requests.
     this.outbox.send()
@@ -282,6 +283,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   #onClose(): void {
+    this.#inbox.deliver()
     stopTicking(this)
     if (this.#state === 'open') this.#state = 'closing'
     const active = this.#active
