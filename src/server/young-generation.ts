@@ -1,6 +1,6 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 
-/** Both halves of it. A request's objects die young, so more room saves next to no CPU. */
+/** Both halves of it. Four times as much would save about a twentieth of the CPU. */
 const ENOUGH = 8 * 2 ** 20
 
 /** Milliseconds between two looks. */
@@ -11,6 +11,8 @@ const INTERVAL = 200
  * its growth can be stopped, and allowed again once it has shrunk. Whoever gives Node a size of their own keeps that.
  */
 export function limitYoungGeneration(): void {
+  // So little survives a collection that waking threads to help costs more than the work.
+  setFlagsFromString('--no-parallel-scavenge')
   if (/semi.space/.test([...process.execArgv, process.env.NODE_OPTIONS].join())) return
   let growing = true
   const look = (): void => {
