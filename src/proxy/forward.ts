@@ -5,7 +5,7 @@ import type { Binding } from '../routing/table.js'
 import type { Exchange } from './exchange.js'
 import type { Passage } from './filters/filter.js'
 import { Forwarding, IDEMPOTENT_METHODS } from './forwarding.js'
-import { forwardsLeft, nextLoopValue, withMaxForwards } from './hops.js'
+import { countHop, forwardsLeft, nextLoopValue } from './hops.js'
 import { Mirror } from './mirror.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from './refusals.js'
 import { heldSource, RequestBody } from './request-body.js'
@@ -31,17 +31,13 @@ export function forward(
   const left = forwardsLeft(stream.request)
   // We are then the final recipient, and reflect nothing.
   if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])
-  // After the filters, so that none can make a loop endless.
-  const counted = (headers: string[]): string[] => [
-    ...(left ? withMaxForwards(headers, left - 1) : headers),
-    'CDN-Loop',
-    loop,
-  ]
   const { upgrade } = stream
   const { method, hasBody, length } = stream.request
   const { query } = passage
   const target = passage.path + query
-  const request: OutgoingRequest = { method, target, fields: counted(passage.headers), hasBody, length, upgrade }
+  // After the filters, so that none can make a loop endless.
+  const fields = countHop(passage.headers, loop, left)
+  const request: OutgoingRequest = { method, target, fields, hasBody, length, upgrade }
   let mirrors = NO_MIRRORS
   if (upgrade === undefined) {
     exchange.ignoredUpgrade = stream.request.upgrade
@@ -50,7 +46,7 @@ export function forward(
         ({ backend, path, headers }) =>
           new Mirror(
             balancers.of(backend, binding.clientCertificate),
-            { ...request, target: path + query, fields: counted(headers) },
+            { ...request, target: path + query, fields: countHop(headers, loop, left) },
             observer,
           ),
       ) ?? NO_MIRRORS

@@ -26,6 +26,10 @@ export function forwardsLeft({ method, fields }: RequestHead): number | undefine
   return value !== undefined && /^\d+$/.test(value) ? Math.min(Number(value), 2 ** 31) : undefined
 }
 
-export function withMaxForwards(fields: Fields, left: number): string[] {
-  return [...withoutFields(fields, (name) => name === 'max-forwards'), 'Max-Forwards', String(left)]
+/** The fields with this hop counted. It may write to the list that it is given. */
+export function countHop(fields: string[], loop: string, left: number | undefined): Fields {
+  const counted = left ? withoutFields(fields, (name) => name === 'max-forwards') : fields
+  if (left) counted.push('Max-Forwards', String(left - 1))
+  counted.push('CDN-Loop', loop)
+  return counted
 }

@@ -7,7 +7,7 @@ export function requestMirror(backend: ReachableBackend, share: number): FilterS
   return {
     onRequest(passage) {
       const { path, headers } = passage
-      if (draw() < share) (passage.mirrors ??= []).push({ backend, path, headers })
+      if (draw() < share) (passage.mirrors ??= []).push({ backend, path, headers: headers.slice() })
       return undefined
     },
   }
