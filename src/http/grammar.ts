@@ -26,12 +26,10 @@ export const REQUEST_LINE = new RegExp(String.raw`^${token} ${target} HTTP/1\.[0
 export const STATUS_LINE = new RegExp(String.raw`^[ \t]*HTTP/1\.(\d)[ \t]+([1-9]\d\d)(?:[ \t]([${text}]*))?\r?\n$`)
 
 /** RFC 9112, 5: field-line = field-name ":" OWS field-value OWS */
-const fieldLine = String.raw`${token}:[${text}]*\r\n`
+export const FIELD_LINE = new RegExp(String.raw`^${token}:[${text}]*\r\n`)
 
-export const FIELD_LINE = new RegExp(`^${fieldLine}`)
-
-/** As many as there are at `lastIndex`, which it moves past them. */
-export const FIELD_LINES = new RegExp(`(?:${fieldLine})*`, 'y')
+/** Field lines as we write them, with one space for all their OWS. It moves `lastIndex` past as many as there are. */
+export const PLAIN_FIELD_LINES = new RegExp(String.raw`(?:${token}: (?![ \t])[${text}]*(?<![ \t])\r\n)*`, 'y')
 
 /** A field line of a response, which may have space before its colon (RFC 9112, 5.1). */
 export const LOOSE_FIELD_LINE = new RegExp(String.raw`^(${token})[ \t]*:([${text}]*)\r?\n$`)
@@ -55,7 +53,9 @@ export function parseLength(value: string): number {
 }
 
 /** RFC 9110, 5.6.3: OWS. `trim()` would also take 0xA0, which is an ordinary byte here. */
-export function trimmed(value: string, start = 0, end = value.length): string {
+export function trimmed(value: string): string {
+  let start = 0
+  let end = value.length
   while (start < end && isSpace(value.charCodeAt(start))) start++
   while (end > start && isSpace(value.charCodeAt(end - 1))) end--
   return value.slice(start, end)

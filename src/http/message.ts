@@ -5,6 +5,12 @@ export type Fields = readonly string[]
 
 export const NO_FIELDS: Fields = []
 
+/** The first of these fields, or all, came as this text, which is just what we would write for them. */
+export interface Transcript {
+  readonly fields: Fields
+  readonly text: string
+}
+
 /** Part of a body. A small one is Latin-1 text, which leaves in one write with the head before it. */
 export type Piece = Buffer | string
 
@@ -21,8 +27,13 @@ export interface Framing {
   readonly length: number | undefined
 }
 
+interface Head extends Framing {
+  /** Of the head that this one is or was made from. Lines that are still the same need not be put together anew. */
+  readonly transcript?: Transcript | undefined
+}
+
 /** A client's request. */
-export interface RequestHead extends Framing {
+export interface RequestHead extends Head {
   readonly method: string
   readonly target: string
   /** `Host` or `:authority`. Empty if there is neither. */
@@ -38,7 +49,7 @@ export interface RequestHead extends Framing {
 }
 
 /** A request for a backend. */
-export interface OutgoingRequest extends Framing {
+export interface OutgoingRequest extends Head {
   readonly method: string
   /** The path and the query. */
   readonly target: string
@@ -47,7 +58,7 @@ export interface OutgoingRequest extends Framing {
   readonly upgrade: string | undefined
 }
 
-export interface ResponseHead extends Framing {
+export interface ResponseHead extends Head {
   readonly status: number
   /** Empty for the usual one. */
   readonly reason: string

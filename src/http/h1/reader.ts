@@ -1,8 +1,8 @@
 // What reading a request and reading a response share: lines, fields, and the three ways to frame a body. It does no
 // I/O. Any split of the same bytes gives the same events, but for where a body's pieces are cut.
-import { CONTROL, FIELD_LINE, FIELD_LINES, trimmed } from '../grammar.js'
+import { CONTROL, FIELD_LINE, PLAIN_FIELD_LINES, trimmed } from '../grammar.js'
 import { MAX_CHUNK_OVERHEAD, MAX_HEAD_BYTES } from '../limits.js'
-import { type Fields, NO_FIELDS, type Piece } from '../message.js'
+import { type Fields, NO_FIELDS, type Piece, type Transcript } from '../message.js'
 
 export interface BodyEvents {
   /** A Buffer is a view of the bytes that were given to `read`. */
@@ -30,6 +30,8 @@ export abstract class MessageReader {
   /** Bytes that this head, these trailers or this chunk's line may still have. */
   #room = MAX_HEAD_BYTES
   #fields: string[] = []
+  /** The lines that the head's first fields came in, if they were plain. */
+  #plainText = ''
   /** Bytes left of the body or the chunk. */
   #remaining = 0
   #chunkOverhead = 0
@@ -81,7 +83,7 @@ export abstract class MessageReader {
   /** False for a line that is no start line. Like every line here, it comes with its line end. */
   protected abstract onStartLine(line: string): boolean
   /** Must call `expectBody`, `expectHead` or `stop`. */
-  protected abstract onFields(fields: string[]): void
+  protected abstract onFields(transcript: Transcript): void
   /** A line among the fields that is not strictly one. True if it could be made sense of. */
   protected abstract mendField(line: string, fields: string[]): boolean
   /** Undefined for trailers that cannot be accepted. */
@@ -134,9 +136,9 @@ export abstract class MessageReader {
     this.#events.onEnd(trailers)
   }
 
-  /** Takes any whole, strict field lines, and then one line or part of one. Returns where it has got to. */
+  /** Takes any whole, plain field lines, and then one line or part of one. Returns where it has got to. */
   #takeLines(state: LineState, text: string, from: number): number {
-    if (state === 'fields' && this.#partial === '') from = this.#takeStrictFields(text, from)
+    if (state === 'fields' && this.#partial === '') from = this.#takePlainFields(text, from)
     const lineFeed = text.indexOf('\n', from)
     const end = lineFeed < 0 ? text.length : lineFeed + 1
     const part = text.slice(from, end)
@@ -153,17 +155,21 @@ export abstract class MessageReader {
     return end
   }
 
-  #takeStrictFields(text: string, from: number): number {
-    FIELD_LINES.lastIndex = from
-    FIELD_LINES.test(text)
-    const strictUntil = FIELD_LINES.lastIndex
+  #takePlainFields(text: string, from: number): number {
+    PLAIN_FIELD_LINES.lastIndex = from
+    PLAIN_FIELD_LINES.test(text)
+    const plainUntil = PLAIN_FIELD_LINES.lastIndex
+    const fields = this.#fields
+    const first = fields.length === 0
     let at = from
-    while (at < strictUntil) {
-      const end = text.indexOf('\n', at) + 1
+    while (at < plainUntil) {
+      const colon = text.indexOf(':', at)
+      const end = text.indexOf('\n', colon) + 1
       if (end - from > this.#room) break
-      this.#addField(text, at, end)
+      fields.push(text.slice(at, colon), text.slice(colon + 2, end - 2))
       at = end
     }
+    if (first) this.#plainText = text.slice(from, at)
     this.#room -= at - from
     return at
   }
@@ -178,9 +184,10 @@ export abstract class MessageReader {
       case 'fields':
       case 'trailers':
         if (this.isEmptyLine(line)) return this.#endFields(state)
-        if (!FIELD_LINE.test(line)) return this.mendField(line, this.#fields)
-        this.#addField(line, 0, line.length)
-        return true
+        if (FIELD_LINE.test(line)) return this.#addField(line)
+        // Mending may change the field before.
+        this.#plainText = ''
+        return this.mendField(line, this.#fields)
       case 'chunk-size':
         return this.#beginChunk(line)
       case 'chunk-end':
@@ -189,21 +196,22 @@ export abstract class MessageReader {
     }
   }
 
-  #addField(text: string, from: number, end: number): void {
-    const colon = text.indexOf(':', from)
-    const name = text.slice(from, colon)
-    const padded = text.charCodeAt(end - 3) <= 0x20
-    this.#fields.push(
-      name,
-      padded ? this.unpad(name, text.slice(colon + 1, end - 2)) : trimmed(text, colon + 1, end - 2),
-    )
+  #addField(line: string): true {
+    const colon = line.indexOf(':')
+    const name = line.slice(0, colon)
+    const value = line.slice(colon + 1, -2)
+    const padded = value.charCodeAt(value.length - 1) <= 0x20
+    this.#fields.push(name, padded ? this.unpad(name, value) : trimmed(value))
+    return true
   }
 
   #endFields(state: 'fields' | 'trailers'): boolean {
     const fields = this.#fields
+    const text = this.#plainText
     this.#fields = []
+    this.#plainText = ''
     if (state === 'fields') {
-      this.onFields(fields)
+      this.onFields({ fields, text })
       return true
     }
     const trailers = this.trailersOf(fields)

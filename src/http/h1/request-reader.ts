@@ -2,7 +2,7 @@
 import { connectionOptions, itemAt, joined, nominatedBy, recognizer } from '../fields.js'
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
 import { MAX_FIELDS } from '../limits.js'
-import type { Fields, Refusal, RequestHead } from '../message.js'
+import type { Fields, Refusal, RequestHead, Transcript } from '../message.js'
 import {
   HEAD_TOO_LARGE,
   malformed,
@@ -49,8 +49,8 @@ export class RequestReader extends MessageReader {
     return REQUEST_LINE.test(line)
   }
 
-  protected onFields(fields: string[]): void {
-    const request = requestOf(this.#line, fields)
+  protected onFields(transcript: Transcript): void {
+    const request = requestOf(this.#line, transcript)
     this.#line = ''
     if ('status' in request) {
       this.stop()
@@ -92,7 +92,8 @@ export class RequestReader extends MessageReader {
   }
 }
 
-function requestOf(line: string, fields: Fields): Http1Request | Refusal {
+function requestOf(line: string, transcript: Transcript): Http1Request | Refusal {
+  const { fields } = transcript
   if (fields.length > 2 * MAX_FIELDS) return HEAD_TOO_LARGE
   let host, length, codings, connection, upgrade, expect
   for (let i = 0; i < fields.length; i += 2) {
@@ -131,6 +132,7 @@ function requestOf(line: string, fields: Fields): Http1Request | Refusal {
     target: line.slice(space + 1, -' HTTP/1.1\r\n'.length),
     authority: host ?? '',
     fields,
+    transcript,
     nominated,
     // RFC 9110, 7.8: an offer counts only in HTTP/1.1, and only with its option in Connection.
     upgrade: !http10 && nominated?.has('upgrade') ? upgrade : undefined,

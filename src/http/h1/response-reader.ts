@@ -11,7 +11,7 @@ import {
 } from '../grammar.js'
 import { HOP_BY_HOP, withoutHopFields } from '../hop-by-hop.js'
 import { MAX_HEAD_BYTES } from '../limits.js'
-import { type Fields, isBodiless, type ResponseHead } from '../message.js'
+import { type Fields, isBodiless, type ResponseHead, type Transcript } from '../message.js'
 import { type BodyEvents, type LineState, MessageReader } from './reader.js'
 
 export interface Http1Response extends ResponseHead {
@@ -67,7 +67,8 @@ export class ResponseReader extends MessageReader {
     return true
   }
 
-  protected onFields(all: string[]): void {
+  protected onFields(transcript: Transcript): void {
+    const all = transcript.fields
     let fields: string[] = []
     let lengths, codings, connection, keepAliveHint, upgrade
     for (let i = 0; i < all.length; i += 2) {
@@ -104,6 +105,7 @@ export class ResponseReader extends MessageReader {
       status,
       reason: this.#reason,
       fields,
+      transcript,
       hasBody: framing !== 0,
       length,
       mayHaveTrailers: framing === 'chunked',
