@@ -7,14 +7,14 @@ import { noImportCircle } from './scripts/no-import-circle.js'
 /** Imports run one way: each folder of src, and the only ones that it may reach. */
 const MAY_IMPORT = {
   text: [],
-  http: [],
+  http: ['text'],
   cors: ['text'],
   adapters: ['cors'],
   resources: ['text', 'cors'],
   routing: ['http', 'cors', 'resources'],
   compile: ['text', 'http', 'cors', 'resources', 'routing'],
   sources: ['text', 'cors', 'resources', 'routing', 'compile'],
-  proxy: ['http', 'cors', 'resources', 'routing'],
+  proxy: ['text', 'http', 'cors', 'resources', 'routing'],
   advice: ['text', 'cors', 'resources', 'routing', 'compile', 'sources', 'proxy'],
   admin: ['text', 'http', 'cors', 'routing', 'proxy'],
   server: ['http', 'resources', 'routing', 'compile', 'sources', 'proxy', 'admin'],

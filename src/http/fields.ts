@@ -1,3 +1,4 @@
+import { hasName } from '../text/names.js'
 import { FIELD_VALUE, members, TOKEN } from './grammar.js'
 import type { Fields } from './message.js'
 
@@ -19,15 +20,6 @@ export function recognizer<Name extends string>(
     const dashed = twins && name.includes('_') ? name.replaceAll('_', '-') : undefined
     return dashed === undefined ? undefined : candidates.find((candidate) => hasName(dashed, candidate))
   }
-}
-
-export function hasName(name: string, lowerCaseName: string): boolean {
-  if (name.length !== lowerCaseName.length) return false
-  for (let i = name.length - 1; i >= 0; i--) {
-    const code = name.charCodeAt(i)
-    if ((code >= 65 && code <= 90 ? code + 32 : code) !== lowerCaseName.charCodeAt(i)) return false
-  }
-  return true
 }
 
 /** A list has an even length, which its type cannot say. */

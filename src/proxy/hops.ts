@@ -1,5 +1,6 @@
 // How often a request has been forwarded, and how much further it may go.
-import { firstValue, hasName, itemAt, joined, withoutFields } from '../http/fields.js'
+import { firstValue, itemAt, joined, withoutFields } from '../http/fields.js'
+import { hasName } from '../text/names.js'
 import type { Fields, RequestHead } from '../http/message.js'
 
 /** Our entry in CDN-Loop (RFC 8586). Every instance has the same, since a loop may pass through several. */

@@ -1,5 +1,6 @@
 // Reads a backend's responses. It is tolerant wherever RFC 9112 lets a recipient be and the framing stays certain.
-import { connectionOptions, hasName, itemAt, joined, nominatedBy, recognizer, withoutFields } from '../fields.js'
+import { connectionOptions, itemAt, joined, nominatedBy, recognizer, withoutFields } from '../fields.js'
+import { hasName } from '../../text/names.js'
 import {
   FOLDED_LINE,
   LOOSE_CHUNK_LINE,

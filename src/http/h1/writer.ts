@@ -1,5 +1,6 @@
 // Writes heads and chunks, as Latin-1 text. It does no I/O. Framing is never passed through: it is all written here.
-import { firstValue, hasName, itemAt } from '../fields.js'
+import { firstValue, itemAt } from '../fields.js'
+import { hasName } from '../../text/names.js'
 import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
 import {
   type Fields,
