@@ -1,5 +1,6 @@
 // What a browser does with a redirect: Fetch's "HTTP-redirect fetch".
-import { forEachHeader, isNamed } from '../cors/headers.js'
+import { forEachHeader } from '../cors/headers.js'
+import { hasName } from '../text/names.js'
 import { isSameOrigin } from '../cors/origin.js'
 import { quote } from '../text/quote.js'
 import type { Block, PageRequest, WireResponse } from './browser.js'
@@ -28,7 +29,7 @@ export function nextHop(
   { status, headers }: WireResponse,
 ): Hop | Block | undefined {
   const locations = new Set<string>()
-  forEachHeader(headers, (name, value) => void (isNamed(name, 'location') && locations.add(value)))
+  forEachHeader(headers, (name, value) => void (hasName(name, 'location') && locations.add(value)))
   if (locations.size > 1) return { cause: 'there are several Location headers', fix: 'send one Location' }
   const [location] = locations
   if (!REDIRECTS.includes(status) || !location) return undefined

@@ -1,5 +1,5 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
-import { isNamed } from '../cors/headers.js'
+import { hasName } from '../text/names.js'
 import type { WrittenPolicy } from '../resources/expressions.js'
 import { hiddenPolicies } from './hidden-policies.js'
 import { POLICY_TRAPS, trapsOf } from './traps.js'
@@ -105,7 +105,7 @@ function eatenPreflights({ routes }: Compiled): Finding[] {
   const setsOrigin = (filter: Filter): boolean =>
     filter.type === 'ResponseHeaderModifier' &&
     [...(filter.modifier.set ?? []), ...(filter.modifier.add ?? [])].some(({ name }) =>
-      isNamed(name, 'access-control-allow-origin'),
+      hasName(name, 'access-control-allow-origin'),
     )
   const message =
     'with no CORS filter, preflights go to the auth server, and they never have credentials; add a CORS filter, which answers them first'

@@ -1,3 +1,5 @@
+import { hasName } from '../text/names.js'
+
 /** Header names and values in turn, as Node's `rawHeaders`. It keeps order, case and repeats. */
 export type HeaderList = readonly string[]
 
@@ -19,19 +21,11 @@ export function isCorsHeader(name: string): boolean {
   return name.length > CORS_PREFIX.length && (name[0] === 'a' || name[0] === 'A') && /^access-control-/i.test(name)
 }
 
-export const isTimingHeader = (name: string): boolean => isNamed(name, 'timing-allow-origin')
+export const isTimingHeader = (name: string): boolean => hasName(name, 'timing-allow-origin')
 
 /** The response headers that every policy writes. */
 export function isPolicyHeader(name: string): boolean {
-  return isCorsHeader(name) || isNamed(name, 'vary')
-}
-
-/** Whether the header has this name, given in lower case. Most differ in length or last letter, which is cheap to see. */
-export function isNamed(name: string, lowerCaseName: string): boolean {
-  const last = name.length - 1
-  if (last + 1 !== lowerCaseName.length || (name.charCodeAt(last) | 32) !== (lowerCaseName.charCodeAt(last) | 32))
-    return false
-  return name.toLowerCase() === lowerCaseName
+  return isCorsHeader(name) || hasName(name, 'vary')
 }
 
 export function varyWithOrigin(vary: string): string {
@@ -49,7 +43,7 @@ export function forEachHeader(headers: HeaderList, visit: (name: string, value: 
 export function headerValue(headers: HeaderList, lowerCaseName: string): string | undefined {
   let joined: string | undefined
   forEachHeader(headers, (name, value) => {
-    if (isNamed(name, lowerCaseName)) joined = joined === undefined ? value : `${joined}, ${value}`
+    if (hasName(name, lowerCaseName)) joined = joined === undefined ? value : `${joined}, ${value}`
   })
   return joined
 }

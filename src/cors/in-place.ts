@@ -1,6 +1,7 @@
 import type { ContinueDecision } from './decision.js'
 import type { Engine } from './engine.js'
-import { forEachHeader, isCorsHeader, isNamed, isPolicyHeader, isTimingHeader } from './headers.js'
+import { forEachHeader, isCorsHeader, isPolicyHeader, isTimingHeader } from './headers.js'
+import { hasName } from '../text/names.js'
 
 /** How to reach the headers of one kind of response. */
 export interface HeaderAccess<Target> {
@@ -22,7 +23,7 @@ export function applyInPlace<Target>(
   const own: string[] = []
   for (const name of access.names(target)) {
     if (isCorsHeader(name) || (timing && isTimingHeader(name))) access.remove(target, name)
-    else if (isNamed(name, 'vary')) {
+    else if (hasName(name, 'vary')) {
       own.push(name, access.get(target, name))
       access.remove(target, name)
     } else if (engine.exposesByName) own.push(name, '')

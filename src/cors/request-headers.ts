@@ -1,5 +1,6 @@
 import type { CorsRequest } from './decision.js'
-import { type HeaderList, isNamed } from './headers.js'
+import { type HeaderList } from './headers.js'
+import { hasName } from '../text/names.js'
 
 const joined = (earlier: string | undefined, value: string): string =>
   earlier === undefined ? value : `${earlier}, ${value}`
@@ -11,11 +12,11 @@ export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {
     // The list has an even length, which its type cannot say.
     const name = list[i] as string
     const value = list[i + 1] as string
-    if (isNamed(name, 'origin')) origin = joined(origin, value)
-    else if (isNamed(name, 'sec-fetch-site')) site = joined(site, value)
-    else if (isNamed(name, 'access-control-request-method')) method = joined(method, value)
-    else if (isNamed(name, 'access-control-request-headers')) names = joined(names, value)
-    else if (isNamed(name, 'access-control-request-private-network')) privateNetwork = joined(privateNetwork, value)
+    if (hasName(name, 'origin')) origin = joined(origin, value)
+    else if (hasName(name, 'sec-fetch-site')) site = joined(site, value)
+    else if (hasName(name, 'access-control-request-method')) method = joined(method, value)
+    else if (hasName(name, 'access-control-request-headers')) names = joined(names, value)
+    else if (hasName(name, 'access-control-request-private-network')) privateNetwork = joined(privateNetwork, value)
   }
   return {
     origin,

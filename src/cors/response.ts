@@ -1,5 +1,6 @@
 import type { ContinueDecision } from './decision.js'
-import { forEachHeader, type HeaderList, isCorsHeader, isNamed, isTimingHeader, varyWithOrigin } from './headers.js'
+import { forEachHeader, type HeaderList, isCorsHeader, isTimingHeader, varyWithOrigin } from './headers.js'
+import { hasName } from '../text/names.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 
 /**
@@ -35,7 +36,7 @@ export function compileResponse(policy: CorsPolicy): ResponseRules {
     const result: string[] = []
     let vary = ''
     forEachHeader(headers, (name, value) => {
-      if (isNamed(name, 'vary')) vary = vary === '' || value === '' ? vary + value : `${vary}, ${value}`
+      if (hasName(name, 'vary')) vary = vary === '' || value === '' ? vary + value : `${vary}, ${value}`
       else if (!isCorsHeader(name) && !(timing && isTimingHeader(name))) result.push(name, value)
     })
     // Also without an Origin: a cache must not hand this response to a later request that has one.

@@ -1,4 +1,5 @@
-import { forEachHeader, type HeaderList, isNamed } from '../../cors/headers.js'
+import { forEachHeader, type HeaderList } from '../../cors/headers.js'
+import { hasName } from '../../text/names.js'
 import type { HeaderModifier } from '../../resources/filters.js'
 import type { FilterStep } from './filter.js'
 
@@ -14,8 +15,8 @@ export function responseHeaderModifier(modifier: HeaderModifier): FilterStep {
 export function headerEditor({ set = [], add = [], remove = [] }: HeaderModifier): (headers: HeaderList) => string[] {
   // The specification counts only the first of two names that differ in case.
   const firsts = (entries: typeof set): typeof set =>
-    entries.filter(({ name }, i) => entries.findIndex((other) => isNamed(other.name, name.toLowerCase())) === i)
-  const isHost = ({ name }: { name: string }): boolean => isNamed(name, 'host')
+    entries.filter(({ name }, i) => entries.findIndex((other) => hasName(other.name, name.toLowerCase())) === i)
+  const isHost = ({ name }: { name: string }): boolean => hasName(name, 'host')
   const sets = firsts([...set, ...add.filter(isHost)])
   const adds = firsts(add.filter((entry) => !isHost(entry)))
   const dropped = new Set([...remove, ...sets.map(({ name }) => name)].map((name) => name.toLowerCase()))
@@ -28,7 +29,7 @@ export function headerEditor({ set = [], add = [], remove = [] }: HeaderModifier
     for (const { name, value } of sets) result.push(name, value)
     for (const { name, value } of adds) {
       const lower = name.toLowerCase()
-      const last = lower === 'set-cookie' ? -1 : result.findLastIndex((item, i) => i % 2 === 0 && isNamed(item, lower))
+      const last = lower === 'set-cookie' ? -1 : result.findLastIndex((item, i) => i % 2 === 0 && hasName(item, lower))
       if (last < 0) result.push(name, value)
       else result[last + 1] += (lower === 'cookie' ? '; ' : ',') + value
     }

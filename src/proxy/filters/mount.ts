@@ -1,5 +1,6 @@
 // `--upstream` in front of a server that does not know of us: under its base path, and with `rewriteHost` by its own name.
-import { forEachHeader, isNamed } from '../../cors/headers.js'
+import { forEachHeader } from '../../cors/headers.js'
+import { hasName } from '../../text/names.js'
 import { trimmed } from '../../http/grammar.js'
 import { staysBelow } from '../../routing/readings.js'
 import type { Mount } from '../../routing/rule.js'
@@ -31,9 +32,9 @@ export function mount({ origin, basePath, rewriteHost }: Mount): FilterStep {
     const mapped = attributes.flatMap((attribute) => {
       const [, name = '', padded = ''] = /^\s*(domain|path)\s*=(.*)/i.exec(attribute) ?? []
       const text = trimmed(padded)
-      if (isNamed(name, 'domain'))
+      if (hasName(name, 'domain'))
         return `.${hostname}`.endsWith(`.${text.replace(/^\./, '').toLowerCase()}`) ? [] : attribute
-      if (!isNamed(name, 'path') || !text.startsWith('/')) return attribute
+      if (!hasName(name, 'path') || !text.startsWith('/')) return attribute
       const above = `${basePath}/`.startsWith(text.replace(/\/?$/, '/'))
       return ` Path=${above ? '/' : (below(text) ?? text)}`
     })
@@ -51,8 +52,8 @@ export function mount({ origin, basePath, rewriteHost }: Mount): FilterStep {
       onResponse(headers) {
         const result: string[] = []
         forEachHeader(headers, (name, value) => {
-          const isLink = isNamed(name, 'location') || isNamed(name, 'content-location')
-          result.push(name, isLink ? location(value) : isNamed(name, 'set-cookie') ? cookie(value) : value)
+          const isLink = hasName(name, 'location') || hasName(name, 'content-location')
+          result.push(name, isLink ? location(value) : hasName(name, 'set-cookie') ? cookie(value) : value)
         })
         return result
       },
