@@ -166,7 +166,8 @@ export abstract class MessageReader {
       const colon = text.indexOf(':', at)
       const end = text.indexOf('\n', colon) + 1
       if (end - from > this.#room) break
-      fields.push(text.slice(at, colon), text.slice(colon + 2, end - 2))
+      fields[fields.length] = text.slice(at, colon)
+      fields[fields.length] = text.slice(colon + 2, end - 2)
       at = end
     }
     if (first) this.#plainText = text.slice(from, at)
