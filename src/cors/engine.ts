@@ -10,7 +10,7 @@ import type { HeaderList } from './headers.js'
 import { memoized } from './memo.js'
 import { isSameOrigin, type Origin, parseOrigin } from './origin.js'
 import { anchored, expressionMatcher, type OriginExpression } from './origin-expressions.js'
-import { OriginMatcher } from './origin-matcher.js'
+import { covers, type Entry, OriginMatcher } from './origin-matcher.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { compilePreflight, type PreflightRules } from './preflight.js'
 import { compileResponse, exposesByName, type ResponseRules } from './response.js'
@@ -33,19 +33,22 @@ type AnyPolicy = Omit<CorsPolicy, 'allowOriginExpressions'> & {
 
 /** A policy that has been validated, compiled for the gateway and the adapters. */
 export class Engine {
+  // What an allowed request reads comes first, and so lies together in memory.
+  readonly reportsOnly: boolean
+  readonly #anyOrigin: boolean
+  /** The pattern that allowed the last origin, which is tried first. */
+  #lastMatched: Entry | undefined = undefined
+  readonly #sendsWildcard: boolean
+  readonly #response: ResponseRules
+  readonly preflight: PreflightRules
   readonly policy: AnyPolicy
   readonly #enforces: boolean
-  readonly reportsOnly: boolean
   /** Whether it matters to tell the server's own pages from a refused origin. */
   readonly needsOwnOrigin: boolean
   /** Whether it needs the name of each header of a response, to expose it. */
   readonly exposesByName: boolean
-  readonly preflight: PreflightRules
-  readonly #response: ResponseRules
   readonly #matcher: OriginMatcher
   readonly #matchExpression: ((origin: Origin) => string | undefined) | undefined
-  readonly #anyOrigin: boolean
-  readonly #sendsWildcard: boolean
 
   constructor(policy: AnyPolicy, compiled?: readonly OriginExpression[]) {
     const { allowOrigins = [], allowOriginPatterns = [], allowOriginExpressions, ...rest } = policy
@@ -70,7 +73,7 @@ export class Engine {
     if (value === 'null') return this.#anyOrigin ? WILDCARD : this.policy.allowNullOrigin ? 'null' : undefined
     const origin = parseOrigin(value)
     if (origin === undefined) return undefined
-    return this.#anyOrigin ? WILDCARD : (this.#matcher.match(origin) ?? this.#matchExpression?.(origin))
+    return this.#anyOrigin ? WILDCARD : (this.#matcher.match(origin)?.source ?? this.#matchExpression?.(origin))
   }
 
   /** `ownOrigin` is where the client sent the request. Only `enforce` needs it, to let the site's own pages pass. */
@@ -81,10 +84,19 @@ export class Engine {
       : decision
   }
 
+  #allows(value: string): boolean {
+    const origin = parseOrigin(value)
+    if (origin === undefined) return this.matchOrigin(value) !== undefined
+    if (this.#anyOrigin || (this.#lastMatched && covers(this.#lastMatched, origin))) return true
+    const entry = this.#matcher.match(origin)
+    if (entry) this.#lastMatched = entry
+    return (entry ?? this.#matchExpression?.(origin)) !== undefined
+  }
+
   #decide(request: CorsRequest, ownOrigin: string | undefined): CorsDecision {
     const origin = requestHeader(request.headers.origin)
     if (origin === undefined) return NO_ORIGIN
-    if (this.matchOrigin(origin) !== undefined) {
+    if (this.#allows(origin)) {
       const allowOrigin = this.#sendsWildcard ? WILDCARD : origin
       if (isPreflight(request)) return this.preflight.grant(request, allowOrigin)
       return { action: 'continue', reason: 'allowed', allowOrigin }

@@ -3,7 +3,7 @@ import { memoized } from './memo.js'
 import type { Origin } from './origin.js'
 import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 
-interface Entry extends Omit<OriginPattern, 'host'> {
+export interface Entry extends Omit<OriginPattern, 'host'> {
   readonly wild: boolean
   readonly addressesOnly: boolean
   /** The host, or for a wildcard the labels that every matching host ends in. */
@@ -40,7 +40,7 @@ const entryOf = memoized(SHARED_ENTRIES, (source): Entry | undefined => {
 export class OriginMatcher {
   readonly #entries: readonly Entry[]
   /** `matched` forgets an origin when the parser does. */
-  readonly #index: { byKey: Map<string, Entry[]>; matched: WeakMap<Origin, string> } | undefined
+  readonly #index: { byKey: Map<string, Entry[]>; matched: WeakMap<Origin, Entry> } | undefined
 
   constructor(sources: readonly string[]) {
     this.#entries = sources.flatMap((source) => entryOf(source) ?? []).slice()
@@ -54,8 +54,8 @@ export class OriginMatcher {
     this.#index = { byKey, matched: new WeakMap() }
   }
 
-  /** A pattern that allows the origin, as it was written. */
-  match(origin: Origin): string | undefined {
+  /** A pattern that allows the origin. */
+  match(origin: Origin): Entry | undefined {
     if (this.#index === undefined) return find(this.#entries, origin)
     const { byKey, matched } = this.#index
     let found = matched.get(origin)
@@ -66,16 +66,16 @@ export class OriginMatcher {
   }
 }
 
-function find(entries: readonly Entry[] | undefined, { scheme, host, port, parents }: Origin): string | undefined {
-  if (entries === undefined) return undefined
-  for (const entry of entries) {
-    const { key, ports, head } = entry
-    if (entry.wild ? key !== '' && !parents.includes(key) : key !== host) continue
-    if (entry.scheme !== scheme || (ports !== 'any' && !ports.includes(port))) continue
-    if (entry.addressesOnly && !IPV4.test(host)) continue
-    if (head === undefined || head(key === '' ? host : host.slice(0, -key.length - 1))) return entry.source
-  }
-  return undefined
+function find(entries: readonly Entry[] | undefined, origin: Origin): Entry | undefined {
+  return entries?.find((entry) => covers(entry, origin))
+}
+
+export function covers(entry: Entry, { scheme, host, port, parents }: Origin): boolean {
+  const { key, ports, head } = entry
+  if (entry.wild ? key !== '' && !parents.includes(key) : key !== host) return false
+  if (entry.scheme !== scheme || (ports !== 'any' && !ports.includes(port))) return false
+  if (entry.addressesOnly && !IPV4.test(host)) return false
+  return head === undefined || head(key === '' ? host : host.slice(0, -key.length - 1))
 }
 
 /** A leading `*` label takes one or more labels. Every other `*` stays inside its own label. */
