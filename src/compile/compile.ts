@@ -9,7 +9,7 @@ import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
 import type { AttachedPolicies } from './policies/attached.js'
 import { reportOnPolicies } from './policies/policy-status.js'
-import { PathIndex } from '../routing/path-index.js'
+import { indexPaths, type Paths } from '../routing/path-index.js'
 import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes/routes.js'
 import { isFault, type Status, type Warning } from './status.js'
 import { statusesOf } from './status-report.js'
@@ -155,8 +155,8 @@ export function candidatesByHostname(
   return byHostname
 }
 
-function indexRoutes(routes: readonly CompiledRoute[], listenerHostname: string | undefined): HostMap<PathIndex> {
+function indexRoutes(routes: readonly CompiledRoute[], listenerHostname: string | undefined): HostMap<Paths> {
   return new HostMap(
-    Array.from(candidatesByHostname(routes, listenerHostname), ([hostname, list]) => [hostname, new PathIndex(list)]),
+    Array.from(candidatesByHostname(routes, listenerHostname), ([hostname, list]) => [hostname, indexPaths(list)]),
   )
 }

@@ -17,14 +17,11 @@ const keyOf = ({ place, name, value }: Condition): string => `${place} ${name} $
 /** The matches of one host and path, in order of precedence. Many, as with one route for each tenant, are indexed. */
 export class Bucket {
   readonly #candidates: readonly Candidate[]
-  /** The first candidate, if it asks for nothing but the path, as most do. */
-  readonly #certain: Candidate | undefined
   readonly #index: { readonly groups: readonly Group[]; readonly rest: readonly number[] } | undefined
 
   /** `candidates` come oldest route first, which the stable sort keeps for ties. */
   constructor(candidates: Candidate[]) {
     this.#candidates = candidates.sort((a, b) => b.match.specificity - a.match.specificity)
-    if (candidates[0]?.match.specificity === 0) this.#certain = candidates[0]
     if (candidates.length <= SCAN_LIMIT) return
 
     const exact = candidates.map(({ match }) => match.conditions.filter(({ expression }) => !expression))
@@ -45,7 +42,6 @@ export class Bucket {
   }
 
   find(request: RouteRequest): Candidate | undefined {
-    if (this.#certain) return this.#certain
     if (this.#index === undefined) {
       for (const candidate of this.#candidates) if (holds(candidate.match, request)) return candidate
       return undefined
@@ -66,4 +62,16 @@ export class Bucket {
     }
     return best
   }
+}
+
+/** Most paths have no match that asks for more than the path. The first candidate then stands for them all. */
+export type Choice = Bucket | Candidate
+
+export function choiceOf(candidates: Candidate[]): Choice {
+  const [first] = candidates
+  return first && candidates.every(({ match }) => match.specificity === 0) ? first : new Bucket(candidates)
+}
+
+export function choose(choice: Choice | undefined, request: RouteRequest): Candidate | undefined {
+  return choice instanceof Bucket ? choice.find(request) : choice
 }

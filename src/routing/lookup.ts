@@ -2,7 +2,7 @@
 import { isPreflight } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { announcedMethod } from '../cors/preflight.js'
-import type { PathIndex } from './path-index.js'
+import { findIn } from './path-index.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate, Destination, Rule } from './rule.js'
 import type { Listener } from './table.js'
@@ -16,8 +16,6 @@ export interface Routed {
 
 /** Gives a number from 0 up to 1, with which a rule of several backendRefs chooses one. */
 export type Draw = (rule: Rule) => number
-
-const findIn = (index: PathIndex, request: RouteRequest): Candidate | undefined => index.find(request)
 
 export function route(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
   if (isPreflight(request)) {
@@ -35,9 +33,11 @@ export function routeAsAnnounced(listener: Listener, request: RouteRequest, draw
 function routeAsItIs(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
   const candidate = listener.routes.search(request.hostname, findIn, request)
   if (!candidate) return undefined
-  const { destinations } = candidate.rule
-  const drawn = destinations.length === 1 ? undefined : draw(candidate.rule)
-  const destination =
-    drawn === undefined ? destinations[0] : (destinations.find(({ upTo }) => drawn < upTo) ?? destinations[0])
+  const { rule } = candidate
+  const destination = rule.sole ?? drawnFrom(rule.destinations, draw(rule))
   return { candidate, destination, cors: destination.cors ?? listener.defaultPolicy?.engine }
+}
+
+function drawnFrom(destinations: Rule['destinations'], drawn: number): Destination {
+  return destinations.find(({ upTo }) => drawn < upTo) ?? destinations[0]
 }

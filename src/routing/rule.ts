@@ -80,6 +80,8 @@ export interface Rule {
   readonly name: string
   readonly index: number
   readonly destinations: readonly [Destination, ...Destination[]]
+  /** The destination, if there is but one. With thousands of rules, going through the list costs two cache misses. */
+  readonly sole: Destination | undefined
   readonly requestTimeout: number
   readonly backendTimeout: number
   readonly retry: Retry | undefined

@@ -2,7 +2,7 @@
 import type { ClientValidation, KeyPair } from '../http/tls/certificates.js'
 import type { Address } from './address.js'
 import type { HostMap } from './host-map.js'
-import type { PathIndex } from './path-index.js'
+import type { Paths } from './path-index.js'
 import { type Auth, backendsOf, type DefaultPolicy, type ReachableBackend, type Rule } from './rule.js'
 
 export interface Listener {
@@ -16,7 +16,7 @@ export interface Listener {
   readonly auths: readonly Auth[]
   /** For a rule that has no policy, and for a request that has no rule. */
   readonly defaultPolicy: DefaultPolicy | undefined
-  readonly routes: HostMap<PathIndex>
+  readonly routes: HostMap<Paths>
 }
 
 /** One socket to listen on, with the listeners that share it. */

@@ -1,3 +1,4 @@
+import { memoized } from '../../cors/memo.js'
 import { milliseconds } from '../../resources/common.js'
 import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute.js'
 import { nameOf } from '../../resources/kinds.js'
@@ -36,6 +37,11 @@ const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: unde
 /** An expression is compiled once, however often the Services around its route change. */
 const matches = new WeakMap<RouteMatch, ReturnType<typeof compileMatch>>()
 
+/** Many hosts have the same few paths. One match for all of them is one that stays in the processor's cache. */
+const SHARED_MATCHES = 256
+
+const sharedMatch = memoized(SHARED_MATCHES, (json) => compileMatch(JSON.parse(json) as RouteMatch))
+
 export function compileRules(resource: HttpRoute, context: FilterContext): CompiledRules {
   const route = nameOf(resource)
   const candidates: Candidate[] = []
@@ -52,11 +58,9 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
       if (effect === 'unsupported') ruleFault ??= { ...fault, message: `Dropped Rule ${index}: ${fault.message}` }
     }
     const { retry, timeouts } = spec
+    const destinations = compileDestinations(spec, resource, context, report)
     const rule: Rule = {
-      route,
-      name: spec.name ?? String(index),
-      index,
-      destinations: compileDestinations(spec, resource, context, report),
+      sole: destinations.length === 1 ? destinations[0] : undefined,
       requestTimeout: timer(timeouts?.request),
       backendTimeout: timer(timeouts?.backendRequest),
       retry: retry && {
@@ -64,6 +68,10 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
         attempts: retry.attempts,
         backoff: timer(retry.backoff ?? DEFAULT_RETRY_BACKOFF),
       },
+      route,
+      name: spec.name ?? String(index),
+      index,
+      destinations,
     }
     if (spec.sessionPersistence) {
       const message = 'sessionPersistence is not supported, so requests are balanced without it; remove it'
@@ -75,7 +83,7 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
       const size = sizeOfMatch(source)
       if (size > budget) return report('unsupported', ['matches', i], OVER_BUDGET)
       budget -= size
-      const match = matches.get(source) ?? compileMatch(source)
+      const match = matches.get(source) ?? (size === 0 ? sharedMatch(JSON.stringify(source)) : compileMatch(source))
       matches.set(source, match)
       if (!Array.isArray(match)) return void candidates.push({ rule, match })
       for (const { path, message } of match) {
