@@ -29,8 +29,12 @@ export async function routes(backend) {
     entries.push({ name, targets, server: await startCorsway(backend, yaml) })
   }
   const results = await compete(entries, FORWARDED)
-  const rows = results.map((one, i) => [one.name, one.perCpuSecond, i > 0 ? ratio(one, results[0]) : ''])
-  printTable('Many routes, with the load spread over all', ['Routes', 'Requests a CPU second', 'Against one'], rows)
+  const rows = results.map((one, i) => [one.name, one.perCpuSecond, one.memory, i > 0 ? ratio(one, results[0]) : ''])
+  printTable(
+    'Many routes, with the load spread over all',
+    ['Routes', 'Requests a CPU second', 'Memory, MB', 'Against one'],
+    rows,
+  )
   for (const { server } of entries) await server.stop()
 }
 

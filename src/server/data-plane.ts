@@ -35,7 +35,8 @@ export function createLocalDataPlane(
   onOutcome?: (outcome: Outcome) => void,
 ): DataPlane {
   keepTickShape()
-  limitYoungGeneration()
+  let rules = 0
+  limitYoungGeneration(() => rules)
   const traffic = new TrafficMetrics()
   const notices = new Notices(log)
   const processMetrics = options.processMetrics
@@ -69,7 +70,10 @@ export function createLocalDataPlane(
       // In a cluster, one Gateway's port must not hold up the others.
       const partial = surroundings.options.source === 'cluster'
       const applied = await proxy.apply(table, partial)
-      if (partial || Object.keys(applied.unbound).length === 0) traffic.retain(table)
+      if (partial || Object.keys(applied.unbound).length === 0) {
+        traffic.retain(table)
+        rules = table.rules.length
+      }
       return applied
     },
     metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.then((collect) => collect())) ?? [])]],

@@ -1,7 +1,10 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 
-/** Both halves of it. Four times as much would save about a twentieth of the CPU. */
+/** Both halves of it. Four times as much would save a twentieth of the CPU, and make a sidecar a quarter larger. */
 const ENOUGH = 8 * 2 ** 20
+
+/** About what a rule itself takes. A collection costs more in a larger heap, and the room is a smaller share of it. */
+const ROOM_FOR_EACH_RULE = 6 * 2 ** 10
 
 /** Milliseconds between two looks. */
 const INTERVAL = 200
@@ -10,14 +13,14 @@ const INTERVAL = 200
  * Under steady traffic V8 grows its young generation to 32 MB or more. Its limit can be set only as Node starts, but
  * its growth can be stopped, and allowed again once it has shrunk. Whoever gives Node a size of their own keeps that.
  */
-export function limitYoungGeneration(): void {
+export function limitYoungGeneration(rules: () => number): void {
   // So little survives a collection that waking threads to help costs more than the work.
   setFlagsFromString('--no-parallel-scavenge')
   if (/semi.space/.test([...process.execArgv, process.env.NODE_OPTIONS].join())) return
   let growing = true
   const look = (): void => {
     const size = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')?.space_size ?? 0
-    if (growing === size < ENOUGH) return
+    if (growing === size < Math.max(ENOUGH, rules() * ROOM_FOR_EACH_RULE)) return
     growing = !growing
     setFlagsFromString(`--semi-space-growth-factor=${growing ? 2 : 1}`)
   }
