@@ -176,11 +176,13 @@ t.test('the matcher agrees with a slow, plain one', async (t) => {
     patterns,
     fc.array(address(['a', 'b', 'Ab', 'ba', 'a-b'], []), { minLength: 10 }),
     (list, origins) => {
-      const { allowsOrigin } = createCors({ allowOriginPatterns: list.map(text) })
+      const { allowsOrigin, decide } = createCors({ allowOriginPatterns: list.map(text) })
       for (const origin of origins) {
         const expected = list.some((pattern) => slowlyMatches(pattern, origin))
         verdicts.add(expected)
         assert.equal(allowsOrigin(text(origin)), expected, text(origin))
+        // It remembers the pattern that allowed the one before.
+        assert.equal(decide({ headers: { origin: text(origin) } }).reason === 'allowed', expected, text(origin))
       }
     },
   )

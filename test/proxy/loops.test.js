@@ -2,7 +2,7 @@ import t from 'tap'
 import { serve } from '../support/cli.js'
 import { proxied } from '../support/gateway.js'
 import { corsOf, freePort, send, until } from '../support/http.js'
-import { APP, cors, folder, h2c, rules, slices, toYaml } from '../support/manifests.js'
+import { APP, cors, folder, h2c, rules, slices, to, toYaml } from '../support/manifests.js'
 
 t.test('a backend that is the gateway itself is warned of, and ends in a 508', async (t) => {
   const remove = { type: 'RequestHeaderModifier', requestHeaderModifier: { remove: ['CDN-Loop'] } }
@@ -27,6 +27,17 @@ t.test("CDN-Loop gains one entry and keeps the others', and there is no Via", as
   const others = `cdn.test; a=b${', corsway.test'.repeat(9)}, corsway`
   const { headers } = (await send(url, { headers: { 'cdn-loop': others, connection: 'cdn-loop' } })).json()
   t.strictSame([headers['cdn-loop'], headers.via], [`${others}, corsway`, undefined])
+})
+
+t.test('a request and its mirrors each count one hop', async (t) => {
+  const mirror = { type: 'RequestMirror', requestMirror: { backendRef: to()[0] } }
+  const { url, api } = await proxied(t, { filters: [mirror, mirror] })
+  await send(url)
+  await until(() => api.seen.length === 3)
+  t.strictSame(
+    api.seen.map(({ headers }) => headers['cdn-loop']),
+    ['corsway', 'corsway', 'corsway'],
+  )
 })
 
 t.test('Max-Forwards counts down, for OPTIONS and TRACE alone', async (t) => {
