@@ -95,7 +95,7 @@ t.test('under a small heap a List is served, and what cannot fit is refused', as
   }
   t.match(await reload(JSON.stringify(list(routes(2000)))), { routes: 2000 })
   const dense = JSON.stringify({ apiVersion: 'v1', kind: 'Other', numbers: Array(1e6).fill(0) })
-  for (const text of [dense, JSON.stringify(list(routes(10_000))), ' '.repeat(3e7)]) {
+  for (const text of [dense, JSON.stringify(list(routes(15_000))), ' '.repeat(3e7)]) {
     t.match(await reload(text), { errors: [/does not fit in a heap of 64 MB/] })
     t.equal((await preflight(`${url}/1999`, APP)).status, 204)
   }
