@@ -1,10 +1,17 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
+import { HEAP_LIMIT } from '../sources/files/heap.js'
 
 /** Both halves of it. Four times as much would save a twentieth of the CPU, and make a sidecar a quarter larger. */
 const ENOUGH = 8 * 2 ** 20
 
 /** About what a rule itself takes. A collection costs more in a larger heap, and the room is a smaller share of it. */
 const ROOM_FOR_EACH_RULE = 6 * 2 ** 10
+
+/**
+ * Once the old generation has no room for all of the young, each collection is a full one. Growth stops only after a
+ * doubling has passed this.
+ */
+const AFFORDABLE = HEAP_LIMIT / 16
 
 /** Milliseconds between two looks. */
 const INTERVAL = 200
@@ -20,7 +27,8 @@ export function limitYoungGeneration(rules: () => number): void {
   let growing = true
   const look = (): void => {
     const size = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')?.space_size ?? 0
-    if (growing === size < Math.max(ENOUGH, rules() * ROOM_FOR_EACH_RULE)) return
+    const wanted = Math.max(ENOUGH, Math.min(rules() * ROOM_FOR_EACH_RULE, AFFORDABLE))
+    if (growing === size < wanted) return
     growing = !growing
     setFlagsFromString(`--semi-space-growth-factor=${growing ? 2 : 1}`)
   }

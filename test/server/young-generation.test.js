@@ -5,7 +5,7 @@ import t from 'tap'
 const MODULE = new URL('../../dist/src/server/young-generation.js', import.meta.url)
 
 /** The young generation's largest size in MiB, under work whose objects outlive a collection now and then. */
-async function grownTo(rules) {
+async function grownTo(rules, heap) {
   const program = `
     import { getHeapSpaceStatistics } from 'node:v8'
     import { limitYoungGeneration } from '${MODULE}'
@@ -20,13 +20,14 @@ async function grownTo(rules) {
       largest = Math.max(largest, getHeapSpaceStatistics().find((one) => one.space_name === 'new_space').space_size)
     }
     console.log(largest / 2 ** 20)`
-  const env = { ...process.env, NODE_OPTIONS: '' }
+  const env = { ...process.env, NODE_OPTIONS: `--max-old-space-size=${heap}` }
   const { stdout } = await promisify(execFile)(process.execPath, ['--input-type=module', '-e', program], { env })
   return Number(stdout)
 }
 
-t.test('the young generation stays small, unless the table is large', async (t) => {
-  const [small, large] = await Promise.all([1, 5000].map(grownTo))
+t.test('the young generation stays small, unless the table is large and the heap has room', async (t) => {
+  const [small, large, tight] = await Promise.all([grownTo(1, 1024), grownTo(5000, 1024), grownTo(5000, 100)])
   t.ok(small <= 16, `${small} MiB with one rule`)
   t.ok(large > 16, `${large} MiB with 5,000`)
+  t.ok(tight <= 16, `${tight} MiB with 5,000 in a heap of 100 MB`)
 })

@@ -11,15 +11,15 @@ const COLLECT_ABOVE = 0.7
 const megabytes = /max.old.space.size=(\d+)/.exec([...process.execArgv, process.env.NODE_OPTIONS].join(' '))?.[1]
 
 /** In bytes. V8's own figure includes the young generation, which long-lived objects cannot use. */
-const LIMIT = megabytes ? Number(megabytes) * 2 ** 20 : getHeapStatistics().heap_size_limit * 0.85
+export const HEAP_LIMIT = megabytes ? Number(megabytes) * 2 ** 20 : getHeapStatistics().heap_size_limit * 0.85
 
-export const NO_ROOM = `does not fit in a heap of ${Math.round(LIMIT / 2 ** 20)} MB; load less, or raise NODE_OPTIONS=--max-old-space-size`
+export const NO_ROOM = `does not fit in a heap of ${Math.round(HEAP_LIMIT / 2 ** 20)} MB; load less, or raise NODE_OPTIONS=--max-old-space-size`
 
 let collect: (() => void) | undefined
 
 /** Whether this many more bytes fit. */
 export function heapHasRoom(bytes: number): boolean {
-  const share = (): number => (getHeapStatistics().used_heap_size + bytes) / LIMIT
+  const share = (): number => (getHeapStatistics().used_heap_size + bytes) / HEAP_LIMIT
   if (share() < COLLECT_ABOVE) return true
   setFlagsFromString('--expose-gc')
   // That flag puts the function in each new context.
