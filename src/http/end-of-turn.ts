@@ -70,12 +70,19 @@ function endTurn(): void {
   else setImmediate(endTurn)
 }
 
-/** Clients first, so that a backend connection which this turn frees is heard from again before it is used again. */
+/** Clients first, so that their requests take backend connections which have been quiet for a turn, and not just freed. */
 function deliverAll(): void {
   for (const item of fromClients) item.deliver()
   fromClients = []
-  for (const item of fromBackends) item.deliver()
+  catchUpOnBackends()
+}
+
+/** Works through the responses that have been read. It must come before a decision that one of them could change. */
+export function catchUpOnBackends(): void {
+  if (fromBackends.length === 0) return
+  const items = fromBackends
   fromBackends = []
+  for (const item of items) item.deliver()
 }
 
 function flushAll(): void {

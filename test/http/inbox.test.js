@@ -8,9 +8,10 @@ import { WINDOW } from '../../dist/src/http/h1/reader.js'
 import { READ_BUFFER } from '../../dist/src/http/lent.js'
 import { gateway, proxied } from '../support/gateway.js'
 import { connect, rawBackend, send, until } from '../support/http.js'
+import { getFrame, GREETING } from '../support/http2.js'
 import { rules } from '../support/manifests.js'
 
-const read = (inbox, text) => inbox.add(READ_BUFFER, READ_BUFFER.write(text, 'latin1'))
+const read = (inbox, bytes) => inbox.add(READ_BUFFER, READ_BUFFER.write(bytes, 'latin1'))
 
 function recording(side, heard, then = () => {}) {
   return new Inbox(side, { onBytes: (bytes) => then(heard.push(bytes.toString('latin1'))) })
@@ -30,7 +31,7 @@ t.test('an inbox holds one small read at most, and keeps the order', async (t) =
   const heard = []
   const inbox = recording('client', heard)
   const reads = ['a', 'b', 'c'.repeat(WINDOW + 1), 'd']
-  for (const text of reads) read(inbox, text)
+  for (const bytes of reads) read(inbox, bytes)
   t.strictSame(heard, reads.slice(0, 3))
   await turn()
   t.strictSame(heard, reads)
@@ -41,7 +42,7 @@ t.test('a tunnel gets what was held, and may keep all that it gets', async (t) =
   const inbox = recording('client', heard)
   read(inbox, 'held')
   inbox.divert((bytes) => diverted.push(bytes))
-  for (const text of ['next', 'last']) read(inbox, text)
+  for (const bytes of ['next', 'last']) read(inbox, bytes)
   await turn()
   t.strictSame([heard, diverted.map(String)], [[], ['held', 'next', 'last']])
 })
@@ -67,5 +68,48 @@ t.test('a request is counted though its client leaves in the same turn', async (
     client[end]()
     await until(() => outcomes.length === 2, 5000)
     t.match(outcomes[1], { request: { path: '/second' }, status: 499 }, end)
+  }
+})
+
+const OK = 'HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\nok'
+
+/** A gateway with room for one request, which is taken: `backend` has yet to answer `client`. */
+async function awaitingAnswer(t, fields = '') {
+  let backend
+  const api = await rawBackend(t, (socket, bytes) => {
+    if (bytes.startsWith('GET /held')) backend = socket
+    else socket.write(OK)
+  })
+  const proxy = await gateway(t, [rules({})], { backends: { api: api.url }, settings: { maxBackendRequests: 1 } })
+  const client = connect(proxy.url)
+  t.teardown(() => client.destroy())
+  client.write(`GET /held HTTP/1.1\r\nHost: a\r\n${fields}\r\n`)
+  await until(() => backend, 5000)
+  return { ...proxy, client, backend }
+}
+
+t.test('a response frees its place for a request that follows it in the same turn', async (t) => {
+  const head = 'GET / HTTP/1.1\r\nHost: a\r\n'
+  const cases = {
+    'a small read': [`${head}\r\n`, `${head}\r\n`],
+    'a large read': [`${head}\r\n`, `${head}Cookie: ${'a'.repeat(WINDOW)}\r\n\r\n`],
+    'HTTP/2': [Buffer.concat([GREETING, getFrame(1)]), getFrame(3)],
+  }
+  for (const [name, [early, late]] of Object.entries(cases)) {
+    const { url, outcomes, backend } = await awaitingAnswer(t)
+    const other = connect(url).setNoDelay().resume()
+    other.write(early)
+    await until(() => outcomes.length === 1, 5000)
+    // The system lists a socket that it has just listed first again, until it has found it quiet.
+    await turn().then(turn)
+    backend.write(OK)
+    other.write(late)
+    await until(() => outcomes.length === 3, 5000)
+    t.strictSame(
+      outcomes.map(({ status }) => status),
+      [503, 200, 200],
+      name,
+    )
+    other.destroy()
   }
 })
