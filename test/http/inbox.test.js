@@ -1,5 +1,6 @@
 // A small read is held until the turn's other reads are done, and nothing that comes after it may overtake it.
 import { once } from 'node:events'
+import { text } from 'node:stream/consumers'
 import { setImmediate as turn } from 'node:timers/promises'
 import t from 'tap'
 import { atEndOfTurn } from '../../dist/src/http/end-of-turn.js'
@@ -111,5 +112,19 @@ t.test('a response frees its place for a request that follows it in the same tur
       name,
     )
     other.destroy()
+  }
+})
+
+t.test('a response reaches a client that closes its side after it, in the same turn', async (t) => {
+  const upgrade = 'Connection: Upgrade\r\nUpgrade: websocket\r\n'
+  for (const [fields, response] of [
+    ['', OK],
+    [upgrade, `HTTP/1.1 101 Switching Protocols\r\n${upgrade}\r\nok`],
+  ]) {
+    const { client, backend } = await awaitingAnswer(t, fields)
+    backend.write(response)
+    client.end()
+    const heard = await text(client)
+    t.strictSame([heard.slice(0, 12), heard.slice(-6)], [response.slice(0, 12), '\r\n\r\nok'])
   }
 })

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { catchUpOnBackends } from '../end-of-turn.js'
 import { owned } from '../lent.js'
 import { HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
 import { bytesOf, type Piece, type Refusal } from '../message.js'
@@ -260,6 +261,7 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   /** A client that closes its side has left, as browsers do. */
   #onClientEnd(): void {
     this.#inbox.deliver()
+    if (this.#active?.responded === false) catchUpOnBackends()
     if (this.#state === 'tunnel') return
     // It may still read the answers to its earlier requests.
     this.outbox.send()

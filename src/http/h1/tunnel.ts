@@ -6,6 +6,9 @@ import { WEBSOCKET } from './upgrade.js'
 export function splice(client: Tunnel, backend: Tunnel): void {
   copy(client, backend)
   copy(backend, client)
+  // One side may have ended already, and is still owed the other's first bytes.
+  passOnEnd(client, backend)
+  passOnEnd(backend, client)
 }
 
 function copy(source: Tunnel, { socket: to }: Tunnel): void {
@@ -14,6 +17,10 @@ function copy(source: Tunnel, { socket: to }: Tunnel): void {
     if (to.writable && !to.write(bytes)) from.pause()
   })
   to.on('drain', () => from.resume())
+}
+
+function passOnEnd(source: Tunnel, { socket: to }: Tunnel): void {
+  const from = source.socket
   from.on('error', () => to.destroy())
   // What has been read from one side is still written to the other, for as long as that side goes on reading.
   const finish = (): void => void to.setTimeout(KEEP_ALIVE_TIMEOUT, () => to.destroy()).end()
