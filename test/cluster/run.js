@@ -10,5 +10,9 @@ if (!channel) {
   )
   process.exit(runs.every(({ status }) => status === 0) ? 0 : 1)
 }
-const crds = isolate(() => (prepareHelm(), prepareBinaries()))
+const crds = isolate(() => {
+  const folder = prepareBinaries()
+  prepareHelm()
+  return folder
+})
 await (await import('./scenarios.js')).runScenarios(crds, channel)
