@@ -125,6 +125,26 @@ t.test('an h2c backend', async (t) => {
   t.strictSame([(await send(`${url}/goaway`)).status, (await send(url)).status], [200, 200])
 })
 
+t.test("a message's own ids pass both ways, and stay out of HPACK's table", async (t) => {
+  const names = ['x-request-id', 'traceparent', 'x-tenant']
+  const of = (headers) => [names.map((name) => headers[name]), headers[http2.sensitiveHeaders].toSorted()]
+  const sent = { 'x-request-id': ['1', '2'], traceparent: '3', 'x-tenant': '4' }
+  let heard
+  const server = http2.createServer().on('stream', (stream, headers) => {
+    heard = headers
+    stream.respond(sent, { endStream: true })
+  })
+  const api = await listen(t, server)
+  const h2c = service('api', [{ port: 80, appProtocol: 'kubernetes.io/h2c' }])
+  const { url } = await gateway(t, [rules({}), h2c], { backends: { api: api.url } })
+  const expected = [
+    ['1, 2', '3', '4'],
+    ['traceparent', 'x-request-id'],
+  ]
+  t.strictSame(of((await session(t, url).ask(sent)).headers), expected, 'to the client')
+  t.strictSame(of(heard), expected, 'to the backend')
+})
+
 t.test('an h2c connection that has died in silence is replaced', async (t) => {
   const api = await listen(
     t,
