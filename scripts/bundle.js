@@ -7,7 +7,7 @@ import { build } from 'esbuild'
 const FOLDER = 'dist/src/command'
 const BIN = 'dist/src/cli/main.js'
 
-export async function bundle() {
+export async function bundle({ sourcemap }) {
   rmSync(FOLDER, { recursive: true, force: true })
   const { metafile } = await build({
     entryPoints: { main: 'src/cli/main.ts', worker: 'src/server/worker.ts' },
@@ -26,13 +26,15 @@ export async function bundle() {
       js: "import { createRequire as requireFrom } from 'node:module'; const require = requireFrom(import.meta.url);",
     },
     legalComments: 'none',
+    sourcemap,
+    sourcesContent: false,
     metafile: true,
     logLevel: 'warning',
   })
   mkdirSync(join(BIN, '..'), { recursive: true })
   writeFileSync(BIN, "#!/usr/bin/env node\nimport '../command/main.js'\n")
   chmodSync(BIN, 0o755)
-  // Written last: scripts/ready.js reads its age as the time of the last bundle.
+  // Written last: scripts/stale.js reads its age as the time of the last bundle.
   writeFileSync(join(FOLDER, 'LICENSES.txt'), licencesOf(Object.keys(metafile.inputs)))
 }
 

@@ -12,6 +12,7 @@ export const CLI = join(ROOT, 'dist/src/cli/main.js')
 export const cleanEnvironment = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^(NODE_OPTIONS|_?TAP|KUBE|CORSWAY_(?!CHROMIUM))/.test(name)),
 )
+if (process.execArgv.includes('--enable-source-maps')) cleanEnvironment.NODE_OPTIONS = '--enable-source-maps'
 
 export function run(file, args, { env, input, ...options } = {}) {
   return new Promise((resolve) => {
