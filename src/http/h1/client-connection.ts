@@ -7,7 +7,7 @@ import { Inbox, type Recipient } from './inbox.js'
 import { Outbox } from './outbox.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
-import { surviveFailedWrites } from './failed-writes.js'
+import { surviveFailedWrites } from '../failed-writes.js'
 import { lastChunk, requestHead } from './writer.js'
 
 export interface ConnectionOwner {
