@@ -169,3 +169,8 @@ t.test("a backend's authority may be an intermediate one, or one of the system's
     t.equal((await send((await serve(t, ['--config', files], { env })).url)).status, status, Object.keys(env).join())
   }
 })
+
+t.test('a server name with a trailing dot is served by the listener of that name', async (t) => {
+  const { url } = await gateway(t, namedOnly, { backends: { api: (await backend(t)).url } })
+  t.equal((await send(url, { ca, servername: 'a.test.', headers: { host: 'a.test.' } })).status, 200)
+})

@@ -59,7 +59,9 @@ function servernameIn(hello: Buffer): string | undefined {
     if (hello.readUInt16BE(at) !== SERVER_NAME) continue
     // The extension's header, the list's length and the name's type come first.
     const start = at + 9
-    return hello.toString('latin1', start, start + hello.readUInt16BE(start - 2)).toLowerCase()
+    const name = hello.toString('latin1', start, start + hello.readUInt16BE(start - 2)).toLowerCase()
+    // RFC 6066 forbids the trailing dot of a fully qualified name, but Chromium sends it.
+    return name.endsWith('.') ? name.slice(0, -1) : name
   }
   return undefined
 }
