@@ -89,6 +89,10 @@ t.test('a backend is given all the leeway that leaves the framing certain', asyn
     [ok(' Content-Length: 9\r\nA\t : b\r\nContent-Length: 0'), whole({ fields: [/^A$/, 'b'], length: 0 })],
     [ok('Content-Length: 2, 2\r\nContent-Length: 2', 'hi'), whole({ length: 2 }, 'hi')],
     [ok('Transfer-Encoding: chunked', '2 ; a = b\r\nhi\r\n0\r\nContent-Length: 1\n\n'), whole({}, 'hi')],
+    [
+      ok('Transfer-Encoding: chunked\r\nA: b\r\ntransfer-encoding: Chunked', '2\r\nhi\r\n0\r\n\r\n'),
+      whole({ keepAlive: false }, 'hi'),
+    ],
     [ok('A: b', 'to the end'), whole({ keepAlive: false }, 'to the end')],
     ['HTTP/1.0 200 OK\r\nContent-Length: 0\r\n\r\n', whole({ keepAlive: false })],
     ['HTTP/1.1 304 No\r\nContent-Length: 9\r\n\r\n', whole({ hasBody: false, keepAlive: true })],
@@ -112,6 +116,7 @@ t.test("any doubt of a response's length is a fault", async (t) => {
       ok(`Content-Length: ${length}`),
     ),
     ...['', 'gzip', 'chunked, chunked', 'chunked,', ', chunked'].map((coding) => ok(`Transfer-Encoding: ${coding}`)),
+    ok('Transfer-Encoding: gzip\r\nTransfer-Encoding: chunked\r\nTransfer-Encoding: chunked'),
     ok('A: b\rContent-Length: 0'),
     ...['1\nx\r\n', '1\r\nx\n0', '1\r\nxy\r\n', 'x\r\n'].map((body) => ok('Transfer-Encoding: chunked', body)),
   ]) {

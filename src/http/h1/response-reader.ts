@@ -72,14 +72,18 @@ export class ResponseReader extends MessageReader {
     const all = transcript.fields
     let fields: string[] = []
     let lengths, codings, connection, keepAliveHint, upgrade
+    let repeated = false
     for (let i = 0; i < all.length; i += 2) {
       const name = special(itemAt(all, i))
       const value = itemAt(all, i + 1)
       if (name === undefined) fields.push(itemAt(all, i), value)
       else if (name === 'content-length') lengths = joined(lengths, value)
       else if (name === 'connection') connection = joined(connection, value)
-      else if (name === 'transfer-encoding') codings = joined(codings, value)
-      else if (name === 'keep-alive') keepAliveHint = value
+      else if (name === 'transfer-encoding') {
+        // Some backends copy this line from a response that they pass on and add their own, but chunk only once.
+        if (codings !== undefined && hasName(codings, 'chunked') && hasName(value, 'chunked')) repeated = true
+        else codings = joined(codings, value)
+      } else if (name === 'keep-alive') keepAliveHint = value
       else if (name === 'upgrade') upgrade = joined(upgrade, value)
     }
     const options = connection === undefined ? undefined : connectionOptions(connection)
@@ -98,7 +102,7 @@ export class ResponseReader extends MessageReader {
     const framing = bodiless ? 0 : chunked ? 'chunked' : (length ?? 'until-close')
     // A 204 that announces a body may go on to send one. Chunks in HTTP/1.0 are faulty framing (RFC 9112, 6.1).
     const doubtful =
-      fault !== undefined || (status === 204 && (chunked || Boolean(length))) || (chunked && this.#http10)
+      fault !== undefined || repeated || (status === 204 && (chunked || Boolean(length))) || (chunked && this.#http10)
     // RFC 9112, 9.3.
     const persists = !options?.has('close') && (!this.#http10 || options?.has('keep-alive') === true)
     this.expectBody(framing)
