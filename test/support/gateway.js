@@ -38,3 +38,6 @@ export async function proxied(t, rule = {}, handler, options) {
   const api = await backend(t, handler)
   return { api, ...(await gateway(t, [rules(rule)], { backends: { api: api.url }, ...options })) }
 }
+
+/** One rule in front of a backend that is already listening. */
+export const inFrontOf = (t, { url }, settings) => gateway(t, [rules({})], { backends: { api: url }, settings })
