@@ -27,11 +27,17 @@ export const MAX_HTTP2_FIELDS = MAX_HTTP2_HEAD_SIZE / 32
 /** In megabytes: room for every stream of an HTTP/2 connection to have a full buffer. */
 export const HTTP2_SESSION_MEMORY = 64
 
+/** Bytes of DATA that a peer may have on their way to us, on all streams of an HTTP/2 connection together. */
+export const HTTP2_CONNECTION_WINDOW = 2 * 2 ** 20
+
 /** For a client to send its first bytes, to finish a TLS handshake, or to send a request's head. */
 export const HEAD_TIMEOUT = 10_000
 
-/** For a client that owes us part of a body, or has part of a response to read, to make any progress. */
+/** For a client to make any progress with a body in either direction, and for a backend to take any of an upload. */
 export const STALL_TIMEOUT = 60_000
+
+/** Once a request has been answered: for a backend to take any more of its body, or a client to send any that we discard. */
+export const ANSWERED_STALL_TIMEOUT = 10_000
 
 /** Above the 60 s of the usual load balancers, so that they close an idle connection before we do. */
 export const KEEP_ALIVE_TIMEOUT = 75_000
