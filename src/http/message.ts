@@ -78,6 +78,14 @@ export function isBodiless(method: string, status: number): boolean {
   return status < 200 || status === 204 || status === 304 || method === 'HEAD'
 }
 
+/**
+ * Whether an upload goes on after a whole response with this status. After an error or a redirect it stops (RFC 9112,
+ * 9.5): a backend may well not read on, and a browser shows the response only once its upload is over.
+ */
+export function wantsRestOfBody(status: number): boolean {
+  return status < 300
+}
+
 export function bytesOf(piece: Piece): Buffer {
   return typeof piece === 'string' ? Buffer.from(piece, 'latin1') : piece
 }

@@ -42,6 +42,9 @@ const SWEEP_INTERVAL = 25
 /** Milliseconds that a new connection gets for its first request, while closing. A client would not send that again. */
 const FIRST_REQUEST_GRACE = 1000
 
+/** Milliseconds after which a connection that was made during a drain is asked to go too, at the latest. */
+const MAX_DRAIN_DELAY = 5000
+
 /** One listening socket, which speaks HTTP/1.1 and HTTP/2, with TLS or without. */
 export class HttpServer implements ServerSettings {
   readonly upgrades: ServerSettings['upgrades']
@@ -55,6 +58,7 @@ export class HttpServer implements ServerSettings {
   })
   /** Each socket, with its connection once its protocol is known. */
   readonly #sockets = new Map<Socket, ServerConnection | undefined>()
+  #closesAt = Infinity
   keepAlive = true
 
   constructor({ upgrades, stallTimeout, accept, onFull, tls }: HttpServerOptions) {
@@ -88,9 +92,16 @@ export class HttpServer implements ServerSettings {
     this.#server.on('error', () => undefined)
   }
 
+  /** Goes on serving, but asks each client to reconnect, and so to find another instance. It will close in `delay` milliseconds. */
+  drain(delay: number): void {
+    this.keepAlive = false
+    this.#closesAt = performance.now() + delay
+    for (const connection of this.#sockets.values()) connection?.drain(0)
+  }
+
   /** Frees the port at once, and resolves when the requests in flight have finished. */
   async close(): Promise<void> {
-    this.keepAlive = false
+    this.drain(0)
     clientSockets.delete(this.#sockets)
     const began = performance.now()
     const sweep = setInterval(() => {
@@ -163,10 +174,12 @@ export class HttpServer implements ServerSettings {
   #serve(socket: Socket, tcp: Socket, http2: boolean, tls: Omit<Peer, 'address'>): void {
     if (!this.#sockets.has(tcp)) return void socket.destroy()
     const handler = this.#accept({ address: addressOf(tcp), ...tls })
-    this.#sockets.set(
-      tcp,
-      http2 ? new Http2ServerConnection(socket, handler, this) : new Http1ServerConnection(socket, tcp, handler, this),
-    )
+    const connection = http2
+      ? new Http2ServerConnection(socket, handler, this)
+      : new Http1ServerConnection(socket, tcp, handler, this)
+    this.#sockets.set(tcp, connection)
+    // A client that connects during the drain would only come back if it were sent away at once.
+    if (!this.keepAlive) connection.drain(Math.min((this.#closesAt - performance.now()) / 2, MAX_DRAIN_DELAY))
   }
 }
 

@@ -15,6 +15,8 @@ export interface ServerStream {
   /** Asks for the body, or for more of it. A body that nobody asks for is dropped after the response. */
   read(reader: BodyReader): void
   pause(): void
+  /** Nobody needs the rest of the body. It is read and dropped, but a client that awaits a 100 is not asked for it. */
+  discardBody(): void
   /** Dropped where a client could take it for the final response. */
   sendInterim(status: number, fields: Fields): void
   /** False, with nothing sent, for a head that this protocol cannot carry. */
@@ -99,7 +101,7 @@ export interface Peer {
 }
 
 /** A closed set, since it labels a metric. */
-export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'resets' | 'no-descriptors'
+export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'resets' | 'buffer-limit' | 'no-descriptors'
 
 /** Serves one client connection. */
 export interface PeerHandler {
@@ -115,6 +117,8 @@ export interface PeerHandler {
 export interface ServerConnection {
   /** It has been used, and closing it now would cost its client nothing but a new one. */
   readonly idle: boolean
+  /** Asks the client to take its next requests to a new connection, within `delay` milliseconds or so. */
+  drain(delay: number): void
   /** Closes it once it has no request in flight. `patient` spares one that has yet to send its first. */
   closeIfIdle(patient: boolean): void
   /** Ends it now, so that no response under way can pass for whole. */

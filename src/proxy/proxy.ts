@@ -18,7 +18,7 @@ export interface ProxySettings {
   /** Protocols besides WebSocket that a request may switch to. */
   readonly allowedUpgrades?: readonly string[] | undefined
   readonly allowAmbiguousPaths?: boolean | undefined
-  /** What a client gets to make any progress with a body, in either direction. */
+  /** What a client gets to make any progress with a body, and a backend to take any of an upload. */
   readonly stallTimeout?: number | undefined
   /** In flight to one backend. By default it follows the free descriptors. */
   readonly maxBackendRequests?: number | undefined
@@ -108,9 +108,9 @@ export class Proxy {
     return { urls: this.#urls(), unbound }
   }
 
-  /** Asks each client to reconnect after its next response, and so to find another instance. */
-  discourage(): void {
-    for (const { server } of this.#ports.values()) server.keepAlive = false
+  /** Asks each client to reconnect after its next response, and so to find another instance. `close` follows in `delay` milliseconds. */
+  discourage(delay = 0): void {
+    for (const { server } of this.#ports.values()) server.drain(delay)
   }
 
   /** Resolves to whether every request in flight finished within `timeout` milliseconds. */

@@ -23,7 +23,7 @@ export interface DataPlane {
   apply(compiled: Compiled, resources: readonly Resource[]): Promise<Applied>
   /** One list for each process. */
   metrics(): Promise<Metric[][]>
-  discourage(): void
+  discourage(delay: number): void
   /** Resolves to whether every request in flight finished. */
   close(): Promise<boolean>
 }
@@ -77,7 +77,7 @@ export function createLocalDataPlane(
       return applied
     },
     metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.then((collect) => collect())) ?? [])]],
-    discourage: () => proxy.discourage(),
+    discourage: (delay) => proxy.discourage(delay),
     close: () => proxy.close(options.drainTimeout),
   }
 }

@@ -124,7 +124,7 @@ export class Server {
   /** Fails readiness, goes on serving for `delay` milliseconds, and then finishes the requests in flight. */
   async stop(delay: number): Promise<void> {
     this.#stopping = true
-    this.#plane?.discourage()
+    this.#plane?.discourage(delay)
     await sleep(delay)
     clearTimeout(this.#rebind)
     const [whole] = await Promise.all([this.#plane?.close(), this.#source.stop()])

@@ -27,7 +27,7 @@ async function answer(question: Question): Promise<unknown> {
     case 'metrics':
       return (await plane?.metrics())?.[0] ?? []
     case 'discourage':
-      return plane?.discourage()
+      return plane?.discourage(question.argument)
     case 'close':
       return plane?.close()
   }

@@ -117,8 +117,8 @@ export class Workers implements DataPlane {
     return [this.#inherited, ...Array.from(this.#links, ({ metrics }) => metrics)]
   }
 
-  discourage(): void {
-    for (const link of this.#links) void link.ask('discourage', null)
+  discourage(delay: number): void {
+    for (const link of this.#links) void link.ask('discourage', delay)
   }
 
   async close(): Promise<boolean> {

@@ -27,12 +27,6 @@ export class Outbox implements Flushable {
     return this.#text === '' && this.#socket.writableLength === 0
   }
 
-  /** How many bytes the system has taken, if more are waiting for it. */
-  get progress(): number | undefined {
-    const { bytesWritten, writableLength } = this.#socket
-    return writableLength > 0 ? bytesWritten - writableLength : undefined
-  }
-
   /** For a caller that goes on to `send`. */
   gather(text: string): void {
     this.#text += text

@@ -1,9 +1,10 @@
 import type { Socket } from 'node:net'
 import { catchUpOnBackends } from '../end-of-turn.js'
 import { owned } from '../lent.js'
-import { HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
+import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
 import { bytesOf, type Piece, type Refusal } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../refusals.js'
+import { SendStall } from '../send-queue.js'
 import { Stall } from '../stall.js'
 import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
@@ -37,7 +38,7 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   readonly #reader = new RequestReader(this)
   readonly #waiting: Http1ServerStream[] = []
   readonly #reading = new Stall()
-  readonly #writing = new Stall()
+  readonly #writing: SendStall
   #state: 'open' | 'closing' | 'tunnel' = 'open'
   #active: Http1ServerStream | undefined = undefined
   /** The request whose body is being read. */
@@ -59,6 +60,7 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   /** `tcp` is the socket itself, or the one under its TLS. */
   constructor(socket: Socket, tcp: Socket, handler: PeerHandler, settings: ServerSettings) {
     this.outbox = new Outbox(socket)
+    this.#writing = new SendStall(socket)
     this.#socket = socket
     this.#tcp = tcp
     this.#handler = handler
@@ -84,9 +86,16 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   }
 
   get #busy(): boolean {
-    const serving = this.#state === 'tunnel' || this.#active?.responded === false || this.#waiting.length > 0
+    const serving =
+      this.#state === 'tunnel' ||
+      this.#active?.responded === false ||
+      this.#active?.forwardsBody === true ||
+      this.#waiting.length > 0
     return serving || !this.#inbox.empty || !this.outbox.empty
   }
+
+  /** Its next response says so. */
+  drain(): void {}
 
   closeIfIdle(patient: boolean): void {
     // One that still sends a body which has been answered would lose the answer.
@@ -95,7 +104,8 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   }
 
   abort(): void {
-    if (this.#active?.endsAtClose) this.#reset()
+    const active = this.#active
+    if (active?.endsAtClose && !(active.responded && this.outbox.empty)) this.#reset()
     else this.#destroy()
   }
 
@@ -114,7 +124,7 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
     if (this.#waiting.length >= MAX_PIPELINED) this.advance()
     this.#incoming = stream
     if (this.#state !== 'open') this.#reader.stop()
-    else if (this.#waiting.push(stream) > MAX_PIPELINED) this.#destroy()
+    else if (this.#waiting.push(stream) > MAX_PIPELINED) this.abort()
   }
 
   onPiece(piece: Piece): void {
@@ -167,12 +177,15 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   tick(): void {
     this.#inbox.deliver()
     // The rest of a response that was cut is of no use, so it is not waited for.
-    if (this.#writing.tick(this.outbox.progress) >= (this.#wasCut ? LINGER_SILENCE : this.#settings.stallTimeout)) {
+    const timeout = this.#wasCut ? LINGER_SILENCE : this.#settings.stallTimeout
+    if (this.#writing.tick(this.#socket.writableLength > 0, timeout) >= timeout) {
       this.#handler.onDropped('unread-response')
       return this.#reset()
     }
     if (this.#state === 'tunnel') return
-    if (this.#state === 'closing') return this.#linger()
+    if (this.#state === 'closing' && !this.#active?.forwardsBody) return this.#linger()
+    // Node does not notice a reset while a socket is paused. A write does, even one of nothing.
+    if (this.#paused && this.outbox.empty && this.#socket.writable) this.#socket.write('')
     if (this.#bodyHasStalled()) {
       this.#handler.onDropped('stalled-body')
       this.#reader.stop()
@@ -192,7 +205,8 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
     const owed =
       stream && stream === this.#active && !stream.awaitsContinue && (stream.responded || this.#reader.owesBytes)
     const waited = this.#reading.tick(owed && !this.#paused ? this.#socket.bytesRead : undefined)
-    return waited >= Math.min(this.#settings.stallTimeout, stream?.responded ? HEAD_TIMEOUT : Infinity)
+    const discarding = stream?.responded && !stream.forwardsBody
+    return waited >= Math.min(this.#settings.stallTimeout, discarding ? ANSWERED_STALL_TIMEOUT : Infinity)
   }
 
   /** Finishes with the active request, or begins the next. False if there is nothing to do but wait. */
@@ -200,8 +214,9 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
     const active = this.#active
     if (active) {
       if (!active.responded) return false
-      if (active.last) this.#close()
-      if (active.last || !active.received) return false
+      // Some clients stop their upload when we close our side.
+      if (active.last && (!active.forwardsBody || active.endsAtClose)) this.#close()
+      if (active.last || !active.received || active.forwardsBody) return false
       this.#active = undefined
     }
     if (this.#waiting.length === 0) {
@@ -273,8 +288,9 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   /** Unlike a close, this also frees what the system still holds for the client. */
   #reset(): void {
     this.outbox.send()
-    // The system refuses to reset a socket whose close is under way.
-    if (!this.#tcp.destroyed && !this.#socket.writableEnded) this.#tcp.resetAndDestroy()
+    // libuv refuses to reset a socket that it is shutting down, which begins once all output has been written.
+    const shuttingDown = this.#socket.writableEnded && this.#socket.writableLength === 0
+    if (!this.#tcp.destroyed && !shuttingDown) this.#tcp.resetAndDestroy()
     this.#destroy()
   }
 

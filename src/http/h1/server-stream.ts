@@ -1,4 +1,4 @@
-import type { Fields, Piece, Refusal, ResponseHead } from '../message.js'
+import { type Fields, type Piece, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
 import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
 import type { Outbox } from './outbox.js'
 import type { Http1Request } from './request-reader.js'
@@ -67,6 +67,13 @@ export class Http1ServerStream implements ServerStream {
     this.#flowing = false
   }
 
+  discardBody(): void {
+    this.#reader = this.#held = undefined
+    this.#flowing = false
+    this.heldBytes = 0
+    this.#carrier.advance()
+  }
+
   /** Many HTTP/1.1 clients take any 1xx but a 100 that they asked for as the final response. */
   sendInterim(): void {}
 
@@ -75,7 +82,9 @@ export class Http1ServerStream implements ServerStream {
     const framing = (this.#framing = framingOf(head, this.request.method, this.request.http10))
     // A client that was not told to continue may or may not send its body.
     const uncertain = this.awaitsContinue && !this.received
-    this.last ||= uncertain || framing === 'until-close' || !this.#carrier.keepAlive
+    // A client that reads `Connection: close` may stop an upload that the backend still wants.
+    const draining = !this.#carrier.keepAlive && !(this.forwardsBody && wantsRestOfBody(head.status))
+    this.last ||= uncertain || framing === 'until-close' || draining
     this.#unwritten = framing === 'length' ? (head.length ?? 0) : Infinity
     this.#carrier.outbox.add(responseHead(head, framing, !this.last))
     return true
@@ -105,6 +114,7 @@ export class Http1ServerStream implements ServerStream {
   cut(): void {
     if (this.responded) return
     this.responded = this.last = true
+    this.#reader = undefined
     // To HTTP/1.0 the end of the connection is the end of the body, and only a reset differs.
     this.#carrier.cut(this.request.http10)
   }
@@ -118,9 +128,14 @@ export class Http1ServerStream implements ServerStream {
 
   // The rest is for the connection.
 
-  /** Whether the client would take a close for the end of a response that is still under way. */
+  /** Whether the client would take a close for the end of the response. */
   get endsAtClose(): boolean {
-    return this.#framing === 'until-close' && !this.responded
+    return this.#framing === 'until-close'
+  }
+
+  /** Whether somebody still needs more of the body. */
+  get forwardsBody(): boolean {
+    return this.#reader !== undefined
   }
 
   receive(piece: Piece): void {

@@ -4,6 +4,12 @@ import { MAX_FIELDS, MAX_HEAD_BYTES } from '../limits.js'
 import type { Fields, Refusal, RequestHead } from '../message.js'
 import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect } from '../refusals.js'
 
+/** Stands for a request that `requestOf` has refused. Only its body matters, which must still be read. */
+export function refusedRequest(hasBody: boolean): RequestHead {
+  const none = { nominated: undefined, upgrade: undefined, unsupported: undefined, length: undefined }
+  return { method: '', target: '', authority: '', fields: [], hasBody, ...none }
+}
+
 /** nghttp2 has checked the request by RFC 9113. It may go on as HTTP/1.1, so it is held to that grammar too. */
 export function requestOf(raw: Fields, hasBody: boolean): RequestHead | Refusal {
   const fields: string[] = []

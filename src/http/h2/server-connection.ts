@@ -1,4 +1,4 @@
-import { constants, createServer, type Http2Server, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
+import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
 import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
 import {
@@ -9,51 +9,46 @@ import {
   MAX_HTTP2_FIELDS,
   MAX_HTTP2_STREAMS,
 } from '../limits.js'
-import type { Fields, Refusal } from '../message.js'
+import { type Fields, NO_FIELDS, type Refusal } from '../message.js'
 import { responseFor } from '../refusals.js'
+import { SendStall } from '../send-queue.js'
 import { Stall } from '../stall.js'
 import type { DropCause, PeerHandler, ServerConnection, ServerSettings } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
-import { toObject } from './fields.js'
+import { Drain } from './drain.js'
+import { FlowControl, initialWindowSize } from './flow-control.js'
 import { LostMemory } from './lost-memory.js'
-import { requestOf } from './request.js'
+import { refusedRequest, requestOf } from './request.js'
 import { Resets } from './resets.js'
-import { Http2ServerStream } from './server-stream.js'
-
-/** It never listens. It makes a session of each socket that it is given. */
-let sessions: Http2Server | undefined
-
-function sessionOn(socket: Socket): ServerHttp2Session | undefined {
-  sessions ??= createServer({
-    maxHeaderListPairs: MAX_HTTP2_FIELDS,
-    maxSendHeaderBlockLength: MAX_HTTP2_HEAD_SIZE,
-    maxSessionMemory: HTTP2_SESSION_MEMORY,
-    settings: { maxConcurrentStreams: MAX_HTTP2_STREAMS, maxHeaderListSize: MAX_HTTP2_HEAD_SIZE },
-  })
-  let made: ServerHttp2Session | undefined
-  const take = (session: ServerHttp2Session): void => void (made = session)
-  socket.allowHalfOpen = false
-  sessions.on('session', take).emit('connection', socket)
-  sessions.off('session', take)
-  return made
-}
+import { Http2ServerStream, type StreamOwner } from './server-stream.js'
+import { Transport } from './transport.js'
 
 /** Milliseconds that the streams of a client which resets many are held back. */
 const SUSPECT_DELAY = 50
 
+/** Milliseconds that an idle connection gets to close gracefully. */
+const CLOSE_TIMEOUT = 5000
+
+/** A connection that has sent fewer bytes has too little in the kernel's queue for a client to need 75 s to read it. */
+const LARGE_DOWNLOAD = 256 * 1024
+
 const ignore = (): void => undefined
 
 /** A client's HTTP/2 connection. */
-export class Http2ServerConnection implements ServerConnection, Flushable, Ticking {
+export class Http2ServerConnection implements ServerConnection, StreamOwner, Flushable, Ticking {
+  readonly flowControl: FlowControl
   readonly #socket: Socket
-  readonly #session: ServerHttp2Session | undefined
+  readonly #transport: Transport
+  readonly #session: ServerHttp2Session
   readonly #handler: PeerHandler
   readonly #settings: ServerSettings
   /** No Set: the tables that one outgrows keep their members alive until a full collection. */
   readonly #streams: Http2ServerStream[] = []
+  readonly #drain: Drain
   readonly #resets = new Resets()
   readonly #lost = new LostMemory()
   readonly #head = new Stall()
+  readonly #sending: SendStall
   #arrived: Http2ServerStream[] = []
   /** The last stream whose head is known to be over. -1 until the client's settings have come. */
   #lastHead = -1
@@ -65,14 +60,25 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     this.#socket = socket
     this.#handler = handler
     this.#settings = settings
-    this.#session = sessionOn(socket)
+    this.#sending = new SendStall(socket)
+    this.#transport = new Transport(socket)
+    const session = (this.#session = performServerHandshake(this.#transport, {
+      maxHeaderListPairs: MAX_HTTP2_FIELDS,
+      maxSendHeaderBlockLength: MAX_HTTP2_HEAD_SIZE,
+      maxSessionMemory: HTTP2_SESSION_MEMORY,
+      settings: {
+        maxConcurrentStreams: MAX_HTTP2_STREAMS,
+        maxHeaderListSize: MAX_HTTP2_HEAD_SIZE,
+        initialWindowSize: initialWindowSize(),
+      },
+    }))
+    this.flowControl = new FlowControl(session)
+    this.#drain = new Drain(session, this.#transport, () => this.#streams.length > 0)
+    session.on('error', ignore)
     // Node's types lack the last argument.
-    this.#session?.on('stream', (stream, _object, flags, raw: Fields = []) => this.#onStream(stream, flags, raw))
-    this.#session?.once('remoteSettings', () => (this.#lastHead = Math.max(0, this.#lastHead)))
-    socket.on('close', () => {
-      stopTicking(this)
-      handler.onClose()
-    })
+    session.on('stream', (stream, _object, flags, raw: Fields = []) => this.#onStream(stream, flags, raw))
+    session.once('remoteSettings', () => (this.#lastHead = Math.max(0, this.#lastHead)))
+    socket.on('close', () => handler.onClose())
     startTicking(this)
   }
 
@@ -80,9 +86,13 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     return this.#streams.length === 0 && this.#idle > 0
   }
 
+  drain(delay: number): void {
+    this.#drain.start(delay)
+  }
+
   /** The streams in flight go on, and the connection ends after them. */
   closeIfIdle(): void {
-    this.#session?.close()
+    this.#drain.start()
   }
 
   abort(): void {
@@ -97,16 +107,47 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
   }
 
   tick(): void {
+    this.#transport.closeIfAbandoned()
+    if (this.#socket.destroyed && this.#transport.destroyed) return stopTicking(this)
     this.#resets.tick()
-    const lineIsBusy = this.#streams.some(({ downloading }) => downloading)
-    for (const stream of this.#streams.slice()) {
-      const cause = stream.tick(this.#settings.stallTimeout, lineIsBusy)
-      if (cause) this.#handler.onDropped(cause)
-    }
     if (this.#head.tick(this.#unfinishedHead()) >= HEAD_TIMEOUT) return this.#drop('slow-head')
-    this.#idle = this.#streams.length > 0 ? 0 : this.#idle + TICK
-    if (this.#idle > KEEP_ALIVE_TIMEOUT + 2 * TICK) this.#socket.destroy()
-    else if (this.#idle > KEEP_ALIVE_TIMEOUT) this.#session?.close()
+    if (this.#streams.length > 0) this.#tickStreams()
+    else this.#tickIdle()
+  }
+
+  onDropped(cause: DropCause): void {
+    this.#handler.onDropped(cause)
+  }
+
+  onFinished(served: Http2ServerStream, stream: ServerHttp2Stream): void {
+    // Node's own table of streams keeps this one until a full collection, and would keep all of its request with it.
+    stream.removeAllListeners('close')
+    this.#streams.splice(this.#streams.indexOf(served), 1)
+    if (stream.headersSent) this.#resets.onAnswered()
+    else if (!this.#session.destroyed) this.#resets.onReset()
+    this.#lost.onClosed(stream, served.bytesWritten)
+    if (this.#resets.excessive) this.#drop('resets')
+    else if (this.#lost.excessive) this.#drain.start()
+    this.#drain.closeIfDone()
+  }
+
+  #tickStreams(): void {
+    const { stallTimeout } = this.#settings
+    const blocked = this.#socket.writableLength > 0
+    // While the socket itself is full, no stream can be blamed.
+    if (this.#sending.tick(blocked, stallTimeout) >= stallTimeout) return this.#drop('unread-response')
+    const lineIsBusy = this.#socket.writableNeedDrain || this.#streams.some(({ downloading }) => downloading)
+    for (const stream of this.#streams.slice()) stream.tick(stallTimeout, lineIsBusy)
+  }
+
+  /** A slow client may still be reading its last response from the kernel's queue, and a close would cut that short. */
+  #tickIdle(): void {
+    this.#idle += TICK
+    const mayBeReading = this.#socket.bytesWritten > LARGE_DOWNLOAD
+    const unread = this.#sending.tick(mayBeReading, KEEP_ALIVE_TIMEOUT)
+    const quiet = mayBeReading ? Math.min(unread, this.#idle) : this.#idle
+    if (quiet > KEEP_ALIVE_TIMEOUT + CLOSE_TIMEOUT) this.#socket.destroy()
+    else if (quiet > KEEP_ALIVE_TIMEOUT) this.#drain.start()
   }
 
   /**
@@ -115,9 +156,10 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
    */
   #unfinishedHead(): number | undefined {
     const session = this.#session
-    if (!session || session.destroyed || this.#lastHead < 0) return this.#lastHead
+    if (session.destroyed) return undefined
+    if (this.#lastHead < 0) return this.#lastHead
     const begun = session.state.lastProcStreamID ?? 0
-    if (begun <= this.#lastHead || session.closed) return undefined
+    if (begun <= this.#lastHead) return undefined
     if (this.#pinging) return this.#lastHead
     this.#pinging = session.ping(() => {
       this.#pinging = false
@@ -128,28 +170,17 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
 
   #onStream(stream: ServerHttp2Stream, flags: number, raw: Fields): void {
     this.#idle = 0
+    this.#drain.onStream()
     this.#lastHead = stream.id ?? this.#lastHead
     stream.on('error', ignore)
-    if (!this.#settings.keepAlive) this.#session?.close()
-    const request = requestOf(raw, (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0)
-    if ('status' in request) return this.#refuse(stream, request)
-    const served = new Http2ServerStream(stream, request)
+    const hasBody = (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0
+    const request = requestOf(raw, hasBody)
+    const served = new Http2ServerStream(stream, 'status' in request ? refusedRequest(hasBody) : request, this)
     this.#streams.push(served)
-    stream.on('close', () => this.#onStreamClose(stream, served))
+    if ('status' in request) return this.#refuse(served, request)
     if (this.#arrived.push(served) > 1) return
     if (this.#resets.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
     else atEndOfTurn(this)
-  }
-
-  #onStreamClose(stream: ServerHttp2Stream, served: Http2ServerStream): void {
-    // Node's own table of streams keeps this one until a full collection, and would keep all of its request with it.
-    stream.removeAllListeners('close')
-    this.#streams.splice(this.#streams.indexOf(served), 1)
-    if (stream.headersSent) this.#resets.onAnswered()
-    else if (!this.#session?.destroyed) this.#resets.onReset()
-    this.#lost.onClosed(stream, served.bytesWritten)
-    if (this.#resets.excessive) this.#drop('resets')
-    else if (this.#lost.excessive) this.#session?.close()
   }
 
   #drop(cause: DropCause): void {
@@ -158,17 +189,18 @@ export class Http2ServerConnection implements ServerConnection, Flushable, Ticki
     this.#handler.onDropped(cause)
     // Not from inside one of the session's own callbacks, where nghttp2 is still working on it.
     setImmediate(() => {
-      this.#session?.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM)
+      this.#session.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM)
       // It would wait for the client to close its side.
       this.#socket.destroy()
     })
   }
 
-  #refuse(stream: ServerHttp2Stream, refusal: Refusal): void {
-    if (stream.closed || stream.destroyed) return
+  #refuse(served: Http2ServerStream, refusal: Refusal): void {
+    if (served.gone) return
     const { head, body } = responseFor(refusal)
-    stream.respond(toObject(head.fields, { ':status': head.status, 'content-length': head.length }))
-    if (stream.writable) stream.end(body)
+    served.sendHead(head)
+    served.write(body)
+    served.end(NO_FIELDS)
     this.#handler.onRefusal(refusal)
   }
 }

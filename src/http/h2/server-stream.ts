@@ -1,13 +1,22 @@
 import type { ServerHttp2Stream } from 'node:http2'
 import { firstValue } from '../fields.js'
 import { writeLent } from '../lent.js'
-import { HEAD_TIMEOUT } from '../limits.js'
+import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'
 import { BODY_STALLED } from '../refusals.js'
 import { Stall } from '../stall.js'
 import type { BodyReader, DropCause, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
-import { watchForEndOfStream } from './end-of-stream.js'
 import { toObject } from './fields.js'
+import type { FlowControl } from './flow-control.js'
+import { IncomingBody, type IncomingEvents } from './incoming-body.js'
+
+/** What a stream needs of its connection. */
+export interface StreamOwner {
+  readonly flowControl: FlowControl
+  onDropped(cause: DropCause): void
+  /** The stream has closed, and nothing more of its body is to be delivered. */
+  onFinished(served: Http2ServerStream, stream: ServerHttp2Stream): void
+}
 
 /** Nothing holds back a backend that sends them, so only so many are passed on. */
 const MAX_INTERIM_RESPONSES = 16
@@ -16,11 +25,19 @@ const MAX_INTERIM_RESPONSES = 16
 const MAX_STATUS = 599
 
 /** One request on a client's HTTP/2 connection. */
-export class Http2ServerStream implements ServerStream {
+export class Http2ServerStream implements ServerStream, IncomingEvents {
   readonly request: RequestHead
   readonly upgrade = undefined
   readonly #stream: ServerHttp2Stream
-  readonly #endedWhole: (() => boolean) | undefined
+  readonly #owner: StreamOwner
+  readonly #body: IncomingBody | undefined = undefined
+  /**
+   * The request body: `unread` -> `reading` -> `discarding` -> `done`, where any step may be skipped. `stalled` is
+   * `discarding` for a client that has gone silent: the stream is reset as soon as the response has been sent.
+   */
+  #upload: 'unread' | 'reading' | 'discarding' | 'stalled' | 'done'
+  /** `open` -> `ended`, and from either of them -> `finished`. An ended response may still be waiting to be sent. */
+  #response: 'open' | 'ended' | 'finished' = 'open'
   #watcher: ServerWatcher | undefined = undefined
   #reader: BodyReader | undefined = undefined
   #trailers = NO_FIELDS
@@ -28,23 +45,24 @@ export class Http2ServerStream implements ServerStream {
   #unwritten = Infinity
   readonly #reading = new Stall()
   readonly #writing = new Stall()
-  #bytesRead = 0
-  #bytesWritten = 0
   #interims = 0
-  #hearsDrain = false
-  #received: boolean
-  #responded = false
+  bytesWritten = 0
 
-  constructor(stream: ServerHttp2Stream, request: RequestHead) {
+  constructor(stream: ServerHttp2Stream, request: RequestHead, owner: StreamOwner) {
     this.request = request
     this.#stream = stream
-    this.#received = !request.hasBody
-    // A client's first bytes may hold a whole request, which has ended before Node announces it.
-    this.#endedWhole = request.hasBody ? watchForEndOfStream(stream, stream.state.remoteClose === 1) : undefined
-    const onGone = (): void => this.#onGone()
-    stream.on('close', onGone)
-    // A stream does not close while a body waits unread.
-    if (request.hasBody) stream.on('aborted', onGone)
+    this.#owner = owner
+    this.#upload = request.hasBody ? 'unread' : 'done'
+    if (request.hasBody) {
+      // The whole body may have come before Node announces the stream.
+      this.#body = new IncomingBody(stream, stream.state.remoteClose === 1, owner.flowControl, this)
+    } else {
+      stream.on('close', () => this.onStreamClosed())
+    }
+    // Node resets a stream that nobody has touched once its response has ended, even if END_STREAM is still waiting for
+    // the client's window (Node 20 to 24.24). And a reset with NO_ERROR closes only a stream that has been read.
+    if (request.hasBody) stream.pause()
+    else stream.resume()
   }
 
   /** The client has reset it, or has left. */
@@ -53,7 +71,7 @@ export class Http2ServerStream implements ServerStream {
   }
 
   get awaitsContinue(): boolean {
-    return !this.#reader && firstValue(this.request.fields, 'expect') !== undefined
+    return this.#upload === 'unread' && firstValue(this.request.fields, 'expect') !== undefined
   }
 
   watch(watcher: ServerWatcher): void {
@@ -61,28 +79,24 @@ export class Http2ServerStream implements ServerStream {
   }
 
   read(reader: BodyReader): void {
-    const stream = this.#stream
-    if (!this.#reader) {
-      if (this.awaitsContinue) this.sendInterim(100, NO_FIELDS)
-      stream.on('data', (piece: Buffer) => {
-        this.#bytesRead += piece.length
-        if (this.#reader?.onPiece(piece) === false) stream.pause()
-      })
-      const onEnd = (): void => {
-        if (!this.#endedWhole?.()) return
-        this.#received = true
-        this.#reader?.onEnd()
-      }
-      // An empty body ends with nobody reading it.
-      if (stream.readableEnded) process.nextTick(onEnd)
-      else stream.on('end', onEnd)
-    }
+    if (this.#upload !== 'unread' && this.#upload !== 'reading') return
+    if (this.awaitsContinue) this.sendInterim(100, NO_FIELDS)
+    this.#upload = 'reading'
     this.#reader = reader
-    stream.resume()
+    this.#body?.resume()
   }
 
   pause(): void {
-    this.#stream.pause()
+    if (this.#upload === 'reading') this.#body?.pause()
+  }
+
+  /** RFC 9113 lets a server reset the stream instead, but Java's HttpClient and httpx then lose the response. */
+  discardBody(): void {
+    if (this.#upload !== 'unread' && this.#upload !== 'reading') return
+    // A client that was never told to continue owes us nothing.
+    this.#upload = this.awaitsContinue && this.#stream.readableLength === 0 ? 'stalled' : 'discarding'
+    this.#reader = undefined
+    this.#body?.resume()
   }
 
   sendInterim(status: number, fields: Fields): void {
@@ -92,7 +106,7 @@ export class Http2ServerStream implements ServerStream {
 
   sendHead({ status, fields, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
     if (status > MAX_STATUS) return false
-    if (this.gone || this.#responded) return true
+    if (this.gone || this.#response !== 'open') return true
     const stream = this.#stream
     const object = toObject(fields, { ':status': status })
     // Node also ends a 205 with its head.
@@ -107,33 +121,33 @@ export class Http2ServerStream implements ServerStream {
 
   write(piece: Piece): boolean {
     const stream = this.#stream
-    if (this.#responded || !stream.writable) return true
+    if (this.#response !== 'open' || !stream.writable) return true
     this.#unwritten -= piece.length
-    this.#bytesWritten += piece.length
+    this.bytesWritten += piece.length
     if (typeof piece === 'string' && this.#unwritten === 0) {
       // The last piece and the end then share a frame.
       stream.end(piece, 'latin1')
       return true
     }
     if (typeof piece === 'string' ? stream.write(piece, 'latin1') : writeLent(stream, piece)) return true
-    if (!this.#hearsDrain) stream.on('drain', () => this.#responded || this.#watcher?.onClientReady())
-    this.#hearsDrain = true
+    if (stream.listenerCount('drain') === 0)
+      stream.on('drain', () => this.#response === 'open' && this.#watcher?.onClientReady())
     return false
   }
 
   end(trailers: Fields): void {
-    if (this.#responded) return
-    this.#responded = true
+    if (this.#response !== 'open') return
+    this.#response = 'ended'
     this.#trailers = trailers
     if (this.#stream.writable) this.#stream.end()
+    if (this.#upload === 'unread') this.discardBody()
   }
 
   cut(): void {
-    if (this.#responded) return
-    this.#responded = true
-    // close() would first end the body, as if it were whole. And not now: a reset from inside one of Node's own HTTP/2
-    // callbacks frees the stream that nghttp2 is working on.
-    setImmediate(() => this.#stream.destroy(new Error('the response was cut short')))
+    if (this.#response !== 'open') return
+    this.#response = 'ended'
+    this.#watcher = undefined
+    this.#reset('the response was cut short')
   }
 
   /** No HTTP/2 request is offered a switch. */
@@ -142,10 +156,37 @@ export class Http2ServerStream implements ServerStream {
     this.cut()
   }
 
-  // The rest is for the connection.
+  // The rest is for the body and the connection.
 
-  get bytesWritten(): number {
-    return this.#bytesWritten
+  onBodyData(chunk: Buffer): boolean {
+    return this.#reader?.onPiece(chunk) ?? true
+  }
+
+  onBodyEnd(): void {
+    const reader = this.#reader
+    this.#upload = 'done'
+    this.#reader = undefined
+    reader?.onEnd()
+    if (this.#stream.destroyed) this.onStreamClosed()
+  }
+
+  onStreamClosed(): void {
+    if (this.#response === 'finished') return
+    const whole = this.#response === 'ended' && (this.#body?.complete ?? true)
+    // The backend has answered early, and is still reading the body.
+    if (whole && this.#upload === 'reading') return
+    const watcher = this.#watcher
+    this.#response = 'finished'
+    this.#upload = 'done'
+    this.#watcher = this.#reader = undefined
+    this.#body?.abandon()
+    if (!whole) watcher?.onAbort(undefined)
+    this.#owner.onFinished(this, this.#stream)
+  }
+
+  onOverflow(): void {
+    this.#owner.onDropped('buffer-limit')
+    this.#reset('the client ignored flow control')
   }
 
   /** Whether it has more to send, and some has gone since the last tick. */
@@ -154,36 +195,42 @@ export class Http2ServerStream implements ServerStream {
   }
 
   /** Ends it if its client has stalled. While other downloads fill the line, this one may only be waiting its turn. */
-  tick(stallTimeout: number, lineIsBusy: boolean): DropCause | undefined {
-    const stream = this.#stream
+  tick(stallTimeout: number, lineIsBusy: boolean): void {
+    if (this.gone) return
     const waitsItsTurn = lineIsBusy && !this.downloading
     if (this.#writing.tick(waitsItsTurn ? undefined : this.#progress) >= stallTimeout) {
-      stream.destroy(new Error('the response was not read'))
-      return 'unread-response'
+      this.#owner.onDropped('unread-response')
+      this.#stream.destroy(new Error('the response was not read'))
+    } else if (this.#upload === 'stalled') {
+      if (this.#stream.state.localClose === 1) this.#stream.close()
+    } else if (this.#uploadHasStalled(stallTimeout)) {
+      this.#owner.onDropped('stalled-body')
+      this.discardBody()
+      this.#upload = 'stalled'
+      this.#watcher?.onAbort(BODY_STALLED)
     }
-    // A body of no declared length may be a stream, quiet for as long as it likes. Once it is answered, it may not.
-    const owed = !this.#received && stream.readableFlowing && (this.#responded || this.request.length !== undefined)
-    const limit = Math.min(stallTimeout, this.#responded ? HEAD_TIMEOUT : Infinity)
-    if (this.#reading.tick(owed ? this.#bytesRead : undefined) < limit) return undefined
-    this.#reader = undefined
-    this.#received = true
-    this.#watcher?.onAbort(BODY_STALLED)
-    // This waits for the answer to be sent.
-    stream.close()
-    return 'stalled-body'
   }
 
+  /** A body of no declared length may be a stream, quiet for as long as it likes. Once it is answered, it may not. */
+  #uploadHasStalled(stallTimeout: number): boolean {
+    const body = this.#body
+    const owed = body?.flowing && !body.complete && (this.#response !== 'open' || this.request.length !== undefined)
+    const limit = this.#upload === 'discarding' ? Math.min(stallTimeout, ANSWERED_STALL_TIMEOUT) : stallTimeout
+    return this.#reading.tick(owed ? body.bytesReceived : undefined) >= limit
+  }
+
+  /** The bytes sent so far, if more of them or END_STREAM is waiting for the client. */
   get #progress(): number | undefined {
-    const waiting = this.#stream.writableLength
-    return waiting > 0 ? this.#bytesWritten - waiting : undefined
+    const { writableLength } = this.#stream
+    const waiting = writableLength > 0 || (this.#response === 'ended' && this.#stream.state.localClose === 0)
+    return waiting ? this.bytesWritten - writableLength : undefined
   }
 
-  #onGone(): void {
-    const watcher = this.#watcher
-    this.#watcher = undefined
-    if (this.#responded && this.#received) return
-    this.#responded = true
-    watcher?.onAbort(undefined)
-    this.#stream.destroy()
+  /**
+   * `close()` would first end the body, as if it were whole. And a reset from inside one of Node's own callbacks frees
+   * the stream that nghttp2 is working on (Node 20 to 24.21).
+   */
+  #reset(reason: string): void {
+    setImmediate(() => this.#stream.destroy(new Error(reason)))
   }
 }
