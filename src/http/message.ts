@@ -56,6 +56,8 @@ export interface OutgoingRequest extends Head {
   /** With `Host`, and with none that frames a message or belongs to one hop. */
   readonly fields: Fields
   readonly upgrade: string | undefined
+  /** Milliseconds for the backend to take any of the body that is waiting for it. */
+  readonly stallTimeout: number
 }
 
 export interface ResponseHead extends Head {

@@ -53,7 +53,13 @@ export interface ClientStream {
   cancel(): void
 }
 
-/** After `onEnd`, `onTunnel` or `onFailure`, or once the stream is cancelled, it hears no more. */
+/**
+ * What has become of the request's body: the backend was `sent` all of it, it answered early and the upload has been
+ * `stopped`, or it answered early and the upload is `continuing`.
+ */
+export type Upload = 'sent' | 'stopped' | 'continuing'
+
+/** The last call is `onEnd`, `onUploadEnd`, `onTunnel` or `onFailure`. There is none once the stream is cancelled. */
 export interface ClientListener {
   /** The backend can take the body, or more of it. */
   onBackendReady(): void
@@ -61,19 +67,27 @@ export interface ClientListener {
   onHead(head: ResponseHead): void
   /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
   onPiece(piece: Piece): boolean
-  onEnd(trailers: Fields): void
+  /** The response has ended. If the upload is `continuing`, `onUploadEnd` or `onFailure` follows. */
+  onEnd(trailers: Fields, upload: Upload): void
+  onUploadEnd(upload: Exclude<Upload, 'continuing'>): void
   onTunnel(fields: Fields, tunnel: Tunnel): void
   onFailure(failure: Failure): void
 }
 
 export interface Failure {
-  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed'
+  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed' | 'timeout'
   /**
    * `unsent`: there was no connection. `refused`: the backend is known to have done nothing with the request. `stale`: a
    * connection that had served before died without a word.
    */
   readonly stage: 'unsent' | 'refused' | 'stale' | 'sent'
   readonly detail: string
+}
+
+export const UPLOAD_STALLED: Failure = {
+  cause: 'timeout',
+  stage: 'sent',
+  detail: 'it stopped reading the request body (see --stall-timeout)',
 }
 
 /** The connections to one backend address. */

@@ -20,7 +20,7 @@ export function forward(
   binding: Binding,
   services: Services,
 ): void {
-  const { balancers, observer } = services
+  const { balancers, observer, stallTimeout } = services
   if (passage.leavesPrefix && !services.allowAmbiguousPaths) return exchange.refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
   const { rule } = routed.candidate
   const { backend } = routed.destination
@@ -37,7 +37,7 @@ export function forward(
   const target = passage.path + query
   // After the filters, so that none can make a loop endless.
   const fields = countHop(passage.headers, loop, left)
-  const request: OutgoingRequest = { method, target, fields, transcript, hasBody, length, upgrade }
+  const request: OutgoingRequest = { method, target, fields, transcript, hasBody, length, upgrade, stallTimeout }
   let mirrors = NO_MIRRORS
   if (upgrade === undefined) {
     exchange.ignoredUpgrade = stream.request.upgrade

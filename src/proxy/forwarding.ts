@@ -1,6 +1,14 @@
 import { signsInConnection } from '../http/connection-bound.js'
-import type { Fields, OutgoingRequest, Piece, Refusal, ResponseHead } from '../http/message.js'
-import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel } from '../http/stream.js'
+import {
+  type Fields,
+  NO_FIELDS,
+  type OutgoingRequest,
+  type Piece,
+  type Refusal,
+  type ResponseHead,
+  wantsRestOfBody,
+} from '../http/message.js'
+import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel, Upload } from '../http/stream.js'
 import type { Rule } from '../routing/rule.js'
 import type { Balancer } from './backends/balancer.js'
 import type { Endpoint } from './backends/endpoint.js'
@@ -128,10 +136,22 @@ export class Forwarding implements ClientListener, ServerWatcher {
     return this.#exchange.stream.write(piece)
   }
 
-  onEnd(trailers: Fields): void {
+  onEnd(trailers: Fields, upload: Upload): void {
+    if (upload === 'continuing') return this.#exchange.stream.end(trailers)
+    this.#complete(trailers, upload)
+  }
+
+  onUploadEnd(upload: Upload): void {
+    this.#complete(NO_FIELDS, upload)
+  }
+
+  #complete(trailers: Fields, upload: Upload): void {
+    const exchange = this.#exchange
     this.#call = undefined
     this.#finish()
-    this.#exchange.end(trailers)
+    if (upload === 'stopped' && wantsRestOfBody(exchange.status))
+      exchange.error = `${this.#balancer.title}: it answered without taking the whole request body`
+    exchange.end(trailers)
   }
 
   onTunnel(fields: Fields, backend: Tunnel): void {

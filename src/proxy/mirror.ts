@@ -1,7 +1,7 @@
 import { signsInConnection } from '../http/connection-bound.js'
 import { socketsAreScarce } from '../http/descriptors.js'
-import type { OutgoingRequest, Piece } from '../http/message.js'
-import type { ClientListener, ClientStream, Failure } from '../http/stream.js'
+import type { Fields, OutgoingRequest, Piece } from '../http/message.js'
+import type { ClientListener, ClientStream, Failure, Upload } from '../http/stream.js'
 import type { Balancer } from './backends/balancer.js'
 import type { Endpoint } from './backends/endpoint.js'
 import type { BackendFailure } from './backends/failure.js'
@@ -70,7 +70,11 @@ export class Mirror implements ClientListener {
     return true
   }
 
-  onEnd(): void {
+  onEnd(_trailers: Fields, upload: Upload): void {
+    if (upload !== 'continuing') this.#finish(undefined)
+  }
+
+  onUploadEnd(): void {
     this.#finish(undefined)
   }
 

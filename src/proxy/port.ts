@@ -10,7 +10,6 @@ import type { Services } from './services.js'
 export interface PortContext extends Services {
   readonly isTrusted: (address: string) => boolean
   readonly allowedUpgrades: readonly string[]
-  readonly stallTimeout: number
   readonly tlsSecret: string
 }
 

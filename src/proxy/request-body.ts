@@ -3,7 +3,7 @@ import type { BodyReader, ClientStream, ServerStream } from '../http/stream.js'
 import { MAX_REPLAY_BYTES } from './limits.js'
 import type { Mirror } from './mirror.js'
 
-type Source = Pick<ServerStream, 'request' | 'awaitsContinue' | 'read' | 'pause'>
+type Source = Pick<ServerStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>
 
 /** Gives a body that has been read already. */
 export function heldSource({ request }: ServerStream, body: Buffer): Source {
@@ -11,7 +11,7 @@ export function heldSource({ request }: ServerStream, body: Buffer): Source {
     if (body.length > 0) reader.onPiece(body)
     reader.onEnd()
   }
-  return { request, awaitsContinue: false, read, pause: () => undefined }
+  return { request, awaitsContinue: false, read, pause: () => undefined, discardBody: () => undefined }
 }
 
 /** A client's body, read at the pace of one attempt at a time, and copied to mirrors that never set the pace. */
@@ -61,8 +61,10 @@ export class RequestBody implements BodyReader {
     this.#attempt = this.#kept = undefined
     this.#draining = true
     // Asking for a body that has not been asked for could tell a waiting client to send it.
-    if (this.#state === 'unread' && this.#source.awaitsContinue) this.abandon()
-    else this.#read()
+    const withheld = this.#state === 'unread' && this.#source.awaitsContinue
+    if (this.#mirrors.length > 0 && !withheld) return this.#read()
+    this.abandon()
+    this.#source.discardBody()
   }
 
   /** The rest will never come. */

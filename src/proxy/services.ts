@@ -8,4 +8,5 @@ export interface Services {
   readonly allowAmbiguousPaths: boolean
   /** In milliseconds. */
   readonly authTimeout: number
+  readonly stallTimeout: number
 }

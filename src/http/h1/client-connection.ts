@@ -1,8 +1,12 @@
 import type { Socket } from 'node:net'
+import { TLSSocket } from 'node:tls'
 import type { DialEvents, Dialer } from '../dial.js'
 import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
-import { bytesOf, type Fields, NO_FIELDS, type OutgoingRequest, type Piece } from '../message.js'
-import type { ClientListener, ClientStream, Failure } from '../stream.js'
+import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
+import { bytesOf, type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
+import { SendStall } from '../send-queue.js'
+import { type ClientListener, type ClientStream, type Failure, UPLOAD_STALLED } from '../stream.js'
+import { startTicking, stopTicking, type Ticking } from '../ticker.js'
 import { Inbox, type Recipient } from './inbox.js'
 import { Outbox } from './outbox.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
@@ -17,13 +21,14 @@ export interface ConnectionOwner {
 }
 
 /** An HTTP/1.1 connection to a backend, and the one request that it carries at a time. */
-export class Http1ClientConnection implements ClientStream, Recipient, ResponseEvents, DialEvents, Flushable {
+export class Http1ClientConnection implements ClientStream, Recipient, ResponseEvents, DialEvents, Flushable, Ticking {
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
   readonly #inbox = new Inbox('backend', this)
   readonly #outbox: Outbox
   readonly #reader = new ResponseReader(this)
+  readonly #sending: SendStall
   #request: OutgoingRequest | undefined = undefined
   #listener: ClientListener | undefined = undefined
   #response: Http1Response | undefined = undefined
@@ -34,6 +39,9 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
   /** Bytes that the declared length still calls for. */
   #unwritten = 0
   #sent = false
+  /** The response has ended, and the backend is still being sent the body. */
+  #uploading = false
+  #bytesReadAtTick = 0
   #used = false
   #heard = false
   #paused = false
@@ -47,6 +55,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.#authority = dialer.authority
     this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.#inbox.add(bytes, length))
     this.#outbox = new Outbox(this.#socket)
+    this.#sending = new SendStall(this.#socket)
   }
 
   send(request: OutgoingRequest, listener: ClientListener): void {
@@ -80,6 +89,8 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.#unwritten -= piece.length
     if (this.#unwritten < 0) this.#failLength()
     else if (!this.#writeError) this.#outbox.addPiece(piece, this.#unwritten === Infinity)
+    // The write may be blocked now, or when the outbox is flushed.
+    startTicking(this)
     return !this.#outbox.full
   }
 
@@ -87,6 +98,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     if (this.#unwritten === Infinity) this.#outbox.add(lastChunk(NO_FIELDS))
     else if (this.#unwritten !== 0) return this.#failLength()
     this.#sent = true
+    if (this.#uploading) this.#closeOnceSent()
     if (this.#switched) process.nextTick(() => this.#openTunnel())
   }
 
@@ -100,7 +112,25 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.#listener = this.#request = undefined
     this.#reader.stop()
     this.#owner.forget(this)
-    this.#socket.destroy()
+    // After a plain close, the kernel would keep megabytes for a backend that does not read. TLS sockets have no reset.
+    const socket = this.#socket
+    if (socket.writableLength > 0 && !socket.destroyed && !(socket instanceof TLSSocket)) socket.resetAndDestroy()
+    else socket.destroy()
+  }
+
+  /** Runs while part of a body is waiting for the backend, and fails the request if the backend takes none of it. */
+  tick(): void {
+    const { bytesRead, writableLength } = this.#socket
+    const timeout = Math.min(
+      this.#request?.stallTimeout ?? Infinity,
+      this.#uploading ? ANSWERED_STALL_TIMEOUT : Infinity,
+    )
+    const unsent = this.#request !== undefined && writableLength > 0
+    // A backend that is sending, or that waits for our client to read, has not stalled.
+    const waiting = unsent && bytesRead === this.#bytesReadAtTick && (!this.#paused || this.#switched !== undefined)
+    this.#bytesReadAtTick = bytesRead
+    if (this.#sending.tick(waiting, timeout) >= timeout) this.onUnreachable(UPLOAD_STALLED)
+    if (!unsent) stopTicking(this)
   }
 
   onConnected(): void {
@@ -155,7 +185,8 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
 
   onBytes(bytes: Piece): void {
     // Nothing was asked, so this would pass for the answer to the next request.
-    if (!this.#listener || !this.ready) return this.#fail('reset', 'the backend sent something unasked')
+    if (!this.#listener || !this.ready || this.#uploading)
+      return this.#fail('reset', 'the backend sent something unasked')
     this.#heard = true
     const taken = this.#reader.read(bytes)
     if (this.#trailers) this.#finish(this.#trailers, taken === bytes.length)
@@ -175,15 +206,38 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
   #finish(trailers: Fields, clean: boolean): void {
     const listener = this.#listener
     const response = this.#response
-    this.#listener = this.#request = this.#response = this.#trailers = undefined
-    if (clean && listener && response?.keepAlive && this.#sent && this.#outbox.empty && !this.#writeError) {
+    const usable = clean && listener && response?.keepAlive && !this.#writeError
+    const sent = this.#sent && this.#outbox.empty && !this.#writeError
+    this.#response = this.#trailers = undefined
+    if (usable && !sent && wantsRestOfBody(response.status)) {
+      this.#uploading = true
+      this.resume()
+      if (this.#sent) this.#closeOnceSent()
+      return listener.onEnd(trailers, 'continuing')
+    }
+    if (this.#request?.hasBody) stopTicking(this)
+    const upload = sent || !this.#request?.hasBody ? 'sent' : 'stopped'
+    this.#listener = this.#request = undefined
+    if (usable && sent) {
       this.#used = true
       this.resume()
       this.#owner.release(this, response.keepAliveHint)
     } else {
       this.cancel()
     }
-    listener?.onEnd(trailers)
+    listener?.onEnd(trailers, upload)
+  }
+
+  /** The connection is not used again: a backend that has not read the body would take it for the next request. */
+  #closeOnceSent(): void {
+    this.#outbox.send()
+    this.#socket.write('', () => this.#endUpload(this.#writeError ? 'stopped' : 'sent'))
+  }
+
+  #endUpload(upload: 'sent' | 'stopped'): void {
+    const listener = this.#listener
+    this.cancel()
+    listener?.onUploadEnd(upload)
   }
 
   #openTunnel(): void {
@@ -225,6 +279,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
 
   #fail(cause: Failure['cause'], detail: string): void {
     if (this.#inbox.diverted) return
+    if (this.#uploading) return this.#endUpload('stopped')
     const listener = this.#listener
     this.cancel()
     const stage = this.#used && !this.#heard ? 'stale' : 'sent'

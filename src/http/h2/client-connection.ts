@@ -2,11 +2,15 @@ import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants, ty
 import type { Socket } from 'node:net'
 import { socketsAreScarce } from '../descriptors.js'
 import type { DialEvents, Dialer } from '../dial.js'
+import { surviveFailedWrites } from '../failed-writes.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
-import type { Failure } from '../stream.js'
+import { SendStall } from '../send-queue.js'
+import { type Failure, UPLOAD_STALLED } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
 import type { Http2ClientStream, StreamOwner } from './client-stream.js'
+import { FlowControl, initialWindowSize } from './flow-control.js'
 import { LostMemory } from './lost-memory.js'
+import { Transport } from './transport.js'
 
 export interface ConnectionOwner {
   /** How many streams a connection takes, by what this backend last said. */
@@ -21,134 +25,192 @@ export interface ConnectionOwner {
 /** What RFC 9113 asks every server to allow. More streams go on another connection, where they need not queue. */
 export const MAX_STREAMS = 100
 
+/**
+ * A connection takes no new stream after we have reset this many. Servers close one that resets too many, as a guard
+ * against Rapid Reset (CVE-2023-44487): nghttp2 after 1,000, and Netty after 200. The streams that are still open can
+ * add up to MAX_STREAMS - 1.
+ */
+const MAX_RESETS = 100
+
 /** Milliseconds that streams wait for a backend to say how many it takes. Then they go, and risk being refused. */
 const SETTINGS_TIMEOUT = 1000
 
 /** Milliseconds for a backend to answer a PING. */
 const PING_TIMEOUT = 5000
 
-/** An HTTP/2 connection to a backend. */
+interface Link {
+  readonly session: ClientHttp2Session
+  readonly transport: Transport
+  readonly flowControl: FlowControl
+}
+
+/**
+ * An HTTP/2 connection to a backend.
+ *
+ *   connecting -> open -> draining -> closed
+ *
+ * Streams are queued while it is `connecting`, which lasts until the backend's settings have come. A `draining`
+ * connection takes no new stream, and closes after its last.
+ */
 export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
   readonly #owner: ConnectionOwner
   readonly #origin: string
   readonly #socket: Socket
+  readonly #sending: SendStall
   readonly #lost = new LostMemory()
-  #session: ClientHttp2Session | undefined
-  /** Until the backend's settings have come. */
-  #waiting: Http2ClientStream[] | undefined = []
+  readonly #streams: Http2ClientStream[] = []
+  #state: 'connecting' | 'open' | 'draining' | 'closed' = 'connecting'
+  #link: Link | undefined
   #limit: number
-  #streams = 0
   /** By a GOAWAY: the backend has done nothing with any later stream. */
   #lastStreamId = Infinity
   #idle = 0
-  #used = false
-  #probing = false
-  #silent = false
+  #answers = 0
+  #resets = 0
+  #pingTimer: NodeJS.Timeout | undefined
 
   constructor(dialer: Dialer, owner: ConnectionOwner) {
     this.#owner = owner
     this.#origin = `${dialer.secure ? 'https' : 'http'}://${dialer.authority}`
     this.#limit = owner.streamLimit
     this.#socket = dialer.dial('h2', this)
+    this.#sending = new SendStall(this.#socket)
   }
 
   get hasRoom(): boolean {
-    if (this.#silent || this.#session?.closed || this.#session?.destroyed) return false
-    return (this.#waiting?.length ?? this.#streams) < this.#limit
+    const usable = this.#state === 'connecting' || (this.#state === 'open' && !this.#isLost)
+    return usable && this.#streams.length < this.#limit
+  }
+
+  get #isLost(): boolean {
+    return this.#socket.destroyed || this.#link?.session.destroyed === true
   }
 
   add(stream: Http2ClientStream, waited: boolean): void {
-    if (this.#waiting || !this.#session) return void this.#waiting?.push(stream)
-    this.#streams++
+    this.#streams.push(stream)
     this.#idle = 0
-    stream.open(this.#session, this, waited)
+    if (this.#state === 'open' && this.#link) stream.open(this.#link.session, this.#link.flowControl, this, waited)
   }
 
   closeIfIdle(): void {
-    if (this.#streams > 0 || this.#waiting) return
-    if (this.#silent) this.#socket.destroy()
-    else this.#session?.close()
+    if (this.#streams.length > 0 || this.#state === 'connecting' || this.#state === 'closed') return
+    this.#state = 'closed'
+    this.#owner.forget(this)
+    // Not from inside one of the session's own callbacks.
+    setImmediate(() => this.#link?.session.close())
   }
 
   tick(): void {
-    this.#idle = this.#streams > 0 ? 0 : this.#idle + TICK
-    // A backend that does not close its side in turn is not waited for.
-    if (this.#idle > this.#owner.idleTimeout + PING_TIMEOUT) this.#socket.destroy()
+    this.#link?.transport.closeIfAbandoned()
+    if (this.#socket.destroyed && this.#link?.transport.destroyed) return stopTicking(this)
+    this.#idle = this.#streams.length > 0 ? 0 : this.#idle + TICK
+    if (this.#state === 'closed') {
+      // A backend that does not close its side in turn is not waited for.
+      if (this.#idle > PING_TIMEOUT) this.#socket.destroy()
+    } else if (this.#streams.length > 0) this.#tickStreams()
     else if (this.#idle >= this.#owner.idleTimeout || socketsAreScarce()) this.closeIfIdle()
   }
 
   onConnected(): void {
-    const session = (this.#session = connect(this.#origin, {
-      createConnection: () => this.#socket,
+    // A response that the backend sent before it closed is still read.
+    surviveFailedWrites(this.#socket, () => undefined)
+    const transport = new Transport(this.#socket)
+    const session = connect(this.#origin, {
+      createConnection: () => transport,
       maxHeaderListPairs: MAX_HTTP2_FIELDS,
       maxSendHeaderBlockLength: MAX_HTTP2_HEAD_SIZE,
       maxSessionMemory: HTTP2_SESSION_MEMORY,
-      settings: { enablePush: false },
-    }))
+      settings: { enablePush: false, initialWindowSize: initialWindowSize() },
+    })
+    this.#link = { session, transport, flowControl: new FlowControl(session) }
     const timer = setTimeout(() => this.#begin(), SETTINGS_TIMEOUT)
     let detail = 'the backend closed the connection before it spoke HTTP/2'
     session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
       // With none allowed, each stream is refused, rather than sent on to yet another connection.
       this.#owner.streamLimit = this.#limit = Math.max(1, Math.min(MAX_STREAMS, maxConcurrentStreams))
-      this.#begin()
+      // A GOAWAY may follow in the same packet.
+      process.nextTick(() => this.#begin())
     })
-    session.on('goaway', (_code, lastStreamId: number) => (this.#lastStreamId = lastStreamId))
+    session.on('goaway', (_code, lastStreamId: number) => {
+      this.#lastStreamId = lastStreamId
+      this.#drain()
+    })
     // Streams that are open report the error themselves.
     session.on('error', (error: Error) => (detail = error.message))
     session.on('close', () => {
       clearTimeout(timer)
       this.onUnreachable({ cause: 'reset', stage: 'unsent', detail })
     })
-    this.#socket.on('close', () => stopTicking(this))
     startTicking(this)
   }
 
   onUnreachable(failure: Failure): void {
-    const waiting = this.#waiting ?? []
-    this.#waiting = undefined
+    const queued = this.#state === 'connecting' ? this.#streams.splice(0) : []
+    this.#state = 'closed'
     this.#owner.forget(this)
-    for (const stream of waiting) stream.fail(failure)
+    for (const stream of queued) stream.fail(failure)
   }
 
   stageOf(stream: ClientHttp2Stream | undefined): Failure['stage'] {
     // RFC 9113, 8.7.
     if (stream?.rstCode === constants.NGHTTP2_REFUSED_STREAM || (stream?.id ?? 0) > this.#lastStreamId) return 'refused'
-    return this.#used && this.#session?.destroyed ? 'stale' : 'sent'
+    return this.#answers > 0 && this.#link?.session.destroyed ? 'stale' : 'sent'
   }
 
   onAnswered(): void {
-    this.#used = true
+    this.#answers++
   }
 
-  /** If the connection has died in silence, it must not take every later request too. */
-  onUnanswered(): void {
-    if (this.#probing || !this.#session || this.#session.destroyed) return
-    this.#probing = true
-    const timer = setTimeout(() => {
-      // It may only be busy, so the streams that it has are left to finish.
-      this.#silent = true
-      this.closeIfIdle()
-    }, PING_TIMEOUT).unref()
-    this.#session.ping(() => {
-      clearTimeout(timer)
-      this.#probing = false
-    })
+  onReset(answered: boolean): void {
+    if (++this.#resets >= MAX_RESETS) this.#drain()
+    else if (!answered) this.#probe()
   }
 
-  onClosed(stream: ClientHttp2Stream | undefined, bytesWritten: number): void {
-    this.#streams--
-    if (stream) this.#lost.onClosed(stream, bytesWritten)
-    if (this.#lost.excessive) this.#session?.close()
-    if (this.#silent || this.#owner.idleTimeout === 0) this.closeIfIdle()
+  onClosed(closed: Http2ClientStream, stream: ClientHttp2Stream | undefined): void {
+    this.#streams.splice(this.#streams.indexOf(closed), 1)
+    if (stream) this.#lost.onClosed(stream, closed.bytesWritten)
+    if (this.#lost.excessive || this.#state === 'draining') this.#drain()
+    else if (this.#owner.idleTimeout === 0) this.closeIfIdle()
   }
 
   #begin(): void {
-    const waiting = this.#waiting?.filter(({ wanted }) => wanted) ?? []
-    if (this.#session?.closed || this.#session?.destroyed) return
-    this.#waiting = undefined
-    for (const stream of waiting) {
-      if (this.hasRoom) this.add(stream, true)
+    if (this.#state !== 'connecting' || this.#link?.session.closed || this.#link?.session.destroyed) return
+    this.#state = 'open'
+    for (const stream of this.#streams.splice(0)) {
+      if (!stream.wanted) continue
+      // Even a socket that has closed takes them, so that they fail here and do not go from one connection to the next.
+      if (this.#streams.length < this.#limit && this.#state === 'open') this.add(stream, true)
       else this.#owner.place(stream)
     }
+  }
+
+  #drain(): void {
+    if (this.#state === 'open') this.#state = 'draining'
+    this.closeIfIdle()
+  }
+
+  #tickStreams(): void {
+    const socket = this.#socket
+    const streams = this.#streams.slice()
+    const stallTimeout = Math.min(...streams.map(({ stallTimeout }) => stallTimeout))
+    if (this.#sending.tick(socket.writableLength > 0, stallTimeout) < stallTimeout) {
+      for (const stream of streams) stream.tick(socket.writableNeedDrain)
+    } else {
+      this.#drain()
+      for (const stream of streams) stream.fail(UPLOAD_STALLED)
+      socket.destroy()
+    }
+  }
+
+  /** A request was given up unanswered. If the connection has died in silence, it must not take every later one too. */
+  #probe(): void {
+    const session = this.#link?.session
+    if (this.#pingTimer || !session || session.destroyed) return
+    // It may only be busy, so the streams that it has are left to finish.
+    this.#pingTimer = setTimeout(() => this.#drain(), PING_TIMEOUT).unref()
+    session.ping(() => {
+      clearTimeout(this.#pingTimer)
+      this.#pingTimer = undefined
+    })
   }
 }

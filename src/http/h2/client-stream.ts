@@ -2,31 +2,44 @@ import { type ClientHttp2Session, type ClientHttp2Stream, constants } from 'node
 import { areValidFields, firstValue } from '../fields.js'
 import { parseLength } from '../grammar.js'
 import { withoutHopFields } from '../hop-by-hop.js'
-import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece } from '../message.js'
-import type { ClientListener, ClientStream, Failure } from '../stream.js'
-import { watchForEndOfStream } from './end-of-stream.js'
+import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
+import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
+import { Stall } from '../stall.js'
+import { type ClientListener, type ClientStream, type Failure, UPLOAD_STALLED } from '../stream.js'
 import { toObject, withoutPseudoFields } from './fields.js'
+import type { FlowControl } from './flow-control.js'
+import { IncomingBody, type IncomingEvents } from './incoming-body.js'
 
 /** What a stream needs of its connection. */
 export interface StreamOwner {
   /** How far a stream got that has failed with no answer. */
   stageOf(stream: ClientHttp2Stream | undefined): Failure['stage']
   onAnswered(): void
-  /** It was given up before any answer. */
-  onUnanswered(): void
-  onClosed(stream: ClientHttp2Stream | undefined, bytesWritten: number): void
+  /** We have reset a stream that was still open. */
+  onReset(answered: boolean): void
+  onClosed(closed: Http2ClientStream, stream: ClientHttp2Stream | undefined): void
 }
 
-/** One request to a backend over HTTP/2. It waits until a connection opens it. */
-export class Http2ClientStream implements ClientStream {
+/**
+ * One request to a backend over HTTP/2.
+ *
+ *   queued -> waiting -> receiving -> uploading -> done
+ *
+ * It is `queued` until a connection opens it, and `waiting` until the response's head has come. `uploading` follows only
+ * a response that ended before the request did. A failure or a cancellation leads from any state to `done`.
+ */
+export class Http2ClientStream implements ClientStream, IncomingEvents {
   readonly #request: OutgoingRequest
-  #listener: ClientListener | undefined
+  readonly #listener: ClientListener
+  readonly #sending = new Stall()
+  #state: 'queued' | 'waiting' | 'receiving' | 'uploading' | 'done' = 'queued'
   #owner: StreamOwner | undefined = undefined
   #stream: ClientHttp2Stream | undefined = undefined
+  #response: IncomingBody | undefined = undefined
   #abort: AbortController | undefined = undefined
+  #status = 0
   #trailers = NO_FIELDS
-  #bytesWritten = 0
-  #heard = false
+  bytesWritten = 0
 
   constructor(request: OutgoingRequest, listener: ClientListener) {
     this.#request = request
@@ -38,11 +51,15 @@ export class Http2ClientStream implements ClientStream {
   }
 
   get wanted(): boolean {
-    return this.#listener !== undefined
+    return this.#state !== 'done'
+  }
+
+  get stallTimeout(): number {
+    return this.#request.stallTimeout
   }
 
   /** `waited` says that its listener is waiting to write. */
-  open(session: ClientHttp2Session, owner: StreamOwner, waited: boolean): void {
+  open(session: ClientHttp2Session, flowControl: FlowControl, owner: StreamOwner, waited: boolean): void {
     const { method, target, fields, hasBody, length } = this.#request
     const { host, ...object } = toObject(fields, { ':method': method, ':path': target })
     if (host) object[':authority'] = host
@@ -52,21 +69,24 @@ export class Http2ClientStream implements ClientStream {
     // close() would first end the body, as if it were whole. Only a signal resets a stream with CANCEL and no more.
     this.#abort = hasBody ? new AbortController() : undefined
     this.#owner = owner
+    this.#state = 'waiting'
     try {
       this.#stream = session.request(object, { endStream: !hasBody, signal: this.#abort?.signal })
     } catch (error) {
       return process.nextTick(() => {
         this.#lose(String(error))
-        owner.onClosed(undefined, 0)
+        owner.onClosed(this, undefined)
       })
     }
-    this.#listen(this.#stream, owner)
-    if (waited) this.#listener?.onBackendReady()
+    this.#response = new IncomingBody(this.#stream, false, flowControl, this)
+    this.#listen(this.#stream)
+    if (waited) this.#listener.onBackendReady()
   }
 
   write(piece: Piece): boolean {
-    this.#bytesWritten += piece.length
-    return this.#stream?.writable ? this.#stream.write(piece, 'latin1') : true
+    if (!this.#stream?.writable) return true
+    this.bytesWritten += piece.length
+    return this.#stream.write(piece, 'latin1')
   }
 
   end(): void {
@@ -74,68 +94,111 @@ export class Http2ClientStream implements ClientStream {
   }
 
   resume(): void {
-    this.#stream?.resume()
+    if (this.#state === 'receiving') this.#response?.resume()
   }
 
   cancel(): void {
-    if (this.#listener && !this.#heard) this.#owner?.onUnanswered()
-    this.#reset()
+    if (this.#state === 'done') return
+    const stream = this.#stream
+    const answered = this.#state !== 'waiting'
+    this.#state = 'done'
+    this.#response?.abandon()
+    if (!stream || stream.closed) return
+    if (this.#abort) this.#abort.abort()
+    else stream.close(constants.NGHTTP2_CANCEL)
+    this.#owner?.onReset(answered)
   }
 
   fail(failure: Failure): void {
-    const listener = this.#listener
-    this.#reset()
-    listener?.onFailure(failure)
+    if (this.#state === 'done') return
+    this.cancel()
+    this.#listener.onFailure(failure)
   }
 
-  #reset(): void {
-    this.#listener = undefined
-    if (this.#abort) this.#abort.abort()
-    else this.#stream?.close(constants.NGHTTP2_CANCEL)
-    // A stream does not close while a body waits unread.
-    this.#stream?.resume()
+  // The rest is for the response's body and the connection.
+
+  onBodyData(chunk: Buffer): boolean {
+    return this.#listener.onPiece(chunk)
   }
 
-  #listen(stream: ClientHttp2Stream, owner: StreamOwner): void {
-    const endedWhole = watchForEndOfStream(stream)
+  onBodyEnd(): void {
+    const stream = this.#stream
+    if (this.#state !== 'receiving' || !stream) return
+    const open = !stream.closed && this.#request.hasBody && stream.state.localClose !== 1
+    if (open && wantsRestOfBody(this.#status)) {
+      this.#state = 'uploading'
+      return this.#listener.onEnd(this.#trailers, 'continuing')
+    }
+    const upload = open || !this.#sentWhole ? 'stopped' : 'sent'
+    if (open) this.cancel()
+    this.#state = 'done'
+    this.#listener.onEnd(this.#trailers, upload)
+  }
+
+  onStreamClosed(): void {
+    const stream = this.#stream
+    if (this.#state === 'uploading') {
+      this.#state = 'done'
+      this.#listener.onUploadEnd(this.#sentWhole ? 'sent' : 'stopped')
+    } else if (this.#state !== 'receiving' || !this.#response?.complete) {
+      this.#lose(stream?.errored?.message ?? 'the stream was reset')
+    } else if (!this.#sentWhole) {
+      // The client may read the rest of the response only after it has sent all of its body, which is now dropped.
+      this.#listener.onBackendReady()
+    }
+    this.#owner?.onClosed(this, stream)
+  }
+
+  onOverflow(): void {
+    this.fail({ cause: 'malformed', stage: 'sent', detail: 'it ignored the HTTP/2 flow-control window' })
+  }
+
+  /** Fails the request if the backend takes none of its body. While the socket is full, the connection judges that. */
+  tick(socketIsFull: boolean): void {
+    const stream = this.#stream
+    const response = this.#response
+    if (!this.#request.hasBody || !stream || !response || stream.closed) return
+    const unsent = stream.writableLength > 0 || (stream.writableEnded && stream.state.localClose === 0)
+    // A backend that is sending, or that waits for our client to read, has not stalled.
+    const waiting = unsent && !socketIsFull && (this.#state !== 'receiving' || response.flowing)
+    const progress = this.bytesWritten - stream.writableLength + response.bytesReceived
+    const timeout = Math.min(this.stallTimeout, this.#state === 'uploading' ? ANSWERED_STALL_TIMEOUT : Infinity)
+    if (this.#sending.tick(waiting ? progress : undefined) >= timeout) this.fail(UPLOAD_STALLED)
+  }
+
+  /** Node marks a stream as aborted if it closes before we have ended the request. */
+  get #sentWhole(): boolean {
+    return !this.#request.hasBody || !(this.#stream?.aborted || this.#stream?.rstCode)
+  }
+
+  #listen(stream: ClientHttp2Stream): void {
     // Node's types lack the last argument of these three.
     stream.on('headers', (object, _flags, raw: Fields = []) => {
       const status = Number(object[':status'])
       if (status < 100 || status === 101) return this.#malformed(`the status ${status} is not valid`)
       const fields = this.#passedOn(raw)
-      if (fields && status !== 100) this.#listener?.onInterim(status, fields)
+      if (fields && status !== 100 && this.#state === 'waiting') this.#listener.onInterim(status, fields)
     })
     stream.on('response', (object, flags, raw: Fields = []) => {
-      this.#heard = true
-      owner.onAnswered()
+      this.#owner?.onAnswered()
+      if (this.#state !== 'waiting') return
+      this.#state = 'receiving'
       this.#onHead(Number(object[':status']), (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0, raw)
+      this.resume()
     })
     stream.on('trailers', (_object, _flags, raw: Fields = []) => (this.#trailers = this.#passedOn(raw) ?? NO_FIELDS))
-    stream.on('data', (piece: Buffer) => {
-      if (this.#listener?.onPiece(piece) === false) stream.pause()
-    })
-    stream.on('end', () => {
-      const listener = this.#listener
-      if (!listener || !this.#heard || !endedWhole()) return
-      this.#listener = undefined
-      // The end of our body may still be waiting for room that the backend will never give.
-      if (this.#request.hasBody && !stream.state.localClose) this.#reset()
-      listener.onEnd(this.#trailers)
-    })
-    stream.on('drain', () => this.#listener?.onBackendReady())
-    stream.on('error', (error: Error) => this.#lose(error.message))
-    stream.on('close', () => {
-      this.#lose('the stream was reset')
-      owner.onClosed(stream, this.#bytesWritten)
-    })
+    stream.on('drain', () => this.#state !== 'done' && this.#listener.onBackendReady())
+    // onStreamClosed reports it.
+    stream.on('error', () => undefined)
   }
 
   #onHead(status: number, hasBody: boolean, raw: Fields): void {
     const fields = this.#passedOn(raw)
     const declared = firstValue(raw, 'content-length')
     const length = declared === undefined ? undefined : parseLength(declared)
+    this.#status = status
     if (status < 200 || Number.isNaN(length)) this.#malformed('its status or Content-Length is not valid')
-    else if (fields) this.#listener?.onHead({ status, reason: '', fields, hasBody, length, mayHaveTrailers: true })
+    else if (fields) this.#listener.onHead({ status, reason: '', fields, hasBody, length, mayHaveTrailers: true })
   }
 
   /** Undefined, and the stream has failed, if HTTP/1.1 could not carry them. */
@@ -149,8 +212,7 @@ export class Http2ClientStream implements ClientStream {
   }
 
   #lose(detail: string): void {
-    if (!this.#listener) return
-    const stage = this.#heard ? undefined : this.#owner?.stageOf(this.#stream)
+    const stage = this.#state === 'waiting' ? this.#owner?.stageOf(this.#stream) : undefined
     this.fail({ cause: 'reset', stage: stage ?? 'sent', detail })
   }
 }

@@ -134,6 +134,7 @@ export class Checkpoint implements ServerWatcher {
       hasBody: sent.length > 0,
       length: sent.length,
       upgrade: undefined,
+      stallTimeout: authTimeout,
     }
     const call = new SideCall(balancers.of(auth.backend, this.#binding.clientCertificate), client, outgoing, sent)
     this.#interrupt = () => call.stop(TIMED_OUT)

@@ -7,7 +7,7 @@ import {
   type ResponseHead,
   type WholeResponse,
 } from '../../http/message.js'
-import type { ClientListener, ClientStream, Failure } from '../../http/stream.js'
+import type { ClientListener, ClientStream, Failure, Upload } from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
 import { type BackendFailure, noEndpoint, OVERLOADED } from '../backends/failure.js'
@@ -86,10 +86,13 @@ export class SideCall implements ClientListener {
     return true
   }
 
-  onEnd(trailers: Fields): void {
-    this.#call = undefined
+  onEnd(trailers: Fields, upload: Upload): void {
+    // The answer is all that we need, so an upload that is continuing is cancelled.
+    if (upload !== 'continuing') this.#call = undefined
     if (this.#head) this.stop({ head: this.#head, body: Buffer.concat(this.#pieces), trailers })
   }
+
+  onUploadEnd(): void {}
 
   /** It is offered no switch. */
   onTunnel(): void {}
