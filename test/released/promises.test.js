@@ -114,6 +114,7 @@ t.test("check's JSON, and the names of its traps", async (t) => {
   t.hasStrict(await json('check', MANIFESTS, '--ignore', words(TRAPS).join()), {
     ok: true,
     resources: 3,
+    skipped: 0,
     errors: 0,
     warnings: 0,
   })
@@ -149,12 +150,20 @@ t.test("explain's JSON", async (t) => {
     steps: [
       {
         step: 'preflight',
+        url: 'http://localhost/inline',
         method: 'OPTIONS',
         requestHeaders: [`origin: ${origin}`],
         sent: true,
         status: 204,
         responseHeaders: [`Access-Control-Allow-Origin: ${origin}`],
-        trace: { route: 'default/shop', rule: 'inline', place: String, pattern: String, reason: 'method-not-allowed' },
+        trace: {
+          route: 'default/shop',
+          rule: 'inline',
+          place: String,
+          policy: String,
+          pattern: String,
+          reason: 'method-not-allowed',
+        },
         blockedBecause: [String],
       },
     ],

@@ -18,6 +18,20 @@ export const FLAGS = {
   'conformance report': '--format --output',
 }
 
+/** Each form in which an option takes its value. */
+export const COMMAND_LINES = [
+  `serve --config a.yaml b/*.yaml --backend api=http://localhost:3000 api:80=https://a.test,b=h2c://127.0.0.1:1
+    --upstream h2c://localhost:3000/v2 --upstream https://a.test --allow-origin * --max-age 600 --namespace a b,c
+    --publish-service a/b --lease a/b --gateway a/b --host :: --host localhost --host [::1] --port 0
+    --port-map 80=8080,443=8443 --address-pool 192.0.2.0/24 --trusted-proxy 10.0.0.0/8 ::1 --allow-upgrade SPDY/3.1
+    --admin-port 65535 --admin-host 0.0.0.0 --workers 256 --stall-timeout 0.5 --max-backend-requests 1
+    --auth-timeout 5s --log-format text --log-format json --shutdown-delay 0 --shutdown-timeout 20s`,
+  `explain https://a.test/ --origin https://b.test/page --origin null -X purge -H Content-Type -H a,b -H a:b -L
+    --gateway a/b`,
+  'conformance manifests --gateway edge --gateway infra/edge --namespace a --hostname a.test --backend-image a/b:1',
+  'conformance run --url https://a.test --host a.test:8443 --timeout 0.5 --wait 60s --browser chromium,firefox',
+]
+
 /** Each variable, a value that `serve` refuses, and what the refusal says if not the variable's name. */
 export const VARIABLES = [
   ['CONFIG', 'x.yaml', /give one of/],
@@ -82,8 +96,16 @@ export const METRICS = {
   nodejs_heap_size_used_bytes: ['gauge', ''],
 }
 
+/** The labels of the metrics that have series only after a fault, or under a report-only policy. */
+export const RARE_LABELS = {
+  corsway_cors_reports_total: 'route,rule,reason',
+  corsway_clients_dropped_total: 'cause',
+  corsway_tls_handshake_failures_total: 'cause',
+  corsway_kubernetes_errors_total: 'kind,cause',
+}
+
 export const BUCKETS = '0.001 0.0025 0.005 0.01 0.025 0.05 0.1 0.25 0.5 1 2.5 5 10 +Inf'
 
 export const TRAPS = `open-credentials http-credentials missing-apex max-age no-origin literal-star set-cookie
   shadowed-rule service-name wide-expression report-only hidden-policy auth-eats-preflight doubled-header not-attached
-  missing-reference reference-grant render-first`
+  missing-reference reference-grant render-first certificate conflict unsupported not-a-manifest no-resources`
