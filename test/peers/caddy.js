@@ -1,4 +1,4 @@
-import { BACKEND_CORS, grantedHeaders, indent, originExpression, PREFLIGHT_VARY, text } from './policy.js'
+import { BACKEND_CORS, grantedHeaders, indent, keyFiles, originExpression, PREFLIGHT_VARY, text } from './policy.js'
 
 const block = (head, ...lines) => [`${head} {`.trim(), indent(lines, '\t'), '}']
 
@@ -58,12 +58,14 @@ export const caddy = {
   install: 'apt-get install caddy',
   version: ['caddy', 'version'],
   command: ['caddy', 'run', '--adapter', 'caddyfile', '--config', 'Caddyfile'],
-  files: ({ routes, port, backendPort }) => ({
+  files: ({ routes, port, backendPort, keyPair }) => ({
+    ...keyFiles(keyPair),
     Caddyfile: text([
-      block('', 'admin off', 'auto_https off'),
+      block('', 'admin off', 'auto_https off', keyPair && block('servers', 'protocols h1 h2')),
       block(
         `:${port}`,
         'bind 127.0.0.1',
+        keyPair && 'tls cert.pem key.pem',
         routes.map((one, i) => route(one, i, backendPort)),
       ),
     ]),

@@ -1,5 +1,5 @@
 import { stringify } from 'yaml'
-import { BACKEND_CORS, grantedHeaders, originExpression, PREFLIGHT_VARY } from './policy.js'
+import { BACKEND_CORS, grantedHeaders, keyFiles, originExpression, PREFLIGHT_VARY } from './policy.js'
 
 const typed = (type, fields) => ({ '@type': `type.googleapis.com/envoy.extensions.${type}`, ...fields })
 const filter = (name, type, fields) => ({
@@ -9,6 +9,16 @@ const filter = (name, type, fields) => ({
 const address = (port) => ({ socket_address: { address: '127.0.0.1', port_value: port } })
 const exactly = (name, exact) => ({ name, string_match: { exact } })
 const vary = (value) => [{ header: { key: 'vary', value } }]
+
+const TLS = {
+  name: 'envoy.transport_sockets.tls',
+  typed_config: typed('transport_sockets.tls.v3.DownstreamTlsContext', {
+    common_tls_context: {
+      alpn_protocols: ['h2', 'http/1.1'],
+      tls_certificates: [{ certificate_chain: { filename: 'cert.pem' }, private_key: { filename: 'key.pem' } }],
+    },
+  }),
+}
 
 function corsPolicy(policy) {
   // Envoy's filter echoes the request for a * among the methods or the headers.
@@ -77,7 +87,7 @@ export const envoy = {
     '--log-level',
     'error',
   ],
-  files({ routes, port, backendPort }) {
+  files({ routes, port, backendPort, keyPair }) {
     const manager = filter(
       'network.http_connection_manager',
       'network.http_connection_manager.v3.HttpConnectionManager',
@@ -100,10 +110,15 @@ export const envoy = {
     const config = {
       layered_runtime: { layers: [{ name: 'static', static_layer: { 're2.max_program_size.error_level': 10000 } }] },
       static_resources: {
-        listeners: [{ address: address(port), filter_chains: [{ filters: [manager] }] }],
+        listeners: [
+          {
+            address: address(port),
+            filter_chains: [{ filters: [manager], ...(keyPair && { transport_socket: TLS }) }],
+          },
+        ],
         clusters: [cluster('plain', backendPort, []), cluster('guarded', backendPort, [dropBackendCors])],
       },
     }
-    return { 'envoy.yaml': stringify(config, { aliasDuplicateObjects: false, lineWidth: 0 }) }
+    return { 'envoy.yaml': stringify(config, { aliasDuplicateObjects: false, lineWidth: 0 }), ...keyFiles(keyPair) }
   },
 }

@@ -39,7 +39,8 @@ export const haproxy = {
   install: 'apt-get install haproxy',
   version: ['haproxy', '-v'],
   command: ['haproxy', '-db', '-f', 'haproxy.cfg'],
-  files: ({ routes, port, backendPort }) => ({
+  files: ({ routes, port, backendPort, keyPair }) => ({
+    ...(keyPair && { 'pair.pem': `${keyPair.cert}\n${keyPair.key}` }),
     'haproxy.cfg': text([
       'global',
       indent(['nbthread 1', 'maxconn 4000']),
@@ -47,9 +48,9 @@ export const haproxy = {
       indent(['mode http', 'timeout connect 5s', 'timeout client 75s', 'timeout server 75s', 'http-reuse always']),
       'frontend gateway',
       indent([
-        `bind 127.0.0.1:${port}`,
+        `bind 127.0.0.1:${port}${keyPair ? ' ssl crt pair.pem alpn h2,http/1.1' : ''}`,
         'option forwardfor',
-        'http-request set-header X-Forwarded-Proto http',
+        `http-request set-header X-Forwarded-Proto ${keyPair ? 'https' : 'http'}`,
         'http-request set-header X-Forwarded-Host %[req.hdr(host)]',
         ASKED.map(
           (name) => `http-request set-var(${variable(name)}) req.fhdr(${name}) if { req.fhdr_cnt(${name}) eq 1 }`,

@@ -1,4 +1,4 @@
-import { BACKEND_CORS, grantedHeaders, indent, originExpression, PREFLIGHT_VARY, text } from './policy.js'
+import { BACKEND_CORS, grantedHeaders, indent, keyFiles, originExpression, PREFLIGHT_VARY, text } from './policy.js'
 
 const variable = (header) => `$http_${header.toLowerCase().replaceAll('-', '_')}`
 
@@ -60,6 +60,7 @@ export const nginx = {
       indent([
         `listen 127.0.0.1:${port}${keyPair ? ' ssl http2' : ''};`,
         keyPair && 'ssl_certificate cert.pem; ssl_certificate_key key.pem; ssl_protocols TLSv1.3;',
+        keyPair && 'client_max_body_size 0;',
         'proxy_http_version 1.1;',
         'proxy_set_header Connection "";',
         'proxy_set_header Host $http_host;',
@@ -70,6 +71,6 @@ export const nginx = {
       ]),
       '}',
     ])
-    return { 'nginx.conf': config, ...(keyPair && { 'cert.pem': keyPair.cert, 'key.pem': keyPair.key }) }
+    return { 'nginx.conf': config, ...keyFiles(keyPair) }
   },
 }

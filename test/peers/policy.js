@@ -48,6 +48,9 @@ export const BACKEND_CORS = [
   'Max-Age',
 ].map((name) => `Access-Control-${name}`)
 
+/** With a key pair in its setup, a peer serves HTTP/2 and HTTP/1.1 over TLS, from these files. */
+export const keyFiles = (keyPair) => keyPair && { 'cert.pem': keyPair.cert, 'key.pem': keyPair.key }
+
 export const indent = (lines, by = '  ') =>
   lines
     .flat(Infinity)
