@@ -116,7 +116,7 @@ export function library() {
       }
     }
     return Object.keys(LOADS).map((title, i) => {
-      const time = (cors) => median(rounds[cors].map((round) => round[i])) ?? ''
+      const time = (cors) => median(rounds[cors].map((round) => round[i])) || ''
       const speed = ratio({ rounds: rounds[usual] }, { rounds: rounds.Corsway }, i)
       return [`${framework}, against ${usual}`, title, time('none'), time('Corsway'), time(usual), speed]
     })

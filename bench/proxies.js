@@ -4,9 +4,8 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { nginx } from '../test/peers/nginx.js'
 import { launch, PEERS, prepare } from '../test/peers/peers.js'
-import { authority } from '../test/support/certificates.js'
 import { freePort } from '../test/support/http.js'
-import { cors, gatewayOf, on, prefix, rules, secret, secured, toYaml } from '../test/support/manifests.js'
+import { cors, prefix, rules, toYaml } from '../test/support/manifests.js'
 import { BASELINE, buildBaseline } from './baseline.js'
 import {
   compete,
@@ -23,12 +22,15 @@ import {
   startCorsway,
 } from './rig.js'
 
-const rule = { matches: prefix('/api'), filters: [cors(policyFor())] }
+export const rule = { matches: prefix('/api'), filters: [cors(policyFor())] }
 export const yaml = toYaml(rules(rule))
-const stopAll = (entries) => Promise.all(entries.map(({ server }) => server.stop()))
+export const stopAll = (entries) => Promise.all(entries.map(({ server }) => server.stop()))
+
+/** Those whose name BENCH_PEERS matches. */
+export const chosen = (peers) => peers.filter(({ name }) => new RegExp(process.env.BENCH_PEERS ?? '', 'i').test(name))
 
 /** The first is Corsway. */
-function printResults(title, results) {
+export function printResults(title, results) {
   const rows = results.map((one, i) => [
     one.name,
     one.perCpuSecond,
@@ -52,8 +54,7 @@ export async function proxies(backend) {
     { name: 'Corsway', server: await startCorsway(backend, yaml) },
     { name: 'Corsway, logging to a file', server: await startCorsway(backend, yaml, { flags: [], stdout: log }) },
   ]
-  const wanted = new RegExp(process.env.BENCH_PEERS ?? '', 'i')
-  for (const peer of PEERS.filter(({ name }) => wanted.test(name))) {
+  for (const peer of chosen(PEERS)) {
     const name = `${peer.name} ${prepare(peer)}`
     entries.push({ name, server: await launch(peer, await setupFor(backend), { cpus: PROXY_CPU }) })
   }
@@ -63,20 +64,6 @@ export async function proxies(backend) {
   ]) {
     printResults(title, await compete(entries, load))
   }
-  await stopAll(entries)
-}
-
-export async function http2(backend) {
-  const { ca, issue } = await authority()
-  const keyPair = await issue('api.example')
-  const objects = [gatewayOf('g', [secured('any', undefined, 's')]), secret('s', keyPair), on('any', rule)]
-  const overTls = (server) => ({ ...server, ca, url: server.url.replace('http:', 'https:') })
-  const theirs = await launch(nginx, { ...(await setupFor(backend)), keyPair }, { cpus: PROXY_CPU })
-  const entries = [
-    { name: 'Corsway', server: overTls(await startCorsway(backend, toYaml(objects), { secure: true })) },
-    { name: `nginx ${prepare(nginx)}`, server: overTls(theirs) },
-  ]
-  printResults('Forwarded from HTTP/2 over TLS', await compete(entries, FORWARDED))
   await stopAll(entries)
 }
 
@@ -94,25 +81,6 @@ export async function bodies(backend) {
     printResults(title, await compete(entries, load))
   }
   await stopAll(entries)
-}
-
-/** What a change has cost, with BENCH_BASELINE set to the commit before it. */
-export async function change(backend) {
-  const stdout = openSync(join(backend.cwd, 'access.log'), 'a')
-  const cli = buildBaseline()
-  const rows = []
-  for (const [log, options] of Object.entries({ off: {}, on: { flags: [], stdout } })) {
-    const entries = [
-      { server: await startCorsway(backend, yaml, options) },
-      { server: await startCorsway(backend, yaml, { ...options, cli }) },
-    ]
-    for (const [title, load] of Object.entries({ Forwarded: FORWARDED, Preflights: PREFLIGHT })) {
-      const [now, before] = await compete(entries, load)
-      rows.push([title, log, now.perCpuSecond, before.perCpuSecond, ratio(now, before)])
-    }
-    await stopAll(entries)
-  }
-  printTable(`Requests a CPU second, against ${BASELINE}`, ['Load', 'Access log', 'Now', 'Then', 'Ratio'], rows)
 }
 
 export async function memory(backend) {

@@ -13,9 +13,8 @@ export const PROXY_CPU = '0'
 export const LOAD_CPU = '1'
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 9)
 export const SECONDS = Number(process.env.BENCH_SECONDS ?? 2)
-const WARM_UP_SECONDS = 6
+const WARM_UP_SECONDS = Number(process.env.BENCH_WARM_UP ?? 6)
 const CONNECTIONS = 64
-const STREAMS = 8
 const TICKS_PER_SECOND = Number(execFileSync('getconf', ['CLK_TCK']))
 
 export const ORIGIN = 'https://eu.app.example'
@@ -59,7 +58,11 @@ export const POST = {
 }
 export const LARGE = { ...FORWARDED, path: '/large' }
 
-export const median = (values) => values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)]
+export function median(values) {
+  const sorted = values.toSorted((a, b) => a - b)
+  const middle = (sorted.length - 1) / 2
+  return (sorted[Math.floor(middle)] + sorted[Math.ceil(middle)]) / 2
+}
 
 function processTree(pid) {
   const children = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
@@ -76,8 +79,16 @@ export const cpuSeconds = (pid) =>
     return (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND
   })
 
-export const residentMb = (pid) =>
-  sumOver(pid, (one) => (/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${one}/status`, 'utf8'))[1] * 1024) / 1e6)
+const statusMb = (pid, field) =>
+  sumOver(pid, (one) => {
+    const [, kibibytes] = new RegExp(`${field}:\\s+(\\d+)`).exec(readFileSync(`/proc/${one}/status`, 'utf8'))
+    return (kibibytes * 1024) / 1e6
+  })
+
+export const residentMb = (pid) => statusMb(pid, 'VmRSS')
+
+/** The largest resident set since the process began, which the kernel records, so no spike is missed. */
+export const peakMb = (pid) => statusMb(pid, 'VmHWM')
 
 export async function startBackend() {
   const port = await freePort()
@@ -150,7 +161,7 @@ export async function startCorsway(
 
 const ONE_TARGET = [{ host: 'api.example', base: '/api' }]
 
-const onLoadCpu = async (...command) =>
+export const onLoadCpu = async (...command) =>
   (await promisify(execFile)('taskset', ['--cpu-list', LOAD_CPU, ...command])).stdout
 
 /** Times are in microseconds. */
@@ -184,31 +195,9 @@ async function wrk(server, { method, headers, body = '' }, requested, seconds, c
   return { count, time, p99, errors }
 }
 
-/** As many requests in flight as with wrk, as streams on a few connections. */
-async function h2load(server, { headers }, [{ host, path }], seconds, connections) {
-  const fields = Object.entries({ ...headers, ':authority': host }).filter(([name]) => name !== 'Connection')
-  const log = join(server.cwd, 'h2load.tsv')
-  writeFileSync(log, '')
-  const flags = [`-c${connections / STREAMS}`, `-m${STREAMS}`, `-D${seconds}`, `--log-file=${log}`]
-  const output = await onLoadCpu(
-    'h2load',
-    ...flags,
-    ...fields.flatMap((field) => ['-H', field.join(': ')]),
-    server.url + path,
-  )
-  if (!output.includes('Application protocol: h2')) throw new Error(`${server.url} does not speak HTTP/2`)
-  const rows = readFileSync(log, 'utf8')
-    .trim()
-    .split('\n')
-    .map((row) => row.split('\t'))
-  const times = rows.map((row) => Number(row[2])).sort((a, b) => a - b)
-  const errors = Number(/(\d+) failed/.exec(output)[1])
-  return { count: times.length, time: seconds * 1e6, p99: times[Math.floor(times.length * 0.99)], errors }
-}
-
-/** One round, over HTTP/2 if the server speaks TLS. Undefined if it had any error. */
+/** One round, from the load's `generator` or else from wrk. Undefined if it had any error. */
 export async function round(server, load, { targets = ONE_TARGET, seconds = SECONDS, connections = CONNECTIONS } = {}) {
-  const { method, headers, body, path = '/items?page=2' } = load
+  const { method, headers, body, path = '/items?page=2', generator = wrk } = load
   const requested = targets.map(({ host, base }) => ({ host, path: base + path }))
   const last = requested.at(-1)
   const probe = await send(server.url + last.path, {
@@ -221,18 +210,30 @@ export async function round(server, load, { targets = ONE_TARGET, seconds = SECO
     throw new Error(`${server.url} does not apply the policy`)
 
   const before = cpuSeconds(server.pid)
-  const { count, time, p99, errors } = await (server.ca ? h2load : wrk)(server, load, requested, seconds, connections)
+  const { count, time, p99, errors } = await generator(server, load, requested, seconds, connections)
   const cpu = cpuSeconds(server.pid) - before
   if (errors > 0 || count === 0) return void console.error(`A round is void: ${errors} errors in ${count} requests.`)
-  return { perCpuSecond: count / cpu, perSecond: count / (time / 1e6), p99: p99 / 1000, memory: residentMb(server.pid) }
+  return {
+    perCpuSecond: count / cpu,
+    perSecond: count / (time / 1e6),
+    p99: p99 / 1000,
+    memory: residentMb(server.pid),
+    peak: peakMb(server.pid),
+  }
 }
 
-/** Warms each entry up, lets them take turns, and gives each one's medians and rounds. */
+/** Warms each entry up, and then lets them take turns under that load. */
 export async function compete(entries, load) {
-  const rounds = entries.map(() => [])
   for (const { server, targets } of entries) await round(server, load, { targets, seconds: WARM_UP_SECONDS })
+  return takeTurns(entries, ({ server, targets }) => round(server, load, { targets }))
+}
+
+/** Gives each entry's medians and rounds. Every other round runs in reverse, so that no entry always goes first. */
+export async function takeTurns(entries, measure) {
+  const rounds = entries.map(() => [])
+  const order = [...entries.keys()]
   for (let n = 0; n < ROUNDS; n++) {
-    for (const [i, { server, targets }] of entries.entries()) rounds[i].push(await round(server, load, { targets }))
+    for (const i of n % 2 === 0 ? order : order.toReversed()) rounds[i].push(await measure(entries[i]))
   }
   return entries.map(({ name }, i) => {
     const good = rounds[i].filter(Boolean)
