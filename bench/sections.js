@@ -10,16 +10,20 @@ import { bodies, memory, proxies, workers } from './proxies.js'
 import { LOAD_CPU, ROUNDS, SECONDS, startBackend } from './rig.js'
 import { loading, reload, routes } from './routes.js'
 import { scaling } from './scaling.js'
+import { sustained } from './sustained.js'
 import { handshakes, http2, tls } from './tls.js'
+import { upload } from './upload.js'
 
 const SECTIONS = {
   proxies,
   http2,
   tls,
   handshakes,
+  upload,
   bodies,
   arrivals,
   memory,
+  sustained,
   routes,
   loading,
   reload,
