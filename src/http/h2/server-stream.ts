@@ -24,6 +24,11 @@ const MAX_INTERIM_RESPONSES = 16
 /** Node sends no higher one. */
 const MAX_STATUS = 599
 
+/** After RST_STREAM(NO_ERROR), Node waits for a pending write that can never finish (Node 20 to 24.21). */
+function destroySoon(this: ServerHttp2Stream): void {
+  process.nextTick(() => this.destroy())
+}
+
 /** One request on a client's HTTP/2 connection. */
 export class Http2ServerStream implements ServerStream, IncomingEvents {
   readonly request: RequestHead
@@ -57,12 +62,11 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
       // The whole body may have come before Node announces the stream.
       this.#body = new IncomingBody(stream, stream.state.remoteClose === 1, owner.flowControl, this)
     } else {
-      stream.on('close', () => this.onStreamClosed())
+      stream.on('close', () => this.onStreamClosed()).on('aborted', destroySoon)
     }
     // Node resets a stream that nobody has touched once its response has ended, even if END_STREAM is still waiting for
-    // the client's window (Node 20 to 24.24). And a reset with NO_ERROR closes only a stream that has been read.
-    if (request.hasBody) stream.pause()
-    else stream.resume()
+    // the client's window (Node 20 to 24.24).
+    stream.pause()
   }
 
   /** The client has reset it, or has left. */
@@ -196,7 +200,8 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
 
   /** Ends it if its client has stalled. While other downloads fill the line, this one may only be waiting its turn. */
   tick(stallTimeout: number, lineIsBusy: boolean): void {
-    if (this.gone) return
+    // A reset that came after the response had ended emits no `aborted`.
+    if (this.gone) return void this.#stream.destroy()
     const waitsItsTurn = lineIsBusy && !this.downloading
     if (this.#writing.tick(waitsItsTurn ? undefined : this.#progress) >= stallTimeout) {
       this.#owner.onDropped('unread-response')
