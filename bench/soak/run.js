@@ -5,6 +5,7 @@ import { once } from 'node:events'
 import { readdirSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { createServer as createHttp2Server } from 'node:http2'
+import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -243,6 +244,9 @@ await until(settled, 180_000).finally(async () => {
 await Promise.all([gateway.stop(), healthy.stop(), ...teardowns.map((close) => close())])
 
 const { CORSWAY_FUZZ_SEED = String(Date.now() % 2 ** 31), CORSWAY_FUZZ_FACTOR = '50' } = process.env
+const stress = [join(import.meta.dirname, 'integrity.js'), '--seed', CORSWAY_FUZZ_SEED]
+assert.equal(spawnSync(process.execPath, stress, { stdio: 'inherit' }).status, 0, 'the integrity stress failed')
+
 console.log(
   `Fuzzing, ${CORSWAY_FUZZ_FACTOR} times as long as the tests do, with CORSWAY_FUZZ_SEED=${CORSWAY_FUZZ_SEED}`,
 )
