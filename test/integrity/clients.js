@@ -7,7 +7,7 @@ import { checkBody, sendBody } from './bodies.js'
 import { Http1Stream } from './peers/http1.js'
 import { Http2Connection } from './peers/http2-connection.js'
 import { Wire } from './peers/wire.js'
-import { endsConnection, isHttp2, isTls, pathOf } from './plan.js'
+import { endsConnection, isHttp2, isTls, pathOf, withholdsEnd } from './plan.js'
 import { randomFrom } from './random.js'
 
 export const HOST = 'stress.test'
@@ -43,11 +43,10 @@ async function readResponse(stream, trial) {
 /** Returns the response as Trial.judge takes it. Its `ending` is `stopped` if the client has aborted as planned. */
 async function exchange(stream, trial) {
   const { plan } = trial
-  const { method, upload, http10, reading, closes } = plan
+  const { method, upload, http10, reading } = plan
   const abort = plan.abort?.by === 'client' ? plan.abort : undefined
   let stopAt = abort?.during === 'upload' ? abort.at : undefined
-  // With the whole upload written, the gateway would rightly send another request to a backend that reads no more.
-  if (reading === 'stalls' && !closes) stopAt = upload.size - 1
+  if (withholdsEnd(plan)) stopAt = upload.size - 1
 
   const head = { ':method': method, ':path': pathOf(plan), ':authority': HOST }
   const sent = stream.sendHead(head, upload, { http10 }).then(() => upload && sendBody(stream, trial, 'upload', stopAt))

@@ -86,6 +86,12 @@ export function planOf(seed, id) {
   return { seed, id, client, http10, method, upload, download, reading, closes, abort, firstAttempt, ...route }
 }
 
+/**
+ * A backend that reads no more, and does not say so, must not be sent the upload's end. The gateway would then rightly
+ * use the connection for another request, and that one would fail.
+ */
+export const withholdsEnd = ({ reading, closes }) => (reading === 'stalls' || reading === 'refuses') && !closes
+
 const serviceOf = ({ backend, volatile }) => (volatile ? `${backend}-volatile` : backend)
 export const prefixOf = (service, retries, mirror) => `/${service}/${retries ? 'retry' : 'once'}/${mirror ?? 'alone'}`
 export const pathOf = (plan) => `${prefixOf(serviceOf(plan), plan.firstAttempt, plan.mirror)}/${plan.id}`
@@ -108,10 +114,13 @@ export function describe(plan) {
   return [
     `An ${client} client sends ${method} ${pathOf(plan)}${http10 ? ' as HTTP/1.0' : ''}.`,
     upload && `The upload has ${describeBody(upload)}.`,
+    withholdsEnd(plan) && 'The client holds its last byte back.',
     firstAttempt && `The first attempt meets with: ${firstAttempt}. The rule retries.`,
     `An ${backend} backend ${READINGS[reading]}.`,
     reading !== 'never' && `The download has ${describeBody(download)}.`,
-    closes && `The response is the connection's last, by ${isHttp2(backend) ? 'GOAWAY' : 'Connection: close'}.`,
+    closes &&
+      reading !== 'never' &&
+      `The response is the connection's last, by ${isHttp2(backend) ? 'GOAWAY' : 'Connection: close'}.`,
     abort && describeAbort(abort),
     mirror && `An ${mirror} mirror gets a copy.`,
   ].filter(Boolean)
