@@ -203,11 +203,10 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.#socket.pause()
   }
 
-  #finish(trailers: Fields, clean: boolean): void {
+  #finish(trailers: Fields, clean: boolean, sent = this.#sentWhole): void {
     const listener = this.#listener
     const response = this.#response
     const usable = clean && listener && response?.keepAlive && !this.#writeError
-    const sent = this.#sent && this.#outbox.empty && !this.#writeError
     this.#response = this.#trailers = undefined
     if (usable && !sent && wantsRestOfBody(response.status)) {
       this.#uploading = true
@@ -262,14 +261,24 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
   #onBackendEnd(): void {
     this.#inbox.deliver()
     if (!this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
+    const socket = this.#socket
+    const sent = this.#sentWhole
+    // libuv reports a reset that comes with the last bytes as an end. A write, even of nothing, tells the two apart.
+    // Over TLS, Node 20 hides the error of an empty write. There an empty line may follow a whole request, and
+    // otherwise it shows in that a socket which has been reset has no peer.
+    const secure = socket instanceof TLSSocket
     const decide = (): void => {
-      if (this.#writeError?.code === 'ECONNRESET') this.#fail('reset', this.#writeError.message)
-      else this.#finish(NO_FIELDS, false)
+      const code = this.#writeError?.code ?? (secure && !sent && !socket.remotePort ? 'ECONNRESET' : undefined)
+      if (code === 'ECONNRESET') this.#fail('reset', 'the backend reset the connection')
+      else this.#finish(NO_FIELDS, false, sent)
     }
-    // A reset that comes with the last bytes reads as an end. A write, even of nothing, tells the two apart.
     // After a failed write we know already, and TLS would never finish another.
-    if (this.#socket.writableLength === 0 && !this.#writeError) this.#socket.write('', decide)
+    if (socket.writableLength === 0 && !this.#writeError) socket.write(secure && sent ? '\r\n' : '', decide)
     else setImmediate(decide)
+  }
+
+  get #sentWhole(): boolean {
+    return this.#sent && this.#outbox.empty && !this.#writeError
   }
 
   /** The codecs hold a body to its length, so this is a last guard against a request that swallows the next. */
