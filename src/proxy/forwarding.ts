@@ -216,6 +216,8 @@ export class Forwarding implements ClientListener, ServerWatcher {
 
   #giveUp(failure: BackendFailure): void {
     const begun = this.#exchange.responseFields !== undefined
+    // Aborting the response ends the client's upload too, so no mirror may wait for the rest.
+    if (begun) this.#body?.abandon()
     this.#report(begun && failure.cause !== 'timeout' ? { ...failure, cause: 'cut-short' } : failure)
     this.#finish()
     this.#exchange.refuse(ANSWERS[failure.cause] ?? UNREACHABLE, `${this.#balancer.title}: ${failure.detail}`)

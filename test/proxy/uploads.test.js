@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
 import { gateway } from '../support/gateway.js'
-import { connect, listen, open, send, until } from '../support/http.js'
+import { connect, listen, open, rawBackend, send, until } from '../support/http.js'
 import * as h2 from '../support/http2.js'
 import { h2c, prefix, rules, slices, service, to } from '../support/manifests.js'
 
@@ -179,6 +179,20 @@ t.test('a mirror that answers early still gets the whole upload', async (t) => {
   await sleep(100)
   upload.end(Buffer.alloc(199_000))
   t.equal(await mirrored, 200_000)
+})
+
+t.test('a mirror is cancelled when the response is cut during the upload', async (t) => {
+  let mirrored
+  const api = await rawBackend(t, (socket) => socket.write('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\n'))
+  const copy = await BACKENDS['HTTP/1.1'](t, (body) => (mirrored = count(body)), 'copy')
+  const filters = [{ type: 'RequestMirror', requestMirror: { backendRef: to('copy')[0] } }]
+  const { url } = await gateway(t, [rules({ filters }), copy.objects], { backends: { api: api.url } })
+  const upload = CLIENTS['HTTP/2'](t, url, SIZE)
+  upload.write('x')
+  await upload.status
+  await until(() => mirrored !== undefined)
+  await api.close()
+  t.ok(await until(() => copy.sockets.size === 0, 15_000), "long before the mirror's own timeout")
 })
 
 t.test('a shutdown waits for an upload that has been answered', async (t) => {
