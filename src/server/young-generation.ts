@@ -23,6 +23,9 @@ const INTERVAL = 200
 export function limitYoungGeneration(rules: () => number): void {
   // So little survives a collection that waking threads to help costs more than the work.
   setFlagsFromString('--no-parallel-scavenge')
+  // Each HTTP/2 stream leaves native memory that only a full collection frees. V8 would let the old generation grow
+  // fourfold before one. This saves about 60 MB under HTTP/2 load on Node 24.
+  setFlagsFromString('--heap-growing-percent=40')
   if (/semi.space/.test([...process.execArgv, process.env.NODE_OPTIONS].join())) return
   let growing = true
   const look = (): void => {
