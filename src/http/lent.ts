@@ -1,5 +1,6 @@
 // An HTTP/1.1 peer's bytes are read into one shared buffer, and only lent to whoever hears of them.
 import type { Writable } from 'node:stream'
+import type { Piece } from './message.js'
 
 /** Connections read into this, which spares an allocation for each read. */
 export const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)
@@ -11,8 +12,8 @@ const MAX_SPARE_SLABS = 64
 const spare: Buffer[] = []
 
 /** For bytes that may be lent, and are wanted after this call. */
-export function owned(bytes: Buffer): Buffer {
-  return bytes.buffer === READ_BUFFER.buffer ? Buffer.from(bytes) : bytes
+export function owned<T extends Piece>(bytes: T): T | Buffer {
+  return typeof bytes !== 'string' && bytes.buffer === READ_BUFFER.buffer ? Buffer.from(bytes) : bytes
 }
 
 /** Writes bytes that may be lent. Their copy goes into a buffer that is used again: a new one costs more than the write. */

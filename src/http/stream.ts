@@ -31,6 +31,7 @@ export interface ServerStream {
 }
 
 export interface BodyReader {
+  /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
   onPiece(piece: Piece): boolean
   onEnd(): void
 }

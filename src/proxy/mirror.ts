@@ -1,5 +1,6 @@
 import { signsInConnection } from '../http/connection-bound.js'
 import { socketsAreScarce } from '../http/descriptors.js'
+import { owned } from '../http/lent.js'
 import type { Fields, OutgoingRequest, Piece } from '../http/message.js'
 import type { ClientListener, ClientStream, Failure, Upload } from '../http/stream.js'
 import type { Balancer } from './backends/balancer.js'
@@ -39,7 +40,7 @@ export class Mirror implements ClientListener {
 
   write(piece: Piece): void {
     if (this.#over) return
-    this.#early?.push(piece)
+    this.#early?.push(owned(piece))
     if (!this.#early && this.#attempt?.write(piece)) return
     this.#behind += piece.length
     if (this.#behind > MAX_MIRROR_BUFFER) this.abandon()

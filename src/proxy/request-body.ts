@@ -1,3 +1,4 @@
+import { owned } from '../http/lent.js'
 import type { Piece } from '../http/message.js'
 import type { BodyReader, ClientStream, ServerStream } from '../http/stream.js'
 import { MAX_REPLAY_BYTES } from './limits.js'
@@ -75,7 +76,7 @@ export class RequestBody implements BodyReader {
   onPiece(piece: Piece): boolean {
     this.#size += piece.length
     if (this.#size > MAX_REPLAY_BYTES) this.#kept = undefined
-    this.#kept?.push(piece)
+    this.#kept?.push(owned(piece))
     for (const mirror of this.#mirrors) mirror.write(piece)
     return this.#attempt?.write(piece) ?? this.#draining
   }

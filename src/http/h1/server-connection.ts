@@ -128,7 +128,7 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   }
 
   onPiece(piece: Piece): void {
-    this.#incoming?.receive(typeof piece === 'string' ? piece : owned(piece))
+    this.#incoming?.receive(piece)
   }
 
   onEnd(): void {

@@ -1,3 +1,4 @@
+import { owned } from '../lent.js'
 import { type Fields, type Piece, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
 import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
 import type { Outbox } from './outbox.js'
@@ -144,7 +145,7 @@ export class Http1ServerStream implements ServerStream {
       if (this.#reader?.onPiece(piece) === false) this.#flowing = false
     } else if (this.#reader || !this.responded) {
       this.#held ??= []
-      this.#held.push(piece)
+      this.#held.push(owned(piece))
       this.heldBytes += piece.length
     }
   }

@@ -2,6 +2,7 @@ import { type ClientHttp2Session, type ClientHttp2Stream, constants } from 'node
 import { areValidFields, firstValue } from '../fields.js'
 import { parseLength } from '../grammar.js'
 import { withoutHopFields } from '../hop-by-hop.js'
+import { writeLent } from '../lent.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
 import { Stall } from '../stall.js'
@@ -86,7 +87,7 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
   write(piece: Piece): boolean {
     if (!this.#stream?.writable) return true
     this.bytesWritten += piece.length
-    return this.#stream.write(piece, 'latin1')
+    return typeof piece === 'string' ? this.#stream.write(piece, 'latin1') : writeLent(this.#stream, piece)
   }
 
   end(): void {

@@ -1,4 +1,5 @@
 import { withoutFields } from '../../http/fields.js'
+import { owned } from '../../http/lent.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
 import type { ServerWatcher } from '../../http/stream.js'
 import { staysBelow } from '../../routing/readings.js'
@@ -163,7 +164,7 @@ export class Checkpoint implements ServerWatcher {
         onPiece: (piece) => {
           size += piece.length
           if (size > limit) this.#refuse(tooLarge(limit))
-          else pieces.push(bytesOf(piece))
+          else pieces.push(owned(bytesOf(piece)))
           return true
         },
         onEnd: () => resolve(Buffer.concat(pieces)),
