@@ -112,10 +112,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.#listener = this.#request = undefined
     this.#reader.stop()
     this.#owner.forget(this)
-    // After a plain close, the kernel would keep megabytes for a backend that does not read. TLS sockets have no reset.
-    const socket = this.#socket
-    if (socket.writableLength > 0 && !socket.destroyed && !(socket instanceof TLSSocket)) socket.resetAndDestroy()
-    else socket.destroy()
+    this.#socket.destroy()
   }
 
   /** Runs while part of a body is waiting for the backend, and fails the request if the backend takes none of it. */
@@ -129,7 +126,11 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     // A backend that is sending, or that waits for our client to read, has not stalled.
     const waiting = unsent && bytesRead === this.#bytesReadAtTick && (!this.#paused || this.#switched !== undefined)
     this.#bytesReadAtTick = bytesRead
-    if (this.#sending.tick(waiting, timeout) >= timeout) this.onUnreachable(UPLOAD_STALLED)
+    if (this.#sending.tick(waiting, timeout) >= timeout) {
+      // After a plain close, the kernel would keep megabytes for a backend that does not read. TLS sockets have no reset.
+      if (!(this.#socket instanceof TLSSocket)) this.#socket.resetAndDestroy()
+      this.onUnreachable(UPLOAD_STALLED)
+    }
     if (!unsent) stopTicking(this)
   }
 
