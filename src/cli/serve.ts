@@ -119,7 +119,7 @@ export function addServe(program: Command): void {
     .option('--workers <count>', 'processes that serve requests', values.wholeNumber(1, MAX_WORKERS), 1)
     .option(
       '--stall-timeout <seconds>',
-      'drop a client that makes no progress with a body for this long',
+      'give up on a client or a backend that makes no progress with a body for this long',
       values.positiveSeconds,
       STALL_TIMEOUT / 1000,
     )
