@@ -3,8 +3,7 @@ import httpProxy from '@fastify/http-proxy'
 import type { FastifyPluginAsync, FastifyRequest } from 'fastify'
 import cors from './fastify.js'
 import { keepBodiesRaw, RAW_BODY, sendingRawBodies } from './fastify-raw-body.js'
-import type { AdapterOptions } from './on-decision.js'
-import type { PolicySource } from './policy-source.js'
+import type { AdapterOptions, PolicySource } from './arguments.js'
 
 export interface CorsProxyOptions extends AdapterOptions<FastifyRequest> {
   /** The URL to forward to. */

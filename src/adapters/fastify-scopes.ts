@@ -3,8 +3,7 @@ import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import FindMyWay, { type HTTPMethod } from 'find-my-way'
 import { isPreflight } from '../cors/decision.js'
 import { announcedMethod } from '../cors/preflight.js'
-import type { Reporter } from './on-decision.js'
-import { type Chooser, createChooser, type PolicySource } from './policy-source.js'
+import { type Chooser, createChooser, type PolicySource, type Reporter } from './arguments.js'
 
 /** How a request's policy is chosen, and who hears of the decision. */
 export interface Guard {

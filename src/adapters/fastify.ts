@@ -6,8 +6,7 @@ import type { CorsPolicy } from '../cors/policy.js'
 import { CorsPolicyError } from '../cors/validate.js'
 import { type Guard, Scopes } from './fastify-scopes.js'
 import { applyOnWriteHead } from './node-response.js'
-import { type AdapterOptions, createReporter } from './on-decision.js'
-import { createChooser, type PolicySource } from './policy-source.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
 
 /** A policy, or `{ policy }` with a function: Fastify would itself call a function that was given as the options. */
 export type FastifyCorsOptions = AdapterOptions<FastifyRequest> & Source

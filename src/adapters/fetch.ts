@@ -1,7 +1,6 @@
-import { corsRequestBy } from '../cors/request-headers.js'
+import { corsRequestBy } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
-import { type AdapterOptions, createReporter } from './on-decision.js'
-import { createChooser, type PolicySource } from './policy-source.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
 
 export type { PolicySource }
 

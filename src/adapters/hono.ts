@@ -1,10 +1,7 @@
 import type { Context, Env, MiddlewareHandler } from 'hono'
-import type { CorsDecision } from '../cors/decision.js'
-import { corsRequestBy } from '../cors/request-headers.js'
+import { type CorsDecision, corsRequestBy } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
-import { type AdapterOptions, createReporter } from './on-decision.js'
-import { createChooser, type PolicySource } from './policy-source.js'
-import { wrongFramework } from './wrong-framework.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
 /** Where two apply, the later one decides the response, though the earlier one sees it last. */
 const LATEST: unique symbol = Symbol.for('corsway.latest')

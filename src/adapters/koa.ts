@@ -1,9 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { forEachHeader } from '../cors/headers.js'
 import { applyOnWriteHead, withdraw } from './node-response.js'
-import { type AdapterOptions, createReporter } from './on-decision.js'
-import { createChooser, type PolicySource } from './policy-source.js'
-import { wrongFramework } from './wrong-framework.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
 /** What is used of Koa's context. */
 interface KoaContext {

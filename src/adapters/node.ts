@@ -2,9 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../cors/headers.js'
 import { applyOnWriteHead, isStandIn, withdraw } from './node-response.js'
-import { type AdapterOptions, createReporter } from './on-decision.js'
-import { createChooser, type PolicySource } from './policy-source.js'
-import { wrongFramework } from './wrong-framework.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
 export type { PolicySource }
 

@@ -1,5 +1,4 @@
-import type { CorsRequest } from '../cors/decision.js'
-import { corsHeadersOf } from '../cors/request-headers.js'
+import { corsHeadersOf, type CorsRequest } from '../cors/decision.js'
 import type { Fields } from '../http/message.js'
 import { comparablePath, resolveDotSegments } from './path.js'
 

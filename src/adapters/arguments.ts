@@ -1,6 +1,7 @@
 import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { validatePolicy } from '../cors/validate.js'
+import type { CorsDecision } from '../cors/decision.js'
 
 /** `false` leaves the request alone. `undefined` or `null`, as for a tenant that was not found, allows no origin. */
 export type PolicyChoice = CorsPolicy | false | null | undefined
@@ -50,4 +51,45 @@ export function createChooser<Request, Rest extends unknown[] = []>(
     remembered.set(key, engine)
     return engine
   }
+}
+
+export interface AdapterOptions<Request> {
+  /** Hears of each decision before it is acted on, as for a log. If it fails, that is logged and the request goes on. */
+  readonly onDecision?: ((decision: CorsDecision, request: Request) => unknown) | undefined
+}
+
+export type Reporter<Request> = (decision: CorsDecision, request: Request) => void
+
+/** Throws at once for options that would be ignored. */
+export function createReporter<Request>(options: AdapterOptions<Request> = {}): Reporter<Request> | undefined {
+  const { onDecision, ...strays } = options
+  const [stray] = Object.keys(strays)
+  if (stray !== undefined) throw new TypeError(`corsway: the only option is onDecision; move ${stray} into the policy`)
+  if (onDecision === undefined) return undefined
+  if (typeof onDecision !== 'function') throw new TypeError('corsway: onDecision must be a function')
+  return (decision, request) => {
+    try {
+      const result = onDecision(decision, request)
+      if (result instanceof Promise) result.catch(console.error)
+    } catch (error) {
+      console.error(error)
+    }
+  }
+}
+
+const IMPORTS = {
+  Express: "import { corsMiddleware } from 'corsway/node'",
+  Fastify: "import cors from 'corsway/fastify', and await app.register(cors, policy)",
+  Hono: "import { corsMiddleware } from 'corsway/hono'",
+  Koa: "import { corsMiddleware } from 'corsway/koa'",
+}
+
+/** The error for middleware that was given another framework's arguments, of which this is the first. */
+export function wrongFramework(entry: string, first: unknown): TypeError {
+  const has = (name: string): boolean => typeof first === 'object' && first !== null && name in first
+  let framework: keyof typeof IMPORTS = 'Express'
+  if (has('newResponse')) framework = 'Hono'
+  else if (has('routeOptions')) framework = 'Fastify'
+  else if (has('toJSON') && has('app') && has('response')) framework = 'Koa'
+  return new TypeError(`corsway/${entry} does not fit this framework. For ${framework}, ${IMPORTS[framework]}`)
 }
