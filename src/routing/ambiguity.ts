@@ -1,8 +1,7 @@
 // Whether a backend could take a request's path for one that belongs to another rule, or to none.
-import { spelledBy } from './expression-text.js'
+import { comparablePath, spelledBy, withPlainPunctuation } from './path.js'
 import { route } from './lookup.js'
 import type { Match } from './match.js'
-import { comparablePath, withPlainPunctuation } from './path.js'
 import { everyReading, isOdd, mayClimb, staysBelow } from './readings.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'

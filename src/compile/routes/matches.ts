@@ -1,11 +1,9 @@
 import type { RE2JS } from 're2js'
 import type { Problem } from '../../resources/diagnostic.js'
 import type { RouteMatch } from '../../resources/httproute.js'
-import { comparableExpression, decodedExpression } from '../../routing/expression-text.js'
+import { comparableExpression, comparablePath, decodedExpression } from '../../routing/path.js'
 import type { Condition, Match } from '../../routing/match.js'
-import { comparablePath } from '../../routing/path.js'
-import { expressionSize } from '../../resources/expression-size.js'
-import { compileExpression } from '../../resources/expressions.js'
+import { compileExpression, expressionSize } from '../../resources/expressions.js'
 
 /** One more than the CRD's 16 conditions of each kind. */
 const RADIX = 17
