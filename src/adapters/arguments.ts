@@ -16,10 +16,10 @@ export type Chooser<Request, Rest extends unknown[] = []> = (
 ) => Engine | undefined | Promise<Engine | undefined>
 
 /** Compiled policies kept for a function. Beyond this many, the oldest is compiled again when it is next needed. */
-const MAX_REMEMBERED = 1000
+const MAX_CACHED_POLICIES = 1000
 
 /** As JSON, every RegExp is `{}`. */
-const spellOut = (_key: string, value: unknown): unknown =>
+const regExpReplacer = (_key: string, value: unknown): unknown =>
   value instanceof RegExp ? { regExp: String(value) } : value
 
 /** Throws at once for a fixed policy that is invalid. */
@@ -31,7 +31,7 @@ export function createChooser<Request, Rest extends unknown[] = []>(
     return () => engine
   }
   // By content, not identity: a row is a new object each time, and a kept object may be changed.
-  const remembered = new Map<string, Engine>()
+  const cache = new Map<string, Engine>()
   const ask = async (request: Request, rest: Rest): Promise<PolicyChoice> => {
     try {
       return await source(request, ...rest)
@@ -43,12 +43,12 @@ export function createChooser<Request, Rest extends unknown[] = []>(
   return async (request, ...rest) => {
     const policy = (await ask(request, rest)) ?? {}
     if (policy === false) return undefined
-    const key = JSON.stringify(policy, policy.allowOriginExpressions ? spellOut : undefined)
-    let engine = remembered.get(key)
+    const key = JSON.stringify(policy, policy.allowOriginExpressions ? regExpReplacer : undefined)
+    let engine = cache.get(key)
     if (engine) return engine
     engine = new Engine(validatePolicy(policy))
-    if (remembered.size >= MAX_REMEMBERED) remembered.delete(remembered.keys().next().value ?? '')
-    remembered.set(key, engine)
+    if (cache.size >= MAX_CACHED_POLICIES) cache.delete(cache.keys().next().value ?? '')
+    cache.set(key, engine)
     return engine
   }
 }
@@ -62,9 +62,10 @@ export type Reporter<Request> = (decision: CorsDecision, request: Request) => vo
 
 /** Throws at once for options that would be ignored. */
 export function createReporter<Request>(options: AdapterOptions<Request> = {}): Reporter<Request> | undefined {
-  const { onDecision, ...strays } = options
-  const [stray] = Object.keys(strays)
-  if (stray !== undefined) throw new TypeError(`corsway: the only option is onDecision; move ${stray} into the policy`)
+  const { onDecision, ...unknownOptions } = options
+  const [unknownOption] = Object.keys(unknownOptions)
+  if (unknownOption !== undefined)
+    throw new TypeError(`corsway: the only option is onDecision; move ${unknownOption} into the policy`)
   if (onDecision === undefined) return undefined
   if (typeof onDecision !== 'function') throw new TypeError('corsway: onDecision must be a function')
   return (decision, request) => {

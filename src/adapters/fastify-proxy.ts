@@ -14,7 +14,7 @@ export interface CorsProxyOptions extends AdapterOptions<FastifyRequest> {
 }
 
 /** undici refuses a request that has one of these. */
-const FOR_ONE_HOP = { expect: undefined, 'keep-alive': undefined, upgrade: undefined }
+const WITHOUT_HOP_BY_HOP = { expect: undefined, 'keep-alive': undefined, upgrade: undefined }
 
 /**
  * Mounts an upstream behind a CORS policy inside a Fastify app, whose own hooks still run.
@@ -42,7 +42,7 @@ export const corsProxy: FastifyPluginAsync<CorsProxyOptions> = async (
     replyOptions: {
       rewriteRequestHeaders: (request, headers) => ({
         ...headers,
-        ...FOR_ONE_HOP,
+        ...WITHOUT_HOP_BY_HOP,
         host: request.host,
         [RAW_BODY]: request,
       }),

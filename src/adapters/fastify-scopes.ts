@@ -6,7 +6,7 @@ import { announcedMethod } from '../cors/preflight.js'
 import { type Chooser, createChooser, type PolicySource, type Reporter } from './arguments.js'
 
 /** How a request's policy is chosen, and who hears of the decision. */
-export interface Guard {
+export interface PolicyBinding {
   readonly choose: Chooser<FastifyRequest>
   readonly report: Reporter<FastifyRequest> | undefined
 }
@@ -22,18 +22,18 @@ interface Declared {
 const TOO_EARLY = 'was declared before the CORS plugin had loaded; write "await app.register(cors, ...)" above it'
 
 /** The instance and those that enclose it. An encapsulated instance has its parent as its prototype. */
-function lineageOf(app: FastifyInstance): FastifyInstance[] {
+function selfAndAncestors(app: FastifyInstance): FastifyInstance[] {
   const parent = Object.getPrototypeOf(app) as FastifyInstance | null
-  return parent && 'addHook' in parent ? [app, ...lineageOf(parent)] : [app]
+  return parent && 'addHook' in parent ? [app, ...selfAndAncestors(parent)] : [app]
 }
 
 export class Scopes {
   static readonly #ofRoot = new WeakMap<FastifyInstance, Scopes>()
   readonly #root: FastifyInstance
-  readonly #registered = new Map<FastifyInstance, Guard>()
-  readonly #watched = new Set<FastifyInstance>()
+  readonly #registered = new Map<FastifyInstance, PolicyBinding>()
+  readonly #hooked = new Set<FastifyInstance>()
   readonly #declared = new Map<RouteOptions, Declared>()
-  readonly #ofRoutes = new Map<PolicySource<FastifyRequest>, Guard['choose']>()
+  readonly #ofRoutes = new Map<PolicySource<FastifyRequest>, PolicyBinding['choose']>()
   /** The routes again: Fastify's own router tells that it has a route, but not whose it is. */
   readonly #router: Router
   /** Whether every route that we were told of has the one policy of the whole app, as in most apps. */
@@ -41,7 +41,7 @@ export class Scopes {
   #warned = false
 
   static of(app: FastifyInstance, onFirst: (root: FastifyInstance) => void): Scopes {
-    const root = lineageOf(app).at(-1) ?? app
+    const root = selfAndAncestors(app).at(-1) ?? app
     const known = Scopes.#ofRoot.get(root)
     if (known) return known
     const scopes = new Scopes(root)
@@ -66,19 +66,19 @@ export class Scopes {
     root.addHook('onReady', () => Promise.resolve().then(() => this.#index()))
   }
 
-  add(app: FastifyInstance, guard: Guard): void {
-    this.#registered.set(app, guard)
+  add(app: FastifyInstance, binding: PolicyBinding): void {
+    this.#registered.set(app, binding)
     const declared = this.#declared
     // Every later route of the app, in this scope or not: one that is outside must be known to be.
-    for (const instance of lineageOf(app).filter((one) => !this.#watched.has(one))) {
-      this.#watched.add(instance)
+    for (const instance of selfAndAncestors(app).filter((one) => !this.#hooked.has(one))) {
+      this.#hooked.add(instance)
       instance.addHook('onRoute', function (route) {
         if (!declared.has(route)) declared.set(route, { instance: this, url: route.url })
       })
     }
   }
 
-  guardFor(request: FastifyRequest): Guard | undefined {
+  bindingFor(request: FastifyRequest): PolicyBinding | undefined {
     const { url, server } = request
     const only = this.#registered.size === 1 ? this.#registered.get(this.#root) : undefined
     if (only && this.#uniform && request.is404) return only
@@ -89,9 +89,9 @@ export class Scopes {
       const ours = this.#router.find(method, url, constraints)
       const real = this.#root.findRoute({ method, url, constraints })
       // Where the two disagree, the real route is one that we were never told of.
-      if (real && JSON.stringify(real.params) !== JSON.stringify(ours?.params)) return this.#ofUnseen(url)
+      if (real && JSON.stringify(real.params) !== JSON.stringify(ours?.params)) return this.#ofUnknownRoute(url)
       // #index stored it.
-      if (ours) return (ours.store as { guard: Guard | undefined }).guard
+      if (ours) return (ours.store as { binding: PolicyBinding | undefined }).binding
     }
     if (request.is404) return this.#byPrefix(url, server)
     const { config } = request.routeOptions
@@ -102,13 +102,13 @@ export class Scopes {
     return { choose, report: ofScope.report }
   }
 
-  #ofScope(instance: FastifyInstance): Guard | undefined {
-    const nearest = lineageOf(instance).find((one) => this.#registered.has(one))
+  #ofScope(instance: FastifyInstance): PolicyBinding | undefined {
+    const nearest = selfAndAncestors(instance).find((one) => this.#registered.has(one))
     return nearest && this.#registered.get(nearest)
   }
 
   /** A route whose scope cannot be told has only the policy that covers the whole app. */
-  #ofUnseen(url: string): Guard | undefined {
+  #ofUnknownRoute(url: string): PolicyBinding | undefined {
     const ofApp = this.#registered.get(this.#root)
     const unprefixed = [...this.#registered.keys()].some((one) => one !== this.#root && one.prefix === '')
     if (!this.#warned && (unprefixed || this.#byPrefix(url, this.#root) !== ofApp)) {
@@ -119,11 +119,11 @@ export class Scopes {
   }
 
   /** For a path that has no route, so that a page can read the 404. `owner` has the handler that will send it. */
-  #byPrefix(url: string, owner: FastifyInstance): Guard | undefined {
+  #byPrefix(url: string, owner: FastifyInstance): PolicyBinding | undefined {
     const path = `${url.split('?', 1)[0]}/`
     const [innermost = owner] = [...this.#registered.keys()]
       .filter((one) => one.prefix !== '' && path.startsWith(one.prefix.replace(/\/?$/, '/')))
-      .filter((one) => lineageOf(one).includes(owner))
+      .filter((one) => selfAndAncestors(one).includes(owner))
       .sort((a, b) => b.prefix.length - a.prefix.length)
     return this.#ofScope(innermost)
   }
@@ -134,19 +134,19 @@ export class Scopes {
       Object.keys(constraints).filter((key) => key !== 'host').length
     for (const [route, { instance, url }] of [...this.#declared].sort(([a], [b]) => others(a) - others(b))) {
       const own = route.config?.cors
-      let guard = own === false ? undefined : this.#ofScope(instance)
+      let binding = own === false ? undefined : this.#ofScope(instance)
       // Outside every scope, `config.cors` may be another plugin's.
-      if (own && guard) {
-        guard = { choose: this.#ofRoutes.get(own) ?? createChooser(own), report: guard.report }
-        this.#ofRoutes.set(own, guard.choose)
+      if (own && binding) {
+        binding = { choose: this.#ofRoutes.get(own) ?? createChooser(own), report: binding.report }
+        this.#ofRoutes.set(own, binding.choose)
       }
-      this.#uniform &&= guard !== undefined && guard === this.#registered.get(this.#root)
+      this.#uniform &&= binding !== undefined && binding === this.#registered.get(this.#root)
       const constraints = route.constraints?.host ? { host: route.constraints.host } : {}
       // Both packages name the methods that Node parses.
       for (const method of [route.method].flat() as HTTPMethod[]) {
         for (const path of new Set([route.url, url])) {
           try {
-            this.#router.on(method, path, { constraints }, () => undefined, { guard })
+            this.#router.on(method, path, { constraints }, () => undefined, { binding })
           } catch {
             // The same path under another constraint, which the first has taken.
           }

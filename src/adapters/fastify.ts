@@ -4,7 +4,7 @@ import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../cors/headers.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { CorsPolicyError } from '../cors/validate.js'
-import { type Guard, Scopes } from './fastify-scopes.js'
+import { type PolicyBinding, Scopes } from './fastify-scopes.js'
 import { applyOnWriteHead } from './node-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
 
@@ -24,17 +24,17 @@ declare module 'fastify' {
 
 const register: FastifyPluginCallback<FastifyCorsOptions> = (app, options, done) => {
   try {
-    const guard = guardOf(options)
+    const binding = bindingOf(options)
     // One hook, at the root: a preflight matches no route of a scope, and so would meet none of its hooks.
     const scopes = Scopes.of(app, (root) => {
       root.addHook('onRequest', (request, reply, next) => {
-        const found = scopes.guardFor(request)
+        const found = scopes.bindingFor(request)
         const chosen = found?.choose(request)
         if (chosen instanceof Promise) chosen.then((engine) => apply(engine, found, request, reply, next), next)
         else apply(chosen, found, request, reply, next)
       })
     })
-    scopes.add(app, guard)
+    scopes.add(app, binding)
   } catch (error) {
     // Nothing but an Error is thrown.
     return done(error as Error)
@@ -42,7 +42,7 @@ const register: FastifyPluginCallback<FastifyCorsOptions> = (app, options, done)
   done()
 }
 
-function guardOf(options: FastifyCorsOptions): Guard {
+function bindingOf(options: FastifyCorsOptions): PolicyBinding {
   if (typeof options !== 'object' || options instanceof Promise) {
     Promise.resolve(options).catch(() => undefined)
     const message = 'is not an object; to choose a policy for each request, write { policy: yourFunction }'
@@ -54,23 +54,23 @@ function guardOf(options: FastifyCorsOptions): Guard {
 
 function policyIn(options: Source): PolicySource<FastifyRequest> {
   if (options.policy === undefined) return options
-  const strays = Object.keys(options).filter((key) => key !== 'policy')
-  if (strays.length === 0) return options.policy
+  const otherKeys = Object.keys(options).filter((key) => key !== 'policy')
+  if (otherKeys.length === 0) return options.policy
   throw new CorsPolicyError(
-    strays.map((path) => ({ path, message: 'would be ignored beside policy; put it in the policy' })),
+    otherKeys.map((path) => ({ path, message: 'would be ignored beside policy; put it in the policy' })),
   )
 }
 
 function apply(
   engine: Engine | undefined,
-  guard: Guard | undefined,
+  binding: PolicyBinding | undefined,
   request: FastifyRequest,
   reply: FastifyReply,
   next: () => void,
 ): void {
   if (!engine) return next()
   const decision = engine.decide(request, engine.needsOwnOrigin ? `${request.protocol}://${request.host}` : undefined)
-  guard?.report?.(decision, request)
+  binding?.report?.(decision, request)
   if (decision.action === 'continue') {
     applyOnWriteHead(reply.raw, engine, decision, true)
     return next()

@@ -1,4 +1,4 @@
-import { corsRequestBy } from '../cors/decision.js'
+import { corsRequestFromGetter } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
 
@@ -28,7 +28,7 @@ export function withCors<In extends Request, Rest extends unknown[], Out extends
     const { headers } = request
     const ownOrigin = engine.needsOwnOrigin ? new URL(request.url).origin : undefined
     const decision = engine.decide(
-      corsRequestBy(request.method, (name) => headers.get(name) ?? undefined),
+      corsRequestFromGetter(request.method, (name) => headers.get(name) ?? undefined),
       ownOrigin,
     )
     report?.(decision, request)

@@ -1,5 +1,5 @@
 import type { Context, Env, MiddlewareHandler } from 'hono'
-import { type CorsDecision, corsRequestBy } from '../cors/decision.js'
+import { type CorsDecision, corsRequestFromGetter } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
@@ -24,7 +24,7 @@ export function corsMiddleware<E extends Env = Env>(
     const engine = chosen instanceof Promise ? await chosen : chosen
     if (!engine) return next()
     const { req } = context
-    const request = corsRequestBy(req.method, (name) => req.header(name))
+    const request = corsRequestFromGetter(req.method, (name) => req.header(name))
     // A copy, since decisions may be shared, and this one is known by its identity.
     const decision = (context[LATEST] = {
       ...engine.decide(request, engine.needsOwnOrigin ? ownOrigin(context) : undefined),

@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { forEachHeader } from '../cors/headers.js'
-import { applyOnWriteHead, withdraw } from './node-response.js'
+import { applyOnWriteHead, cancelPendingDecision } from './node-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
 /** What is used of Koa's context. */
@@ -40,7 +40,7 @@ export function corsMiddleware<Context extends KoaContext = KoaContext>(
         applyOnWriteHead(context.res, engine, decision)
         return next()
       }
-      withdraw(context.res)
+      cancelPendingDecision(context.res)
       forEachHeader(decision.headers, (name, value) => context.set(name, value))
       // In this order: no body makes the status 204, and a 403 with none set would get Koa's text.
       context.body = null

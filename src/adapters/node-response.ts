@@ -14,7 +14,7 @@ interface Pending {
 /** An entry in a WeakMap would keep each response alive through a collection, which costs more than all the rest. */
 const PENDING = Symbol.for('corsway.pending')
 
-type Watched = ServerResponse & { [PENDING]?: Pending }
+type HookedResponse = ServerResponse & { [PENDING]?: Pending }
 
 const textOf = (value: OutgoingHttpHeader | undefined): string =>
   Array.isArray(value) ? value.join(', ') : String(value ?? '')
@@ -26,7 +26,11 @@ const ON_RESPONSE: HeaderAccess<ServerResponse> = {
   remove: (response, name) => response.removeHeader(name),
 }
 
-const ON_STAND_IN: HeaderAccess<ServerResponse> = { ...ON_RESPONSE, names: () => ['vary'], remove: () => undefined }
+const ON_PARTIAL_RESPONSE: HeaderAccess<ServerResponse> = {
+  ...ON_RESPONSE,
+  names: () => ['vary'],
+  remove: () => undefined,
+}
 
 const IN_OBJECT: HeaderAccess<OutgoingHttpHeaders> = {
   names: Object.keys,
@@ -36,7 +40,7 @@ const IN_OBJECT: HeaderAccess<OutgoingHttpHeaders> = {
 }
 
 /** socket.io, and some hosts of functions, give middleware an object with only a few of a response's methods. */
-export function isStandIn(response: Partial<ServerResponse>): boolean {
+export function isPartialResponse(response: Partial<ServerResponse>): boolean {
   return response.getHeaderNames === undefined
 }
 
@@ -47,13 +51,13 @@ export function isStandIn(response: Partial<ServerResponse>): boolean {
  * `headersKeptElsewhere` is for a framework that has its own record of them, so that none need be set on `response`.
  */
 export function applyOnWriteHead(
-  response: Watched,
+  response: HookedResponse,
   engine: Engine,
   decision: ContinueDecision,
   headersKeptElsewhere = false,
 ): void {
   // There is no telling whether its head is ever written.
-  if (isStandIn(response)) return applyInPlace(engine, decision, response, ON_STAND_IN)
+  if (isPartialResponse(response)) return applyInPlace(engine, decision, response, ON_PARTIAL_RESPONSE)
   const own: Pending = { engine, decision }
   if (response[PENDING]) return void Object.assign(response[PENDING], own)
   if ('locals' in response) keepAsDictionary(response)
@@ -79,7 +83,7 @@ function keepAsDictionary(response: ServerResponse): void {
 }
 
 /** A later decision to answer outright must not be rewritten by an earlier one. */
-export function withdraw(response: Watched): void {
+export function cancelPendingDecision(response: HookedResponse): void {
   if (response[PENDING]) response[PENDING].engine = undefined
 }
 
@@ -97,7 +101,7 @@ function withPolicy(
     applyInPlace(engine, decision, copy, IN_OBJECT)
     return copy
   }
-  if (given) adopt(response, given)
+  if (given) setGivenHeaders(response, given)
   applyInPlace(engine, decision, response, ON_RESPONSE)
   return undefined
 }
@@ -109,7 +113,7 @@ function definedIn(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
 }
 
 /** Headers given to writeHead() replace those already set, as in Node. A list may repeat a name, or hold pairs. */
-function adopt(response: ServerResponse, given: NonNullable<GivenHeaders>): void {
+function setGivenHeaders(response: ServerResponse, given: NonNullable<GivenHeaders>): void {
   if (!Array.isArray(given)) {
     for (const [name, value] of Object.entries(given)) if (value !== undefined) response.setHeader(name, value)
     return

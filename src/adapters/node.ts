@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../cors/headers.js'
-import { applyOnWriteHead, isStandIn, withdraw } from './node-response.js'
+import { applyOnWriteHead, isPartialResponse, cancelPendingDecision } from './node-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
 export type { PolicySource }
@@ -30,8 +30,8 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
       applyOnWriteHead(response, engine, decision)
       return next()
     }
-    withdraw(response)
-    if (isStandIn(response)) {
+    cancelPendingDecision(response)
+    if (isPartialResponse(response)) {
       forEachHeader(decision.headers, (name, value) => void response.setHeader(name, value))
       response.statusCode = decision.status
     } else {

@@ -17,7 +17,7 @@ const LISTS = ['allowOrigins', 'allowOriginPatterns', 'allowMethods', 'allowHead
 export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPolicy {
   let base = validatePolicy(global)
   const top = validatePolicy(local)
-  if (top.allowCredentials && !base.allowCredentials && admitsEverySite(base)) {
+  if (top.allowCredentials && !base.allowCredentials && allowsEverySite(base)) {
     base = withoutEverySite(base)
     if (
       [base, top].every(
@@ -28,7 +28,7 @@ export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPoli
       const message = 'would let every site use credentials; list the origins that may, beside allowCredentials'
       throw new CorsPolicyError([{ path: 'allowCredentials', message }])
     }
-  } else if (base.allowCredentials && top.allowCredentials === undefined && admitsEverySite(top)) {
+  } else if (base.allowCredentials && top.allowCredentials === undefined && allowsEverySite(top)) {
     if (!base.allowOrigins?.includes(WILDCARD)) base = { ...base, allowCredentials: false }
   }
 
@@ -66,7 +66,7 @@ function matchesEverySite(expression: RegExp): boolean {
 }
 
 /** Any site can make a browser send `Origin: null`. */
-function admitsEverySite(policy: CorsPolicy): boolean {
+function allowsEverySite(policy: CorsPolicy): boolean {
   return (
     policy.allowNullOrigin === true ||
     originEntries(policy).some(isEverySite) ||

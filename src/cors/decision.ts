@@ -93,7 +93,10 @@ export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {
 }
 
 /** The same, where each header costs a call: only those that this request can need are asked for. */
-export function corsRequestBy(method: string, header: (lowerCaseName: string) => string | undefined): CorsRequest {
+export function corsRequestFromGetter(
+  method: string,
+  header: (lowerCaseName: string) => string | undefined,
+): CorsRequest {
   const origin = header('origin')
   const asked = origin !== undefined && method === 'OPTIONS' ? header('access-control-request-method') : undefined
   const preflight = asked !== undefined

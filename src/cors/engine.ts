@@ -10,7 +10,7 @@ import type { HeaderList } from './headers.js'
 import { memoized } from './memo.js'
 import { isSameOrigin, type Origin, parseOrigin } from './origin.js'
 import { anchored, expressionMatcher, type OriginExpression } from './origin-expressions.js'
-import { covers, type Entry, OriginMatcher } from './origin-matcher.js'
+import { covers, type CompiledPattern, OriginMatcher } from './origin-matcher.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { compilePreflight, type PreflightRules } from './preflight.js'
 import { compileResponse, exposesByName, type ResponseRules } from './response.js'
@@ -18,9 +18,9 @@ import { compileResponse, exposesByName, type ResponseRules } from './response.j
 const NO_ORIGIN: CorsDecision = Object.freeze({ action: 'continue', reason: 'no-origin', allowOrigin: undefined })
 
 /** Policies mostly differ in their origins alone, and then share everything else. */
-const SHARED_RULES = 256
+const MAX_CACHED_RULES = 256
 
-const rulesOf = memoized(SHARED_RULES, (json) => {
+const rulesOf = memoized(MAX_CACHED_RULES, (json) => {
   // The constructor below wrote it.
   const policy = JSON.parse(json) as CorsPolicy
   return { preflight: compilePreflight(policy), response: compileResponse(policy) }
@@ -37,7 +37,7 @@ export class Engine {
   readonly reportsOnly: boolean
   readonly #anyOrigin: boolean
   /** The pattern that allowed the last origin, which is tried first. */
-  #lastMatched: Entry | undefined = undefined
+  #lastMatched: CompiledPattern | undefined = undefined
   readonly #sendsWildcard: boolean
   readonly #response: ResponseRules
   readonly preflight: PreflightRules
@@ -101,12 +101,12 @@ export class Engine {
       if (isPreflight(request)) return this.preflight.grant(request, allowOrigin)
       return { action: 'continue', reason: 'allowed', allowOrigin }
     }
-    if (isPreflight(request)) return this.preflight.refuse(refusalOf(origin))
+    if (isPreflight(request)) return this.preflight.refuse(denialReason(origin))
     // No page can set Sec-Fetch-Site, and it stays true behind a proxy that hides the scheme or the host.
     if (request.headers['sec-fetch-site'] === 'same-origin' || (ownOrigin && isSameOrigin(origin, ownOrigin))) {
       return { action: 'continue', reason: 'same-origin', allowOrigin: undefined }
     }
-    const reason = refusalOf(origin)
+    const reason = denialReason(origin)
     if (this.#enforces) return { action: 'respond', reason, status: 403, headers: ['Vary', 'Origin'] }
     return { action: 'continue', reason, allowOrigin: undefined }
   }
@@ -120,7 +120,7 @@ export class Engine {
   }
 }
 
-function refusalOf(origin: string): CorsReason {
+function denialReason(origin: string): CorsReason {
   if (origin === 'null') return 'null-origin-not-allowed'
   return parseOrigin(origin) ? 'origin-not-allowed' : 'origin-malformed'
 }

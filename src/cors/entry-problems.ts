@@ -13,8 +13,8 @@ export function originProblem(value: string, elsewhere = ''): string | undefined
   }
   if (CRD_ORIGIN.test(value)) return undefined
   if (value === 'null') return `"null" cannot be listed; set allowNullOrigin${elsewhere}`
-  const nearMiss = nearMissOf(value)
-  if (nearMiss) return nearMiss
+  const typo = typoProblem(value)
+  if (typo) return typo
   const lowerScheme = value.replace(/^https?:/i, (scheme) => scheme.toLowerCase())
   if (CRD_ORIGIN.test(lowerScheme)) return `${quote(value)} has an upper-case scheme; write ${quote(lowerScheme)}`
   if (parseOriginPattern(value)) {
@@ -29,7 +29,7 @@ export function originPatternProblem(value: string): string | undefined {
   const pattern = parseOriginPattern(value)
   if (!pattern) {
     return (
-      nearMissOf(value) ??
+      typoProblem(value) ??
       `${quote(value)} is not an origin pattern; write scheme://host[:port], where only * in the host is special, ` +
         'as in "https://pr-*.app.example" or "http://localhost:[3000,8080]"'
     )
@@ -80,7 +80,7 @@ export function spacingProblem(value: string): string | undefined {
   return `${quote(value)} has a stray space or comma; write ${quote(entries[0])}`
 }
 
-function nearMissOf(value: string): string | undefined {
+function typoProblem(value: string): string | undefined {
   const fix = (fault: string, fixed: string): string | undefined =>
     parseOriginPattern(fixed) ? `${quote(value)} ${fault}; write ${quote(fixed)}` : undefined
   const spacing = spacingProblem(value)

@@ -3,13 +3,13 @@ import { memoized } from './memo.js'
 import type { Origin } from './origin.js'
 import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
 
-export interface Entry extends Omit<OriginPattern, 'host'> {
-  readonly wild: boolean
+export interface CompiledPattern extends Omit<OriginPattern, 'host'> {
+  readonly hasWildcard: boolean
   readonly addressesOnly: boolean
   /** The host, or for a wildcard the labels that every matching host ends in. */
   readonly key: string
   /** Tests the labels left of the key. Absent where any will do. */
-  readonly head: ((labels: string) => boolean) | undefined
+  readonly leftLabels: ((labels: string) => boolean) | undefined
 }
 
 /** DNS allows no longer label, and a glob is never run on one. */
@@ -19,33 +19,33 @@ const MAX_LABEL_LENGTH = 63
 const SCAN_LIMIT = 4
 
 /** Many routes list the same origins, and then share their entries. */
-const SHARED_ENTRIES = 1024
+const MAX_CACHED_PATTERNS = 1024
 
 /** A browser reads a host that ends in a number as an address, and writes it so. */
 const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/
 
 const ONLY_STAR = { nobrace: true, nobracket: true, noextglob: true, noglobstar: true, nonegate: true }
 
-const entryOf = memoized(SHARED_ENTRIES, (source): Entry | undefined => {
+const compilePattern = memoized(MAX_CACHED_PATTERNS, (source): CompiledPattern | undefined => {
   const pattern = parseOriginPattern(source)
   if (!pattern) return undefined
   const { scheme, host, ports } = pattern
-  const wild = host.includes('*')
-  const key = wild ? fixedSuffix(host) : host
-  const head = wild ? compileHead(key === '' ? host : host.slice(0, -key.length - 1)) : undefined
-  return { source, scheme, ports, wild, addressesOnly: wild && isAddressPattern(host), key, head }
+  const hasWildcard = host.includes('*')
+  const key = hasWildcard ? fixedSuffix(host) : host
+  const leftLabels = hasWildcard ? compileLeftLabels(key === '' ? host : host.slice(0, -key.length - 1)) : undefined
+  return { source, scheme, ports, hasWildcard, addressesOnly: hasWildcard && isAddressPattern(host), key, leftLabels }
 })
 
 /** A match costs at most one lookup for each label of the origin, however many patterns there are. */
 export class OriginMatcher {
-  readonly #entries: readonly Entry[]
+  readonly #entries: readonly CompiledPattern[]
   /** `matched` forgets an origin when the parser does. */
-  readonly #index: { byKey: Map<string, Entry[]>; matched: WeakMap<Origin, Entry> } | undefined
+  readonly #index: { byKey: Map<string, CompiledPattern[]>; matched: WeakMap<Origin, CompiledPattern> } | undefined
 
   constructor(sources: readonly string[]) {
-    this.#entries = sources.flatMap((source) => entryOf(source) ?? []).slice()
+    this.#entries = sources.flatMap((source) => compilePattern(source) ?? []).slice()
     if (this.#entries.length <= SCAN_LIMIT) return
-    const byKey = new Map<string, Entry[]>()
+    const byKey = new Map<string, CompiledPattern[]>()
     for (const entry of this.#entries) {
       const sharing = byKey.get(entry.key)
       if (sharing) sharing.push(entry)
@@ -55,7 +55,7 @@ export class OriginMatcher {
   }
 
   /** A pattern that allows the origin. */
-  match(origin: Origin): Entry | undefined {
+  match(origin: Origin): CompiledPattern | undefined {
     if (this.#index === undefined) return find(this.#entries, origin)
     const { byKey, matched } = this.#index
     let found = matched.get(origin)
@@ -66,27 +66,27 @@ export class OriginMatcher {
   }
 }
 
-function find(entries: readonly Entry[] | undefined, origin: Origin): Entry | undefined {
+function find(entries: readonly CompiledPattern[] | undefined, origin: Origin): CompiledPattern | undefined {
   return entries?.find((entry) => covers(entry, origin))
 }
 
-export function covers(entry: Entry, { scheme, host, port, parents }: Origin): boolean {
-  const { key, ports, head } = entry
-  if (entry.wild ? key !== '' && !parents.includes(key) : key !== host) return false
+export function covers(entry: CompiledPattern, { scheme, host, port, parents }: Origin): boolean {
+  const { key, ports, leftLabels } = entry
+  if (entry.hasWildcard ? key !== '' && !parents.includes(key) : key !== host) return false
   if (entry.scheme !== scheme || (ports !== 'any' && !ports.includes(port))) return false
   if (entry.addressesOnly && !IPV4.test(host)) return false
-  return head === undefined || head(key === '' ? host : host.slice(0, -key.length - 1))
+  return leftLabels === undefined || leftLabels(key === '' ? host : host.slice(0, -key.length - 1))
 }
 
 /** A leading `*` label takes one or more labels. Every other `*` stays inside its own label. */
-function compileHead(head: string): Entry['head'] {
-  if (head === '*') return undefined
-  const greedy = head.startsWith('*.')
-  const globs = (greedy ? head.slice(2) : head).split('.').map((label) => picomatch(label, ONLY_STAR))
+function compileLeftLabels(pattern: string): CompiledPattern['leftLabels'] {
+  if (pattern === '*') return undefined
+  const greedy = pattern.startsWith('*.')
+  const globs = (greedy ? pattern.slice(2) : pattern).split('.').map((label) => picomatch(label, ONLY_STAR))
   return (text) => {
     const labels = text.split('.')
-    const spare = labels.length - globs.length
-    if (text.startsWith('[') || (greedy ? spare < 1 : spare !== 0)) return false
-    return labels.slice(spare).every((label, i) => label.length <= MAX_LABEL_LENGTH && globs[i]?.(label))
+    const extraLabels = labels.length - globs.length
+    if (text.startsWith('[') || (greedy ? extraLabels < 1 : extraLabels !== 0)) return false
+    return labels.slice(extraLabels).every((label, i) => label.length <= MAX_LABEL_LENGTH && globs[i]?.(label))
   }
 }

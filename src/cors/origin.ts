@@ -23,10 +23,10 @@ export function defaultPort(scheme: string): number {
 }
 
 /** A server hears from the same few origins over and over. */
-const REMEMBERED_ORIGINS = 1024
+const MAX_CACHED_ORIGINS = 1024
 
 /** Reads `scheme://host[:port]`. Anything else, a path, userinfo, a list or `null` included, is no origin. */
-export const parseOrigin = memoized(REMEMBERED_ORIGINS, (value): Origin | undefined => {
+export const parseOrigin = memoized(MAX_CACHED_ORIGINS, (value): Origin | undefined => {
   const parts = value.length > MAX_ORIGIN_LENGTH ? null : SERIALIZED_ORIGIN.exec(value)
   if (!parts) return undefined
   const scheme = parts[1]?.toLowerCase() ?? ''

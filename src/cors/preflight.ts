@@ -38,7 +38,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
   if (echoesMethod) vary.push('Access-Control-Request-Method')
   if (anyHeader) vary.push('Access-Control-Request-Headers')
   if (privateNetwork) vary.push('Access-Control-Request-Private-Network')
-  const refusal = ['Vary', vary.join(', ')]
+  const varyHeader = ['Vary', vary.join(', ')]
 
   const fixed = ['Access-Control-Allow-Origin', '']
   const list = (name: string, values: readonly string[]): void => {
@@ -48,7 +48,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
   if (!echoesMethod) list('Access-Control-Allow-Methods', allowMethods)
   if (!anyHeader) list('Access-Control-Allow-Headers', allowHeaders)
   if (!(credentials && exposeHeaders.includes(WILDCARD))) list('Access-Control-Expose-Headers', exposeHeaders)
-  fixed.push('Access-Control-Max-Age', String(policy.maxAge ?? DEFAULT_MAX_AGE), ...refusal)
+  fixed.push('Access-Control-Max-Age', String(policy.maxAge ?? DEFAULT_MAX_AGE), ...varyHeader)
 
   const allowsMethod = (method: string): boolean => methods.includes(method) || (anyMethod && TOKEN.test(method))
   const allowsHeaders = (names: readonly string[]): boolean =>
@@ -68,7 +68,12 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
   return {
     allowsMethod,
     allowsHeaders,
-    refuse: (reason) => ({ action: 'respond', reason, status: policy.enforce ? 403 : 204, headers: refusal.slice() }),
+    refuse: (reason) => ({
+      action: 'respond',
+      reason,
+      status: policy.enforce ? 403 : 204,
+      headers: varyHeader.slice(),
+    }),
     grant(request, allowOrigin) {
       const method = announcedMethod(request)
       const requested = requestHeader(request.headers['access-control-request-headers'])
