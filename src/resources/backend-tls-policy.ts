@@ -13,7 +13,7 @@ import {
   whole,
 } from './common.js'
 import { tlsOptions } from './gateway.js'
-import { fields, formed, oneMember, rule } from './schema.js'
+import { fields, patternString, oneMember, rule } from './schema.js'
 
 const targetRefs = z
   .array(fields({ group, kind, name: objectName, sectionName: dnsName.optional() }))
@@ -34,13 +34,13 @@ const targetRefs = z
 const subjectAltName = fields({
   type: z.enum(['Hostname', 'URI']),
   hostname: hostname.optional(),
-  uri: formed(/^[^:/?#]+:\/\//, 253, 'a URI', 'write one such as spiffe://cluster.local/ns/a/sa/b').optional(),
+  uri: patternString(/^[^:/?#]+:\/\//, 253, 'a URI', 'write one such as spiffe://cluster.local/ns/a/sa/b').optional(),
 }).check(oneMember('type', { Hostname: 'hostname', URI: 'uri' }))
 
 const validation = fields({
   hostname: preciseHostname,
   caCertificateRefs: z.array(localReference).max(8).optional(),
-  wellKnownCACertificates: formed(
+  wellKnownCACertificates: patternString(
     whole(`System|${DOMAIN}/${QUALIFIED_NAME}`),
     253,
     'a set of certificates',

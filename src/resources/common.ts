@@ -4,7 +4,7 @@ import { headerNameProblem } from '../cors/entry-problems.js'
 import { TOKEN } from '../cors/headers.js'
 import { MAX_PORT } from '../cors/origin.js'
 import { quote } from '../text/quote.js'
-import { fields, formed, judged, rule } from './schema.js'
+import { fields, patternString, checkedString, rule } from './schema.js'
 
 export const GATEWAY_GROUP = 'gateway.networking.k8s.io'
 export const CORSWAY_GROUP = 'gateway.corsway.dev'
@@ -21,15 +21,40 @@ const MAX_HEADER_NAME_LENGTH = 256
 export const int32 = z.int().max(2 ** 31 - 1)
 export const port = z.int().min(1).max(MAX_PORT)
 export const objectName = z.string().min(1).max(253)
-export const dnsName = formed(whole(DOMAIN), 253, 'a valid name', DNS_ADVICE)
-export const namespaceName = formed(whole(LABEL), 63, 'a namespace name', 'use lower-case letters, digits and "-"')
-export const group = formed(whole(`(${DOMAIN})?`), 253, 'an API group', `${DNS_ADVICE}, or "" for the core group`)
-export const kind = formed(whole('[a-zA-Z]([-a-zA-Z0-9]*[a-zA-Z0-9])?'), 63, 'a kind', 'write one such as Service')
-export const preciseHostname = formed(whole(DOMAIN), 253, 'a hostname', HOST_ADVICE)
-export const hostname = formed(whole(`(\\*\\.)?${DOMAIN}`), 253, 'a hostname', `${HOST_ADVICE}; "*." may begin it`)
-export const duration = formed(whole('([0-9]{1,5}(h|m|s|ms)){1,4}'), 28, 'a duration', 'write one such as 10s or 1m30s')
+export const dnsName = patternString(whole(DOMAIN), 253, 'a valid name', DNS_ADVICE)
+export const namespaceName = patternString(
+  whole(LABEL),
+  63,
+  'a namespace name',
+  'use lower-case letters, digits and "-"',
+)
+export const group = patternString(
+  whole(`(${DOMAIN})?`),
+  253,
+  'an API group',
+  `${DNS_ADVICE}, or "" for the core group`,
+)
+export const kind = patternString(
+  whole('[a-zA-Z]([-a-zA-Z0-9]*[a-zA-Z0-9])?'),
+  63,
+  'a kind',
+  'write one such as Service',
+)
+export const preciseHostname = patternString(whole(DOMAIN), 253, 'a hostname', HOST_ADVICE)
+export const hostname = patternString(
+  whole(`(\\*\\.)?${DOMAIN}`),
+  253,
+  'a hostname',
+  `${HOST_ADVICE}; "*." may begin it`,
+)
+export const duration = patternString(
+  whole('([0-9]{1,5}(h|m|s|ms)){1,4}'),
+  28,
+  'a duration',
+  'write one such as 10s or 1m30s',
+)
 
-export const headerName = judged(
+export const headerName = checkedString(
   (value) =>
     value.length > MAX_HEADER_NAME_LENGTH
       ? `${quote(value)} is too long; use at most ${MAX_HEADER_NAME_LENGTH} characters`
@@ -38,7 +63,7 @@ export const headerName = judged(
 )
 
 /** The CRD's language, written so that a value which fails does not make the engine backtrack. */
-export const headerValue = formed(
+export const headerValue = patternString(
   whole('[!-~]+([\\t ][!-~]+)*'),
   4096,
   'a header value',
@@ -63,7 +88,7 @@ const identity = {
   namespace: namespaceName.default('default'),
   generation: z.int().optional(),
   // In one spelling, so that two compare as text.
-  creationTimestamp: judged(
+  creationTimestamp: checkedString(
     (value) =>
       Number.isNaN(Date.parse(value))
         ? `${quote(value)} is not a time; write one such as 2026-01-02T15:04:05Z`

@@ -9,7 +9,7 @@ import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../text/quote.js'
 import { dnsName, GATEWAY_GROUP, headerName, int32, metadata, objectName } from './common.js'
 import { compileExpression } from './expressions.js'
-import { fields, judged, rule, setOf, unique } from './schema.js'
+import { fields, checkedString, rule, setOf, unique } from './schema.js'
 
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH'] as const
 
@@ -28,7 +28,10 @@ const wildcardAlone = rule<unknown[]>((values, report) => {
 })
 
 const origin = (elsewhere: string): z.ZodString =>
-  judged((value) => originProblem(value, elsewhere), { pattern: CRD_ORIGIN.source, maxLength: MAX_CRD_ORIGIN_LENGTH })
+  checkedString((value) => originProblem(value, elsewhere), {
+    pattern: CRD_ORIGIN.source,
+    maxLength: MAX_CRD_ORIGIN_LENGTH,
+  })
 
 function filterMethodProblem(value: string): string | undefined {
   if (FILTER_METHODS.includes(value)) return undefined
@@ -75,7 +78,7 @@ function expressionProblem(source: string): string | undefined {
 
 const beyondTheCrd = {
   allowOriginPatterns: setOf(
-    judged(originPatternProblem, {
+    checkedString(originPatternProblem, {
       pattern: `^\\*$|${ORIGIN_PATTERN.source}`,
       maxLength: MAX_ORIGIN_LENGTH,
       not: { pattern: REFUSED_PATTERNS },
@@ -85,7 +88,7 @@ const beyondTheCrd = {
     .optional()
     .describe('Origins such as https://pr-*.app.example, http://localhost:* or capacitor://localhost.'),
   allowOriginExpressions: setOf(
-    judged(expressionProblem, { minLength: 1, maxLength: MAX_EXPRESSION_LENGTH }),
+    checkedString(expressionProblem, { minLength: 1, maxLength: MAX_EXPRESSION_LENGTH }),
     MAX_ENTRIES,
   )
     .optional()
@@ -120,7 +123,7 @@ const adviseField = (field: string): string | undefined => {
 /** `HTTPCORSFilter`: exactly what the CRD accepts, so that a file which works here works in any cluster. */
 export const corsFilter = fields(
   {
-    ...lists(origin(IN_A_POLICY), setOf(judged(filterMethodProblem, { enum: FILTER_METHODS }), 9), MAX_ENTRIES),
+    ...lists(origin(IN_A_POLICY), setOf(checkedString(filterMethodProblem, { enum: FILTER_METHODS }), 9), MAX_ENTRIES),
     ...singleValues,
   },
   (field) => {
@@ -129,7 +132,7 @@ export const corsFilter = fields(
   },
 )
 
-const anyMethod = judged(methodProblem, { pattern: TOKEN.source, not: MISCASED_METHOD })
+const anyMethod = checkedString(methodProblem, { pattern: TOKEN.source, not: MISCASED_METHOD })
 
 export const corsPolicy = z.object({
   kind: z.literal('CORSPolicy'),

@@ -37,22 +37,23 @@ export function engineOf(policy: WrittenPolicy): Engine {
 export const MAX_EXPRESSION_SIZE = 5000
 
 /** Quoted text, an escape, a class, a counted repeat, or any one character. */
-const PIECE = /\\Q.*?(?:\\E|$)|\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\{(\d+)(?:,(\d*))?\}|./gs
+const EXPRESSION_TOKEN =
+  /\\Q.*?(?:\\E|$)|\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\{(\d+)(?:,(\d*))?\}|./gs
 
 /** About how many instructions RE2 makes of an expression. */
 export function expressionSize(expression: string): number {
   const enclosing: number[] = []
   let size = 0
   let last = 0
-  for (const [piece, least, most] of expression.matchAll(PIECE)) {
-    if (piece === '(') {
+  for (const [token, least, most] of expression.matchAll(EXPRESSION_TOKEN)) {
+    if (token === '(') {
       enclosing.push(size)
       size = 0
-    } else if (piece === ')') {
+    } else if (token === ')') {
       last = size
       size += enclosing.pop() ?? 0
     } else if (least === undefined) {
-      last = piece.startsWith('\\Q') ? piece.length : 1
+      last = token.startsWith('\\Q') ? token.length : 1
       size += last
     } else {
       const copies = Math.max(1, Number(most || least))

@@ -13,7 +13,7 @@ import {
   whole,
 } from './common.js'
 import { corsFilter } from './cors.js'
-import { fields, formed, oneMember, rule, setOf, unique } from './schema.js'
+import { fields, patternString, oneMember, rule, setOf, unique } from './schema.js'
 
 export const PATH_CHARACTERS = whole("(?:[-A-Za-z0-9/._~!$&'()*+,;=:@]|%[0-9a-fA-F]{2})+")
 
@@ -83,7 +83,12 @@ const externalAuth = fields({
   forwardBody: fields({ maxSize: z.int().optional() }).optional(),
   grpc: fields({ allowedHeaders: authHeaders }).optional(),
   http: fields({
-    path: formed(PATH_CHARACTERS, 1024, 'a path', 'percent-encode the characters that a path cannot hold').optional(),
+    path: patternString(
+      PATH_CHARACTERS,
+      1024,
+      'a path',
+      'percent-encode the characters that a path cannot hold',
+    ).optional(),
     allowedHeaders: authHeaders,
     allowedResponseHeaders: authHeaders,
   }).optional(),

@@ -19,7 +19,7 @@ import {
   whole,
 } from './common.js'
 import { type BackendReference, listenerFilter, uniqueNames } from './filters.js'
-import { fields, formed, judged, rule, unique } from './schema.js'
+import { fields, patternString, checkedString, rule, unique } from './schema.js'
 
 const PREFIXED_PATH = `${DOMAIN}\\/[A-Za-z0-9/\\-._~%!$&'()*+,;=:]+`
 const LABEL_KEY = whole(`(${DOMAIN}/)?${QUALIFIED_NAME}`)
@@ -60,7 +60,7 @@ const listenerTls = fields({
 const listener = fields({
   name: dnsName,
   port,
-  protocol: formed(PROTOCOL, 255, 'a protocol', 'write HTTP or HTTPS'),
+  protocol: patternString(PROTOCOL, 255, 'a protocol', 'write HTTP or HTTPS'),
   hostname: hostname.optional(),
   tls: listenerTls.optional(),
   filters: fields({ requests: z.array(listenerFilter).max(16).optional() }).optional(),
@@ -101,7 +101,7 @@ const listeners = z
     unique(({ protocol, hostname = '*', port }) => `${protocol} ${hostname}:${port}`),
   )
 
-const routability = judged(
+const routability = checkedString(
   (value) => {
     const [, domain = ''] = /^([^/]*)(?=.*\/.)/.exec(value) ?? []
     const prefixed = whole(DOMAIN).test(domain) && !`.${domain}`.endsWith('.k8s.io')
@@ -113,7 +113,7 @@ const routability = judged(
 
 const address = fields({
   routability: routability.optional(),
-  type: formed(ADDRESS_TYPE, 253, 'an address type', 'write IPAddress or Hostname').default('IPAddress'),
+  type: patternString(ADDRESS_TYPE, 253, 'an address type', 'write IPAddress or Hostname').default('IPAddress'),
   value: z.string().max(253).optional(),
 }).check(
   rule(({ type, value }, report) => {
@@ -134,7 +134,7 @@ const labelKeys = rule<Record<string, string>>((map, report) => {
   }
 })
 
-const labelValue = formed(
+const labelValue = patternString(
   whole('(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])?'),
   63,
   'a label value',
@@ -211,7 +211,7 @@ export const gatewayClass = z.object({
   kind: z.literal('GatewayClass'),
   metadata,
   spec: fields({
-    controllerName: formed(whole(PREFIXED_PATH), 253, 'a controller name', 'write a domain and a path'),
+    controllerName: patternString(whole(PREFIXED_PATH), 253, 'a controller name', 'write a domain and a path'),
     description: z.string().max(64).optional(),
     parametersRef: fields({ group, kind, name: objectName, namespace: namespaceName.optional() }).optional(),
   }),

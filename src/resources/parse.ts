@@ -89,8 +89,10 @@ function parseKind(kind: Kind, object: Record<string, unknown>): Parsed {
   const result = KINDS[kind].schema.safeParse(withoutNulls(object), { error: describeIssue })
   const ours = OUR_KINDS.includes(kind)
   const problems: Problem[] = [
-    ...(ours ? strays(object, [], TOP_LEVEL_FIELDS, 'indent it under spec or metadata') : []),
-    ...(ours ? strays(object.metadata, ['metadata'], METADATA_FIELDS, 'move it under labels or annotations') : []),
+    ...(ours ? unknownFields(object, [], TOP_LEVEL_FIELDS, 'indent it under spec or metadata') : []),
+    ...(ours
+      ? unknownFields(object.metadata, ['metadata'], METADATA_FIELDS, 'move it under labels or annotations')
+      : []),
     ...(result.error?.issues ?? []).map(({ path, message }) => ({ path, message })),
   ]
   return result.success && problems.length === 0
@@ -98,7 +100,7 @@ function parseKind(kind: Kind, object: Record<string, unknown>): Parsed {
     : { outcome: 'invalid', problems }
 }
 
-function strays(value: unknown, at: Problem['path'], known: readonly string[], fix: string): Problem[] {
+function unknownFields(value: unknown, at: Problem['path'], known: readonly string[], fix: string): Problem[] {
   const unknown = Object.keys(isMapping(value) ? value : {}).filter((key) => !known.includes(key))
   return unknown.map((key) => {
     const meant = nearest(key, known)

@@ -59,7 +59,7 @@ export function fields<Shape extends z.ZodRawShape>(
 }
 
 /** A string that `problem` judges. `limits` repeats its rules for the JSON Schema. */
-export function judged(problem: (value: string) => string | undefined, limits: object): z.ZodString {
+export function checkedString(problem: (value: string) => string | undefined, limits: object): z.ZodString {
   const check = rule<string>((value, report) => {
     const message = problem(value)
     if (message !== undefined) report([], message)
@@ -71,8 +71,8 @@ export function judged(problem: (value: string) => string | undefined, limits: o
 }
 
 /** A string of a given form, such as "a namespace name", with how to write one. */
-export function formed(pattern: RegExp, maxLength: number, what: string, fix: string): z.ZodString {
-  return judged(
+export function patternString(pattern: RegExp, maxLength: number, what: string, fix: string): z.ZodString {
+  return checkedString(
     (value) => {
       if (value.length > maxLength) return `${quote(value)} is too long; use at most ${maxLength} characters`
       if (pattern.test(value)) return undefined

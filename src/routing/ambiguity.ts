@@ -1,8 +1,8 @@
 // Whether a backend could take a request's path for one that belongs to another rule, or to none.
-import { comparablePath, spelledBy, withPlainPunctuation } from './path.js'
+import { comparablePath, literalTextOf, withPlainPunctuation } from './path.js'
 import { route } from './lookup.js'
 import type { Match } from './match.js'
-import { everyReading, isOdd, mayClimb, staysBelow } from './readings.js'
+import { everyNormalization, hasAmbiguousSyntax, mayTraverse, staysBelow } from './readings.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 import type { Listener } from './table.js'
@@ -15,8 +15,8 @@ const PUNCTUATION = /[^\w./~%-]/
 
 export function isAmbiguous(listener: Listener, request: RouteRequest): boolean {
   if (!NOT_PLAIN.test(request.path)) return false
-  const odd = isOdd(request.path)
-  if (!odd && !PUNCTUATION.test(withPlainPunctuation(request.comparable))) return false
+  const ambiguousSyntax = hasAmbiguousSyntax(request.path)
+  if (!ambiguousSyntax && !PUNCTUATION.test(withPlainPunctuation(request.comparable))) return false
   const find = (comparable: string, decoded: boolean): Candidate | undefined =>
     route(listener, { ...request, comparable, decoded }, () => 0)?.candidate
   const chosen = find(request.comparable, false)
@@ -26,39 +26,40 @@ export function isAmbiguous(listener: Listener, request: RouteRequest): boolean 
     const found = comparable === request.comparable ? chosen : find(comparable, false)
     if (found?.rule !== chosen.rule) return false
     const decoded = find(withPlainPunctuation(comparable), true)
-    return decoded?.rule === found.rule || isMeant(comparable, found.match, decoded?.match)
+    return decoded?.rule === found.rule || isDeliberate(comparable, found.match, decoded?.match)
   }
-  if (!odd) return !keepsRule(request.path)
+  if (!ambiguousSyntax) return !keepsRule(request.path)
 
   const { pathType, path: prefix } = chosen.match
   if (pathType === 'RegularExpression') {
-    if (everyReading(request.path, keepsRule)) return false
+    if (everyNormalization(request.path, keepsRule)) return false
     // Where the expression spells the odd part, its author means it, and has put it above the wider rules.
-    if (!isOdd(spelledBy(prefix)) || mayClimb(request.comparable)) return true
-    const yields = (found: Candidate | undefined): boolean =>
-      found?.rule === chosen.rule || isOverruled(found?.match, request.comparable)
-    return !everyReading(
+    if (!hasAmbiguousSyntax(literalTextOf(prefix)) || mayTraverse(request.comparable)) return true
+    const isHarmless = (found: Candidate | undefined): boolean =>
+      found?.rule === chosen.rule || isOutranked(found?.match, request.comparable)
+    return !everyNormalization(
       request.comparable,
-      (path) => yields(find(path, false)) && yields(find(withPlainPunctuation(path), true)),
+      (path) => isHarmless(find(path, false)) && isHarmless(find(withPlainPunctuation(path), true)),
     )
   }
   // A filter or the backend may strip the prefix, and the rest is then read as a path of its own.
   const rest = request.comparable.slice(prefix.length)
-  if (prefix !== '' && rest !== '' && !everyReading(rest, (reading) => keepsRule(prefix + reading))) return true
+  if (prefix !== '' && rest !== '' && !everyNormalization(rest, (normalized) => keepsRule(prefix + normalized)))
+    return true
   // Where the rule itself spells the odd part, its author means it.
-  return isOdd(prefix) ? !staysBelow(rest) : !everyReading(request.path, keepsRule)
+  return hasAmbiguousSyntax(prefix) ? !staysBelow(rest) : !everyNormalization(request.path, keepsRule)
 }
 
 /** Whether the rules' author has chosen between the two spellings of a path, which lead to these two matches. */
-function isMeant(path: string, found: Match, decoded: Match | undefined): boolean {
+function isDeliberate(path: string, found: Match, decoded: Match | undefined): boolean {
   if (decoded?.pathType === found.pathType && plainText(decoded) === plainText(found)) return true
-  return found.pathType === 'RegularExpression' && found.path.includes('%') && isOverruled(decoded, path)
+  return found.pathType === 'RegularExpression' && found.path.includes('%') && isOutranked(decoded, path)
 }
 
 const plainText = ({ path }: Match): string => withPlainPunctuation(comparablePath(path)).replace(/\\(?=\W)/g, '')
 
 /** Whether a match would take the path as it is written too, so that the expression which took it was put above it. */
-function isOverruled(match: Match | undefined, path: string): boolean {
+function isOutranked(match: Match | undefined, path: string): boolean {
   if (!match) return true
   if (match.pathExpression) return match.pathExpression.matches(path)
   return match.pathType === 'PathPrefix' && `${path}/`.startsWith(`${match.path}/`)

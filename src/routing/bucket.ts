@@ -1,5 +1,5 @@
 import { append } from './lists.js'
-import { type Condition, holds, isAnnounced, valueIn } from './match.js'
+import { type Condition, meetsConditions, isAnnounced, valueIn } from './match.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 
@@ -43,7 +43,7 @@ export class Bucket {
 
   find(request: RouteRequest): Candidate | undefined {
     if (this.#index === undefined) {
-      for (const candidate of this.#candidates) if (holds(candidate.match, request)) return candidate
+      for (const candidate of this.#candidates) if (meetsConditions(candidate.match, request)) return candidate
       return undefined
     }
     let best = this.#first(this.#index.rest, request, this.#candidates.length)
@@ -58,7 +58,7 @@ export class Bucket {
     for (const position of positions) {
       if (position >= best) break
       const candidate = this.#candidates[position]
-      if (candidate && holds(candidate.match, request)) return position
+      if (candidate && meetsConditions(candidate.match, request)) return position
     }
     return best
   }

@@ -17,27 +17,27 @@ export interface Routed {
 /** Gives a number from 0 up to 1, with which a rule of several backendRefs chooses one. */
 export type Draw = (rule: Rule) => number
 
-export function route(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
+export function route(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
   if (isPreflight(request)) {
-    const routed = routeAsAnnounced(listener, request, draw)
+    const routed = routeAsAnnounced(listener, request, sample)
     if (routed?.cors && !routed.cors.reportsOnly) return routed
   }
-  return routeAsItIs(listener, request, draw)
+  return routeAsSent(listener, request, sample)
 }
 
 /** The rule of the request that a preflight announces. One that matches a method or a header would never see it otherwise. */
-export function routeAsAnnounced(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
-  return routeAsItIs(listener, { ...request, method: announcedMethod(request), announced: true }, draw)
+export function routeAsAnnounced(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
+  return routeAsSent(listener, { ...request, method: announcedMethod(request), announced: true }, sample)
 }
 
-function routeAsItIs(listener: Listener, request: RouteRequest, draw: Draw): Routed | undefined {
+function routeAsSent(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
   const candidate = listener.routes.search(request.hostname, findIn, request)
   if (!candidate) return undefined
   const { rule } = candidate
-  const destination = rule.sole ?? drawnFrom(rule.destinations, draw(rule))
+  const destination = rule.sole ?? selectByWeight(rule.destinations, sample(rule))
   return { candidate, destination, cors: destination.cors ?? listener.defaultPolicy?.engine }
 }
 
-function drawnFrom(destinations: Rule['destinations'], drawn: number): Destination {
-  return destinations.find(({ upTo }) => drawn < upTo) ?? destinations[0]
+function selectByWeight(destinations: Rule['destinations'], point: number): Destination {
+  return destinations.find(({ cumulativeWeight }) => point < cumulativeWeight) ?? destinations[0]
 }

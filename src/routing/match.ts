@@ -39,7 +39,7 @@ export function isAnnounced(request: RouteRequest, { place, name }: Pick<Conditi
 }
 
 /** Whether the request meets all of a match but its path. */
-export function holds(match: Match, request: RouteRequest): boolean {
+export function meetsConditions(match: Match, request: RouteRequest): boolean {
   if (match.method !== undefined && match.method !== request.method) return false
   for (const condition of match.conditions) {
     if (isAnnounced(request, condition)) continue

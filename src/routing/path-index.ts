@@ -1,7 +1,7 @@
 import type { RE2JS } from 're2js'
 import { type Choice, choiceOf, choose } from './bucket.js'
 import { append, asKey } from './lists.js'
-import { holds } from './match.js'
+import { meetsConditions } from './match.js'
 import { withPlainPunctuation } from './path.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
@@ -20,7 +20,7 @@ export function findIn(paths: Paths, request: RouteRequest): Candidate | undefin
   const { match } = paths
   const path = request.comparable
   const end = match.path.length
-  return path.startsWith(match.path) && (path.length === end || path[end] === '/') && holds(match, request)
+  return path.startsWith(match.path) && (path.length === end || path[end] === '/') && meetsConditions(match, request)
     ? paths
     : undefined
 }

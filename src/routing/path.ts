@@ -34,7 +34,8 @@ export function withPlainPunctuation(comparable: string): string {
 // What a path expression spells out, as opposed to what a class or a dot in it happens to match.
 
 /** An escape such as `%2f` or `%2[fF]`; else one part that is not plain text: a quotation, a class, or `\` and a sign. */
-const PART = /\\?%([\da-f]|\[[a-f]{2}\]){2}(?![*+?{])|\\Q.*?(?:\\E|$)|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\\./gis
+const EXPRESSION_TOKEN =
+  /\\?%([\da-f]|\[[a-f]{2}\]){2}(?![*+?{])|\\Q.*?(?:\\E|$)|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\\./gis
 
 /** `%2[fF]` is `%2f`. */
 function escapeIn(part: string): string | undefined {
@@ -42,8 +43,8 @@ function escapeIn(part: string): string | undefined {
   return /^%[\da-f]{2}$/i.test(escape) ? escape : undefined
 }
 
-function respell(expression: string, form: (escape: string) => string): string {
-  return expression.replace(PART, (part) => {
+function rewriteEscapes(expression: string, form: (escape: string) => string): string {
+  return expression.replace(EXPRESSION_TOKEN, (part) => {
     const escape = escapeIn(part)
     if (escape === undefined) return part
     const text = form(escape)
@@ -52,11 +53,11 @@ function respell(expression: string, form: (escape: string) => string): string {
 }
 
 /** The expression for paths in the form in which they compare, where `%c3` is `%C3` and `%61` is `a`. */
-export const comparableExpression = (expression: string): string => respell(expression, comparablePath)
+export const comparableExpression = (expression: string): string => rewriteEscapes(expression, comparablePath)
 
 /** A comparable expression, for paths with plain punctuation. */
-export const decodedExpression = (comparable: string): string => respell(comparable, withPlainPunctuation)
+export const decodedExpression = (comparable: string): string => rewriteEscapes(comparable, withPlainPunctuation)
 
 /** Its plain text, with a NUL for each class. */
-export const spelledBy = (expression: string): string =>
-  expression.replace(PART, (part) => escapeIn(part) ?? (/^\\\W$/.test(part) ? part.slice(1) : '\0'))
+export const literalTextOf = (expression: string): string =>
+  expression.replace(EXPRESSION_TOKEN, (part) => escapeIn(part) ?? (/^\\\W$/.test(part) ? part.slice(1) : '\0'))

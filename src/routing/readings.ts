@@ -3,12 +3,12 @@
 import { resolveDotSegments } from './path.js'
 
 /** Every backend reads a path with none of these as we do. */
-const ODD = /\/\/|[\\;]|%(?:2f|5c|3b)/i
+const AMBIGUOUS_SYNTAX = /\/\/|[\\;]|%(?:2f|5c|3b)/i
 
 const dropParameters = (path: string): string => path.replace(/;[^/]*/g, '')
 
 /** In the order in which servers take them. */
-const LIBERTIES: readonly ((path: string) => string)[] = [
+const NORMALIZATION_STEPS: readonly ((path: string) => string)[] = [
   (path) => path.replaceAll('\\', '/'),
   // `new URL(path, base)` takes what follows two slashes for a host.
   (path) => path.replace(/^\/\/+[^/]*\/?/, '/'),
@@ -24,28 +24,28 @@ const LIBERTIES: readonly ((path: string) => string)[] = [
 /** Characters in all the readings of one path. Only a long path that is odd in several ways at once has more. */
 const MAX_CHARACTERS = 128 * 1024
 
-export function isOdd(path: string): boolean {
-  return ODD.test(path)
+export function hasAmbiguousSyntax(path: string): boolean {
+  return AMBIGUOUS_SYNTAX.test(path)
 }
 
 /** Whether some reading of a comparable path has a `..` segment. */
-export function mayClimb(comparable: string): boolean {
+export function mayTraverse(comparable: string): boolean {
   return /(?:[/\\]|%2F|%5C)\.\.(?:$|[/\\;]|%2F|%5C|%3B)/.test(comparable)
 }
 
 /** Whether the test holds of each way to read an odd path. False if there are too many to try. */
-export function everyReading(path: string, holds: (reading: string) => boolean): boolean {
+export function everyNormalization(path: string, test: (normalized: string) => boolean): boolean {
   const stages = new Set([path])
-  for (const liberty of LIBERTIES) {
-    for (const stage of [...stages]) stages.add(liberty(stage))
+  for (const step of NORMALIZATION_STEPS) {
+    for (const stage of [...stages]) stages.add(step(stage))
     if (stages.size * path.length > MAX_CHARACTERS) return false
   }
-  return [...new Set(Array.from(stages, resolveDotSegments))].every(holds)
+  return [...new Set(Array.from(stages, resolveDotSegments))].every(test)
 }
 
 /** Whether a path that is put under some prefix stays there, however it is read. */
 export function staysBelow(path: string): boolean {
   // No path can spell this segment, so none can leave it and come back.
   const prefix = '/\0'
-  return !isOdd(path) || everyReading(prefix + path, (reading) => reading.startsWith(prefix))
+  return !hasAmbiguousSyntax(path) || everyNormalization(prefix + path, (normalized) => normalized.startsWith(prefix))
 }

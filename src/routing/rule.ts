@@ -59,7 +59,7 @@ export interface DefaultPolicy {
 /** One backendRef of a rule, with all that applies on the way to it. */
 export interface Destination {
   /** It takes the requests whose draw, from 0 to 1, is below this and not below the previous destination's. */
-  readonly upTo: number
+  readonly cumulativeWeight: number
   readonly cors: Engine | undefined
   /** The rule's, then the backendRef's. */
   readonly filters: readonly Filter[]

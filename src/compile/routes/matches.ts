@@ -31,13 +31,13 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
     conditions.push({ place: 'query', name, value, expression: compile(parameter, 'queryParams', i) })
   })
   const written = compile(path, 'path')
-  const respelt = (from: RE2JS | undefined, respell: (source: string) => string): RE2JS | undefined => {
+  const rewritten = (from: RE2JS | undefined, rewrite: (source: string) => string): RE2JS | undefined => {
     if (!from) return undefined
-    const value = respell(from.pattern())
+    const value = rewrite(from.pattern())
     return value === from.pattern() ? undefined : compile({ ...path, value }, 'path')
   }
-  const pathExpression = respelt(written, comparableExpression) ?? written
-  const decoded = respelt(pathExpression, decodedExpression)
+  const pathExpression = rewritten(written, comparableExpression) ?? written
+  const decoded = rewritten(pathExpression, decodedExpression)
   if (problems.length > 0) return problems
 
   const literal = comparablePath(path.type === 'PathPrefix' ? path.value.replace(/\/$/, '') : path.value)

@@ -106,13 +106,13 @@ function compileDestinations(
   const { namespace } = route.metadata
   const attached = context.policies.nearest(route, name)?.engine
   const ofRule = compileFilters(filters, namespace, context, report)
-  const destination = (upTo: number, backend: Backend, own: CompiledFilters): Destination => {
+  const destination = (cumulativeWeight: number, backend: Backend, own: CompiledFilters): Destination => {
     const mount = backend.kind === 'reachable' ? backend.mount : undefined
     const broken = ofRule.broken ?? own.broken
     const all =
       ofRule.filters.length + own.filters.length === 0 ? NO_FILTERS.filters : ofRule.filters.concat(own.filters)
     return {
-      upTo,
+      cumulativeWeight,
       cors: own.cors ?? ofRule.cors ?? attached,
       filters: broken
         ? all.filter(({ type }) => type === 'ResponseHeaderModifier')
