@@ -37,13 +37,13 @@ export function compile(resources: readonly Resource[], options: CompileOptions,
   const surroundings = unchanged ? before : compileSurroundings(others, options)
 
   const { catalog, policies, resolveBackend } = surroundings
-  const context = { catalog, policies, resolveBackend, engines: new Map() }
+  const ruleContext = { catalog, policies, resolveBackend, engines: new Map() }
   const routes = resources
     .filter((resource) => resource.kind === 'HTTPRoute')
     .sort(byAge)
     .map((resource: HttpRoute) => {
       let route = surroundings.routes.get(resource)
-      if (!route) surroundings.routes.set(resource, (route = compileRoute(resource, surroundings, context)))
+      if (!route) surroundings.routes.set(resource, (route = compileRoute(resource, surroundings, ruleContext)))
       return route
     })
   return assemble(routes, surroundings)
@@ -102,16 +102,17 @@ function bindingsOf(
 ): Binding[] {
   const ofGateway = policies.nearest(gateway.resource, undefined)
   const byPort = new Map<number, CompiledListener[]>()
-  const shown = gateway.clientCertificate
-  const clientCertificate = shown && !isFault(shown) ? shown : undefined
-  for (const listener of gateway.allListeners) if (listener.holdsHost) append(byPort, listener.spec.port, listener)
+  const resolvedCertificate = gateway.clientCertificate
+  const clientCertificate = resolvedCertificate && !isFault(resolvedCertificate) ? resolvedCertificate : undefined
+  for (const listener of gateway.allListeners)
+    if (listener.reservesHostname) append(byPort, listener.spec.port, listener)
   return [...byPort].flatMap(([declaredPort, sharing]) => {
-    const serving = sharing.find(({ idle }) => !idle)
+    const serving = sharing.find(({ notListening }) => !notListening)
     if (!serving) return []
     const listeners = new HostMap<Listener>(
       sharing.map((listener) => {
-        const { spec, certificates, clientValidation, auths, idle, pending, defaultPolicy } = listener
-        const routes = indexRoutes((idle ? undefined : attached.get(listener)) ?? [], spec.hostname)
+        const { spec, certificates, clientValidation, auths, notListening, pending, defaultPolicy } = listener
+        const routes = indexRoutes((notListening ? undefined : attached.get(listener)) ?? [], spec.hostname)
         return [
           spec.hostname,
           {
@@ -120,7 +121,7 @@ function bindingsOf(
             pending,
             certificates,
             clientValidation,
-            auths: idle ? [] : auths,
+            auths: notListening ? [] : auths,
             defaultPolicy,
             routes,
           },

@@ -59,15 +59,15 @@ export type Status =
   /** A policy's ancestors have the form of a route's parents. */
   | { readonly kind: 'HTTPRoute' | 'BackendTLSPolicy' | 'CORSPolicy'; readonly parents: readonly ParentStatus[] }
 
-const FINE = {
+const TRUE_CONDITIONS = {
   Accepted: { type: 'Accepted', status: 'True', reason: 'Accepted', message: 'Accepted by Corsway' },
   Programmed: { type: 'Programmed', status: 'True', reason: 'Programmed', message: 'Serving' },
   ResolvedRefs: { type: 'ResolvedRefs', status: 'True', reason: 'ResolvedRefs', message: 'All references resolve' },
 } as const
 
 /** True, unless there is a fault. */
-export function condition(type: keyof typeof FINE, fault?: Fault): StatusCondition {
-  return fault ? { type, status: 'False', reason: fault.reason, message: fault.message } : FINE[type]
+export function condition(type: keyof typeof TRUE_CONDITIONS, fault?: Fault): StatusCondition {
+  return fault ? { type, status: 'False', reason: fault.reason, message: fault.message } : TRUE_CONDITIONS[type]
 }
 
 export function isFault<T extends object>(value: T | Fault): value is Fault {

@@ -8,19 +8,19 @@ import type { CompileOptions } from '../options.js'
 import type { Fault, PublishedAddress } from '../status.js'
 import { formatAddress, isUnspecified, NOT_OUR_ADDRESS } from '../../routing/address.js'
 
-export interface Placement {
+export interface AddressAssignment {
   readonly hosts: readonly string[]
   readonly published: readonly PublishedAddress[]
   readonly fault: Fault | undefined
 }
 
 const publish = (value: string): PublishedAddress => ({ type: isIP(value) ? 'IPAddress' : 'Hostname', value })
-const boundTo = (hosts: string[]): Placement => ({
+const boundTo = (hosts: string[]): AddressAssignment => ({
   hosts,
   published: hosts.filter((host) => !isUnspecified(host)).map(publish),
   fault: undefined,
 })
-const unplaced = (reason: string, message: string): Placement => ({
+const unassigned = (reason: string, message: string): AddressAssignment => ({
   hosts: [],
   published: [],
   fault: { reason, message },
@@ -31,28 +31,31 @@ const requestedBy = ({ spec }: Gateway): string[] => spec.addresses?.flatMap(({ 
 const wantsAny = ({ spec }: Gateway): boolean => !spec.addresses?.length || spec.addresses.some(({ value }) => !value)
 
 /** `gateways` come oldest first. */
-export function placeGateways(
+export function assignAddresses(
   gateways: readonly Gateway[],
   catalog: Catalog,
   options: CompileOptions,
-): Map<Gateway, Placement> {
+): Map<Gateway, AddressAssignment> {
   const { host, addressPool, publishService } = options
   // A lone Gateway's addresses belong to the load balancer in front of the process, not to this machine.
   const alone =
     options.offline === true || options.gateway !== undefined || (options.source === 'files' && gateways.length === 1)
   const pool = addressPool === undefined ? undefined : allocate(gateways, addressPool)
 
-  const place = (gateway: Gateway): Placement => {
+  const assign = (gateway: Gateway): AddressAssignment => {
     const requested = requestedBy(gateway)
     if (!alone && gateway.spec.addresses?.some(({ type }) => type !== 'IPAddress')) {
-      return unplaced(
+      return unassigned(
         'UnsupportedAddress',
         'only an IPAddress can be bound; write one, or serve it alone with --gateway',
       )
     }
     // An address that was meant for the cluster alone must not turn out to be public.
     if (gateway.spec.addresses?.some(({ routability }) => routability)) {
-      return unplaced('UnsupportedAddress', 'routability is not supported; remove it, and choose the address yourself')
+      return unassigned(
+        'UnsupportedAddress',
+        'routability is not supported; remove it, and choose the address yourself',
+      )
     }
     const own = alone ? [] : requested
     if (own.length > 0 && !wantsAny(gateway)) return usable(gateway, own, options)
@@ -60,7 +63,7 @@ export function placeGateways(
       const address = pool.get(gateway)
       return address
         ? usable(gateway, [...own, address], options)
-        : unplaced('AddressNotAssigned', `${addressPool} is used up; give a larger pool`)
+        : unassigned('AddressNotAssigned', `${addressPool} is used up; give a larger pool`)
     }
     if (own.length > 0) {
       const fault = {
@@ -70,11 +73,11 @@ export function placeGateways(
       return { ...boundTo(own), fault }
     }
     if (publishService === undefined) {
-      const placement = { ...boundTo([host]), ...(requested.length > 0 && { published: requested.map(publish) }) }
-      const unanswered =
-        options.source === 'cluster' && gateway.spec.addresses?.length && placement.published.length === 0
+      const assignment = { ...boundTo([host]), ...(requested.length > 0 && { published: requested.map(publish) }) }
+      const hasNoAddress =
+        options.source === 'cluster' && gateway.spec.addresses?.length && assignment.published.length === 0
       const message = 'an address has no value; write one, or give --address-pool or --publish-service'
-      return unanswered ? { ...placement, fault: { reason: 'AddressNotAssigned', message } } : placement
+      return hasNoAddress ? { ...assignment, fault: { reason: 'AddressNotAssigned', message } } : assignment
     }
     const service = catalog.get('Service', publishService)
     const external = service?.status?.loadBalancer?.ingress?.flatMap(({ ip, hostname }) => ip || hostname || []) ?? []
@@ -91,11 +94,11 @@ export function placeGateways(
       fault = { reason: 'AddressNotAssigned', message: `there is no Service ${publishService} with an address` }
     return { hosts: [host], published, fault }
   }
-  return new Map(gateways.map((gateway) => [gateway, place(gateway)]))
+  return new Map(gateways.map((gateway) => [gateway, assign(gateway)]))
 }
 
 /** Bound to these, of which the status shows those that this machine turned out to have. */
-function usable({ spec }: Gateway, hosts: string[], { unbound, portMap }: CompileOptions): Placement {
+function usable({ spec }: Gateway, hosts: string[], { unbound, portMap }: CompileOptions): AddressAssignment {
   const isForeign = (host: string): boolean =>
     spec.listeners.some(({ port }) =>
       unbound?.[formatAddress({ host, port: portMap?.[port] ?? port })]?.includes(NOT_OUR_ADDRESS),

@@ -50,10 +50,10 @@ export function attach(route: HttpRoute, ref: ParentRef, parent: Parent, catalog
 
 export function parentConditions(
   { rules, unsupported, unresolved }: CompiledRules,
-  refusal?: Fault,
+  rejection?: Fault,
 ): StatusCondition[] {
   const [dropped] = unsupported
-  const rejected = refusal ?? (unsupported.length === rules.length ? dropped : undefined)
+  const rejected = rejection ?? (unsupported.length === rules.length ? dropped : undefined)
   const conditions = [condition('Accepted', rejected), condition('ResolvedRefs', unresolved)]
   if (!dropped || rejected) return conditions
   const message = unsupported.map((fault) => fault.message).join('. ')

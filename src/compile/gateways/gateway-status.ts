@@ -17,13 +17,16 @@ export function gatewayStatuses(
   gateway: CompiledGateway,
   attachedRoutes: (listener: CompiledListener) => number,
 ): [Resource, Status][] {
-  const { resource, placement, clientCertificate, allListeners } = gateway
+  const { resource, assignment, clientCertificate, allListeners } = gateway
   const listenersOf = ({ listeners }: Parent): ListenerStatus[] =>
     listeners.map((listener) => listenerStatus(listener, attachedRoutes(listener), allListeners))
 
   const sets = gateway.sets.map((set) => {
-    const accepted = acceptance(set, ({ rejected, idle, unresolved }) => rejected ?? (idle && unresolved))
-    const notProgrammed = accepted.status === 'False' ? accepted : idleness(set)
+    const accepted = acceptance(
+      set,
+      ({ rejected, notListening, unresolved }) => rejected ?? (notListening && unresolved),
+    )
+    const notProgrammed = accepted.status === 'False' ? accepted : whyNotListening(set)
     const status = {
       kind: 'ListenerSet',
       conditions: [accepted, condition('Programmed', notProgrammed)],
@@ -33,8 +36,8 @@ export function gatewayStatuses(
   })
 
   const accepted = acceptance(gateway, ({ rejected }) => rejected)
-  const refused = accepted.status === 'False'
-  const notProgrammed = refused ? { ...accepted, reason: 'Invalid' } : (placement.fault ?? idleness(gateway))
+  const isRejected = accepted.status === 'False'
+  const notProgrammed = isRejected ? { ...accepted, reason: 'Invalid' } : (assignment.fault ?? whyNotListening(gateway))
   const conditions = [accepted, condition('Programmed', notProgrammed)]
   if (clientCertificate)
     conditions.push(condition('ResolvedRefs', isFault(clientCertificate) ? clientCertificate : undefined))
@@ -44,7 +47,7 @@ export function gatewayStatuses(
   const status: Status = {
     kind: 'Gateway',
     conditions,
-    addresses: refused ? [] : placement.published,
+    addresses: isRejected ? [] : assignment.published,
     listeners: listenersOf(gateway),
     attachedListenerSets: sets.filter(({ attached }) => attached).length,
   }
@@ -67,9 +70,9 @@ function acceptance(
 }
 
 /** Why none of its listeners listens. */
-function idleness({ listeners }: Parent): Fault | undefined {
-  const idle = listeners.every((listener) => listener.idle) ? listeners[0]?.idle : undefined
-  return idle && { ...idle, reason: 'Invalid' }
+function whyNotListening({ listeners }: Parent): Fault | undefined {
+  const notListening = listeners.every((listener) => listener.notListening) ? listeners[0]?.notListening : undefined
+  return notListening && { ...notListening, reason: 'Invalid' }
 }
 
 function listenerStatus(
@@ -77,8 +80,9 @@ function listenerStatus(
   attachedRoutes: number,
   all: readonly CompiledListener[],
 ): ListenerStatus {
-  const { owner, spec, rejected, conflict, unresolved, idle } = listener
-  const notProgrammed = owner.kind === 'ListenerSet' && conflict ? conflict : idle && { ...idle, reason: 'Invalid' }
+  const { owner, spec, rejected, conflict, unresolved, notListening } = listener
+  const notProgrammed =
+    owner.kind === 'ListenerSet' && conflict ? conflict : notListening && { ...notListening, reason: 'Invalid' }
   const conditions: StatusCondition[] = [
     condition('Accepted', rejected),
     condition('Programmed', notProgrammed),
@@ -97,7 +101,7 @@ function listenerStatus(
 }
 
 function overlap(one: CompiledListener, other: CompiledListener): boolean {
-  const bothServeTls = [one, other].every(({ spec, holdsHost }) => spec.protocol === 'HTTPS' && holdsHost)
+  const bothServeTls = [one, other].every(({ spec, reservesHostname }) => spec.protocol === 'HTTPS' && reservesHostname)
   const samePort = one !== other && one.spec.port === other.spec.port
   return samePort && bothServeTls && hostnamesIntersect(one.spec.hostname, other.spec.hostname)
 }

@@ -10,7 +10,7 @@ import type { CompileOptions } from '../options.js'
 import type { AttachedPolicies } from '../policies/attached.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
-import { type Placement, placeGateways } from './addresses.js'
+import { type AddressAssignment, assignAddresses } from './addresses.js'
 import { resolveClientCertificate } from './certificates.js'
 import { type Claim, type CompiledListener, compileListener, type ListenerContext } from './listeners.js'
 import { admits } from './namespaces.js'
@@ -23,7 +23,7 @@ export interface Parent<Owner extends Gateway | ListenerSet = Gateway | Listener
 }
 
 export interface CompiledGateway extends Parent<Gateway> {
-  readonly placement: Placement
+  readonly assignment: AddressAssignment
   readonly clientCertificate: KeyPair | Fault | undefined
   readonly sets: readonly Parent<ListenerSet>[]
   /** Its own, and then those of its ListenerSets, the oldest first. */
@@ -67,15 +67,15 @@ export function compileGateways(
   }
   const claims: Claim[] = []
 
-  return Array.from(placeGateways(served, catalog, options), ([resource, placement]) => {
+  return Array.from(assignAddresses(served, catalog, options), ([resource, assignment]) => {
     const { spec } = resource
     const parameters = spec.infrastructure?.parametersRef && NO_PARAMETERS
     const ofClass = catalog.get('GatewayClass', spec.gatewayClassName)?.spec.parametersRef
-    let rejected = placement.fault?.reason === 'UnsupportedAddress' ? placement.fault : undefined
+    let rejected = assignment.fault?.reason === 'UnsupportedAddress' ? assignment.fault : undefined
     if (options.source === 'cluster') rejected ??= parameters ?? (ofClass && NO_PARAMETERS)
     const clientCertificate = resolveClientCertificate(resource, catalog)
     if (parameters) warn(resource, ['infrastructure', 'parametersRef'], parameters)
-    if (placement.fault) warn(resource, ['addresses'], placement.fault)
+    if (assignment.fault) warn(resource, ['addresses'], assignment.fault)
     if (clientCertificate && isFault(clientCertificate)) warn(resource, ['tls', 'backend'], clientCertificate)
     if (spec.defaultScope === 'All')
       warn(resource, ['defaultScope'], {
@@ -85,7 +85,7 @@ export function compileGateways(
 
     const context: ListenerContext = {
       gateway: resource,
-      placement,
+      assignment,
       rejected,
       catalog,
       options,
@@ -105,15 +105,15 @@ export function compileGateways(
     }
     const listeners = listenersOf(resource)
     const sets = (setsByParent.get(nameOf(resource)) ?? []).map((set) => {
-      const refusal = refusalOfSet(set, context)
-      if (refusal) warn(set, ['parentRef'], refusal)
-      return { resource: set, rejected: refusal, listeners: refusal ? [] : listenersOf(set) }
+      const rejection = rejectionOfSet(set, context)
+      if (rejection) warn(set, ['parentRef'], rejection)
+      return { resource: set, rejected: rejection, listeners: rejection ? [] : listenersOf(set) }
     })
-    return { resource, placement, rejected, clientCertificate, listeners, sets, allListeners }
+    return { resource, assignment, rejected, clientCertificate, listeners, sets, allListeners }
   })
 }
 
-function refusalOfSet(
+function rejectionOfSet(
   { metadata: { namespace } }: ListenerSet,
   { gateway, rejected, catalog }: ListenerContext,
 ): Fault | undefined {

@@ -11,7 +11,7 @@ import type { AttachedPolicies } from '../policies/attached.js'
 import { compileAuth } from '../routes/filters.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { type Fault, isFault } from '../status.js'
-import type { Placement } from './addresses.js'
+import type { AddressAssignment } from './addresses.js'
 import { NO_SECRET, resolveCertificates, resolveValidation } from './certificates.js'
 
 export interface CompiledListener {
@@ -24,14 +24,14 @@ export interface CompiledListener {
   readonly defaultPolicy: DefaultPolicy | undefined
   readonly takesHttpRoutes: boolean
   /** Its hostname on its port is its own, even while it cannot serve. Else a broader listener would take its requests. */
-  readonly holdsHost: boolean
+  readonly reservesHostname: boolean
   readonly rejected: Fault | undefined
   readonly conflict: Fault | undefined
   readonly unresolved: Fault | undefined
   /** Offline: what it is taken to get later. */
   readonly pending: string | undefined
   /** Why it does not listen. */
-  readonly idle: Fault | undefined
+  readonly notListening: Fault | undefined
 }
 
 /** A socket, and the port of the Gateway that holds it. */
@@ -41,7 +41,7 @@ export interface Claim extends Address {
 
 export interface ListenerContext {
   readonly gateway: Gateway
-  readonly placement: Placement
+  readonly assignment: AddressAssignment
   /** Why the whole Gateway is not accepted. */
   readonly rejected: Fault | undefined
   readonly catalog: Catalog
@@ -63,15 +63,16 @@ export function compileListener(
   earlier: readonly CompiledListener[],
   context: ListenerContext,
 ): CompiledListener {
-  const { gateway, placement, catalog, options, claims } = context
+  const { gateway, assignment, catalog, options, claims } = context
   const from = { kind: owner.kind, namespace: owner.metadata.namespace }
   const port = options.portMap?.[spec.port] ?? spec.port
-  const addresses = placement.hosts.map((host) => ({ host, port }))
+  const addresses = assignment.hosts.map((host) => ({ host, port }))
   const holder = `port ${spec.port} of Gateway ${nameOf(gateway)}`
   const conflict = conflictWithEarlier(spec, earlier) ?? protocolConflict(spec, owner)
   const clash = conflict ?? unsupportedProtocol(spec) ?? taken(addresses, holder, claims)
   const unbound = addresses.map((address) => options.unbound?.[formatAddress(address)]).find(Boolean)
-  const portFault = clash ?? (unbound && !placement.fault ? { reason: 'PortUnavailable', message: unbound } : undefined)
+  const portFault =
+    clash ?? (unbound && !assignment.fault ? { reason: 'PortUnavailable', message: unbound } : undefined)
   // A port that failed to bind stays in the table, to be tried again, and so keeps its claim.
   if (!context.rejected && !clash) claims.push(...addresses.map((address) => ({ ...address, owner: holder })))
 
@@ -85,7 +86,7 @@ export function compileListener(
     reason,
     message: `${message}. Until then this listener stays closed`,
   })
-  const unguarded =
+  const failClosed =
     (clients?.unresolved && !clients.validation ? closed('NoValidCACertificate', clients.unresolved) : undefined) ??
     (isFault(auths) ? closed('UnsupportedValue', auths) : undefined)
   const badBackend = isFault(auths) && auths.reason !== 'UnsupportedValue' ? auths : undefined
@@ -97,22 +98,22 @@ export function compileListener(
     message: `${foreignKind.kind} is not supported; allow only HTTPRoute`,
   }
   const pending = options.offline && badCertificate?.message.startsWith(NO_SECRET) ? badCertificate : undefined
-  const rejected = portFault ?? unguarded
-  const unplaced = addresses.length === 0 || unbound ? placement.fault : undefined
+  const rejected = portFault ?? failClosed
+  const unassigned = addresses.length === 0 || unbound ? assignment.fault : undefined
   return {
     owner,
     spec,
     addresses,
-    certificates: isFault(certificates) || unguarded ? [] : certificates,
+    certificates: isFault(certificates) || failClosed ? [] : certificates,
     clientValidation: clients?.validation,
     auths: isFault(auths) ? [] : auths,
     defaultPolicy: context.policies.nearest(owner, spec.name) ?? context.policies.nearest(gateway, undefined),
     takesHttpRoutes: isHttp(spec) && (kinds.length === 0 || kinds.some(isHttpRoute)),
-    holdsHost: !portFault,
+    reservesHostname: !portFault,
     rejected,
     conflict,
     unresolved: clients?.unresolved ?? badCertificate ?? badBackend ?? badKind,
-    idle: context.rejected ?? rejected ?? (pending ? undefined : badCertificate) ?? unplaced,
+    notListening: context.rejected ?? rejected ?? (pending ? undefined : badCertificate) ?? unassigned,
     pending:
       pending &&
       `Listener ${spec.name} serves only once it has its certificate, and ${pending.message.replace(/;.*/, '')} among the files.`,

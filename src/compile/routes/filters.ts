@@ -14,7 +14,7 @@ import { type Fault, isFault } from '../status.js'
 import type { Auth, Filter } from '../../routing/rule.js'
 import { resolveDotSegments } from '../../routing/path.js'
 
-export interface FilterContext {
+export interface RuleContext {
   readonly catalog: Catalog
   readonly policies: AttachedPolicies
   readonly resolveBackend: ResolveBackend
@@ -35,7 +35,7 @@ export interface CompiledFilters {
 export function compileFilters(
   list: readonly RouteFilter[],
   namespace: string,
-  context: FilterContext,
+  context: RuleContext,
   report: ReportFault,
 ): CompiledFilters {
   const filters: Filter[] = []

@@ -5,7 +5,7 @@ import { attach, parentConditions, parentIdOf } from '../gateways/attachment.js'
 import { type BackendTlsPolicies, compileBackendTls } from './backend-tls.js'
 import { createBackendResolver } from './backends.js'
 import { Catalog } from '../catalog.js'
-import type { FilterContext } from './filters.js'
+import type { RuleContext } from './filters.js'
 import { type CompiledGateway, compileGateways, type Parent } from '../gateways/gateways.js'
 import type { CompiledListener } from '../gateways/listeners.js'
 import type { CompileOptions } from '../options.js'
@@ -25,7 +25,7 @@ export interface Surroundings {
   readonly standIn: boolean
   readonly policies: AttachedPolicies
   readonly tlsPolicies: BackendTlsPolicies
-  readonly resolveBackend: FilterContext['resolveBackend']
+  readonly resolveBackend: RuleContext['resolveBackend']
   readonly warnings: readonly Warning[]
   readonly routes: WeakMap<HttpRoute, CompiledRoute>
 }
@@ -59,7 +59,7 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
   }
 }
 
-export function compileRoute(resource: HttpRoute, surroundings: Surroundings, context: FilterContext): CompiledRoute {
+export function compileRoute(resource: HttpRoute, surroundings: Surroundings, ruleContext: RuleContext): CompiledRoute {
   const { catalog, options, standIn } = surroundings
   const { parentRefs = [] } = resource.spec
   // In a cluster, a route with no parent of ours is another controller's business, and costs us nothing.
@@ -76,7 +76,7 @@ export function compileRoute(resource: HttpRoute, surroundings: Surroundings, co
       status: { kind: 'HTTPRoute', parents: [] },
     }
   }
-  const compiled = compileRules(resource, context)
+  const compiled = compileRules(resource, ruleContext)
   const warnings = [...compiled.warnings]
   const listeners = new Set<CompiledListener>()
   const parents: ParentStatus[] = []

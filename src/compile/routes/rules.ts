@@ -2,7 +2,7 @@ import { memoized } from '../../cors/memo.js'
 import { milliseconds } from '../../resources/common.js'
 import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute.js'
 import { nameOf } from '../../resources/kinds.js'
-import { type CompiledFilters, compileFilters, type FilterContext, type ReportFault } from './filters.js'
+import { type CompiledFilters, compileFilters, type ReportFault, type RuleContext } from './filters.js'
 import { compileMatch, sizeOfMatch } from './matches.js'
 import { type Fault, isFault, type Warning } from '../status.js'
 import type { Backend, Candidate, Destination, Rule } from '../../routing/rule.js'
@@ -25,11 +25,11 @@ const MAX_TIMER = 2 ** 31 - 1
 const timer = (duration = ''): number => (duration === '' ? 0 : Math.min(milliseconds(duration), MAX_TIMER))
 
 /** Instructions, for all the expressions of one route: a few megabytes. */
-const MAX_ROUTE_SIZE = 50_000
+const MAX_ROUTE_INSTRUCTIONS = 50_000
 
 const OVER_BUDGET: Fault = {
   reason: 'UnsupportedValue',
-  message: `the route's expressions grow to over ${MAX_ROUTE_SIZE} instructions; write + or * in place of their {counts}`,
+  message: `the route's expressions grow to over ${MAX_ROUTE_INSTRUCTIONS} instructions; write + or * in place of their {counts}`,
 }
 const NO_BACKEND: Backend = { kind: 'invalid', message: 'the rule has no backendRef with a weight above 0' }
 const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: undefined }
@@ -38,17 +38,17 @@ const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: unde
 const matches = new WeakMap<RouteMatch, ReturnType<typeof compileMatch>>()
 
 /** Many hosts have the same few paths. One match for all of them is one that stays in the processor's cache. */
-const SHARED_MATCHES = 256
+const MAX_CACHED_MATCHES = 256
 
-const sharedMatch = memoized(SHARED_MATCHES, (json) => compileMatch(JSON.parse(json) as RouteMatch))
+const sharedMatch = memoized(MAX_CACHED_MATCHES, (json) => compileMatch(JSON.parse(json) as RouteMatch))
 
-export function compileRules(resource: HttpRoute, context: FilterContext): CompiledRules {
+export function compileRules(resource: HttpRoute, context: RuleContext): CompiledRules {
   const route = nameOf(resource)
   const candidates: Candidate[] = []
   const unsupported: Fault[] = []
   const warnings: Warning[] = []
   let unresolved: Fault | undefined
-  let budget = MAX_ROUTE_SIZE
+  let budget = MAX_ROUTE_INSTRUCTIONS
 
   const rules = resource.spec.rules.map((spec, index) => {
     let ruleFault: Fault | undefined
@@ -100,7 +100,7 @@ export function compileRules(resource: HttpRoute, context: FilterContext): Compi
 function compileDestinations(
   { name, filters = [], backendRefs = [] }: RouteRule,
   route: HttpRoute,
-  context: FilterContext,
+  context: RuleContext,
   report: ReportFault,
 ): Rule['destinations'] {
   const { namespace } = route.metadata
