@@ -6,7 +6,8 @@ import { CorsPolicyError, validatePolicy } from './validate.js'
 const LISTS = ['allowOrigins', 'allowOriginPatterns', 'allowMethods', 'allowHeaders', 'exposeHeaders'] as const
 
 /**
- * Lays a local policy over a global one. Lists add up, `*` absorbs a list, and the local single values win.
+ * Merges a local policy into a global one. Lists are joined, a list that contains `*` becomes `*` alone, and for any
+ * other field the local value wins.
  *
  * Credentials never reach every site unless one policy asks for both. If the local policy asks for credentials, the
  * global `*` is left out. If the local policy allows every site, the global credentials are left out.
@@ -60,12 +61,12 @@ function isEverySite(entry: string): boolean {
   return pattern === undefined || (/^https?$/.test(pattern.scheme) && /^[*.]+$/.test(pattern.host))
 }
 
-/** It takes a site that nobody would list. */
+/** An expression that matches a host which nobody would list is assumed to match every site. */
 function matchesEverySite(expression: RegExp): boolean {
   return ['https://any.invalid', 'http://any.invalid'].some((origin) => anchored(expression).matches(origin))
 }
 
-/** Any site can make a browser send `Origin: null`. */
+/** `allowNullOrigin` counts too, because any site can make a browser send `Origin: null`. */
 function allowsEverySite(policy: CorsPolicy): boolean {
   return (
     policy.allowNullOrigin === true ||

@@ -1,3 +1,4 @@
+// The engine's input and output: the parts of a request that CORS reads, and the decision that is made from them.
 import type { HeaderList } from './headers.js'
 import { hasName } from '../text/names.js'
 
@@ -19,7 +20,7 @@ export type CorsReason = (typeof CORS_REASONS)[number]
 /** What the engine reads of a request. Node's `IncomingMessage` is one. */
 export interface CorsRequest {
   readonly method?: string | undefined
-  /** By lower-case name. */
+  /** Keyed by lower-case header name. */
   readonly headers: Readonly<Record<string, string | readonly string[] | undefined>>
 }
 
@@ -42,7 +43,7 @@ export interface RespondDecision {
   readonly action: 'respond'
   readonly reason: CorsReason
   readonly status: 204 | 403
-  /** Names and values in turn. */
+  /** A flat list: name, value, name, value. */
   readonly headers: HeaderList
 }
 
@@ -58,7 +59,7 @@ export interface ContinueDecision {
 
 export type CorsDecision = RespondDecision | ContinueDecision
 
-/** A repeated header reads as a list, which is neither an origin nor a token. */
+/** Joins a repeated header with commas. The result is then neither a valid origin nor a valid token. */
 export function requestHeader(value: string | readonly string[] | undefined): string | undefined {
   return typeof value === 'object' ? value.join(', ') : value
 }
@@ -70,7 +71,7 @@ export function isPreflight({ method, headers }: CorsRequest): boolean {
 const joined = (earlier: string | undefined, value: string): string =>
   earlier === undefined ? value : `${earlier}, ${value}`
 
-/** The headers that the engine reads, out of a request's whole list. */
+/** Picks the 5 headers that the engine reads out of a request's full header list. */
 export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {
   let origin, site, method, names, privateNetwork
   for (let i = 0; i < list.length; i += 2) {
@@ -92,7 +93,7 @@ export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {
   }
 }
 
-/** The same, where each header costs a call: only those that this request can need are asked for. */
+/** Builds a CorsRequest where each header costs a call, as with `Headers.get`. It gets only those that are needed. */
 export function corsRequestFromGetter(
   method: string,
   header: (lowerCaseName: string) => string | undefined,

@@ -1,3 +1,5 @@
+// The CORS engine, which the gateway and every adapter use. `decide` looks at a request and says whether to answer it
+// at once or to let it continue. `responseHeaders` then gives a continued request's response its CORS headers.
 import {
   type ContinueDecision,
   type CorsDecision,
@@ -17,23 +19,23 @@ import { compileResponse, exposesByName, type ResponseRules } from './response.j
 
 const NO_ORIGIN: CorsDecision = Object.freeze({ action: 'continue', reason: 'no-origin', allowOrigin: undefined })
 
-/** Policies mostly differ in their origins alone, and then share everything else. */
+/** Most policies differ only in their origins, so their compiled preflight and response rules are shared. */
 const MAX_CACHED_RULES = 256
 
 const rulesOf = memoized(MAX_CACHED_RULES, (json) => {
-  // The constructor below wrote it.
+  // The cast is safe: the key is the JSON that Engine's constructor made from a policy.
   const policy = JSON.parse(json) as CorsPolicy
   return { preflight: compilePreflight(policy), response: compileResponse(policy) }
 })
 
-/** A manifest's expressions are text, which the gateway compiles. */
+/** A policy from the library, whose expressions are RegExps, or from a manifest, whose expressions are RE2 source. */
 type AnyPolicy = Omit<CorsPolicy, 'allowOriginExpressions'> & {
   readonly allowOriginExpressions?: readonly (RegExp | string)[] | undefined
 }
 
 /** A policy that has been validated, compiled for the gateway and the adapters. */
 export class Engine {
-  // What an allowed request reads comes first, and so lies together in memory.
+  // The fields that an allowed request reads are declared first, so that they are adjacent in memory.
   readonly reportsOnly: boolean
   readonly #anyOrigin: boolean
   /** The pattern that allowed the last origin, which is tried first. */
@@ -43,9 +45,11 @@ export class Engine {
   readonly preflight: PreflightRules
   readonly policy: AnyPolicy
   readonly #enforces: boolean
-  /** Whether it matters to tell the server's own pages from a refused origin. */
+  /** Whether `decide` needs `ownOrigin`, to tell a same-origin request from one whose origin is not allowed. */
   readonly needsOwnOrigin: boolean
-  /** Whether it needs the name of each header of a response, to expose it. */
+  /**
+   * Whether `responseHeaders` needs every header name of the response, to list them in Access-Control-Expose-Headers.
+   */
   readonly exposesByName: boolean
   readonly #matcher: OriginMatcher
   readonly #matchExpression: ((origin: Origin) => string | undefined) | undefined
@@ -68,7 +72,7 @@ export class Engine {
     this.#sendsWildcard = allowOrigins.includes(WILDCARD) && policy.allowCredentials !== true
   }
 
-  /** The entry of the policy that allows this origin. */
+  /** Returns the entry of the policy that allows this origin, if there is one. */
   matchOrigin(value: string): string | undefined {
     if (value === 'null') return this.#anyOrigin ? WILDCARD : this.policy.allowNullOrigin ? 'null' : undefined
     const origin = parseOrigin(value)
@@ -76,7 +80,9 @@ export class Engine {
     return this.#anyOrigin ? WILDCARD : (this.#matcher.match(origin)?.source ?? this.#matchExpression?.(origin))
   }
 
-  /** `ownOrigin` is where the client sent the request. Only `enforce` needs it, to let the site's own pages pass. */
+  /**
+   * `ownOrigin` is the origin that the request was sent to. It lets same-origin requests pass (see `needsOwnOrigin`).
+   */
   decide(request: CorsRequest, ownOrigin?: string): CorsDecision {
     const decision = this.#decide(request, ownOrigin)
     return this.reportsOnly
@@ -102,7 +108,8 @@ export class Engine {
       return { action: 'continue', reason: 'allowed', allowOrigin }
     }
     if (isPreflight(request)) return this.preflight.refuse(denialReason(origin))
-    // No page can set Sec-Fetch-Site, and it stays true behind a proxy that hides the scheme or the host.
+    // A page cannot forge Sec-Fetch-Site, and the header stays correct behind a proxy that hides the scheme or the
+    // host.
     if (request.headers['sec-fetch-site'] === 'same-origin' || (ownOrigin && isSameOrigin(origin, ownOrigin))) {
       return { action: 'continue', reason: 'same-origin', allowOrigin: undefined }
     }

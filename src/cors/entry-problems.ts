@@ -1,4 +1,5 @@
-// What is wrong with one entry of a policy's lists, and what to write instead. Undefined means that nothing is.
+// Validators for the entries of a policy's lists, shared by the library, the manifest schemas and the flags. Each
+// returns a message that says what is wrong and what to write instead, or undefined for a valid entry.
 import { TOKEN } from './headers.js'
 import { normalizeMethod } from './methods.js'
 import { MAX_PORT, NO_PORT } from './origin.js'
@@ -6,7 +7,7 @@ import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, parseOriginP
 import { WILDCARD } from './policy.js'
 import { quote, quoteList } from '../text/quote.js'
 
-/** `elsewhere` says where the fields beyond the CRD are written, as in " of a CORSPolicy". */
+/** `elsewhere` is added to advice that names a field which the CRD lacks, as in " in a CORSPolicy". */
 export function originProblem(value: string, elsewhere = ''): string | undefined {
   if (value.length > MAX_CRD_ORIGIN_LENGTH) {
     return `${quote(value)} is longer than ${MAX_CRD_ORIGIN_LENGTH} characters; write one origin in each entry`
@@ -41,7 +42,7 @@ export function originPatternProblem(value: string): string | undefined {
   return portProblem(value)
 }
 
-/** The CRD's pattern lets any five digits through, though its text does not. */
+/** The CRD's pattern accepts any 5 digits as a port, though its description allows only 1 to 65535. */
 export function portProblem(value: string): string | undefined {
   const ports = parseOriginPattern(value)?.ports ?? 'any'
   if (ports === 'any' || ports.every((port) => port === NO_PORT || (port >= 1 && port <= MAX_PORT))) return undefined

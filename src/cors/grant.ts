@@ -1,21 +1,22 @@
-// What a response's own CORS headers allow, as a browser would read them.
+// Reads the CORS headers of a finished response as a browser would, to tell what they allow. The access log uses this
+// to report on a backend's own CORS headers.
 import { type CorsRequest, isPreflight, requestHeader } from './decision.js'
 import { forEachHeader, type HeaderList, headerValue, isPolicyHeader, tokens } from './headers.js'
 import { SAFELISTED_METHODS, WILDCARD } from './policy.js'
 import { announcedHeaders, announcedMethod } from './preflight.js'
 
 export interface Grant {
-  /** It allows the request's origin. */
+  /** The response allows the request's origin. */
   readonly origin: boolean
-  /** It does so with `*`. */
+  /** Access-Control-Allow-Origin is `*`. */
   readonly wildcard: boolean
-  /** For a preflight: it allows the method and the headers too. */
+  /** Whether a preflight passes: its origin, method and headers are all allowed. Undefined for other requests. */
   readonly preflight: boolean | undefined
-  /** The names, in lower case, of the headers that it has and exposes. */
+  /** The lower-case names of the headers that the response both has and exposes. */
   readonly exposed: readonly string[]
 }
 
-/** A page can read these whatever is exposed. */
+/** Fetch's CORS-safelisted response header names, which a page can read without Access-Control-Expose-Headers. */
 export const ALWAYS_READABLE: readonly string[] = [
   'cache-control',
   'content-language',

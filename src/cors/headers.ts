@@ -1,6 +1,6 @@
 import { hasName } from '../text/names.js'
 
-/** Header names and values in turn, as Node's `rawHeaders`. It keeps order, case and repeats. */
+/** A flat list of name, value, name, value, like Node's `rawHeaders`. It keeps order, case and repeats. */
 export type HeaderList = readonly string[]
 
 /** RFC 9110's `token`, the form of a method and of a header name. */
@@ -23,7 +23,7 @@ export function isCorsHeader(name: string): boolean {
 
 export const isTimingHeader = (name: string): boolean => hasName(name, 'timing-allow-origin')
 
-/** The response headers that every policy writes. */
+/** Whether this is a response header that every policy controls: Access-Control-* or Vary. */
 export function isPolicyHeader(name: string): boolean {
   return isCorsHeader(name) || hasName(name, 'vary')
 }

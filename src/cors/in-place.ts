@@ -1,9 +1,10 @@
+// Applies a decision to a response that a framework owns, by editing its headers instead of replacing the whole list.
 import type { ContinueDecision } from './decision.js'
 import type { Engine } from './engine.js'
 import { forEachHeader, isCorsHeader, isPolicyHeader, isTimingHeader } from './headers.js'
 import { hasName } from '../text/names.js'
 
-/** How to reach the headers of one kind of response. */
+/** Reads and writes the headers of one kind of response, such as Node's or Fetch's. */
 export interface HeaderAccess<Target> {
   names(target: Target): Iterable<string>
   get(target: Target, name: string): string
@@ -11,7 +12,7 @@ export interface HeaderAccess<Target> {
   remove(target: Target, name: string): void
 }
 
-/** Gives a response the headers that `responseHeaders` would, and touches none but the policy's own. */
+/** Has the same result as `Engine.responseHeaders`, but touches only the headers that the policy controls. */
 export function applyInPlace<Target>(
   engine: Engine,
   decision: ContinueDecision,

@@ -24,7 +24,7 @@ export interface Cors {
   allowsHeaders(this: void, names: readonly string[]): boolean
   /** What to do with a request. `ownOrigin` is the server's own origin, which `enforce` lets pass. */
   decide(this: void, request: CorsRequest | FetchRequest, ownOrigin?: string): CorsDecision
-  /** The headers to send in place of the application's own. Both lists hold names and values in turn. */
+  /** Returns the headers to send instead of the application's own. Both lists are flat: name, value, name, value. */
   responseHeaders(this: void, decision: ContinueDecision, headers: readonly string[]): string[]
 }
 

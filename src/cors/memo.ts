@@ -1,4 +1,7 @@
-/** Remembers what `compute` gave for up to `limit` keys. When it is full it starts afresh, so no client can grow it. */
+/**
+ * Caches the results of `compute`, except undefined, for up to `limit` keys. A full cache is emptied, so a client
+ * cannot make it grow without bound.
+ */
 export function memoized<T>(limit: number, compute: (key: string) => T): (key: string) => T {
   const known = new Map<string, T>()
   return (key) => {

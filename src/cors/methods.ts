@@ -1,4 +1,4 @@
-/** A browser upper-cases these. It sends any other method as the page wrote it, `patch` included. */
+/** A browser upper-cases these methods (Fetch, "normalize"). It sends any other, even `patch`, as the page wrote it. */
 export const NORMALIZED_METHODS: readonly string[] = ['DELETE', 'GET', 'HEAD', 'OPTIONS', 'POST', 'PUT']
 
 export function normalizeMethod(method: string): string {

@@ -1,3 +1,4 @@
+// Matches an origin against a policy's origin patterns and regular expressions.
 import picomatch from 'picomatch/posix.js'
 import { memoized } from './memo.js'
 import type { Origin } from './origin.js'
@@ -5,23 +6,24 @@ import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern }
 
 export interface CompiledPattern extends Omit<OriginPattern, 'host'> {
   readonly hasWildcard: boolean
+  /** The pattern is one such as `192.168.*.*`, which matches only IPv4 addresses. */
   readonly addressesOnly: boolean
   /** The host, or for a wildcard the labels that every matching host ends in. */
   readonly key: string
-  /** Tests the labels left of the key. Absent where any will do. */
+  /** Tests the labels to the left of `key`. Undefined if they need no test. */
   readonly leftLabels: ((labels: string) => boolean) | undefined
 }
 
-/** DNS allows no longer label, and a glob is never run on one. */
+/** The limit of DNS. A longer label never matches a glob, which bounds the glob's backtracking. */
 const MAX_LABEL_LENGTH = 63
 
-/** Up to this many patterns are quicker to try in turn than to index, and smaller. */
+/** Up to this many patterns, a linear scan is faster than an index and takes less memory. */
 const SCAN_LIMIT = 4
 
-/** Many routes list the same origins, and then share their entries. */
+/** Many routes list the same origins, so compiled patterns are shared between policies. */
 const MAX_CACHED_PATTERNS = 1024
 
-/** A browser reads a host that ends in a number as an address, and writes it so. */
+/** A browser parses a host that ends in a number as an IPv4 address, and always sends it in this dotted form. */
 const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/
 
 const ONLY_STAR = { nobrace: true, nobracket: true, noextglob: true, noglobstar: true, nonegate: true }
@@ -39,7 +41,7 @@ const compilePattern = memoized(MAX_CACHED_PATTERNS, (source): CompiledPattern |
 /** A match costs at most one lookup for each label of the origin, however many patterns there are. */
 export class OriginMatcher {
   readonly #entries: readonly CompiledPattern[]
-  /** `matched` forgets an origin when the parser does. */
+  /** `matched` caches results. An entry is dropped when `parseOrigin` drops the origin from its own cache. */
   readonly #index: { byKey: Map<string, CompiledPattern[]>; matched: WeakMap<Origin, CompiledPattern> } | undefined
 
   constructor(sources: readonly string[]) {
@@ -54,7 +56,7 @@ export class OriginMatcher {
     this.#index = { byKey, matched: new WeakMap() }
   }
 
-  /** A pattern that allows the origin. */
+  /** Returns a pattern that allows the origin, if there is one. */
   match(origin: Origin): CompiledPattern | undefined {
     if (this.#index === undefined) return find(this.#entries, origin)
     const { byKey, matched } = this.#index
@@ -78,7 +80,7 @@ export function covers(entry: CompiledPattern, { scheme, host, port, parents }: 
   return leftLabels === undefined || leftLabels(key === '' ? host : host.slice(0, -key.length - 1))
 }
 
-/** A leading `*` label takes one or more labels. Every other `*` stays inside its own label. */
+/** A leading `*` label matches 1 or more labels. Any other `*` matches within one label. */
 function compileLeftLabels(pattern: string): CompiledPattern['leftLabels'] {
   if (pattern === '*') return undefined
   const greedy = pattern.startsWith('*.')

@@ -14,7 +14,7 @@ export const CRD_ORIGIN = /^(\*|https?:\/\/(\*|(\*\.)?[a-zA-Z0-9-]+(\.[a-zA-Z0-9
 
 export const MAX_CRD_ORIGIN_LENGTH = 253
 
-/** Each further `*` multiplies the backtracking that a hostile label can cause by the label's length. */
+/** Each extra `*` in a label multiplies the worst-case backtracking by the length of the label. */
 export const MAX_WILDCARDS_IN_LABEL = 3
 
 export const ORIGIN_PATTERN =
@@ -30,7 +30,7 @@ export function parseOriginPattern(source: string): OriginPattern | undefined {
   return { source, scheme, host, ports: port.includes('*') ? 'any' : port.replace(/[[\]]/g, '').split(',').map(Number) }
 }
 
-/** A browser sends one spelling of an address, so the pattern takes that spelling. */
+/** A browser sends an IPv6 address in its canonical form, so the pattern is converted to that form. */
 function canonicalIpv6(literal: string): string | undefined {
   return URL.canParse(`http://${literal}`) ? new URL(`http://${literal}`).hostname : undefined
 }
@@ -41,7 +41,10 @@ export function fixedSuffix(host: string): string {
   return dot < 0 ? '' : host.slice(dot + 1)
 }
 
-/** Numbers and wildcards alone, as in `192.168.*.*`. Anyone can name a host `192.168.a.test`, so this matches no name. */
+/**
+ * Whether a pattern's host has only numbers and wildcards, as in `192.168.*.*`. Such a pattern must match only IP
+ * addresses, because anyone can name a host `192.168.a.test`.
+ */
 export function isAddressPattern(host: string): boolean {
   return /^[\d*.]+$/.test(host) && (/\d/.test(host) || host === '*.*.*.*')
 }

@@ -1,10 +1,11 @@
+// Parses origins, and the origin patterns that a policy lists.
 import { memoized } from './memo.js'
 
 export interface Origin {
   readonly scheme: string
   readonly host: string
   readonly port: number
-  /** The host less its first label, less its first two, and so on. */
+  /** The parent domains, longest first: `b.test` and `test` for the host `a.b.test`. */
   readonly parents: readonly string[]
 }
 
@@ -22,10 +23,10 @@ export function defaultPort(scheme: string): number {
   return scheme === 'https' ? 443 : scheme === 'http' ? 80 : NO_PORT
 }
 
-/** A server hears from the same few origins over and over. */
+/** Parsed origins are cached, because a server sees the same few again and again. */
 const MAX_CACHED_ORIGINS = 1024
 
-/** Reads `scheme://host[:port]`. Anything else, a path, userinfo, a list or `null` included, is no origin. */
+/** Parses `scheme://host[:port]`. Returns undefined for anything else, such as a path, userinfo, a list or `null`. */
 export const parseOrigin = memoized(MAX_CACHED_ORIGINS, (value): Origin | undefined => {
   const parts = value.length > MAX_ORIGIN_LENGTH ? null : SERIALIZED_ORIGIN.exec(value)
   if (!parts) return undefined

@@ -39,7 +39,7 @@ export const DEFAULT_MAX_AGE = 5
 /** The CRD holds `maxAge` in an int32. */
 export const MAX_MAX_AGE = 2 ** 31 - 1
 
-/** Fetch lets these through whatever a preflight's answer lists. */
+/** Fetch's CORS-safelisted methods, which a browser allows whatever the preflight response lists. */
 export const SAFELISTED_METHODS: readonly string[] = Object.freeze(['GET', 'HEAD', 'POST'])
 
 /**

@@ -1,3 +1,5 @@
+// Builds the response to a preflight (Fetch, "CORS-preflight fetch"). A preflight "announces" the request that will
+// follow it, in Access-Control-Request-Method and Access-Control-Request-Headers.
 import { type CorsReason, type CorsRequest, requestHeader, type RespondDecision } from './decision.js'
 import { TOKEN, tokens } from './headers.js'
 import { type CorsPolicy, DEFAULT_MAX_AGE, SAFELISTED_METHODS, WILDCARD } from './policy.js'
@@ -5,20 +7,20 @@ import { type CorsPolicy, DEFAULT_MAX_AGE, SAFELISTED_METHODS, WILDCARD } from '
 export interface PreflightRules {
   allowsMethod(this: void, method: string): boolean
   allowsHeaders(this: void, names: readonly string[]): boolean
-  /** The answer to an allowed origin. */
+  /** Builds the response for an allowed origin. */
   grant(request: CorsRequest, allowOrigin: string): RespondDecision
-  /** The answer to any other origin. */
+  /** Builds the response for an origin that is not allowed. */
   refuse(reason: CorsReason): RespondDecision
 }
 
 const AUTHORIZATION = /^authorization$/i
 
-/** The method that a preflight asks leave for. */
+/** The method that a preflight asks permission for. */
 export function announcedMethod({ headers }: CorsRequest): string {
   return requestHeader(headers['access-control-request-method']) ?? ''
 }
 
-/** The headers that a preflight asks leave for, in lower case. */
+/** The header names that a preflight asks permission for, in lower case. */
 export function announcedHeaders({ headers }: CorsRequest): string[] {
   return tokens(requestHeader(headers['access-control-request-headers'])?.toLowerCase())
 }
@@ -31,7 +33,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
   const anyHeader = allowHeaders.includes(WILDCARD)
   const methods = [...SAFELISTED_METHODS, ...allowMethods]
   const headerNames = new Set(allowHeaders.map((name) => name.toLowerCase()))
-  // With credentials a browser reads `*` as a name, so the wildcard is spelt out from the request.
+  // With credentials, a browser reads `*` as a literal name, so the requested method is echoed instead.
   const echoesMethod = anyMethod && credentials
 
   const vary = ['Origin']
@@ -60,7 +62,7 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
     return requested.filter((name) => name !== WILDCARD).join(', ')
   }
 
-  // An app announces the same few headers over and over, so the last reading is kept.
+  // An app sends the same Access-Control-Request-Headers again and again, so the result for the last value is cached.
   let lastRequested: string | undefined
   let headersAllowed = true
   let echoedHeaders = anyHeader ? echoHeaders([]) : ''
@@ -92,7 +94,8 @@ export function compilePreflight(policy: CorsPolicy): PreflightRules {
       if (echoedHeaders !== '') headers.push('Access-Control-Allow-Headers', echoedHeaders)
       if (wantsPrivateNetwork && privateNetwork) headers.push('Access-Control-Allow-Private-Network', 'true')
 
-      // The lists go out whatever was asked, and the browser does the refusing. The reason says what it will find.
+      // The response lists what is allowed whatever was requested, and the browser enforces it. `reason` predicts the
+      // browser's verdict, for logs and metrics.
       let reason: CorsReason = 'allowed'
       if (!methodAllowed) reason = 'method-not-allowed'
       else if (!headersAllowed) reason = 'header-not-allowed'

@@ -1,11 +1,12 @@
+// Builds the CORS headers of the response to an actual request, that is, one which is not a preflight.
 import type { ContinueDecision } from './decision.js'
 import { forEachHeader, type HeaderList, isCorsHeader, isTimingHeader, varyWithOrigin } from './headers.js'
 import { hasName } from '../text/names.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 
 /**
- * The headers to send in place of `headers`. `asSent` is for a caller that edits them further: it tells which names
- * the response will finally have.
+ * Returns the headers to send instead of `headers`. A caller that will edit them further, as a ResponseHeaderModifier
+ * does, passes that edit as `asSent`, so that the final header names are the ones exposed.
  */
 export type ResponseRules = (
   decision: ContinueDecision,
@@ -13,10 +14,10 @@ export type ResponseRules = (
   asSent?: (headers: string[]) => HeaderList,
 ) => string[]
 
-/** Fetch never shows a page its cookies, and the CRD forbids `*` beside credentials. */
+/** Fetch never exposes Set-Cookie to a page, and the CRD forbids sending `*` together with credentials. */
 const NEVER_EXPOSED = /^(?:set-cookie2?|\*)$/i
 
-/** With credentials a browser reads `*` as a name, so the wildcard is spelt out from the response. */
+/** With credentials, a browser reads `*` as a literal name, so the response's header names are listed instead. */
 export function exposesByName({
   allowCredentials,
   exposeHeaders,
@@ -32,14 +33,14 @@ export function compileResponse(policy: CorsPolicy): ResponseRules {
   const exposed = exposeHeaders.includes(WILDCARD) ? WILDCARD : exposeHeaders.join(', ')
 
   return ({ allowOrigin }, headers, asSent) => {
-    // The policy is the only authority, so whatever the application said about CORS goes.
+    // The policy is the only authority, so the application's own CORS headers are dropped.
     const result: string[] = []
     let vary = ''
     forEachHeader(headers, (name, value) => {
       if (hasName(name, 'vary')) vary = vary === '' || value === '' ? vary + value : `${vary}, ${value}`
       else if (!isCorsHeader(name) && !(timing && isTimingHeader(name))) result.push(name, value)
     })
-    // Also without an Origin: a cache must not hand this response to a later request that has one.
+    // Vary is sent even if the request has no Origin, or a cache could reuse this response for a request that has one.
     result.push('Vary', varyWithOrigin(vary))
     if (allowOrigin === undefined) return result
 

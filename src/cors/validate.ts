@@ -1,3 +1,4 @@
+// Validates a policy that was passed to the library. Policies in manifests are validated by src/resources/cors.ts.
 import {
   headerNameProblem,
   methodProblem,
@@ -90,7 +91,7 @@ const CHECKS = new Map<string, Check>(
   } satisfies Record<keyof CorsPolicy, Check>),
 )
 
-/** The field that another library's spelling stands for: `origin`, `allowedHeaders`, `exposed_headers`. */
+/** Maps another library's option name, such as `origin`, `allowedHeaders` or `exposed_headers`, to our field. */
 export function policyFieldFor(name: string): string | undefined {
   const stem = (field: string): string => field.toLowerCase().replace(/^allow(ed)?|(?<=^expose)d|[_-]|s$/g, '')
   return [...CHECKS.keys()].find((field) => stem(field) === stem(name))
@@ -110,7 +111,7 @@ function policyProblems(policy: unknown): CorsPolicyProblem[] {
   })
 }
 
-/** A checked copy of the policy, which later changes to the caller's object cannot reach. */
+/** Validates the policy and returns a copy, so that later changes to the caller's object have no effect. */
 export function validatePolicy(policy: CorsPolicy): CorsPolicy {
   const problems = policyProblems(policy)
   if (problems.length > 0) throw new CorsPolicyError(problems)

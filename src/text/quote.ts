@@ -1,4 +1,6 @@
-/** Longer values are cut in a message, which has to fit a line. */
+// Makes text from a file or a client safe to print in a message, a log line or a terminal.
+
+/** Longer values are truncated, so that a message fits on one line. */
 const MAX_QUOTED_LENGTH = 100
 
 /** Escapes whatever a terminal would act on or hide: controls, bidirectional marks, unusual spaces. */
@@ -6,7 +8,7 @@ export function printable(text: string): string {
   return text.replace(/(?! )[\p{C}\p{Z}]/gu, (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`)
 }
 
-/** A value from a file or a client, as it stands in a message. */
+/** Formats a value from a file or a client for use in a message. */
 export function quote(value: unknown): string {
   if (typeof value === 'function') return 'a function'
   if (value instanceof RegExp) return 'a regular expression'

@@ -4,6 +4,6 @@ const FAULTS: Record<string, string> = {
   EACCES: 'permission denied; let this user read it',
 }
 
-/** Why a file could not be read, and what to do. */
+/** Turns the error from reading a file into a message that says what to do. */
 export const readFault = ({ code = '', message }: { code?: string | undefined; message: string }): string =>
   FAULTS[code] ?? message
