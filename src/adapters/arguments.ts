@@ -1,28 +1,31 @@
+// Checks the arguments that every adapter takes: a policy or a function that chooses one, and the options. It also
+// builds the error for middleware that was mounted in the wrong framework.
 import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { validatePolicy } from '../cors/validate.js'
 import type { CorsDecision } from '../cors/decision.js'
 
-/** `false` leaves the request alone. `undefined` or `null`, as for a tenant that was not found, allows no origin. */
+/** `false` skips CORS for the request. `undefined` or `null`, as for a tenant that was not found, allows no origin. */
 export type PolicyChoice = CorsPolicy | false | null | undefined
 
 /** A policy, or a function that chooses one for each request. */
 export type PolicySource<Request, Rest extends unknown[] = []> =
   CorsPolicy | ((request: Request, ...rest: Rest) => PolicyChoice | PromiseLike<PolicyChoice>)
 
+/** Returns the engine for a request, or undefined if CORS is skipped for it. */
 export type Chooser<Request, Rest extends unknown[] = []> = (
   request: Request,
   ...rest: Rest
 ) => Engine | undefined | Promise<Engine | undefined>
 
-/** Compiled policies kept for a function. Beyond this many, the oldest is compiled again when it is next needed. */
+/** How many compiled policies are cached for one policy function. Beyond that, the oldest is evicted. */
 const MAX_CACHED_POLICIES = 1000
 
-/** As JSON, every RegExp is `{}`. */
+/** Without this, JSON.stringify writes every RegExp as `{}`, and different policies would get the same cache key. */
 const regExpReplacer = (_key: string, value: unknown): unknown =>
   value instanceof RegExp ? { regExp: String(value) } : value
 
-/** Throws at once for a fixed policy that is invalid. */
+/** A fixed policy is validated here, so an invalid one throws at start-up. */
 export function createChooser<Request, Rest extends unknown[] = []>(
   source: PolicySource<Request, Rest>,
 ): Chooser<Request, Rest> {
@@ -30,13 +33,14 @@ export function createChooser<Request, Rest extends unknown[] = []>(
     const engine = new Engine(validatePolicy(source))
     return () => engine
   }
-  // By content, not identity: a row is a new object each time, and a kept object may be changed.
+  // The key is the policy's content, not its identity: a database row is a new object each time, and an object that the
+  // app keeps may be mutated.
   const cache = new Map<string, Engine>()
   const ask = async (request: Request, rest: Rest): Promise<PolicyChoice> => {
     try {
       return await source(request, ...rest)
     } catch (error) {
-      // To a framework's next(), a missing error means "go on".
+      // A framework's next() treats a falsy error as success, so anything but an Error is wrapped in one.
       throw error instanceof Error ? error : new Error('choosing a CORS policy failed', { cause: error })
     }
   }
@@ -54,13 +58,16 @@ export function createChooser<Request, Rest extends unknown[] = []>(
 }
 
 export interface AdapterOptions<Request> {
-  /** Hears of each decision before it is acted on, as for a log. If it fails, that is logged and the request goes on. */
+  /**
+   * Called with each decision before it is applied, for example to log it. If it throws or rejects, the error is logged
+   * and the request continues.
+   */
   readonly onDecision?: ((decision: CorsDecision, request: Request) => unknown) | undefined
 }
 
 export type Reporter<Request> = (decision: CorsDecision, request: Request) => void
 
-/** Throws at once for options that would be ignored. */
+/** Wraps `onDecision` so that it cannot fail a request. Throws at start-up for an unknown option. */
 export function createReporter<Request>(options: AdapterOptions<Request> = {}): Reporter<Request> | undefined {
   const { onDecision, ...unknownOptions } = options
   const [unknownOption] = Object.keys(unknownOptions)
@@ -85,7 +92,7 @@ const IMPORTS = {
   Koa: "import { corsMiddleware } from 'corsway/koa'",
 }
 
-/** The error for middleware that was given another framework's arguments, of which this is the first. */
+/** Builds the error for middleware that another framework called. `first`, the call's first argument, tells which. */
 export function wrongFramework(entry: string, first: unknown): TypeError {
   const has = (name: string): boolean => typeof first === 'object' && first !== null && name in first
   let framework: keyof typeof IMPORTS = 'Express'

@@ -13,7 +13,7 @@ export interface CorsProxyOptions extends AdapterOptions<FastifyRequest> {
   readonly rewritePrefix?: string
 }
 
-/** undici refuses a request that has one of these. */
+/** Removes the hop-by-hop headers for which undici would reject the request. */
 const WITHOUT_HOP_BY_HOP = { expect: undefined, 'keep-alive': undefined, upgrade: undefined }
 
 /**
@@ -35,9 +35,9 @@ export const corsProxy: FastifyPluginAsync<CorsProxyOptions> = async (
     httpMethods: methods,
     proxyPayloads: false,
     ...(rewritePrefix !== undefined && { rewritePrefix }),
-    // By default a GET that answers 503 is sent ten more times.
+    // By default, @fastify/http-proxy retries a GET up to 10 times after a 503.
     retryMethods: [],
-    // By default an upstream's certificate is not checked.
+    // By default, @fastify/http-proxy does not verify the upstream's certificate.
     undici: { connect: { rejectUnauthorized: true }, factory: sendingRawBodies },
     replyOptions: {
       rewriteRequestHeaders: (request, headers) => ({

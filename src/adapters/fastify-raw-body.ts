@@ -1,20 +1,22 @@
-// Gets a body through Fastify and @fastify/http-proxy as it came.
+// Lets `corsProxy` pass any request body to the upstream unchanged. Fastify 5 parses bodies and rejects a malformed
+// Content-Type, and @fastify/http-proxy 11 drops the body of some methods.
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { type Dispatcher, Pool } from 'undici'
 
-/** Among the headers that go to undici: the request whose body is to be sent. */
+/** A key in the headers object that goes to undici. Its value is the request whose body is to be sent. */
 export const RAW_BODY = Symbol('corsway.rawBody')
 
-/** Fastify can read at least these. */
+/** Content types that Fastify is known to accept. */
 const PLAIN_TYPE = /^[\w.+-]+\/[\w.+-]+(?:; ?[\w-]+=(?:[\w.+-]+|"[\w .+=/:-]*"))*$/
 
-/** In this scope, no parser reads a body, and no Content-Type is refused. */
+/** Turns off body parsing in this scope, and makes it accept any Content-Type. */
 export function keepBodiesRaw(app: FastifyInstance): void {
   const types = new WeakMap<FastifyRequest, string | undefined>()
   const restore = (request: FastifyRequest): void => {
     if (types.has(request)) request.raw.headers['content-type'] = types.get(request)
   }
-  // Fastify refuses a type that it cannot read before any parser is asked, so for that moment it sees a plain one.
+  // Fastify rejects a malformed Content-Type, or a QUERY without one, before it calls any parser. So a valid type is
+  // put in its place, and `restore` puts the original back.
   app.addHook('preParsing', (request, _reply, payload, done) => {
     const type = request.raw.headers['content-type']
     if (type === undefined ? request.method === 'QUERY' : !PLAIN_TYPE.test(type)) {
@@ -28,17 +30,17 @@ export function keepBodiesRaw(app: FastifyInstance): void {
     restore(request)
     done(null, payload)
   })
-  // No parser is asked for a GET.
+  // Fastify calls no parser for a GET, so the type is restored here too.
   app.addHook('preValidation', (request, _reply, done) => {
     restore(request)
     done()
   })
 }
 
-/** Fastify reads no body of a GET, a HEAD or a TRACE, and @fastify/http-proxy sends none. This puts it back. */
+/** An undici pool that sends the body of a GET, HEAD or TRACE too, which Fastify and @fastify/http-proxy leave out. */
 export function sendingRawBodies(origin: string | URL, options: object): Dispatcher {
   return new Pool(origin, options).compose((dispatch) => (request, handler) => {
-    // corsProxy put it there.
+    // The cast is safe: corsProxy stores the request under RAW_BODY.
     const { raw } = Reflect.get(request.headers ?? {}, RAW_BODY) as FastifyRequest
     const hasBody = raw.headers['transfer-encoding'] !== undefined || Number(raw.headers['content-length']) > 0
     return dispatch(hasBody && !request.body ? { ...request, body: raw } : request, handler)

@@ -1,11 +1,15 @@
-// Which of an app's registrations, or which route's own policy, a request falls under.
+// Finds the policy for a Fastify request. The plugin may be registered in several encapsulated scopes, and a route may
+// have its own policy in `config.cors`.
+//
+// A preflight is the hard case. It needs the policy of the route that it announces, but Fastify routes it as an OPTIONS
+// request. So every route is also added to a router of our own, which maps it to its policy.
 import type { FastifyInstance, FastifyRequest, RouteOptions } from 'fastify'
 import FindMyWay, { type HTTPMethod } from 'find-my-way'
 import { isPreflight } from '../cors/decision.js'
 import { announcedMethod } from '../cors/preflight.js'
 import { type Chooser, createChooser, type PolicySource, type Reporter } from './arguments.js'
 
-/** How a request's policy is chosen, and who hears of the decision. */
+/** What applies to a scope or a route: the function that chooses its policy, and its `onDecision` callback. */
 export interface PolicyBinding {
   readonly choose: Chooser<FastifyRequest>
   readonly report: Reporter<FastifyRequest> | undefined
@@ -15,7 +19,7 @@ type Router = FindMyWay.Instance<FindMyWay.HTTPVersion.V1>
 
 interface Declared {
   readonly instance: FastifyInstance
-  /** As it was first told. Fastify then reuses the options for the same route with a final slash. */
+  /** The URL at the first onRoute call. Fastify then reuses the options object for the route with a trailing slash. */
   readonly url: string
 }
 
@@ -34,9 +38,9 @@ export class Scopes {
   readonly #hooked = new Set<FastifyInstance>()
   readonly #declared = new Map<RouteOptions, Declared>()
   readonly #ofRoutes = new Map<PolicySource<FastifyRequest>, PolicyBinding['choose']>()
-  /** The routes again: Fastify's own router tells that it has a route, but not whose it is. */
+  /** A copy of the app's routes. Fastify's `findRoute` tells that a route exists, but not which scope it is in. */
   readonly #router: Router
-  /** Whether every route that we were told of has the one policy of the whole app, as in most apps. */
+  /** Whether every known route uses the root scope's policy, as in most apps. */
   #uniform = true
   #warned = false
 
@@ -62,14 +66,15 @@ export class Scopes {
       maxParamLength: Infinity,
       allowUnsafeRegex: true,
     })
-    // Not before, since a later onRoute hook may still change a route.
+    // The routes are indexed only when the app is ready, because a later onRoute hook may still change one.
     root.addHook('onReady', () => Promise.resolve().then(() => this.#index()))
   }
 
   add(app: FastifyInstance, binding: PolicyBinding): void {
     this.#registered.set(app, binding)
     const declared = this.#declared
-    // Every later route of the app, in this scope or not: one that is outside must be known to be.
+    // The ancestors are hooked too, because a route outside this scope must be known so that it does not get its
+    // policy.
     for (const instance of selfAndAncestors(app).filter((one) => !this.#hooked.has(one))) {
       this.#hooked.add(instance)
       instance.addHook('onRoute', function (route) {
@@ -83,14 +88,14 @@ export class Scopes {
     const only = this.#registered.size === 1 ? this.#registered.get(this.#root) : undefined
     if (only && this.#uniform && request.is404) return only
     if (isPreflight(request) && /^[A-Z-]+$/.test(announcedMethod(request))) {
-      // A method that the routers do not know matches nothing in them.
+      // The cast is safe: an unknown method matches no route in either router.
       const method = announcedMethod(request) as HTTPMethod
       const constraints = { host: request.host }
       const ours = this.#router.find(method, url, constraints)
       const real = this.#root.findRoute({ method, url, constraints })
-      // Where the two disagree, the real route is one that we were never told of.
+      // If the two routers disagree, the real route was declared before the plugin loaded, and our router lacks it.
       if (real && JSON.stringify(real.params) !== JSON.stringify(ours?.params)) return this.#ofUnknownRoute(url)
-      // #index stored it.
+      // The cast is safe: #index stores this object with each route.
       if (ours) return (ours.store as { binding: PolicyBinding | undefined }).binding
     }
     if (request.is404) return this.#byPrefix(url, server)
@@ -107,7 +112,7 @@ export class Scopes {
     return nearest && this.#registered.get(nearest)
   }
 
-  /** A route whose scope cannot be told has only the policy that covers the whole app. */
+  /** A route whose scope is unknown gets the root scope's policy. Warns once if that may be the wrong one. */
   #ofUnknownRoute(url: string): PolicyBinding | undefined {
     const ofApp = this.#registered.get(this.#root)
     const unprefixed = [...this.#registered.keys()].some((one) => one !== this.#root && one.prefix === '')
@@ -118,7 +123,10 @@ export class Scopes {
     return ofApp
   }
 
-  /** For a path that has no route, so that a page can read the 404. `owner` has the handler that will send it. */
+  /**
+   * Chooses by prefix for a path with no route, so that a page can read the 404. `owner` is the scope whose not-found
+   * handler will send it.
+   */
   #byPrefix(url: string, owner: FastifyInstance): PolicyBinding | undefined {
     const path = `${url.split('?', 1)[0]}/`
     const [innermost = owner] = [...this.#registered.keys()]
@@ -129,26 +137,27 @@ export class Scopes {
   }
 
   #index(): void {
-    // A preflight can meet no constraint but the host, so a route with another comes after one without.
+    // Of a route's constraints, a preflight can satisfy only the host. So routes with fewer other constraints are added
+    // first, and win.
     const others = ({ constraints = {} }: RouteOptions): number =>
       Object.keys(constraints).filter((key) => key !== 'host').length
     for (const [route, { instance, url }] of [...this.#declared].sort(([a], [b]) => others(a) - others(b))) {
       const own = route.config?.cors
       let binding = own === false ? undefined : this.#ofScope(instance)
-      // Outside every scope, `config.cors` may be another plugin's.
+      // On a route outside all of our scopes, `config.cors` may belong to another plugin.
       if (own && binding) {
         binding = { choose: this.#ofRoutes.get(own) ?? createChooser(own), report: binding.report }
         this.#ofRoutes.set(own, binding.choose)
       }
       this.#uniform &&= binding !== undefined && binding === this.#registered.get(this.#root)
       const constraints = route.constraints?.host ? { host: route.constraints.host } : {}
-      // Both packages name the methods that Node parses.
+      // The cast is safe: Fastify and find-my-way both take their methods from Node's list.
       for (const method of [route.method].flat() as HTTPMethod[]) {
         for (const path of new Set([route.url, url])) {
           try {
             this.#router.on(method, path, { constraints }, () => undefined, { binding })
           } catch {
-            // The same path under another constraint, which the first has taken.
+            // An earlier route has the same method and path, and differs only in a constraint. The earlier one wins.
           }
         }
       }

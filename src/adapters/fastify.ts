@@ -17,7 +17,7 @@ type Source =
 
 declare module 'fastify' {
   interface FastifyContextConfig {
-    /** This route's policy, in place of the plugin's. `false` leaves the route alone. */
+    /** This route's policy, which replaces the plugin's. `false` skips CORS for the route. */
     cors?: PolicySource<FastifyRequest> | false
   }
 }
@@ -25,7 +25,8 @@ declare module 'fastify' {
 const register: FastifyPluginCallback<FastifyCorsOptions> = (app, options, done) => {
   try {
     const binding = bindingOf(options)
-    // One hook, at the root: a preflight matches no route of a scope, and so would meet none of its hooks.
+    // There is one hook, on the root instance. A preflight matches no route of a scope, so a scope's own hooks would
+    // never run for it.
     const scopes = Scopes.of(app, (root) => {
       root.addHook('onRequest', (request, reply, next) => {
         const found = scopes.bindingFor(request)
@@ -36,7 +37,7 @@ const register: FastifyPluginCallback<FastifyCorsOptions> = (app, options, done)
     })
     scopes.add(app, binding)
   } catch (error) {
-    // Nothing but an Error is thrown.
+    // The cast is safe: the code above throws only Errors.
     return done(error as Error)
   }
   done()

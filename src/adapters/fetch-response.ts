@@ -1,3 +1,4 @@
+// Applies a decision to a Fetch `Response`, for the Fetch and Hono adapters.
 import type { ContinueDecision, RespondDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../cors/headers.js'
@@ -16,7 +17,7 @@ export function headersOf({ headers }: RespondDecision): Record<string, string> 
   return record
 }
 
-/** The response itself, with the policy's headers. A copy would lose what a runtime has added, such as `encodeBody`. */
+/** Edits the response in place if it can, because a copy loses what a runtime has added, such as `encodeBody`. */
 export function withPolicy(response: Response, engine: Engine, decision: ContinueDecision): Response {
   // A WebSocket's 101 and a network error can be neither changed nor copied, and CORS applies to neither.
   if (response.status < 200) return response
@@ -24,7 +25,7 @@ export function withPolicy(response: Response, engine: Engine, decision: Continu
     applyInPlace(engine, decision, response.headers, IN_HEADERS)
     return response
   } catch {
-    // The headers of a fetched response or a redirect are immutable, and nothing else tells.
+    // The headers of a fetched response or a redirect are immutable. Trying to change them is the only way to find out.
     const copy = new Response(response.body, response)
     applyInPlace(engine, decision, copy.headers, IN_HEADERS)
     return copy

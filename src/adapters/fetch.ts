@@ -4,7 +4,7 @@ import { type AdapterOptions, createChooser, createReporter, type PolicySource }
 
 export type { PolicySource }
 
-/** Bun's handler returns nothing once it has taken a request as a WebSocket. */
+/** In Bun, a handler returns undefined after it has upgraded a request to a WebSocket. */
 type Result<Out> = Out extends Response ? Response : Response | undefined
 
 /**
@@ -43,11 +43,14 @@ export function withCors<In extends Request, Rest extends unknown[], Out extends
     }
     return response && withPolicy(response, engine, decision)
   }
-  // It gives nothing only where the handler does.
+  // The cast is safe: `wrapped` returns undefined only when the handler does.
   return wrapped as (request: In, ...rest: Rest) => Promise<Result<Out>>
 }
 
-/** Some frameworks throw to steer: Remix a Response, Next.js an error with a `digest` that it alone can act on. */
+/**
+ * Some frameworks throw for control flow. Remix throws a Response, and Next.js throws an error with a `digest`, which
+ * must reach Next.js again.
+ */
 function responseTo(thrown: unknown): Response {
   if (thrown instanceof Response) return thrown
   if (thrown instanceof Error && 'digest' in thrown) throw thrown

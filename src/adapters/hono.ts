@@ -3,7 +3,10 @@ import { type CorsDecision, corsRequestFromGetter } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
-/** Where two apply, the later one decides the response, though the earlier one sees it last. */
+/**
+ * The context's key for the latest decision. If two CORS middlewares run, the inner one must win, although the outer
+ * one sees the response last.
+ */
 const LATEST: unique symbol = Symbol.for('corsway.latest')
 
 /**
@@ -25,7 +28,7 @@ export function corsMiddleware<E extends Env = Env>(
     if (!engine) return next()
     const { req } = context
     const request = corsRequestFromGetter(req.method, (name) => req.header(name))
-    // A copy, since decisions may be shared, and this one is known by its identity.
+    // The decision is copied because the engine may return a shared object, and it is compared by identity below.
     const decision = (context[LATEST] = {
       ...engine.decide(request, engine.needsOwnOrigin ? ownOrigin(context) : undefined),
     })
@@ -36,14 +39,14 @@ export function corsMiddleware<E extends Env = Env>(
     if (context[LATEST] !== decision) return undefined
     const response = withPolicy(context.res, engine, decision)
     if (response === context.res) return undefined
-    // Hono would copy the old response's headers over the new one's.
+    // `res` is cleared first, or Hono would copy the old response's headers over the new one's.
     context.res = undefined
     context.res = response
     return undefined
   }
 }
 
-/** For a WebSocket, @hono/node-ws makes up the URL `http://localhost`. The Host header and Node's socket are real. */
+/** Prefers the Host header and Node's socket to the URL, which @hono/node-ws sets to `http://localhost`. */
 function ownOrigin({ req, env }: Pick<Context<{ Bindings: object }>, 'req'> & { env: unknown }): string {
   const url = new URL(req.url)
   // On Node, the bindings hold Node's request.

@@ -3,7 +3,7 @@ import { forEachHeader } from '../cors/headers.js'
 import { applyOnWriteHead, cancelPendingDecision } from './node-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 
-/** What is used of Koa's context. */
+/** The parts of Koa's context that the adapter uses. */
 interface KoaContext {
   readonly req: IncomingMessage
   readonly res: ServerResponse
@@ -36,13 +36,14 @@ export function corsMiddleware<Context extends KoaContext = KoaContext>(
       )
       report?.(decision, context)
       if (decision.action === 'continue') {
-        // On Node's response, since Koa drops every header that is set when an error is thrown.
+        // The headers go on Node's response, because Koa drops those already set when an error is thrown.
         applyOnWriteHead(context.res, engine, decision)
         return next()
       }
       cancelPendingDecision(context.res)
       forEachHeader(decision.headers, (name, value) => context.set(name, value))
-      // In this order: no body makes the status 204, and a 403 with none set would get Koa's text.
+      // The order matters: a null body resets the status to 204, and a 403 with no body set would get Koa's default
+      // text.
       context.body = null
       context.status = decision.status
       return Promise.resolve()

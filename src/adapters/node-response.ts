@@ -1,3 +1,5 @@
+// Applies a decision to Node's `ServerResponse`, for the Node, Koa and Fastify adapters. It wraps `writeHead`, so that
+// the CORS headers are set after the application has set its own.
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { ContinueDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
@@ -6,12 +8,15 @@ import { applyInPlace, type HeaderAccess } from '../cors/in-place.js'
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined
 
 interface Pending {
-  /** Absent once a later decision has answered outright. */
+  /** Undefined once a later CORS middleware has answered the request itself. */
   engine: Engine | undefined
   decision: ContinueDecision
 }
 
-/** An entry in a WeakMap would keep each response alive through a collection, which costs more than all the rest. */
+/**
+ * The response's key for its pending decision. A WeakMap would keep each response alive through a garbage collection,
+ * which costs more than the rest of the adapter.
+ */
 const PENDING = Symbol.for('corsway.pending')
 
 type HookedResponse = ServerResponse & { [PENDING]?: Pending }
@@ -39,16 +44,17 @@ const IN_OBJECT: HeaderAccess<OutgoingHttpHeaders> = {
   remove: (headers, name) => void Reflect.deleteProperty(headers, name),
 }
 
-/** socket.io, and some hosts of functions, give middleware an object with only a few of a response's methods. */
+/** socket.io and some serverless platforms pass middleware an object with only a few of a response's methods. */
 export function isPartialResponse(response: Partial<ServerResponse>): boolean {
   return response.getHeaderNames === undefined
 }
 
 /**
- * Applies a decision at the moment that the head is written, the one point which every response passes: a 404, a
- * thrown error, or a handler that sets Vary or CORS headers of its own. A later decision replaces an earlier one.
+ * Applies a decision when the response head is written. Every response passes that point, including a 404, a thrown
+ * error, and one whose handler sets its own Vary or CORS headers. A later decision replaces an earlier one.
  *
- * `headersKeptElsewhere` is for a framework that has its own record of them, so that none need be set on `response`.
+ * Pass `headersKeptElsewhere` for a framework that keeps its own record of the headers, as Fastify does. They then need
+ * not be set on `response`.
  */
 export function applyOnWriteHead(
   response: HookedResponse,
@@ -56,7 +62,7 @@ export function applyOnWriteHead(
   decision: ContinueDecision,
   headersKeptElsewhere = false,
 ): void {
-  // There is no telling whether its head is ever written.
+  // A partial response may never have writeHead called, so its headers are set now.
   if (isPartialResponse(response)) return applyInPlace(engine, decision, response, ON_PARTIAL_RESPONSE)
   const own: Pending = { engine, decision }
   if (response[PENDING]) return void Object.assign(response[PENDING], own)
@@ -67,7 +73,7 @@ export function applyOnWriteHead(
     const reason = typeof second === 'string' ? [second] : []
     const given = typeof second === 'string' ? third : (second ?? third)
     const headers = withPolicy(response, own, given, headersKeptElsewhere)
-    // These are the forms that writeHead takes.
+    // The cast is safe: each of these argument lists is one of writeHead's overloads.
     return writeHead(status, ...((headers ? [...reason, headers] : reason) as never[]))
   }
 }
@@ -82,7 +88,9 @@ function keepAsDictionary(response: ServerResponse): void {
   response.sendDate = sendDate
 }
 
-/** A later decision to answer outright must not be rewritten by an earlier one. */
+/**
+ * Call this before answering a request directly, so that an earlier middleware's decision does not rewrite the answer.
+ */
 export function cancelPendingDecision(response: HookedResponse): void {
   if (response[PENDING]) response[PENDING].engine = undefined
 }
@@ -96,7 +104,7 @@ function withPolicy(
 ): GivenHeaders {
   if (!engine || response.headersSent) return given
   if (headersKeptElsewhere && given && !Array.isArray(given) && response.getHeaderNames().length === 0) {
-    // Node writes these as they are, which is much quicker than setting each. The caller may use its own again.
+    // Passing an object to writeHead is much faster than setting each header. It is copied as the caller may reuse it.
     const copy = definedIn(given)
     applyInPlace(engine, decision, copy, IN_OBJECT)
     return copy

@@ -35,7 +35,7 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
       forEachHeader(decision.headers, (name, value) => void response.setHeader(name, value))
       response.statusCode = decision.status
     } else {
-      // Node only reads the list.
+      // The cast is safe: Node does not change the list.
       response.writeHead(decision.status, decision.headers as string[])
     }
     response.end()
