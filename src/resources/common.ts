@@ -62,7 +62,7 @@ export const headerName = checkedString(
   { pattern: TOKEN.source, maxLength: MAX_HEADER_NAME_LENGTH },
 )
 
-/** The CRD's language, written so that a value which fails does not make the engine backtrack. */
+/** Accepts the same values as the CRD's pattern, but is rewritten so that an invalid value causes no backtracking. */
 export const headerValue = patternString(
   whole('[!-~]+([\\t ][!-~]+)*'),
   4096,
@@ -87,7 +87,7 @@ const identity = {
   name: dnsName,
   namespace: namespaceName.default('default'),
   generation: z.int().optional(),
-  // In one spelling, so that two compare as text.
+  // Normalized to ISO 8601 in UTC, so that two timestamps can be compared as strings.
   creationTimestamp: checkedString(
     (value) =>
       Number.isNaN(Date.parse(value))
@@ -102,7 +102,7 @@ const identity = {
 /** Only what routing reads is kept: `managedFields`, annotations and the like are dropped. */
 export const metadata = z.object(identity)
 
-/** For core kinds, whose names follow rules of their own that are none of our business. */
+/** Metadata for Kubernetes' core kinds. Each has its own rules for names, which are not checked here. */
 export const labelledMetadata = z.object({ ...identity, name: objectName, labels: stringMap.default({}) })
 
 const MILLISECONDS = { h: 3_600_000, m: 60_000, s: 1000, ms: 1 }
@@ -110,7 +110,7 @@ const MILLISECONDS = { h: 3_600_000, m: 60_000, s: 1000, ms: 1 }
 export function milliseconds(text: string): number {
   let total = 0
   for (const [, amount, unit] of text.matchAll(/(\d+)(ms|h|m|s)/g)) {
-    // The expression matches no other unit.
+    // The cast is safe: the regular expression matches no other unit.
     total += Number(amount) * MILLISECONDS[unit as keyof typeof MILLISECONDS]
   }
   return total

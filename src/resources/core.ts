@@ -1,4 +1,4 @@
-// Kubernetes' own kinds. We read a few of their fields, and leave the rest to their owners.
+// Schemas for Kubernetes' core kinds. They cover only the fields that Corsway reads, and ignore the rest.
 import { z } from 'zod'
 import { labelledMetadata as metadata, port } from './common.js'
 

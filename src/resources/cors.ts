@@ -1,3 +1,4 @@
+// Schemas for HTTPRoute's CORS filter and for Corsway's own CORSPolicy.
 import { z } from 'zod'
 import { NORMALIZED_METHODS } from '../cors/methods.js'
 import { methodProblem, originPatternProblem, originProblem, wildcardProblem } from '../cors/entry-problems.js'
@@ -16,7 +17,7 @@ export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTI
 /** The CRD's limit on each list. */
 export const MAX_ENTRIES = 64
 
-/** A CORSPolicy's lists are bounded only because an API server wants a bound. */
+/** A CORSPolicy's lists have a limit only because an API server requires one. */
 export const MAX_POLICY_ENTRIES = 1024
 
 const IN_A_POLICY = ' in a CORSPolicy, attached with an ExtensionRef filter'
@@ -58,7 +59,8 @@ function lists(origins: z.ZodString, methods: z.ZodArray<z.ZodString>, limit: nu
   }
 }
 
-// For an API server, which cannot run originPatternProblem and methodProblem: what they refuse beyond the plain form.
+// An API server cannot run originPatternProblem or methodProblem. These patterns go into the CRD, and reject the values
+// that are well-formed but that those functions reject.
 const BAD_PORT = '(0{1,5}|6553[6-9]|655[4-9]\\d|65[6-9]\\d\\d|6[6-9]\\d{3}|[7-9]\\d{4})'
 const REFUSED_PATTERNS = `\\*\\*|(\\*[^.:*]*){${MAX_WILDCARDS_IN_LABEL + 1}}|:${BAD_PORT}$|:\\[([\\d ]*,)* *${BAD_PORT} *[,\\]]`
 const anyCase = (word: string): string => word.replace(/./g, (letter) => `[${letter}${letter.toLowerCase()}]`)

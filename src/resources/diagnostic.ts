@@ -16,10 +16,10 @@ export interface Problem {
 
 export interface Diagnostic extends Place {
   readonly severity: 'error' | 'warning'
-  /** As in `spec.rules[0].filters`. Empty for a fault of the whole file. */
+  /** The field, as in `spec.rules[0].filters`. Empty for a problem with the whole file. */
   readonly path: string
   readonly message: string
-  /** A warning's name, for `--ignore`. */
+  /** The name of the lint rule behind a warning, for `--ignore`. */
   readonly trap?: string | undefined
 }
 

@@ -4,12 +4,12 @@ import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
-/** A policy as a manifest or the flags have it. */
+/** A policy from a manifest or from flags, whose expressions are still source text. */
 export interface WrittenPolicy extends Omit<CorsPolicy, 'allowOriginExpressions'> {
   readonly allowOriginExpressions?: readonly string[] | undefined
 }
 
-/** Or what is wrong with it. */
+/** Returns the compiled expression, or an error message. */
 export function compileExpression(source: string): RE2JS | string {
   if (!(expressionSize(source) <= MAX_EXPRESSION_SIZE)) {
     return `${quote(source)} grows to over ${MAX_EXPRESSION_SIZE} instructions; write + or * in place of its {counts}`
@@ -30,17 +30,17 @@ export function engineOf(policy: WrittenPolicy): Engine {
   return new Engine(policy, expressions)
 }
 
-// `.{1000}` is 7 characters and 1,000 instructions. The longest expression that the CRD allows can take a second and
-// 65 MB to compile, so its size is estimated first.
-
-/** Above the longest expression that has no counted repeat. */
+/** The limit on an expression's RE2 instructions. Only one with a counted repeat, such as `{1000}`, can reach it. */
 export const MAX_EXPRESSION_SIZE = 5000
 
 /** Quoted text, an escape, a class, a counted repeat, or any one character. */
 const EXPRESSION_TOKEN =
   /\\Q.*?(?:\\E|$)|\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\{(\d+)(?:,(\d*))?\}|./gs
 
-/** About how many instructions RE2 makes of an expression. */
+/**
+ * Estimates how many instructions RE2 compiles an expression to, without compiling it. `.{1000}` is 7 characters but
+ * 1,000 instructions, and the longest expression that the CRD allows can take 1 second and 65 MB to compile.
+ */
 export function expressionSize(expression: string): number {
   const enclosing: number[] = []
   let size = 0

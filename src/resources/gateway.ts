@@ -24,7 +24,7 @@ import { fields, patternString, checkedString, rule, unique } from './schema.js'
 const PREFIXED_PATH = `${DOMAIN}\\/[A-Za-z0-9/\\-._~%!$&'()*+,;=:]+`
 const LABEL_KEY = whole(`(${DOMAIN}/)?${QUALIFIED_NAME}`)
 
-// The CRD leaves some alternatives of these two unanchored, and an API server accepts what that lets through.
+// The CRD leaves some alternatives of these 2 patterns unanchored. So do we, to accept what an API server accepts.
 const ADDRESS_TYPE = new RegExp(`^Hostname|IPAddress|NamedAddress|${PREFIXED_PATH}$`)
 const PROTOCOL = new RegExp(`^[a-zA-Z0-9]([-a-zA-Z0-9]*[a-zA-Z0-9])?$|${DOMAIN}\\/[A-Za-z0-9]+$`)
 
@@ -238,7 +238,7 @@ export type LabelSelector = z.output<typeof selector>
 export type ListenerSet = z.output<typeof listenerSet>
 export type FrontendValidation = NonNullable<z.output<typeof frontendTls>['validation']>
 
-/** The auth servers that its listeners name. */
+/** The auth servers that the listeners of a Gateway or a ListenerSet refer to. */
 export function authServersOf({ spec }: Gateway | ListenerSet): BackendReference[] {
   const filters = spec.listeners.flatMap(({ filters }) => filters?.requests ?? [])
   return filters.flatMap(({ externalAuth }) => externalAuth?.backendRef ?? [])

@@ -91,7 +91,7 @@ const retry = fields({
 
 const lifetimeType = z.enum(['Permanent', 'Session']).default('Session')
 
-/** v1.7 has `cookie` and `header`, where v1.6 had `cookieConfig` and `sessionName` and needed neither. Both load. */
+/** Accepts both Gateway API v1.7's `cookie` and `header`, and v1.6's optional `cookieConfig` and `sessionName`. */
 const sessionPersistence = fields({
   type: z.enum(['Cookie', 'Header']).default('Cookie'),
   absoluteTimeout: duration.optional(),
@@ -127,7 +127,7 @@ const routeRule = fields({
     const needsOnePrefix = (['requestRedirect', 'urlRewrite'] as const).some((field) => {
       const replacesPrefix = (list: readonly RouteFilter[] = []): boolean =>
         list.some((filter) => filter[field]?.path?.type === 'ReplacePrefixMatch')
-      // The CRD's rule is written with exists_one, so it lets two such backendRefs through.
+      // The CRD's CEL rule uses exists_one, so it does not apply when 2 or more backendRefs replace the prefix.
       return replacesPrefix(filters) || backendRefs.filter((ref) => replacesPrefix(ref.filters)).length === 1
     })
     if (needsOnePrefix && (matches.length !== 1 || matches[0]?.path.type !== 'PathPrefix')) {

@@ -1,3 +1,4 @@
+// Turns one object from a file or a cluster into a validated resource, or says why it is invalid or skipped.
 import { quote } from '../text/quote.js'
 import { CORSWAY_GROUP, GATEWAY_GROUP } from './common.js'
 import type { Problem } from './diagnostic.js'
@@ -7,7 +8,7 @@ import { describeIssue, nearest } from './schema.js'
 export type Parsed =
   | { readonly outcome: 'valid'; readonly resource: Resource }
   | { readonly outcome: 'invalid'; readonly problems: readonly Problem[] }
-  /** Of a kind that is not ours. `notice` is there if its author may have expected us to serve it. */
+  /** Corsway does not read this kind. `notice` is set if the author may have expected it to be served. */
   | { readonly outcome: 'skipped'; readonly notice?: Problem }
 
 const OUR_GROUPS: readonly string[] = [GATEWAY_GROUP, CORSWAY_GROUP]
@@ -34,7 +35,7 @@ const OUR_SPEC_FIELDS = [
   'allowOriginPatterns',
 ]
 
-/** Whether something that does not parse was meant as one of our kinds, and is not another tool's YAML. */
+/** Whether an object that fails to parse was meant as one of our kinds, as opposed to being another tool's YAML. */
 export function looksLikeOurs(object: unknown): boolean {
   if (!isMapping(object)) return false
   const { apiVersion, kind, metadata, spec } = object
@@ -79,7 +80,8 @@ export function parseResource(object: unknown): Parsed {
   }
   const versions = apiVersionsOf(kind)
   if (versions.includes(apiVersion)) return parseKind(kind, object)
-  // Istio has a Gateway too, and Knative a Service. A group that is nearly ours is a slip.
+  // Other groups reuse our kinds' names: Istio has a Gateway, and Knative a Service. Those are skipped, but a group
+  // that is spelled almost like ours is reported as a typo.
   const foreign = !/^$|\.k8s\.io$/.test(group) && !OUR_GROUPS.includes(group) && !nearest(group, [KINDS[kind].group])
   if (foreign) return { outcome: 'skipped' }
   return invalid(['apiVersion'], `${quote(apiVersion)} has no ${kind}; write ${versions[0]}`)

@@ -1,8 +1,8 @@
-// The core objects that a resource names.
 import { authServersOf } from './gateway.js'
 import { backendRefsOf } from './httproute.js'
 import type { Resource } from './kinds.js'
 
+/** The Services that a resource refers to. */
 export function serviceRefsOf(resource: Resource): { namespace: string; name: string; port: number | undefined }[] {
   const { kind, metadata } = resource
   const refs =
@@ -14,7 +14,7 @@ export function serviceRefsOf(resource: Resource): { namespace: string; name: st
   return refs.map(({ namespace = metadata.namespace, name, port }) => ({ namespace, name, port }))
 }
 
-/** The Secrets and ConfigMaps, each as `Kind namespace/name`. */
+/** The Secrets and ConfigMaps that a resource refers to, each as `Kind namespace/name`. */
 export function certificateRefsOf(resource: Resource): string[] {
   const refs: ({ kind: string; name: string; namespace?: string | undefined } | undefined)[] = []
   if (resource.kind === 'BackendTLSPolicy') refs.push(...(resource.spec.validation.caCertificateRefs ?? []))

@@ -8,8 +8,8 @@ import type { FieldPath } from './diagnostic.js'
 export type Report = (path: FieldPath, message: string) => void
 
 /**
- * A rule across fields, as the CRD writes in CEL. It runs even where a field has failed, so that all errors come at
- * once, and gives up quietly if that field leaves it nothing to read.
+ * A validation rule across fields, like a CRD's CEL rule. It runs even if a field is already invalid, so that all
+ * errors are reported together. If that invalid field makes `check` throw a TypeError, the rule is skipped.
  */
 export function rule<T>(check: (value: T, report: Report) => void): z.core.$ZodCheck<T> {
   const refinement = z.check<T>((payload) => {
@@ -26,13 +26,13 @@ export function rule<T>(check: (value: T, report: Report) => void): z.core.$ZodC
   return refinement
 }
 
-/** The candidate that `word` is probably a slip for. */
+/** Returns the candidate that `word` is probably a typo of. */
 export function nearest(word: string, candidates: readonly string[]): string | undefined {
   const letters = (text: string): string => text.split('').sort().join('')
   let best: string | undefined
   let bestDistance = Math.min(3, Math.floor(word.length / 3)) + 1
   for (const candidate of candidates) {
-    // Two letters in the wrong order are one slip, not two.
+    // Two transposed letters count as 1 edit, not 2.
     const swapped = letters(word) === letters(candidate)
     const edits = distance(word.toLowerCase(), candidate.toLowerCase()) - Number(swapped)
     if (edits < bestDistance) [best, bestDistance] = [candidate, edits]
@@ -40,7 +40,9 @@ export function nearest(word: string, candidates: readonly string[]): string | u
   return best
 }
 
-/** An object in which an unknown field is an error. `advise` knows fixes that spelling alone does not show. */
+/**
+ * An object in which an unknown field is an error. `advise` can suggest a fix that is more than a spelling correction.
+ */
 export function fields<Shape extends z.ZodRawShape>(
   shape: Shape,
   advise?: (field: string) => string | undefined,
@@ -54,11 +56,11 @@ export function fields<Shape extends z.ZodRawShape>(
       report([field], `unknown field; ${fix}`)
     }
   })
-  // Loose only so that the rule sees the unknown fields. None is left in a value that passes.
+  // The object is loose only so that the rule can see unknown fields. A valid value has none.
   return z.looseObject(shape).check(noUnknownFields).meta({ additionalProperties: false })
 }
 
-/** A string that `problem` judges. `limits` repeats its rules for the JSON Schema. */
+/** A string that is valid if `problem` returns no message. `limits` states the same rules for the JSON Schema. */
 export function checkedString(problem: (value: string) => string | undefined, limits: object): z.ZodString {
   const check = rule<string>((value, report) => {
     const message = problem(value)
@@ -70,7 +72,9 @@ export function checkedString(problem: (value: string) => string | undefined, li
     .meta({ ...limits })
 }
 
-/** A string of a given form, such as "a namespace name", with how to write one. */
+/**
+ * A string that must match `pattern`. For the error message, `what` names it ("a namespace name") and `fix` advises.
+ */
 export function patternString(pattern: RegExp, maxLength: number, what: string, fix: string): z.ZodString {
   return checkedString(
     (value) => {
@@ -123,7 +127,7 @@ export function oneMember(discriminator: string, members: Record<string, string>
 
 const TYPE_NAMES: Record<string, string> = { object: 'a mapping', record: 'a mapping', array: 'a list' }
 
-/** Words zod's own findings. */
+/** Rewrites one of zod's built-in issues as a message that says what to write instead. */
 export function describeIssue(issue: z.core.$ZodRawIssue): string | undefined {
   const { input } = issue
   switch (issue.code) {

@@ -7,9 +7,10 @@ export function formatAddress({ host, port }: Address): string {
   return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
 }
 
+/** Whether this is the wildcard address, which binds every interface. */
 export const isUnspecified = (host: string): boolean => host === '0.0.0.0' || host === '::'
 
-/** Whether binding one keeps the other from being bound. */
+/** Whether two addresses conflict, so that only one of them can be bound. */
 export function addressesOverlap(a: Address, b: Address): boolean {
   return a.port === b.port && a.port !== 0 && (a.host === b.host || isUnspecified(a.host) || isUnspecified(b.host))
 }

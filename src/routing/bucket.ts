@@ -1,20 +1,24 @@
+// Chooses among the matches that share a hostname and a path, by their method, header and query conditions.
 import { append } from './lists.js'
 import { type Condition, meetsConditions, isAnnounced, valueIn } from './match.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 
-/** The candidates that one header or query parameter tells apart, as positions in the bucket. */
+/** The candidates that are indexed under one header or query parameter, as positions in the bucket. */
 interface Group extends Pick<Condition, 'place' | 'name'> {
   readonly byValue: Map<string, number[]>
   readonly all: number[]
 }
 
-/** Up to this many candidates are quicker to try in turn than to index. */
+/** Up to this many candidates, a linear scan is faster than an index. */
 const SCAN_LIMIT = 8
 
 const keyOf = ({ place, name, value }: Condition): string => `${place} ${name} ${value}`
 
-/** The matches of one host and path, in order of precedence. Many, as with one route for each tenant, are indexed. */
+/**
+ * The matches of one hostname and path, in order of precedence. If there are many, as with one route for each tenant,
+ * each is indexed under its rarest exact condition.
+ */
 export class Bucket {
   readonly #candidates: readonly Candidate[]
   readonly #index: { readonly groups: readonly Group[]; readonly rest: readonly number[] } | undefined
@@ -64,7 +68,7 @@ export class Bucket {
   }
 }
 
-/** Most paths have no match that asks for more than the path. The first candidate then stands for them all. */
+/** Most paths have no method, header or query condition. The first candidate then always wins, and needs no Bucket. */
 export type Choice = Bucket | Candidate
 
 export function choiceOf(candidates: Candidate[]): Choice {

@@ -1,6 +1,6 @@
 import { asKey } from './lists.js'
 
-/** Values by hostname: exact, `*.suffix`, or undefined for every host. */
+/** A map keyed by Gateway API hostname: exact, `*.suffix`, or undefined for every host. */
 export class HostMap<T> {
   readonly #exact = new Map<string, T>()
   readonly #bySuffix = new Map<string, T>()
@@ -14,7 +14,7 @@ export class HostMap<T> {
     }
   }
 
-  /** The most specific value for a host, given in lower case. */
+  /** Returns the most specific value for a host, which must be in lower case. */
   get(host: string): T | undefined {
     return this.search(host, itself, undefined)
   }
@@ -32,7 +32,7 @@ export class HostMap<T> {
     return found ?? (this.#fallback === undefined ? undefined : visit(this.#fallback, argument))
   }
 
-  /** The least specific first. */
+  /** Returns the value for every host first, then those of wildcards, then those of exact hostnames. */
   values(): T[] {
     return [
       ...(this.#fallback === undefined ? [] : [this.#fallback]),

@@ -1,4 +1,4 @@
-// From a request to the rule and the destination that serve it.
+// The router's entry point: finds the rule, the destination and the CORS policy for a request.
 import { isPreflight } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { announcedMethod } from '../cors/preflight.js'
@@ -10,13 +10,17 @@ import type { Listener } from './table.js'
 export interface Routed {
   readonly candidate: Candidate
   readonly destination: Destination
-  /** The destination's, or else the listener's. */
+  /** The destination's CORS policy, or else the listener's default. */
   readonly cors: Engine | undefined
 }
 
-/** Gives a number from 0 up to 1, with which a rule of several backendRefs chooses one. */
+/** Returns a number in [0, 1) for the weighted selection among a rule's backendRefs. */
 export type Draw = (rule: Rule) => number
 
+/**
+ * A preflight is routed as the request that it announces, if that rule has a policy which will answer it. Otherwise it
+ * is routed as the OPTIONS request that it is.
+ */
 export function route(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
   if (isPreflight(request)) {
     const routed = routeAsAnnounced(listener, request, sample)
@@ -25,7 +29,10 @@ export function route(listener: Listener, request: RouteRequest, sample: Draw): 
   return routeAsSent(listener, request, sample)
 }
 
-/** The rule of the request that a preflight announces. One that matches a method or a header would never see it otherwise. */
+/**
+ * Routes the request that a preflight announces. A rule that matches on a method or a header would otherwise never get
+ * its preflights.
+ */
 export function routeAsAnnounced(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
   return routeAsSent(listener, { ...request, method: announcedMethod(request), announced: true }, sample)
 }

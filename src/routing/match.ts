@@ -1,3 +1,4 @@
+// A compiled HTTPRouteMatch, and the test of its method, header and query conditions. path-index.ts tests its path.
 import type { RE2JS } from 're2js'
 import { announcedHeaders } from '../cors/preflight.js'
 import { valuesByName } from '../http/field-values.js'
@@ -14,10 +15,10 @@ export interface Condition {
 
 export interface Match {
   readonly pathType: RouteMatch['path']['type']
-  /** A prefix has no final slash, so `/` is empty. */
+  /** A prefix is stored without its trailing slash, so the prefix `/` is the empty string. */
   readonly path: string
   readonly pathExpression: RE2JS | undefined
-  /** The same for plain punctuation, if it spells any as an escape. */
+  /** `pathExpression` with its percent-encoded punctuation decoded. Undefined if it has none. */
   readonly decodedExpression: RE2JS | undefined
   readonly method: string | undefined
   readonly conditions: readonly Condition[]
@@ -31,14 +32,14 @@ export function valueIn(request: RouteRequest, { place, name }: Pick<Condition, 
   return (request.values ??= valuesByName(request.fields)).get(name)
 }
 
-/** A preflight names a header without its value, so any value may follow. */
+/** Whether a preflight announces this header. It gives no value, so any condition on the header counts as met. */
 export function isAnnounced(request: RouteRequest, { place, name }: Pick<Condition, 'place' | 'name'>): boolean {
   return (
     place === 'header' && request.announced && (request.announcedNames ??= new Set(announcedHeaders(request))).has(name)
   )
 }
 
-/** Whether the request meets all of a match but its path. */
+/** Whether the request meets the match's method, header and query conditions. */
 export function meetsConditions(match: Match, request: RouteRequest): boolean {
   if (match.method !== undefined && match.method !== request.method) return false
   for (const condition of match.conditions) {

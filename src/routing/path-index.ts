@@ -1,3 +1,4 @@
+// Finds the match for a request's path, among the matches of one hostname.
 import type { RE2JS } from 're2js'
 import { type Choice, choiceOf, choose } from './bucket.js'
 import { append, asKey } from './lists.js'
@@ -6,7 +7,10 @@ import { withPlainPunctuation } from './path.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 
-/** A host often has one prefix and nothing else. With thousands of hosts, each object spared is a cache miss spared. */
+/**
+ * A hostname with a single PathPrefix match, which is common, needs no index. With thousands of hostnames, each object
+ * that is left out saves a CPU cache miss.
+ */
 export type Paths = PathIndex | Candidate
 
 export function indexPaths(candidates: readonly Candidate[]): Paths {
@@ -31,7 +35,7 @@ class PathIndex {
   readonly #expressions: readonly (readonly [RE2JS, Choice])[] | undefined
   readonly #prefixes: ReadonlyMap<string, Choice> | undefined
   readonly #longestPrefix: number = 0
-  /** The same with plain punctuation, if a path here has any that is escaped. */
+  /** This index with percent-encoded punctuation decoded, for the ambiguity check. Undefined if no path has any. */
   readonly #decoded: PathIndex | undefined
 
   constructor(candidates: readonly Candidate[]) {
@@ -63,7 +67,7 @@ class PathIndex {
       }
     }
     if (!this.#prefixes) return undefined
-    // Starting at the longest prefix there is bounds the work on a path of many segments.
+    // The search starts at the length of the longest prefix, which bounds the work for a path of many segments.
     let end = path.length <= this.#longestPrefix ? path.length : path.lastIndexOf('/', this.#longestPrefix)
     for (; end >= 0; end = end === 0 ? -1 : path.lastIndexOf('/', end - 1)) {
       found = choose(this.#prefixes.get(path.slice(0, end)), request)

@@ -1,3 +1,5 @@
+// Converts request paths, and the path expressions of rules, to the forms in which they are compared.
+
 const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i
 
 /** RFC 3986's removal of `.` and `..`, encoded or not, so that no backend reads a path other than the one matched. */
@@ -14,7 +16,10 @@ export function resolveDotSegments(path: string): string {
   return `/${kept.join('/')}`
 }
 
-/** The form in which paths compare: `/%61dmin` is `/admin` to a backend, so it must be to a rule. */
+/**
+ * Converts a path to the form that rules are compared with: unreserved characters are decoded, and other escapes are in
+ * upper case (RFC 3986, 6.2.2). A backend reads `/%61dmin` as `/admin`, so a rule must too.
+ */
 export function comparablePath(path: string): string {
   if (!path.includes('%')) return path
   return path.replace(/%[\da-f]{2}/gi, (escape) => {
@@ -23,21 +28,22 @@ export function comparablePath(path: string): string {
   })
 }
 
-/** The escapes of punctuation that may also be written plainly, but for `/`, `\`, `%`, `?` and `#`. */
+/** The percent-encodings of punctuation that can also be sent plain, except `/`, `\`, `%`, `?` and `#`. */
 const ESCAPED_PUNCTUATION = /%(?:2[1246-9A-C]|3[A-E]|40|5[BDE]|60|7[B-D])/g
 
-/** A comparable path as a backend that decodes it has it: to nginx, `/%40admin` is `/@admin`. */
+/** Decodes the punctuation in a comparable path, as some backends do: nginx reads `/%40admin` as `/@admin`. */
 export function withPlainPunctuation(comparable: string): string {
   return comparable.replace(ESCAPED_PUNCTUATION, decodeURIComponent)
 }
 
-// What a path expression spells out, as opposed to what a class or a dot in it happens to match.
-
-/** An escape such as `%2f` or `%2[fF]`; else one part that is not plain text: a quotation, a class, or `\` and a sign. */
+/**
+ * One token of a regular expression: a percent-encoding such as `%2f` or `%2[fF]`, a `\Q...\E` quotation, a character
+ * class, or a backslash escape.
+ */
 const EXPRESSION_TOKEN =
   /\\?%([\da-f]|\[[a-f]{2}\]){2}(?![*+?{])|\\Q.*?(?:\\E|$)|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\\./gis
 
-/** `%2[fF]` is `%2f`. */
+/** Returns the percent-encoding that a token stands for, if any: `%2f` for `%2[fF]`. */
 function escapeIn(part: string): string | undefined {
   const escape = part.replace(/^\\/, '').replace(/\[(.)\1\]/gi, '$1')
   return /^%[\da-f]{2}$/i.test(escape) ? escape : undefined
@@ -52,12 +58,12 @@ function rewriteEscapes(expression: string, form: (escape: string) => string): s
   })
 }
 
-/** The expression for paths in the form in which they compare, where `%c3` is `%C3` and `%61` is `a`. */
+/** Rewrites an expression to match comparable paths, in which `%c3` is `%C3` and `%61` is `a`. */
 export const comparableExpression = (expression: string): string => rewriteEscapes(expression, comparablePath)
 
-/** A comparable expression, for paths with plain punctuation. */
+/** Rewrites a comparable expression to match paths whose punctuation is decoded. */
 export const decodedExpression = (comparable: string): string => rewriteEscapes(comparable, withPlainPunctuation)
 
-/** Its plain text, with a NUL for each class. */
+/** The text that an expression contains literally, as opposed to what it can match. Each class becomes a NUL. */
 export const literalTextOf = (expression: string): string =>
   expression.replace(EXPRESSION_TOKEN, (part) => escapeIn(part) ?? (/^\\\W$/.test(part) ? part.slice(1) : '\0'))

@@ -15,17 +15,17 @@ export interface RouteRequest extends CorsRequest {
   readonly path: string
   /** The path as rules compare it. */
   readonly comparable: string
-  /** `comparable` has plain punctuation in place of escapes, and is compared with rules that have too. */
+  /** Set by the ambiguity check: the punctuation in `comparable` is decoded, so the rules' paths must be too. */
   readonly decoded: boolean
-  /** Empty, or with its `?`. */
+  /** The query with its leading `?`, or empty. */
   readonly query: string
-  /** This stands for the request that a preflight announces, and has the preflight's headers. */
+  /** Set when a preflight is routed as the request that it announces. The headers are still the preflight's. */
   readonly announced: boolean
-  /** The names that it announces, once a match has needed them. */
+  /** The header names that the preflight announces. Computed when a match first needs them. */
   announcedNames: ReadonlySet<string> | undefined
-  /** The headers by lower-case name, once a match has needed them. */
+  /** The headers by lower-case name. Computed when a match first needs them. */
   values: ReadonlyMap<string, string> | undefined
-  /** The query, once a match has needed it. */
+  /** The parsed query. Computed when a match first needs it. */
   parameters: URLSearchParams | undefined
 }
 
@@ -33,7 +33,7 @@ export interface RouteRequest extends CorsRequest {
 const AUTHORITY = /^(?:[\w.~%!$&'()*+;=-]{0,255}|\[[\da-fA-F:.]{2,45}\])(?::\d{0,5})?$/
 const ABSOLUTE_FORM = /^https?:\/\/([^/?#]+)(.*)$/i
 
-/** Undefined for a target or a host that is not valid. */
+/** Parses a request for routing. Returns undefined if its target or its host is invalid. */
 export function readRequest(method: string, target: string, host: string, fields: Fields): RouteRequest | undefined {
   if (!target.startsWith('/') && target !== '*') {
     // RFC 9112: the authority of an absolute target replaces Host.
@@ -68,7 +68,7 @@ export function readRequest(method: string, target: string, host: string, fields
 let lastHost = ''
 let lastHostname: string | undefined = ''
 
-/** Most requests are for the same host as the one before. */
+/** Returns undefined for an invalid host. The last result is cached, as most requests repeat the previous host. */
 function checkedHostname(host: string): string | undefined {
   if (host !== lastHost) {
     lastHost = host

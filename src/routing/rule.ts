@@ -1,15 +1,15 @@
-// A compiled rule: what becomes of the requests that it matches.
+// A compiled HTTPRoute rule: the policy, filters, backends, timeouts and retries for the requests that it matches.
 import type { Engine } from '../cors/engine.js'
 import type { BackendTls } from '../http/tls/backend-options.js'
 import type { HeaderModifier, RequestRedirect, UrlRewrite } from '../resources/filters.js'
 import type { Address } from './address.js'
 import type { Match } from './match.js'
 
-/** Where `--upstream` has its API. */
+/** The parts of the `--upstream` URL that requests and responses are rewritten with. */
 export interface Mount {
-  /** With the scheme `http` or `https`. */
+  /** The upstream's origin, with the scheme `http` or `https`. */
   readonly origin: string
-  /** Empty, or with no final slash. */
+  /** The URL's path without a trailing slash. It may be empty. */
   readonly basePath: string
   readonly rewriteHost: boolean
 }
@@ -35,7 +35,7 @@ export interface Auth {
   readonly pathPrefix: string
   readonly allowedHeaders: readonly string[]
   readonly allowedResponseHeaders: readonly string[]
-  /** In bytes. 0 sends it no body. */
+  /** The most bytes of a request's body that the auth server is sent. With 0, it is sent no body. */
   readonly maxBody: number
 }
 
@@ -52,16 +52,19 @@ export interface DefaultPolicy {
   readonly engine: Engine
   /** `namespace/name`. */
   readonly name: string
-  /** In words. */
+  /** What the policy is attached to, for messages: "listener https of Gateway default/main". */
   readonly target: string
 }
 
-/** One backendRef of a rule, with all that applies on the way to it. */
+/** One backendRef of a rule, with the CORS policy and the filters that apply to its requests. */
 export interface Destination {
-  /** It takes the requests whose draw, from 0 to 1, is below this and not below the previous destination's. */
+  /**
+   * The weights of this and all earlier destinations, as a fraction of the total. Weighted selection takes a number in
+   * [0, 1), and picks the first destination whose value is above it.
+   */
   readonly cumulativeWeight: number
   readonly cors: Engine | undefined
-  /** The rule's, then the backendRef's. */
+  /** The rule's filters, then the backendRef's. */
   readonly filters: readonly Filter[]
   readonly backend: Backend
 }
@@ -80,7 +83,7 @@ export interface Rule {
   readonly name: string
   readonly index: number
   readonly destinations: readonly [Destination, ...Destination[]]
-  /** The destination, if there is but one. With thousands of rules, going through the list costs two cache misses. */
+  /** The only destination, if there is just 1. With thousands of rules, reading the list costs 2 CPU cache misses. */
   readonly sole: Destination | undefined
   readonly requestTimeout: number
   readonly backendTimeout: number
@@ -93,7 +96,7 @@ export interface Candidate {
   readonly match: Match
 }
 
-/** Those of its backendRefs, its mirrors and its auth servers. */
+/** The reachable backends of a rule's backendRefs, mirrors and auth servers. */
 export function backendsOf({ destinations }: Rule): ReachableBackend[] {
   const backends: ReachableBackend[] = []
   for (const { backend, filters } of destinations) {

@@ -1,4 +1,4 @@
-// What the compile step yields, and the proxy reads. Nothing here changes once it is built.
+// The routing table, which the compile step builds and the proxy reads. It is immutable.
 import type { ClientValidation, KeyPair } from '../http/tls/certificates.js'
 import type { Address } from './address.js'
 import type { HostMap } from './host-map.js'
@@ -8,13 +8,13 @@ import { type Auth, backendsOf, type DefaultPolicy, type ReachableBackend, type 
 export interface Listener {
   readonly name: string
   readonly hostname: string | undefined
-  /** What it still needs before it can serve. Only a table that is not served has such a listener open. */
+  /** A message that says what the listener lacks. It is set only by an offline compile, whose table is never served. */
   readonly pending?: string | undefined
   readonly certificates: readonly KeyPair[]
   readonly clientValidation: ClientValidation | undefined
-  /** They are asked before a route is chosen. */
+  /** The listener's ExternalAuth filters, which run before a route is chosen. */
   readonly auths: readonly Auth[]
-  /** For a rule that has no policy, and for a request that has no rule. */
+  /** The CORS policy for a rule that has none, and for a request that matches no rule. */
   readonly defaultPolicy: DefaultPolicy | undefined
   readonly routes: HostMap<Paths>
 }
@@ -25,9 +25,9 @@ export interface Binding extends Address {
   readonly declaredPort: number | undefined
   readonly scheme: 'http' | 'https'
   readonly listeners: HostMap<Listener>
-  /** Its Gateway's, for a host that has no listener. */
+  /** The Gateway's CORS policy, for a host that matches no listener. */
   readonly defaultPolicy: DefaultPolicy | undefined
-  /** What its Gateway shows to a TLS backend. */
+  /** The client certificate that the Gateway presents to a TLS backend. */
   readonly clientCertificate: KeyPair | undefined
 }
 
