@@ -3,7 +3,7 @@ import { type Kind, nameOf, type Resource, type ResourceOf } from '../resources/
 import { append } from '../routing/lists.js'
 import type { Fault } from './status.js'
 
-/** The specification's tie-break: the older, then the first by `namespace/name`. One not yet created is the newest. */
+/** Gateway API's tie-break: the oldest first, then by `namespace/name`. A resource with no timestamp is the newest. */
 export function byAge(a: Resource, b: Resource): number {
   const { metadata: x } = a
   const { metadata: y } = b
@@ -20,7 +20,7 @@ export function serviceOfSlice({ metadata: { namespace, labels } }: ResourceOf<'
   return `${namespace}/${labels['kubernetes.io/service-name'] ?? ''}`
 }
 
-/** Who refers to another object. */
+/** The object that makes a reference, as a ReferenceGrant's `from` describes it. */
 export interface Referrer {
   readonly kind: Kind
   readonly namespace: string
@@ -42,17 +42,17 @@ export class Catalog {
 
   /** `name` is `namespace/name` for a kind that has a namespace. */
   get<K extends Kind>(kind: K, name: string): ResourceOf<K> | undefined {
-    // The key holds the kind.
+    // The cast is safe: the key includes the kind.
     return this.#byName.get(`${kind} ${name}`) as ResourceOf<K> | undefined
   }
 
-  /** By its identity, as in `Gateway namespace/name`. */
+  /** `identity` is a kind and a name, as in `Gateway namespace/name`. */
   has(identity: string): boolean {
     return this.#byName.has(identity)
   }
 
   all<K extends Kind>(kind: K): readonly ResourceOf<K>[] {
-    // As in get().
+    // The cast is safe: the key is the kind.
     return (this.#byKind.get(kind) ?? []) as ResourceOf<K>[]
   }
 
@@ -60,7 +60,7 @@ export class Catalog {
     return this.#slices.get(service) ?? []
   }
 
-  /** A reference to a core object in another namespace needs a ReferenceGrant there. */
+  /** Returns a fault if the reference is to another namespace, and no ReferenceGrant there allows it. */
   forbids(
     from: Referrer,
     to: { kind: 'Service' | 'Secret' | 'ConfigMap'; namespace: string; name: string },

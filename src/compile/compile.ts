@@ -1,4 +1,5 @@
-// The one step behind serve, check, explain and Kubernetes status: resources in; a table, statuses and warnings out.
+// Compiles resources into a routing table, statuses and warnings. serve, check, explain and the Kubernetes status
+// writer all use this one step, so they cannot disagree.
 import type { HttpRoute } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
 import { byAge } from './catalog.js'
@@ -22,11 +23,11 @@ export interface Compiled {
   /** Oldest first. */
   readonly routes: readonly CompiledRoute[]
   readonly surroundings: Surroundings
-  /** Worked out on request: traffic need not wait for it. */
+  /** Computes the statuses on demand, so that a new table can serve without waiting for them. */
   statuses(): Map<Resource, Status>
 }
 
-/** Given the `previous` result, the work on each route that has not changed is kept. */
+/** With a `previous` result, unchanged routes are reused, provided that nothing but routes has changed. */
 export function compile(resources: readonly Resource[], options: CompileOptions, previous?: Compiled): Compiled {
   const others = resources.filter(({ kind }) => kind !== 'HTTPRoute')
   const before = previous?.surroundings
@@ -49,7 +50,10 @@ export function compile(resources: readonly Resource[], options: CompileOptions,
   return assemble(routes, surroundings)
 }
 
-/** Apart from compile(), so that the closure below cannot keep the previous result, and its own, alive. */
+/**
+ * This is separate from compile() to avoid a leak. There, the `statuses` closure would keep `previous` alive, and
+ * through it every earlier result.
+ */
 function assemble(routes: readonly CompiledRoute[], surroundings: Surroundings): Compiled {
   const { options, standIn, gateways } = surroundings
   const attached = new Map<CompiledListener, CompiledRoute[]>()
@@ -140,7 +144,10 @@ function bindingsOf(
   })
 }
 
-/** Precedence goes by a route's own hostnames, so they are the keys. The listener has already checked its own. */
+/**
+ * Groups matches by their route's own hostnames, which decide precedence. They are not narrowed to the listener's
+ * hostname, because a request has already matched that.
+ */
 export function candidatesByHostname(
   routes: readonly CompiledRoute[],
   listenerHostname: string | undefined,

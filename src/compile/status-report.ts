@@ -1,3 +1,4 @@
+// Collects the Kubernetes status of each resource from a compiled configuration.
 import { GATEWAY_GROUP } from '../resources/common.js'
 import { backendRefsOf, type ParentRef } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
@@ -8,7 +9,7 @@ import type { CompiledListener } from './gateways/listeners.js'
 import type { CompiledRoute, Surroundings } from './routes/routes.js'
 import { condition, CONTROLLER_NAME, type Status } from './status.js'
 
-/** The status of each resource that is ours to report on. */
+/** The status of each resource that Corsway is the controller of. policies/policy-status.ts adds the CORSPolicies. */
 export function statusesOf(
   routes: readonly CompiledRoute[],
   { catalog, gateways, tlsPolicies }: Surroundings,
@@ -20,7 +21,7 @@ export function statusesOf(
     const conditions = [condition('Accepted', resource.spec.parametersRef && NO_PARAMETERS)]
     statuses.set(resource, { kind: 'GatewayClass', conditions })
   }
-  // A route with no usable rule still answers 500, but is not accepted, and does not count.
+  // A route with no valid rule still answers 500, but it is not accepted, so attachedRoutes does not count it.
   const isAccepted = ({ status }: CompiledRoute): boolean =>
     status.parents.some(({ conditions }) => conditions[0]?.status === 'True')
   for (const gateway of gateways.values()) {

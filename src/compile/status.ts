@@ -1,3 +1,4 @@
+// The types of Gateway API statuses and of warnings.
 import type { FieldPath } from '../resources/diagnostic.js'
 import type { ParentRef } from '../resources/httproute.js'
 import type { Resource } from '../resources/kinds.js'
@@ -11,7 +12,7 @@ export interface StatusCondition {
   readonly message: string
 }
 
-/** Why something does not work, with the specification's word for it. */
+/** Why something does not work. `reason` is Gateway API's reason for the condition, such as `RefNotPermitted`. */
 export interface Fault {
   readonly reason: string
   readonly message: string
@@ -20,7 +21,7 @@ export interface Fault {
 export interface Warning {
   readonly resource: Resource
   readonly path: FieldPath
-  /** As a status would have it. */
+  /** The reason that a status condition would give. */
   readonly reason?: string
   readonly message: string
 }
@@ -65,7 +66,7 @@ const TRUE_CONDITIONS = {
   ResolvedRefs: { type: 'ResolvedRefs', status: 'True', reason: 'ResolvedRefs', message: 'All references resolve' },
 } as const
 
-/** True, unless there is a fault. */
+/** Builds a condition whose status is False if there is a fault, and True otherwise. */
 export function condition(type: keyof typeof TRUE_CONDITIONS, fault?: Fault): StatusCondition {
   return fault ? { type, status: 'False', reason: fault.reason, message: fault.message } : TRUE_CONDITIONS[type]
 }

@@ -1,4 +1,4 @@
-// Which address each Gateway is bound to, and which its status shows.
+// Assigns each Gateway the addresses that it is bound to, and those that its status publishes.
 import { createHash } from 'node:crypto'
 import { isIP } from 'node:net'
 import type { Gateway } from '../../resources/gateway.js'
@@ -27,7 +27,7 @@ const unassigned = (reason: string, message: string): AddressAssignment => ({
 })
 const requestedBy = ({ spec }: Gateway): string[] => spec.addresses?.flatMap(({ value }) => value || []) ?? []
 
-/** It names no address, or has an entry with no value. */
+/** Whether the Gateway asks to be assigned an address: it lists none, or has an entry with no value. */
 const wantsAny = ({ spec }: Gateway): boolean => !spec.addresses?.length || spec.addresses.some(({ value }) => !value)
 
 /** `gateways` come oldest first. */
@@ -97,7 +97,7 @@ export function assignAddresses(
   return new Map(gateways.map((gateway) => [gateway, assign(gateway)]))
 }
 
-/** Bound to these, of which the status shows those that this machine turned out to have. */
+/** Assigns these hosts. One that failed to bind because this machine lacks it is a fault, and is not published. */
 function usable({ spec }: Gateway, hosts: string[], { unbound, portMap }: CompileOptions): AddressAssignment {
   const isForeign = (host: string): boolean =>
     spec.listeners.some(({ port }) =>
@@ -109,8 +109,8 @@ function usable({ spec }: Gateway, hosts: string[], { unbound, portMap }: Compil
 }
 
 /**
- * A Gateway keeps the address in its status. A new one starts from the hash of its name, so that replicas and
- * restarts agree without talking.
+ * Allocates addresses from the pool. A Gateway keeps the address in its status. For a new one, the search starts at the
+ * hash of its name, so that replicas and restarts choose the same address without coordination.
  */
 function allocate(gateways: readonly Gateway[], cidr: string): Map<Gateway, string> {
   const toNumber = (ip: string): number => ip.split('.').reduce((sum, octet) => sum * 256 + Number(octet), 0)

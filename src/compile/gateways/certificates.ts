@@ -1,4 +1,4 @@
-// The keys and authorities that a Gateway or a ListenerSet refers to.
+// Resolves the key pairs and CA certificates that a Gateway, a ListenerSet or a BackendTLSPolicy refers to.
 import { X509Certificate } from 'node:crypto'
 import { createSecureContext } from 'node:tls'
 import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
@@ -17,7 +17,7 @@ interface Reference {
 /** Checking a key takes milliseconds, so it is done once for each version of a Secret. */
 const keyPairs = new WeakMap<ResourceOf<'Secret'>, KeyPair | string>()
 
-/** A Secret that is not there yet, as one that cert-manager will issue. */
+/** Begins the message for a missing Secret. listeners.ts looks for it, since cert-manager may yet issue the Secret. */
 export const NO_SECRET = 'there is no TLS Secret'
 
 export function resolveCertificates(listener: GatewayListener, from: Referrer, catalog: Catalog): KeyPair[] | Fault {
@@ -27,7 +27,7 @@ export function resolveCertificates(listener: GatewayListener, from: Referrer, c
   return pairs.find(isFault) ?? pairs.flatMap((pair) => (isFault(pair) ? [] : pair))
 }
 
-/** What the Gateway shows to a backend that asks. */
+/** Resolves the client certificate that the Gateway presents to backends. */
 export function resolveClientCertificate({ metadata, spec }: Gateway, catalog: Catalog): KeyPair | Fault | undefined {
   const ref = spec.tls?.backend?.clientCertificateRef
   const from = { kind: 'Gateway', namespace: metadata.namespace } as const
@@ -35,12 +35,12 @@ export function resolveClientCertificate({ metadata, spec }: Gateway, catalog: C
 }
 
 export interface ResolvedValidation {
-  /** Absent if no authority is valid. */
+  /** Undefined if none of the CA certificates is valid. */
   readonly validation: ClientValidation | undefined
   readonly unresolved: Fault | undefined
 }
 
-/** Undefined for a port that asks clients for no certificate. */
+/** Resolves a port's client certificate validation. Returns undefined if the port asks for no client certificate. */
 export function resolveValidation(gateway: Gateway, port: number, catalog: Catalog): ResolvedValidation | undefined {
   const frontend = gateway.spec.tls?.frontend
   const wanted = (frontend?.perPort?.find((entry) => entry.port === port)?.tls ?? frontend?.default)?.validation
@@ -52,7 +52,10 @@ export function resolveValidation(gateway: Gateway, port: number, catalog: Catal
   return { validation, unresolved: bundles.find(isFault) }
 }
 
-/** `wrongKind` is the specification's reason for that fault, which differs by who refers. */
+/**
+ * Resolves a CA bundle. `wrongKind` is the reason to report for a reference that is not to a ConfigMap: Gateway API has
+ * one for Gateways and another for BackendTLSPolicies.
+ */
 export function resolveBundle(
   ref: Reference,
   from: Referrer,
@@ -89,7 +92,7 @@ function resolveKeyPair(ref: Reference, from: Referrer, catalog: Catalog, reason
   return typeof pair === 'string' ? { reason, message: pair } : pair
 }
 
-/** Or what is wrong with it. */
+/** Returns the Secret's key pair, or an error message. */
 function readKeyPair({ metadata, data, stringData }: ResourceOf<'Secret'>): KeyPair | string {
   const read = (key: 'tls.crt' | 'tls.key'): string =>
     stringData?.[key] ?? Buffer.from(data?.[key] ?? '', 'base64').toString()

@@ -12,7 +12,7 @@ const INSECURE: StatusCondition = {
   message: 'Clients without a valid certificate are served',
 }
 
-/** Of the Gateway, and of each of its ListenerSets. */
+/** Builds the status of a Gateway and of each of its ListenerSets. */
 export function gatewayStatuses(
   gateway: CompiledGateway,
   attachedRoutes: (listener: CompiledListener) => number,
@@ -69,7 +69,7 @@ function acceptance(
   }
 }
 
-/** Why none of its listeners listens. */
+/** Returns a fault if none of the parent's listeners is listening. */
 function whyNotListening({ listeners }: Parent): Fault | undefined {
   const notListening = listeners.every((listener) => listener.notListening) ? listeners[0]?.notListening : undefined
   return notListening && { ...notListening, reason: 'Invalid' }

@@ -1,4 +1,4 @@
-// Which Gateways we serve, each with its own listeners and those of its ListenerSets.
+// Selects the Gateways that Corsway serves, and compiles each with its own listeners and those of its ListenerSets.
 import type { KeyPair } from '../../http/tls/certificates.js'
 import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
@@ -15,7 +15,7 @@ import { resolveClientCertificate } from './certificates.js'
 import { type Claim, type CompiledListener, compileListener, type ListenerContext } from './listeners.js'
 import { admits } from './namespaces.js'
 
-/** What a route can attach to. */
+/** A Gateway or a ListenerSet, which a route can attach to. */
 export interface Parent<Owner extends Gateway | ListenerSet = Gateway | ListenerSet> {
   readonly resource: Owner
   readonly rejected: Fault | undefined
@@ -26,7 +26,7 @@ export interface CompiledGateway extends Parent<Gateway> {
   readonly assignment: AddressAssignment
   readonly clientCertificate: KeyPair | Fault | undefined
   readonly sets: readonly Parent<ListenerSet>[]
-  /** Its own, and then those of its ListenerSets, the oldest first. */
+  /** The Gateway's own listeners, then those of its ListenerSets, the oldest set first. */
   readonly allListeners: readonly CompiledListener[]
 }
 
@@ -42,7 +42,7 @@ export function compileGateways(
   policies: AttachedPolicies,
   warnings: Warning[],
 ): CompiledGateway[] {
-  // From files, the class names whichever gateway they were written for.
+  // A Gateway from a file is served whatever its class, since the file may have been written for another controller.
   const isOurs = ({ spec }: Gateway): boolean =>
     options.source === 'files' ||
     catalog.get('GatewayClass', spec.gatewayClassName)?.spec.controllerName === CONTROLLER_NAME

@@ -1,4 +1,4 @@
-// Whether one listener can work, given those that come before it.
+// Compiles one listener: resolves its certificates and filters, and checks it for conflicts with earlier listeners.
 import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
 import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { Gateway, GatewayListener, ListenerSet } from '../../resources/gateway.js'
@@ -23,18 +23,21 @@ export interface CompiledListener {
   readonly auths: readonly Auth[]
   readonly defaultPolicy: DefaultPolicy | undefined
   readonly takesHttpRoutes: boolean
-  /** Its hostname on its port is its own, even while it cannot serve. Else a broader listener would take its requests. */
+  /**
+   * The listener keeps its hostname and port even while it cannot serve. Otherwise a listener with a wider hostname
+   * would get its requests.
+   */
   readonly reservesHostname: boolean
   readonly rejected: Fault | undefined
   readonly conflict: Fault | undefined
   readonly unresolved: Fault | undefined
-  /** Offline: what it is taken to get later. */
+  /** In an offline compile, a message about a missing Secret that is assumed to be created later. */
   readonly pending: string | undefined
-  /** Why it does not listen. */
+  /** Why the listener is not listening. Undefined if it is. */
   readonly notListening: Fault | undefined
 }
 
-/** A socket, and the port of the Gateway that holds it. */
+/** An address that a listener has claimed. `owner` names the Gateway and its declared port. */
 export interface Claim extends Address {
   readonly owner: string
 }
@@ -48,7 +51,7 @@ export interface ListenerContext {
   readonly policies: AttachedPolicies
   readonly options: CompileOptions
   readonly resolveBackend: ResolveBackend
-  /** It grows with each listener. */
+  /** The addresses claimed so far. `compileListener` adds to it. */
   readonly claims: Claim[]
 }
 
@@ -56,7 +59,7 @@ const isHttp = ({ protocol }: GatewayListener): boolean => protocol === 'HTTP' |
 const isHttpRoute = ({ group, kind }: { group: string; kind: string }): boolean =>
   group === GATEWAY_GROUP && kind === 'HTTPRoute'
 
-/** `earlier` are those of the Gateway and of its older ListenerSets. */
+/** `earlier` has the listeners that take precedence over a ListenerSet's: the Gateway's, and those of older sets. */
 export function compileListener(
   spec: GatewayListener,
   owner: Gateway | ListenerSet,
@@ -81,7 +84,8 @@ export function compileListener(
   const badCertificate = isFault(certificates) ? certificates : undefined
   const clients = secure ? resolveValidation(gateway, spec.port, catalog) : undefined
   const auths = compileListenerFilters(spec, from, context.resolveBackend)
-  // To serve without either check would let in the very clients that it keeps out.
+  // The listener fails closed: without its client certificate validation or its ExternalAuth filter, it would let in
+  // the clients that those keep out.
   const closed = (reason: string, { message }: Fault): Fault => ({
     reason,
     message: `${message}. Until then this listener stays closed`,
@@ -141,7 +145,7 @@ function unsupportedProtocol(listener: GatewayListener): Fault | undefined {
   return isHttp(listener) ? undefined : { reason: 'UnsupportedProtocol', message }
 }
 
-/** Of two in one list, neither wins. */
+/** If two listeners of one resource have different protocols on the same port, both are rejected. */
 function protocolConflict(listener: GatewayListener, { spec }: Gateway | ListenerSet): Fault | undefined {
   const other = spec.listeners.find((o) => o.port === listener.port && o.protocol !== listener.protocol && isHttp(o))
   if (!other || !isHttp(listener)) return undefined
@@ -149,7 +153,7 @@ function protocolConflict(listener: GatewayListener, { spec }: Gateway | Listene
   return { reason: 'ProtocolConflict', message }
 }
 
-/** The message names no other ListenerSet, whose namespace may be none of this one's business. */
+/** The messages do not name the other ListenerSet, which may belong to another tenant's namespace. */
 function conflictWithEarlier(listener: GatewayListener, earlier: readonly CompiledListener[]): Fault | undefined {
   const { port, protocol, hostname } = listener
   const sharing = earlier.filter(({ spec, conflict }) => spec.port === port && isHttp(spec) && !conflict)

@@ -6,7 +6,9 @@ interface Allowed {
   readonly selector?: LabelSelector | undefined
 }
 
-/** Whether `allowedRoutes` or `allowedListeners`, written in the namespace `own`, lets in this one. */
+/**
+ * Whether an `allowedRoutes` or `allowedListeners`, written in the namespace `own`, allows objects from `namespace`.
+ */
 export function admits({ from, selector }: Allowed, own: string, namespace: string, catalog: Catalog): boolean {
   if (from === 'Selector') return selector !== undefined && selects(selector, labelsOf(namespace, catalog))
   return from === 'All' || (from === 'Same' && namespace === own)
@@ -22,7 +24,7 @@ function selects({ matchLabels = {}, matchExpressions = [] }: LabelSelector, lab
   return (
     Object.entries(matchLabels).every(([key, value]) => labels.get(key) === value) &&
     matchExpressions.every(({ key, operator, values = [] }) => {
-      // To Kubernetes these make the selector invalid.
+      // In and NotIn need values, and the other operators take none. Otherwise the selector is invalid to Kubernetes.
       if ((operator === 'In' || operator === 'NotIn') !== values.length > 0) return false
       const listed = values.some((value) => value === labels.get(key))
       if (operator === 'In' || operator === 'NotIn') return listed === (operator === 'In')

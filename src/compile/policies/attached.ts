@@ -1,4 +1,5 @@
-// CORSPolicies with `targetRefs`, as GEP-713 has them: each is the default for whatever under its targets has none.
+// Policy attachment (GEP-713). A CORSPolicy with `targetRefs` is the default for everything under its targets that has
+// no policy of its own.
 import type { CorsPolicyResource, PolicyTarget } from '../../resources/cors.js'
 import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
 import type { DefaultPolicy } from '../../routing/rule.js'
@@ -18,7 +19,7 @@ export function describeTarget(identity: string, section: string | undefined): s
 }
 
 export class AttachedPolicies {
-  /** The oldest first. */
+  /** Every CORSPolicy that has `targetRefs`, the oldest first. */
   readonly all: readonly CorsPolicyResource[]
   readonly #winners = new Map<string, CorsPolicyResource>()
 
@@ -33,12 +34,14 @@ export class AttachedPolicies {
     }
   }
 
-  /** The one that applies, of those which name this very target. */
+  /** Of the policies that name exactly this target, returns the one that applies: the oldest. */
   winner(identity: string, section: string | undefined): CorsPolicyResource | undefined {
     return this.#winners.get(keyOf(identity, section))
   }
 
-  /** For a listener or a rule, by its name, or else for all of its owner. */
+  /**
+   * Returns the policy attached to the listener or rule named `section`, or else the one attached to all of `owner`.
+   */
   nearest(owner: Resource, section: string | undefined): DefaultPolicy | undefined {
     if (this.all.length === 0) return undefined
     const identity = identityOf(owner)

@@ -3,7 +3,7 @@ import { engineOf, type WrittenPolicy } from '../../resources/expressions.js'
 
 const compiled = new WeakMap<WrittenPolicy, Engine>()
 
-/** Equal policies share an engine, through `shared`. Its key is the policy as JSON. */
+/** Compiles each policy object once. Equal policies also share an engine through `shared`, keyed by their JSON. */
 export function engineFor(policy: WrittenPolicy, shared?: Map<string, Engine>): Engine {
   let engine = compiled.get(policy)
   if (engine) return engine

@@ -1,4 +1,5 @@
-// Whether each target of a CORSPolicy is there and is its own, told for each Gateway above it.
+// Builds the status of each CORSPolicy: whether each target exists, and whether another policy wins it. The result is
+// reported for each ancestor, that is, each Gateway above a target.
 import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { CorsPolicyResource, PolicyTarget } from '../../resources/cors.js'
 import type { ParentRef } from '../../resources/httproute.js'
@@ -46,7 +47,7 @@ export function reportOnPolicies(
       reason: 'TargetNotFound',
       message: `there is no ${what}${where}; add it, or correct the name`,
     })
-    // With no target there is no Gateway above it, so it stands for itself.
+    // A missing target has no Gateway above it, so the target itself is reported as the ancestor.
     if (!sections) return { ancestors: [refTo(kind, namespace, name)], fault: missing(identity) }
 
     const isAbove = ({ resource, sets, allListeners }: CompiledGateway): boolean =>
@@ -75,7 +76,9 @@ export function reportOnPolicies(
   return { warnings, statuses }
 }
 
-/** It is accepted under a Gateway where it has any of its targets. The message then tells of the others. */
+/**
+ * A policy is Accepted for an ancestor if it applies to at least 1 target there. The message lists the others' faults.
+ */
 function byAncestor(outcomes: readonly Outcome[]): ParentStatus[] {
   const found = new Map<string, { ref: ParentRef; faults: (Fault | undefined)[] }>()
   for (const { ancestors, fault } of outcomes) {

@@ -3,7 +3,7 @@ import { nameOf } from '../../resources/kinds.js'
 import type { Compiled } from '../compile.js'
 import { engineFor } from './engines.js'
 
-/** The names of the report-only policies that some request would meet. */
+/** The names of the report-only policies that apply to some rule, listener or Gateway. */
 export function reportingPolicies({ table, surroundings }: Pick<Compiled, 'table' | 'surroundings'>): string[] {
   const reporting = surroundings.catalog.all('CORSPolicy').filter(({ spec }) => spec.reportOnly)
   if (reporting.length === 0) return []

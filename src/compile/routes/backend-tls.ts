@@ -1,3 +1,4 @@
+// Compiles BackendTLSPolicies, and finds the one for a Service's port.
 import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
 import { nameOf } from '../../resources/kinds.js'
 import { byAge, type Catalog } from '../catalog.js'
@@ -7,7 +8,7 @@ import type { BackendTls } from '../../http/tls/backend-options.js'
 
 export interface CompiledTlsPolicy {
   readonly resource: BackendTlsPolicy
-  /** A fault here fails every request: a backend that wants TLS is never reached without it. */
+  /** A fault here fails every request, so that a backend which needs TLS is never reached in plain text. */
   readonly tls: BackendTls | Fault
   readonly rejected: Fault | undefined
   readonly unresolved: Fault | undefined
@@ -15,7 +16,10 @@ export interface CompiledTlsPolicy {
 
 export interface BackendTlsPolicies {
   readonly all: readonly CompiledTlsPolicy[]
-  /** A policy for the port comes before one for the whole Service. If the port's name is not known, any may be its. */
+  /**
+   * A policy for the port wins over one for the whole Service. If the port's name is unknown, a policy for any port of
+   * the Service applies as a last resort.
+   */
   forPort(service: string, portName: string | undefined): CompiledTlsPolicy | undefined
 }
 

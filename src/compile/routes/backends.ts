@@ -1,3 +1,4 @@
+// Resolves a backendRef to addresses, a protocol and TLS settings: by a `--backend` flag, EndpointSlices or DNS.
 import type { BackendReference } from '../../resources/filters.js'
 import type { BackendTlsPolicies } from './backend-tls.js'
 import type { Catalog, Referrer } from '../catalog.js'
@@ -7,7 +8,10 @@ import { endpointsOf, ofOneFamily, type ServicePort } from './endpoints.js'
 import type { Address } from '../../routing/address.js'
 import type { Backend } from '../../routing/rule.js'
 
-/** A fault is the route's. An invalid backend is one whose BackendTLSPolicy is at fault. */
+/**
+ * Returns a Fault, for the route's status, if the reference is wrong. Returns an `invalid` backend if the reference is
+ * right but the Service's BackendTLSPolicy is broken.
+ */
 export type ResolveBackend = (ref: BackendReference, from: Referrer) => Backend | Fault
 
 const HTTP2_PROTOCOLS = ['kubernetes.io/h2c', 'h2c', 'http2', 'grpc']
@@ -79,7 +83,7 @@ export function createBackendResolver(
   }
 }
 
-/** The most specific of the `--backend` flags that fit. */
+/** Returns the most specific `--backend` flag that matches the Service and port. */
 export function findOverride(
   overrides: readonly BackendOverride[],
   namespace: string,

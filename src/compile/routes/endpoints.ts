@@ -6,8 +6,9 @@ export type ServicePort = ResourceOf<'Service'>['spec']['ports'][number]
 type Slice = ResourceOf<'EndpointSlice'>
 
 /**
- * A dual-stack pod is in a slice of each family, and may listen on one alone. The Service's first family is used, or its
- * second if it has no endpoint in the first. In a cluster a name is no endpoint: it would be an ExternalName in disguise.
+ * Keeps the slices of one IP family, because a dual-stack pod is in a slice of each but may listen on only one. That is
+ * the Service's first family, or its second if the first has no endpoints. In a cluster, FQDN slices are dropped, for
+ * the same reason that an ExternalName Service is rejected.
  */
 export function ofOneFamily(
   slices: readonly Slice[],
@@ -22,12 +23,13 @@ export function ofOneFamily(
   return slices.filter((slice) => (hasFamily(slice) ? slice.addressType === family : !inCluster))
 }
 
-/** The ready ones, or if there are none, those that are terminating and still serve. */
+/** Returns the ready endpoints or, if there are none, those that are terminating but still serving. */
 export function endpointsOf(slices: readonly Slice[], port: number, servicePort: ServicePort | undefined): Address[] {
   const ready = new Map<string, Address>()
   const draining = new Map<string, Address>()
   for (const { ports, endpoints } of slices) {
-    // A slice's port has the name of the Service's. With no Service to say, it is the same number or the only one.
+    // A slice's port is matched to the Service's by name. Without a Service, the port with the same number is used, or
+    // else the slice's only port.
     const target = servicePort
       ? ports.find(({ name }) => name === servicePort.name)
       : (ports.find((candidate) => candidate.port === port) ?? (ports.length === 1 ? ports[0] : undefined))

@@ -1,3 +1,4 @@
+// Compiles the filters of a rule or a backendRef. A listener's ExternalAuth filters are compiled here too.
 import type { Engine } from '../../cors/engine.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import type { AttachedPolicies } from '../policies/attached.js'
@@ -54,7 +55,8 @@ export function compileFilters(
     }
     const addModifier = (type: 'RequestHeaderModifier' | 'ResponseHeaderModifier', modifier: HeaderModifier): void => {
       const entries = [...(modifier.set ?? []), ...(modifier.add ?? [])]
-      // The schema is stricter. Nothing later checks these, so this does not lean on it.
+      // The schema already rejects such headers. They are checked again because nothing checks them before they are
+      // sent.
       if (!areValidFields(entries.flatMap(({ name, value }) => [name, value]))) {
         return fail('unsupported', 'UnsupportedValue', 'a header has a character that HTTP cannot carry; remove it')
       }

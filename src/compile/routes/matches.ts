@@ -5,12 +5,12 @@ import { comparableExpression, comparablePath, decodedExpression } from '../../r
 import type { Condition, Match } from '../../routing/match.js'
 import { compileExpression, expressionSize } from '../../resources/expressions.js'
 
-/** One more than the CRD's 16 conditions of each kind. */
+/** The base in which `specificity` packs its counts: 1 more than the CRD's limit of 16 conditions of each kind. */
 const RADIX = 17
 
 const NO_CONDITIONS: readonly Condition[] = []
 
-/** The problems are expressions that do not compile, which an API server lets through. */
+/** Returns problems instead of a match if a regular expression does not compile, which an API server does not check. */
 export function compileMatch({ path, method, headers = [], queryParams = [] }: RouteMatch): Match | Problem[] {
   const problems: Problem[] = []
   const compile = ({ type, value }: { type: string; value: string }, ...at: PropertyKey[]): RE2JS | undefined => {
@@ -52,6 +52,7 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
   }
 }
 
+/** Estimates the RE2 instructions of all the expressions in a match. */
 export function sizeOfMatch({ path, headers = [], queryParams = [] }: RouteMatch): number {
   const expressions = [path, ...headers, ...queryParams].filter(({ type }) => type === 'RegularExpression')
   return expressions.reduce((sum, { value }) => sum + expressionSize(value), 0)

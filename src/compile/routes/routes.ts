@@ -1,4 +1,4 @@
-// A route, compiled against everything that is not a route.
+// Compiles one HTTPRoute, and the compile context that it needs: everything that is not a route.
 import type { HttpRoute } from '../../resources/httproute.js'
 import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
 import { attach, parentConditions, parentIdOf } from '../gateways/attachment.js'
@@ -13,7 +13,7 @@ import { AttachedPolicies } from '../policies/attached.js'
 import { type CompiledRules, compileRules } from './rules.js'
 import { isFault, type ParentStatus, type Status, type Warning } from '../status.js'
 
-/** All that a route is compiled against. While it stays the same, so does each route that has not changed. */
+/** Everything that a route is compiled against. While this is unchanged, an unchanged route is not compiled again. */
 export interface Surroundings {
   readonly resources: readonly Resource[]
   readonly options: CompileOptions
@@ -21,7 +21,7 @@ export interface Surroundings {
   readonly gateways: ReadonlyMap<string, CompiledGateway>
   /** The Gateways and their ListenerSets, by identity. */
   readonly parents: ReadonlyMap<string, Parent>
-  /** There is no Gateway among the files, so one listener takes every route. */
+  /** The files have no Gateway, so every route attaches to one implicit listener. */
   readonly standIn: boolean
   readonly policies: AttachedPolicies
   readonly tlsPolicies: BackendTlsPolicies
@@ -62,7 +62,7 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
 export function compileRoute(resource: HttpRoute, surroundings: Surroundings, ruleContext: RuleContext): CompiledRoute {
   const { catalog, options, standIn } = surroundings
   const { parentRefs = [] } = resource.spec
-  // In a cluster, a route with no parent of ours is another controller's business, and costs us nothing.
+  // In a cluster, a route with no parent of ours belongs to another controller, so it is not compiled.
   if (
     options.source === 'cluster' &&
     !parentRefs.some((ref) => surroundings.parents.has(parentIdOf(ref, resource.metadata.namespace)))

@@ -16,7 +16,7 @@ export interface CompiledRules {
   readonly warnings: readonly Warning[]
 }
 
-/** The specification leaves it to us. */
+/** Gateway API leaves the default to the implementation. */
 const DEFAULT_RETRY_BACKOFF = '25ms'
 
 /** The longest time that a timer can hold, about 24 days. */
@@ -24,7 +24,7 @@ const MAX_TIMER = 2 ** 31 - 1
 
 const timer = (duration = ''): number => (duration === '' ? 0 : Math.min(milliseconds(duration), MAX_TIMER))
 
-/** Instructions, for all the expressions of one route: a few megabytes. */
+/** The limit on RE2 instructions for all the expressions of one route, which take a few megabytes at this size. */
 const MAX_ROUTE_INSTRUCTIONS = 50_000
 
 const OVER_BUDGET: Fault = {
@@ -37,7 +37,7 @@ const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: unde
 /** An expression is compiled once, however often the Services around its route change. */
 const matches = new WeakMap<RouteMatch, ReturnType<typeof compileMatch>>()
 
-/** Many hosts have the same few paths. One match for all of them is one that stays in the processor's cache. */
+/** Many hostnames have the same few paths. Equal matches share one object, which then stays in the CPU cache. */
 const MAX_CACHED_MATCHES = 256
 
 const sharedMatch = memoized(MAX_CACHED_MATCHES, (json) => compileMatch(JSON.parse(json) as RouteMatch))
@@ -93,7 +93,7 @@ export function compileRules(resource: HttpRoute, context: RuleContext): Compile
     if (ruleFault) unsupported.push(ruleFault)
     return rule
   })
-  // Copies, because an array that has grown by push keeps room to spare, and there may be 50,000 of these.
+  // The array is copied because one that grew by push keeps spare capacity, and there may be 50,000 routes.
   return { rules, candidates: candidates.slice(), unresolved, unsupported, warnings }
 }
 
