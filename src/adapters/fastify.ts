@@ -58,7 +58,10 @@ function policyIn(options: Source): PolicySource<FastifyRequest> {
   const otherKeys = Object.keys(options).filter((key) => key !== 'policy')
   if (otherKeys.length === 0) return options.policy
   throw new CorsPolicyError(
-    otherKeys.map((path) => ({ path, message: 'would be ignored beside policy; put it in the policy' })),
+    otherKeys.map((path) => ({
+      path,
+      message: 'would be ignored because the policy option is set; move it into that policy',
+    })),
   )
 }
 

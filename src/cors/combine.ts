@@ -26,7 +26,8 @@ export function combinePolicies(global: CorsPolicy, local: CorsPolicy): CorsPoli
           originEntries(policy).length === 0 && !policy.allowOriginExpressions?.length && !policy.allowNullOrigin,
       )
     ) {
-      const message = 'would let every site use credentials; list the origins that may, beside allowCredentials'
+      const message =
+        'would let every site use credentials; list the allowed origins in the policy that sets allowCredentials'
       throw new CorsPolicyError([{ path: 'allowCredentials', message }])
     }
   } else if (base.allowCredentials && top.allowCredentials === undefined && allowsEverySite(top)) {

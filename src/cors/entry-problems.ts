@@ -19,7 +19,7 @@ export function originProblem(value: string, elsewhere = ''): string | undefined
   const lowerScheme = value.replace(/^https?:/i, (scheme) => scheme.toLowerCase())
   if (CRD_ORIGIN.test(lowerScheme)) return `${quote(value)} has an upper-case scheme; write ${quote(lowerScheme)}`
   if (parseOriginPattern(value)) {
-    return `${quote(value)} is more than allowOrigins can express; list it in allowOriginPatterns${elsewhere}`
+    return `${quote(value)} is a pattern that allowOrigins does not support; list it in allowOriginPatterns${elsewhere}`
   }
   return `${quote(value)} is not an origin; write scheme://host or scheme://host:port, as in "https://app.example"`
 }

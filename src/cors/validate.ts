@@ -47,7 +47,7 @@ const list =
         `${path}[${i}]`,
         typeof entry === 'string'
           ? entryProblem(entry)
-          : `${quote(entry)} is not a string; write one${entry instanceof RegExp ? ', with * for what varies in allowOriginPatterns, or move it to allowOriginExpressions' : ''}`,
+          : `${quote(entry)} is not a string; ${entry instanceof RegExp ? 'move it to allowOriginExpressions, or write a pattern with * in allowOriginPatterns' : 'write one'}`,
       ),
     )
     return [...entries.flat(), ...at(path, wildcardStandsAlone ? wildcardProblem(value) : undefined)]
@@ -105,7 +105,7 @@ function policyProblems(policy: unknown): CorsPolicyProblem[] {
     const check = CHECKS.get(field)
     if (check) return value === undefined ? [] : check(value, field)
     if (field === 'onDecision')
-      return at(field, 'is no part of a policy; give it in the options that follow the policy')
+      return at(field, 'is not a policy field; pass it in the options argument, after the policy')
     const meant = policyFieldFor(field)
     return at(printable(field), `unknown field; write ${meant ?? `one of ${[...CHECKS.keys()].join(', ')}`}`)
   })

@@ -12,7 +12,7 @@ export interface WrittenPolicy extends Omit<CorsPolicy, 'allowOriginExpressions'
 /** Returns the compiled expression, or an error message. */
 export function compileExpression(source: string): RE2JS | string {
   if (!(expressionSize(source) <= MAX_EXPRESSION_SIZE)) {
-    return `${quote(source)} grows to over ${MAX_EXPRESSION_SIZE} instructions; write + or * in place of its {counts}`
+    return `${quote(source)} would compile to over ${MAX_EXPRESSION_SIZE} instructions; replace counted repeats such as {1000} with + or *`
   }
   try {
     return RE2JS.compile(source)

@@ -83,7 +83,7 @@ const listener = fields({
       report(['tls'], `does not go with protocol ${protocol}; remove it, or write protocol: HTTPS`)
     }
     if (protocol === 'HTTPS' && tls?.mode === 'Passthrough') {
-      report(['tls', 'mode'], 'an HTTPS listener ends TLS itself; write Terminate')
+      report(['tls', 'mode'], 'an HTTPS listener always terminates TLS; write Terminate')
     }
     if (protocol === 'TLS' && !tls) report(['tls'], 'is missing; protocol TLS needs it')
     if (hostname !== undefined && ['TCP', 'UDP'].includes(protocol)) {

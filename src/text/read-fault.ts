@@ -1,5 +1,5 @@
 const FAULTS: Record<string, string> = {
-  ENOENT: 'no such file; check the path, and where it links to',
+  ENOENT: 'no such file; check the path, and its target if it is a symbolic link',
   EISDIR: 'is a folder; name the files in it',
   EACCES: 'permission denied; let this user read it',
 }

@@ -421,7 +421,7 @@ t.test('middleware in the wrong framework names the right import', async (t) => 
       new RegExp(`For ${framework}, import .*corsway/${right}`),
     )
   }
-  t.throws(() => corsMiddleware({ ...policy, onDecision() {} }), /onDecision: is no part of a policy/)
+  t.throws(() => corsMiddleware({ ...policy, onDecision() {} }), /onDecision: is not a policy field/)
 })
 
 t.test('a response with only a few methods, as socket.io gives for a WebSocket', async (t) => {

@@ -1,4 +1,4 @@
-// Manifests in, the policy that answers out. Each policy allows one origin, which has its name.
+// Tests which CORS policy applies to a request. Each policy allows one origin, which is named after the policy.
 import t from 'tap'
 import { compile } from '../../dist/src/compile/compile.js'
 import { corsway, serve } from '../support/cli.js'

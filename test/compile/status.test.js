@@ -1,4 +1,4 @@
-// Manifests in, conditions out.
+// Compiles manifests, and checks the status conditions that result.
 import t from 'tap'
 import { compile } from '../../dist/src/compile/compile.js'
 import { authority } from '../support/certificates.js'
@@ -34,7 +34,7 @@ const grant = (from, target) => ({
   },
 })
 
-/** The conditions that differ from all being well. */
+/** The conditions that report a problem. */
 const brief = (conditions) =>
   conditions
     .filter(({ type, reason }) => type !== reason && reason !== 'NoConflicts')

@@ -120,7 +120,7 @@ t.test('allowOriginPatterns', async (t) =>
   ]),
 )
 
-t.test('what is remembered of origins is bounded', async (t) => {
+t.test('the cache of parsed origins is bounded', async (t) => {
   const first = parseOrigin('https://first.test')
   t.equal(parseOrigin('https://first.test'), first)
   for (let i = 0; i < 2000; i++) parseOrigin(`https://${i}.test`)
@@ -141,7 +141,7 @@ t.test('no glob character but * has a meaning', async (t) => {
   }
 })
 
-/** The rules, by trying every way to split the host. */
+/** A slow reference matcher, which tries every way to split the host. */
 function slowlyMatches(pattern, origin) {
   const glob = (p, s) =>
     p === ''
@@ -181,7 +181,7 @@ t.test('the matcher agrees with a slow, plain one', async (t) => {
         const expected = list.some((pattern) => slowlyMatches(pattern, origin))
         verdicts.add(expected)
         assert.equal(allowsOrigin(text(origin)), expected, text(origin))
-        // It remembers the pattern that allowed the one before.
+        // The engine first tries the pattern that allowed the previous origin.
         assert.equal(decide({ headers: { origin: text(origin) } }).reason === 'allowed', expected, text(origin))
       }
     },

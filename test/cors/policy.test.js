@@ -57,8 +57,8 @@ t.test('an invalid policy throws one error with every problem', async (t) => {
     [
       'allowOrigins[0]: "https://a.test/" ends in a slash; write "https://a.test"',
       'allowOrigins[1]: "a.test" has no scheme; write "https://a.test"',
-      'allowOrigins[2]: "https://pr-*.a.test" is more than allowOrigins can express; list it in allowOriginPatterns',
-      'allowOrigins[3]: a regular expression is not a string; write one, with * for what varies in allowOriginPatterns, or move it to allowOriginExpressions',
+      'allowOrigins[2]: "https://pr-*.a.test" is a pattern that allowOrigins does not support; list it in allowOriginPatterns',
+      'allowOrigins[3]: a regular expression is not a string; move it to allowOriginExpressions, or write a pattern with * in allowOriginPatterns',
       'allowOrigins[4]: "https://a.test:99999" has a port that no origin has; write one from 1 to 65535',
       'allowOrigins: "*" cannot stand beside other entries; write ["*"] alone, or remove it',
       'allowMethods: "GET, PUT" is not a list; write ["GET", "PUT"]',

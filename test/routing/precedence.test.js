@@ -110,7 +110,7 @@ t.test('a preflight goes to the rule of the request that it announces', async (t
   )
 })
 
-/** The specification, by ranking every match of every route. */
+/** A slow reference router, which ranks every match of every route as the specification says. */
 function slowlyRoute(routes, request) {
   const { host, path, query, headers } = request
   const rank = (method, announced) =>

@@ -47,7 +47,7 @@ export function assignAddresses(
     if (!alone && gateway.spec.addresses?.some(({ type }) => type !== 'IPAddress')) {
       return unassigned(
         'UnsupportedAddress',
-        'only an IPAddress can be bound; write one, or serve it alone with --gateway',
+        'only an IPAddress can be bound; write one, or serve only this Gateway with --gateway',
       )
     }
     // An address that was meant for the cluster alone must not turn out to be public.
@@ -63,7 +63,7 @@ export function assignAddresses(
       const address = pool.get(gateway)
       return address
         ? usable(gateway, [...own, address], options)
-        : unassigned('AddressNotAssigned', `${addressPool} is used up; give a larger pool`)
+        : unassigned('AddressNotAssigned', `${addressPool} has no free address; give a larger --address-pool`)
     }
     if (own.length > 0) {
       const fault = {

@@ -19,7 +19,7 @@ export function parentIdOf({ group, kind, namespace, name }: ParentRef, routeNam
 export function attach(route: HttpRoute, ref: ParentRef, parent: Parent, catalog: Catalog): CompiledListener[] | Fault {
   const name = identityOf(parent.resource)
   if (parent.listeners.length === 0)
-    return { reason: 'NoMatchingParent', message: `${name} is not accepted; mend it first` }
+    return { reason: 'NoMatchingParent', message: `${name} is not accepted; fix the problem that its status shows` }
   const { namespace } = route.metadata
   const named = parent.listeners.filter(
     ({ spec }) => (ref.sectionName ?? spec.name) === spec.name && (ref.port ?? spec.port) === spec.port,
@@ -33,7 +33,7 @@ export function attach(route: HttpRoute, ref: ParentRef, parent: Parent, catalog
     ({ takesHttpRoutes, spec }) => takesHttpRoutes && admits(spec.allowedRoutes.namespaces, own, namespace, catalog),
   )
   if (allowing.length === 0) {
-    const message = `no such listener of ${name} takes HTTPRoutes from ${namespace}; widen its allowedRoutes`
+    const message = `no matching listener of ${name} allows HTTPRoutes from namespace ${namespace}; allow them in its allowedRoutes`
     return { reason: 'NotAllowedByListeners', message }
   }
   const { hostnames = [] } = route.spec
@@ -44,7 +44,7 @@ export function attach(route: HttpRoute, ref: ParentRef, parent: Parent, catalog
   const offered = allowing.map(({ spec }) => spec.hostname).join(', ')
   return {
     reason: 'NoMatchingListenerHostname',
-    message: `${name} serves ${offered}; add a hostname that fits`,
+    message: `${name} serves ${offered}; give the route a hostname that matches`,
   }
 }
 

@@ -93,7 +93,7 @@ function listenerStatus(
   ]
   if (all.some((other) => overlap(listener, other))) {
     const message =
-      "Another listener on this port covers some of the same hosts. A connection to one gets 421 for the other's"
+      'Another listener on this port has an overlapping hostname. On a connection to one, requests for the other get 421'
     conditions.push({ type: 'OverlappingTLSConfig', status: 'True', reason: 'OverlappingHostnames', message })
   }
   const supportedKinds = listener.takesHttpRoutes ? [{ group: GATEWAY_GROUP, kind: 'HTTPRoute' }] : []

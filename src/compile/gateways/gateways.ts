@@ -119,7 +119,7 @@ function rejectionOfSet(
 ): Fault | undefined {
   const allowed = gateway.spec.allowedListeners?.namespaces
   if (!allowed || !admits(allowed, gateway.metadata.namespace, namespace, catalog)) {
-    const message = `Gateway ${nameOf(gateway)} takes no ListenerSets from ${namespace}; widen its allowedListeners`
+    const message = `Gateway ${nameOf(gateway)} does not allow ListenerSets from namespace ${namespace}; allow them in its allowedListeners`
     return { reason: 'NotAllowed', message }
   }
   return (

@@ -28,6 +28,7 @@ export interface CompiledListener {
    * would get its requests.
    */
   readonly reservesHostname: boolean
+  /** The next 3 faults are what the Accepted, Conflicted and ResolvedRefs conditions report. */
   readonly rejected: Fault | undefined
   readonly conflict: Fault | undefined
   readonly unresolved: Fault | undefined

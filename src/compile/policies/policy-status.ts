@@ -61,7 +61,7 @@ export function reportOnPolicies(
     if (sectionName !== undefined && !sections.some((section) => section.name === sectionName))
       return { ancestors, fault: missing(described) }
     const winner = policies.winner(identity, sectionName) ?? policy
-    const message = `CORSPolicy ${nameOf(winner)} has ${described} too, and comes first by age or by name; keep one`
+    const message = `CORSPolicy ${nameOf(winner)} also targets ${described}, and wins because it is older or first by name; keep one`
     return { ancestors, fault: winner === policy ? undefined : { reason: 'Conflicted', message } }
   }
 

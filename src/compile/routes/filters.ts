@@ -62,7 +62,7 @@ export function compileFilters(
       }
       const framing = entries.find(({ name }) => isFramingHeader(name))
       if (!framing) return void filters.push({ type, modifier })
-      const message = `${quote(framing.name)} belongs to one connection, and the gateway sets it; remove the entry`
+      const message = `${quote(framing.name)} is a connection or framing header, which the gateway sets itself; remove the entry`
       report('notice', ['filters', i], { reason: 'UnsupportedValue', message })
       const others = (entries: HeaderModifier['set']): HeaderModifier['set'] =>
         entries?.filter(({ name }) => !isFramingHeader(name))
@@ -93,7 +93,11 @@ export function compileFilters(
       else fail('unresolved', 'BackendNotFound', `there is no valid CORSPolicy ${name}; add it`)
     } else if (filter.extensionRef) {
       const { group, kind } = filter.extensionRef
-      fail('unresolved', 'InvalidKind', `${kind} of ${quote(group)} is not known; use CORSPolicy of ${CORSWAY_GROUP}`)
+      fail(
+        'unresolved',
+        'InvalidKind',
+        `kind ${kind} in group ${quote(group)} is not supported; use CORSPolicy in ${CORSWAY_GROUP}`,
+      )
     } else {
       fail('unsupported', 'UnsupportedValue', `${filter.type} is not supported; remove the filter`)
     }

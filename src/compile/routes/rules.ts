@@ -29,7 +29,7 @@ const MAX_ROUTE_INSTRUCTIONS = 50_000
 
 const OVER_BUDGET: Fault = {
   reason: 'UnsupportedValue',
-  message: `the route's expressions grow to over ${MAX_ROUTE_INSTRUCTIONS} instructions; write + or * in place of their {counts}`,
+  message: `the route's expressions would compile to over ${MAX_ROUTE_INSTRUCTIONS} instructions; replace counted repeats such as {1000} with + or *`,
 }
 const NO_BACKEND: Backend = { kind: 'invalid', message: 'the rule has no backendRef with a weight above 0' }
 const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: undefined }
