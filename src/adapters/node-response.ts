@@ -66,7 +66,6 @@ export function applyOnWriteHead(
   if (isPartialResponse(response)) return applyInPlace(engine, decision, response, ON_PARTIAL_RESPONSE)
   const own: Pending = { engine, decision }
   if (response[PENDING]) return void Object.assign(response[PENDING], own)
-  if ('locals' in response) keepAsDictionary(response)
   response[PENDING] = own
   const writeHead: (status: number, ...rest: never[]) => ServerResponse = response.writeHead.bind(response)
   response.writeHead = (status: number, second?: string | GivenHeaders, third?: GivenHeaders) => {
@@ -76,16 +75,6 @@ export function applyOnWriteHead(
     // The cast is safe: each of these argument lists is one of writeHead's overloads.
     return writeHead(status, ...((headers ? [...reason, headers] : reason) as never[]))
   }
-}
-
-/**
- * Express gives each response a new prototype. V8 then makes a new shape for every property that is added, and looks
- * each method up afresh. Taking one property out and putting it back makes the object a dictionary, which has neither cost.
- */
-function keepAsDictionary(response: ServerResponse): void {
-  const { sendDate } = response
-  Reflect.deleteProperty(response, 'sendDate')
-  response.sendDate = sendDate
 }
 
 /**
