@@ -7,8 +7,6 @@ export function memoized<T>(limit: number, compute: (key: string) => T): (key: s
   return (key) => {
     let value = known.get(key)
     if (value !== undefined) return value
-    // A copy: the key may be a slice of a request's whole head, and would keep all of that alive.
-    key = ` ${key}`.slice(1)
     value = compute(key)
     if (value === undefined) return value
     if (known.size >= limit) known.clear()

@@ -23,7 +23,10 @@ export function defaultPort(scheme: string): number {
   return scheme === 'https' ? 443 : scheme === 'http' ? 80 : NO_PORT
 }
 
-/** Parsed origins are cached, because a server sees the same few again and again. */
+/**
+ * Parsed origins are cached, because a server sees the same few again and again. A key may keep alive the text that it
+ * was sliced from, which is up to 4 KiB in the gateway's HTTP/1.1 reader.
+ */
 const MAX_CACHED_ORIGINS = 1024
 
 /** Parses `scheme://host[:port]`. Returns undefined for anything else, such as a path, userinfo, a list or `null`. */

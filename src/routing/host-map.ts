@@ -1,5 +1,3 @@
-import { asKey } from './lists.js'
-
 /** A map keyed by Gateway API hostname: exact, `*.suffix`, or undefined for every host. */
 export class HostMap<T> {
   readonly #exact = new Map<string, T>()
@@ -9,8 +7,8 @@ export class HostMap<T> {
   constructor(entries: Iterable<readonly [string | undefined, T]>) {
     for (const [hostname, value] of entries) {
       if (hostname === undefined) this.#fallback = value
-      else if (hostname.startsWith('*')) this.#bySuffix.set(asKey(hostname.slice(1)), value)
-      else this.#exact.set(asKey(hostname), value)
+      else if (hostname.startsWith('*')) this.#bySuffix.set(hostname.slice(1), value)
+      else this.#exact.set(hostname, value)
     }
   }
 

@@ -1,7 +1,7 @@
 // Finds the match for a request's path, among the matches of one hostname.
 import type { RE2JS } from 're2js'
 import { type Choice, choiceOf, choose } from './bucket.js'
-import { append, asKey } from './lists.js'
+import { append } from './lists.js'
 import { meetsConditions } from './match.js'
 import { withPlainPunctuation } from './path.js'
 import type { RouteRequest } from './request.js'
@@ -87,6 +87,6 @@ function decoded(candidate: Candidate): Candidate {
 
 function choices(lists: ReadonlyMap<string, Candidate[]>): Map<string, Choice> {
   const byPath = new Map<string, Choice>()
-  for (const [path, list] of lists) byPath.set(asKey(path), choiceOf(list))
+  for (const [path, list] of lists) byPath.set(path, choiceOf(list))
   return byPath
 }
