@@ -1,9 +1,7 @@
 import { type Command, Option } from 'commander'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
-import { annotationOf } from './annotations.js'
-import { examples } from './examples.js'
-import { EXIT } from './exit.js'
-import { printJson } from './json.js'
+import { printable } from '../text/quote.js'
+import { examples, EXIT, printJson } from './output.js'
 import * as values from './values.js'
 
 interface CheckFlags {
@@ -85,4 +83,14 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
       `Skipped ${count(unrendered, 'file')} that only helm template or kubectl kustomize completes; check their output too`,
     )
   console.log(`${count(resources.length, 'valid resource')}, ${count(errors, 'error')}, ${count(warnings, 'warning')}`)
+}
+
+/** A workflow command of GitHub Actions, which shows the diagnostic beside its line. */
+export function annotationOf({ severity, file, line, column, path, message, trap }: Diagnostic): string {
+  const data = (text: string): string => printable(text).replaceAll('%', '%25')
+  const property = (text: string): string => data(text).replaceAll(':', '%3A').replaceAll(',', '%2C')
+  const properties = Object.entries({ file, line, col: column, title: trap }).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}=${property(String(value))}`,
+  )
+  return `::${severity} ${properties.join(',')}::${data(path ? `${path}: ${message}` : message)}`
 }

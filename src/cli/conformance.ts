@@ -4,8 +4,7 @@ import { type Command, Option } from 'commander'
 import type { BrowserName } from '../../conformance/browser.js'
 import type { ManifestOptions } from '../../conformance/manifests.js'
 import type { Report } from '../../conformance/reports/report.js'
-import { examples } from './examples.js'
-import { EXIT } from './exit.js'
+import { examples, EXIT } from './output.js'
 import * as values from './values.js'
 
 interface Output {

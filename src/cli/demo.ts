@@ -1,6 +1,5 @@
 import { type Command, Option } from 'commander'
-import { bindableHost } from './bind-host.js'
-import { examples } from './examples.js'
+import { examples } from './output.js'
 import * as values from './values.js'
 
 export function addDemo(program: Command): void {
@@ -18,7 +17,7 @@ export function addDemo(program: Command): void {
     .addHelpText('after', examples('corsway demo', 'corsway demo --port 9080 --page-port 9081'))
     .action(async ({ host, port, pagePort }: { host: string; port: number; pagePort: number }) => {
       const { startDemo } = await import('../demo/demo.js')
-      const { gateway, page, routes } = await startDemo(await bindableHost(host), port, pagePort)
+      const { gateway, page, routes } = await startDemo(await values.bindableHost(host), port, pagePort)
       // As process 1 of a container, Node would ignore these.
       for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => process.exit())
       console.log(`Corsway is serving ${routes} on ${gateway}

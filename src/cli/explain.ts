@@ -9,9 +9,7 @@ import { askLive } from '../advice/explain/live.js'
 import { formatExplanation } from '../advice/explain/text.js'
 import { formatDiagnostic } from '../resources/diagnostic.js'
 import { shellWord } from '../text/shell.js'
-import { examples } from './examples.js'
-import { EXIT } from './exit.js'
-import { printJson } from './json.js'
+import { examples, EXIT, printJson } from './output.js'
 import * as values from './values.js'
 
 interface ExplainFlags {

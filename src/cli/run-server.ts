@@ -4,7 +4,7 @@ import type { ControlMetrics } from '../admin/control-metrics.js'
 import { printable } from '../text/quote.js'
 import { Refusal, Server, type ServerOptions } from '../server/server.js'
 import type { Source } from '../sources/configuration.js'
-import { EXIT } from './exit.js'
+import { EXIT } from './output.js'
 
 /** Milliseconds beyond the deadline after which the process exits, whatever still holds it. */
 const LAST_RESORT = 3000

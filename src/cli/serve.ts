@@ -5,9 +5,8 @@ import { STALL_TIMEOUT } from '../http/limits.js'
 import { AUTH_TIMEOUT } from '../proxy/limits.js'
 import { quote } from '../text/quote.js'
 import type { BackendOverride } from '../compile/options.js'
-import { bindableHost } from './bind-host.js'
-import { examples } from './examples.js'
 import { readEnvironment } from './environment.js'
+import { examples } from './output.js'
 import * as values from './values.js'
 
 interface ServeFlags {
@@ -221,7 +220,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       import('../sources/flags.js'),
     ])
   const { port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
-  const host = await bindableHost(flags.host)
+  const host = await values.bindableHost(flags.host)
   const { logFormat = process.stdout.isTTY ? 'text' : 'json', rewriteHost = false } = flags
   const logStyle = logFormat === 'text' && upstream ? 'text-for-flags' : logFormat
   const log = createLog(logStyle)
@@ -253,7 +252,10 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       portMap: Object.fromEntries(flags.portMap ?? []),
       inPod: process.env.KUBERNETES_SERVICE_HOST !== undefined,
     },
-    admin: adminPort === undefined ? undefined : { host: await bindableHost(flags.adminHost ?? host), port: adminPort },
+    admin:
+      adminPort === undefined
+        ? undefined
+        : { host: await values.bindableHost(flags.adminHost ?? host), port: adminPort },
     workers: flags.workers,
     summary: upstream && { upstream: upstream.url + upstream.basePath, policy: asFlags(policyOf(flags)) },
     traffic: {

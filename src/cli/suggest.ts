@@ -2,8 +2,7 @@ import { createReadStream } from 'node:fs'
 import type { Command } from 'commander'
 import { printable } from '../text/quote.js'
 import { readFault } from '../text/read-fault.js'
-import { examples } from './examples.js'
-import { EXIT } from './exit.js'
+import { examples, EXIT } from './output.js'
 
 const SKIPPED = {
   'not-cors': 'requests that were not cross-origin',

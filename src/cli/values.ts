@@ -1,5 +1,6 @@
 // Parsers of option values. Each refusal says what to write.
-import { isIP, isIPv4 } from 'node:net'
+import { once } from 'node:events'
+import { createServer, isIP, isIPv4 } from 'node:net'
 import { InvalidArgumentError } from 'commander'
 import { splitEntries } from '../cors/entry-problems.js'
 import { MAX_PORT } from '../cors/origin.js'
@@ -32,6 +33,19 @@ export function positiveSeconds(value: string): number {
 export function ipAddress(value: string): string {
   const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1')
   return isIP(address) ? address : refuse('an IP address: 127.0.0.1 for this machine alone, 0.0.0.0 for every network')
+}
+
+/** `::` means both address families, so on a machine without IPv6 it means the other one. */
+export async function bindableHost(host: string): Promise<string> {
+  if (host !== '::') return host
+  const probe = createServer().listen({ host, port: 0, exclusive: true })
+  try {
+    await once(probe, 'listening')
+    await new Promise((resolve) => probe.close(resolve))
+    return host
+  } catch {
+    return '0.0.0.0'
+  }
 }
 
 export function cidr(value: string): string {
