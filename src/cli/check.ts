@@ -36,7 +36,7 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
       import('../sources/configuration.js'),
       import('../compile/compile.js'),
       import('../compile/options.js'),
-      import('../advice/review.js'),
+      import('../advice/lint/resources.js'),
     ])
   const names = [...TRAPS, ...WARNING_NAMES]
   const unknown = ignore.find((name) => !names.includes(name))

@@ -274,7 +274,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
   // Flags never pass through `corsway check`, and these are the mistakes that matter.
   const traps =
     server && (flags.allowCredentials ?? flags.allowOriginExpression)
-      ? (await import('../advice/traps.js')).trapsOf(policyOf(flags))
+      ? (await import('../advice/lint/policy.js')).trapsOf(policyOf(flags))
       : []
   for (const { trap, message } of traps)
     if (trap.endsWith('-credentials') || trap === 'wide-expression') log.warn(inFlagTerms(message))

@@ -8,7 +8,7 @@ import { nameOf, type Resource } from '../../resources/kinds.js'
 import type { DefaultPolicy } from '../../routing/rule.js'
 import type { PageRequest } from '../browser.js'
 import { remediesFor } from '../remedy.js'
-import { filtersOf } from '../review.js'
+import { filtersOf } from '../lint/resources.js'
 
 export type PlaceOf = (resource: Resource, path: FieldPath) => string
 

@@ -3,8 +3,8 @@ import { methodProblem, originPatternProblem, originProblem } from '../../cors/e
 import { parseOrigin } from '../../cors/origin.js'
 import { MAX_ENTRIES, MAX_POLICY_ENTRIES } from '../../resources/cors.js'
 import { append } from '../../routing/lists.js'
-import { trapsOf } from '../traps.js'
-import { ownerOf } from '../wide-expression.js'
+import { trapsOf } from '../lint/policy.js'
+import { ownerOf } from '../lint/wide-expression.js'
 import type { Evidence, RouteEvidence } from './evidence.js'
 import type { Counted } from './tally.js'
 

@@ -1,12 +1,12 @@
 // Policies that are valid, but probably not what their author wants. Only `corsway check` loads this.
 import { getDomain, parse } from 'tldts'
-import { isLoopback } from './browser.js'
-import { portProblem } from '../cors/entry-problems.js'
-import { engineOf, type WrittenPolicy } from '../resources/expressions.js'
+import { isLoopback } from '../browser.js'
+import { portProblem } from '../../cors/entry-problems.js'
+import { engineOf, type WrittenPolicy } from '../../resources/expressions.js'
 import { expressionProblem } from './wide-expression.js'
-import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from '../cors/origin-pattern.js'
-import { WILDCARD } from '../cors/policy.js'
-import { quote } from '../text/quote.js'
+import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from '../../cors/origin-pattern.js'
+import { WILDCARD } from '../../cors/policy.js'
+import { quote } from '../../text/quote.js'
 
 export const POLICY_TRAPS = [
   'open-credentials',

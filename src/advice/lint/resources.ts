@@ -1,18 +1,17 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
-import { hasName } from '../text/names.js'
-import type { WrittenPolicy } from '../resources/expressions.js'
-import { hiddenPolicies } from './hidden-policies.js'
-import { POLICY_TRAPS, trapsOf } from './traps.js'
-import { quote } from '../text/quote.js'
-import type { FieldPath } from '../resources/diagnostic.js'
-import type { RouteFilter } from '../resources/filters.js'
-import type { HttpRoute } from '../resources/httproute.js'
-import type { Resource } from '../resources/kinds.js'
-import { candidatesByHostname, type Compiled } from '../compile/compile.js'
-import { append } from '../routing/lists.js'
-import type { CompiledRoute } from '../compile/routes/routes.js'
-import type { Warning } from '../compile/status.js'
-import type { Candidate, Destination, Filter, Rule } from '../routing/rule.js'
+import { hasName } from '../../text/names.js'
+import type { WrittenPolicy } from '../../resources/expressions.js'
+import { POLICY_TRAPS, trapsOf } from './policy.js'
+import { quote } from '../../text/quote.js'
+import type { FieldPath } from '../../resources/diagnostic.js'
+import type { RouteFilter } from '../../resources/filters.js'
+import type { HttpRoute } from '../../resources/httproute.js'
+import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
+import { candidatesByHostname, type Compiled } from '../../compile/compile.js'
+import { append } from '../../routing/lists.js'
+import type { CompiledRoute } from '../../compile/routes/routes.js'
+import type { Warning } from '../../compile/status.js'
+import type { Candidate, Destination, Filter, Rule } from '../../routing/rule.js'
 
 export const TRAPS = [
   ...POLICY_TRAPS,
@@ -166,6 +165,31 @@ function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
         return []
       const message = `no request reaches this rule, as rule ${winner.name} of ${winner.route} matches the same and comes first; narrow or remove one`
       return [{ resource, trap: 'shadowed-rule', path: ['spec', 'rules', rule.index], message }]
+    }),
+  )
+}
+
+/** The nearest policy wins whole, so one that only reports turns off one further up that would apply. */
+export function hiddenPolicies({ routes, surroundings: { policies, gateways } }: Compiled): Warning[] {
+  const gatewayOf = new Map(
+    [...gateways.values()].flatMap(({ resource, allListeners }) => allListeners.map((one) => [one, resource] as const)),
+  )
+  return routes.flatMap(({ resource, rules, listeners }) =>
+    rules.flatMap(({ index, destinations }): Warning[] => {
+      const name = resource.spec.rules[index]?.name
+      const onRoute = [name, undefined].map((section) => policies.winner(identityOf(resource), section))
+      const reporting = listeners.filter(({ defaultPolicy }) =>
+        destinations.some(({ cors }) => (cors ?? defaultPolicy?.engine)?.reportsOnly),
+      )
+      const above = reporting.flatMap((listener) => [
+        policies.winner(identityOf(listener.owner), listener.spec.name),
+        ...[listener.owner, gatewayOf.get(listener)].map((one) => one && policies.winner(identityOf(one), undefined)),
+      ])
+      const reports = reporting.length > 0 || destinations.some(({ cors }) => cors?.reportsOnly)
+      const hidden = reports && [...onRoute, ...above].find((policy) => policy && !policy.spec.reportOnly)
+      if (!hidden) return []
+      const message = `a report-only policy is nearer to this rule than CORSPolicy ${nameOf(hidden)}, which therefore does not apply here; remove reportOnly, unless the backend sends its own CORS headers`
+      return [{ resource, path: ['spec', 'rules', index], message }]
     }),
   )
 }

@@ -1,10 +1,10 @@
 // Finds an origin that an expression lets in, and that its author probably did not mean.
 import { type AST, RegExpParser } from '@eslint-community/regexpp'
 import { getDomain } from 'tldts'
-import { parseOrigin } from '../cors/origin.js'
-import { expressionMatcher } from '../cors/origin-expressions.js'
-import { compileExpression } from '../resources/expressions.js'
-import { quote } from '../text/quote.js'
+import { parseOrigin } from '../../cors/origin.js'
+import { expressionMatcher } from '../../cors/origin-expressions.js'
+import { compileExpression } from '../../resources/expressions.js'
+import { quote } from '../../text/quote.js'
 
 /** Texts kept at each step. An expression with more branches than this is looked at in part. */
 const MAX_SAMPLES = 64
