@@ -30,7 +30,7 @@ export function addCheck(program: Command): void {
 }
 
 async function check(paths: string[], { strict, ignore = [], format }: CheckFlags, command: Command): Promise<void> {
-  const [{ loadFiles }, { hasErrors, located, WARNING_NAMES }, { compile }, { OFFLINE }, { review, TRAPS }] =
+  const [{ loadFiles }, { hasErrors, located, WARNING_NAMES }, { compile }, { OFFLINE }, { lint, LINT_RULES }] =
     await Promise.all([
       import('../sources/files/loader.js'),
       import('../sources/configuration.js'),
@@ -38,21 +38,21 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
       import('../compile/options.js'),
       import('../advice/lint/resources.js'),
     ])
-  const names = [...TRAPS, ...WARNING_NAMES]
+  const names = [...LINT_RULES, ...WARNING_NAMES]
   const unknown = ignore.find((name) => !names.includes(name))
   if (unknown) command.error(`error: there is no trap ${unknown}; write one of ${names.join(', ')}`)
 
   const configuration = await loadFiles(paths, true)
   const { resources } = configuration
   const compiled = compile(resources, OFFLINE)
-  const traps = review(resources, compiled)
+  const findings = lint(resources, compiled)
   const found: Diagnostic[] = [
     ...configuration.diagnostics,
     // A reference to a resource that failed to load would only be the same error again.
     ...(hasErrors(configuration.diagnostics) ? [] : compiled.warnings).map((warning) =>
       located(configuration, warning),
     ),
-    ...traps.map((finding) => ({ ...located(configuration, finding), trap: finding.trap })),
+    ...findings.map((finding) => ({ ...located(configuration, finding), trap: finding.trap })),
   ]
   if (resources.length === 0 && found.length === 0) {
     found.push({

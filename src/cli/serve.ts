@@ -272,10 +272,10 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
   })
   for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
   // Flags never pass through `corsway check`, and these are the mistakes that matter.
-  const traps =
+  const findings =
     server && (flags.allowCredentials ?? flags.allowOriginExpression)
-      ? (await import('../advice/lint/policy.js')).trapsOf(policyOf(flags))
+      ? (await import('../advice/lint/policy.js')).lintPolicy(policyOf(flags))
       : []
-  for (const { trap, message } of traps)
+  for (const { trap, message } of findings)
     if (trap.endsWith('-credentials') || trap === 'wide-expression') log.warn(inFlagTerms(message))
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import Ajv from 'ajv'
 import t from 'tap'
-import { trapsOf } from '../../dist/src/advice/lint/policy.js'
+import { lintPolicy } from '../../dist/src/advice/lint/policy.js'
 import { generated } from '../../scripts/generate.js'
 import { corsway, ROOT } from '../support/cli.js'
 import { validObjects } from '../support/corpus.js'
@@ -22,7 +22,7 @@ import {
 
 const check = (objects, ...flags) => corsway(['check', '-', ...flags], { input: toYaml(...objects) })
 
-t.test('traps in a policy', async (t) => {
+t.test('lint rules for a policy', async (t) => {
   const withCredentials = (...allowOriginPatterns) => ({ allowOriginPatterns, allowCredentials: true })
   const table = [
     ...[
@@ -67,7 +67,7 @@ t.test('traps in a policy', async (t) => {
   ]
   for (const [policy, ...expected] of table)
     t.strictSame(
-      trapsOf(policy).map(({ trap }) => trap),
+      lintPolicy(policy).map(({ trap }) => trap),
       expected,
       JSON.stringify(policy),
     )
@@ -194,7 +194,7 @@ t.test('an auth server that would be sent preflights', async (t) => {
 
 t.test('a pattern shaped like an address needs four parts', async (t) => {
   const matchesNone = (host) =>
-    trapsOf({ allowOriginPatterns: [`http://${host}`] }).some(({ trap }) => trap === 'no-origin')
+    lintPolicy({ allowOriginPatterns: [`http://${host}`] }).some(({ trap }) => trap === 'no-origin')
   const short = ['10.*', '192.168.*:*', '10.*.*.*.*']
   t.strictSame([...short, '10.*.*.*', '192.168.1*.*:*', '*.1'].filter(matchesNone), short)
 })
@@ -228,10 +228,10 @@ t.test('an expression that is wider than it looks, with an origin that it lets i
     'https?://(localhost|127\\.0\\.0\\.1)(:\\d+)?': undefined,
   }
   for (const [source, expected] of Object.entries(table)) {
-    const [found] = trapsOf({ allowOriginExpressions: [source] })
+    const [found] = lintPolicy({ allowOriginExpressions: [source] })
     t.equal(/lets in "(.*?)"/.exec(found?.message)?.[1] ?? found?.trap, expected, source)
   }
-  t.match(trapsOf({ reportOnly: true }), {
+  t.match(lintPolicy({ reportOnly: true }), {
     length: 1,
     0: { trap: 'report-only', message: /nothing of this policy is being applied/ },
   })

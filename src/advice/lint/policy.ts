@@ -8,7 +8,7 @@ import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern }
 import { WILDCARD } from '../../cors/policy.js'
 import { quote } from '../../text/quote.js'
 
-export const POLICY_TRAPS = [
+export const POLICY_LINT_RULES = [
   'open-credentials',
   'http-credentials',
   'missing-apex',
@@ -20,8 +20,8 @@ export const POLICY_TRAPS = [
   'report-only',
 ] as const
 
-export interface Trap {
-  readonly trap: (typeof POLICY_TRAPS)[number]
+export interface PolicyFinding {
+  readonly trap: (typeof POLICY_LINT_RULES)[number]
   readonly path: readonly (string | number)[]
   readonly message: string
 }
@@ -42,13 +42,13 @@ function addressProblem({ source, host }: OriginPattern): string | undefined {
   return `${quote(source)} matches no address, since each * is one number; write four parts, as in 192.168.*.*`
 }
 
-export function trapsOf(policy: WrittenPolicy): Trap[] {
+export function lintPolicy(policy: WrittenPolicy): PolicyFinding[] {
   const { allowOrigins = [], allowOriginPatterns = [], allowCredentials, allowNullOrigin, maxAge = 0 } = policy
   const engine = engineOf(policy)
-  const traps: Trap[] = []
-  const openToAll = (path: Trap['path'], who: string): void => {
+  const findings: PolicyFinding[] = []
+  const reportOpenCredentials = (path: PolicyFinding['path'], who: string): void => {
     const message = `with allowCredentials, ${who} can read responses as the signed-in user; list the origins that you own`
-    if (allowCredentials) traps.push({ trap: 'open-credentials', path, message })
+    if (allowCredentials) findings.push({ trap: 'open-credentials', path, message })
   }
 
   for (const [field, entries] of Object.entries({ allowOrigins, allowOriginPatterns })) {
@@ -56,24 +56,25 @@ export function trapsOf(policy: WrittenPolicy): Trap[] {
     entries.forEach((entry, i) => {
       const path = [field, i]
       const pattern = parseOriginPattern(entry)
-      if (!pattern) return openToAll(path, 'every site')
+      if (!pattern) return reportOpenCredentials(path, 'every site')
       const impossible = portProblem(entry) ?? addressProblem(pattern)
-      if (impossible) traps.push({ trap: 'no-origin', path, message: impossible })
+      if (impossible) findings.push({ trap: 'no-origin', path, message: impossible })
       if (isLoopback(pattern.host)) return
       const address = pattern.host.includes(WILDCARD) && isAddressPattern(pattern.host)
       if (address && !PRIVATE_RANGE.test(pattern.host))
-        return openToAll(path, `anyone at an address that fits ${quote(entry)}`)
-      if (!address && isRegistrable(pattern)) return openToAll(path, `anyone who gets a name that fits ${quote(entry)}`)
+        return reportOpenCredentials(path, `anyone at an address that fits ${quote(entry)}`)
+      if (!address && isRegistrable(pattern))
+        return reportOpenCredentials(path, `anyone who gets a name that fits ${quote(entry)}`)
       if (allowCredentials && pattern.scheme === 'http') {
         const message = `with allowCredentials, anyone on the network path can pose as ${quote(entry)}; write https://`
-        traps.push({ trap: 'http-credentials', path, message })
+        findings.push({ trap: 'http-credentials', path, message })
       }
       // A wildcard over a whole registered domain usually means "our site", whose front page is the domain itself.
       const domain = pattern.host.slice(2)
       const apex = entry.replace('*.', '')
       const listed = written.has(apex) || engine.matchOrigin(apex) !== undefined
       if (pattern.host.startsWith('*.') && getDomain(domain, SUFFIXES) === domain && !listed) {
-        traps.push({
+        findings.push({
           trap: 'missing-apex',
           path,
           message: `${quote(entry)} does not cover ${domain} itself; add ${quote(apex)} if it should`,
@@ -84,31 +85,31 @@ export function trapsOf(policy: WrittenPolicy): Trap[] {
   const { allowOriginExpressions = [], reportOnly } = policy
   allowOriginExpressions.forEach((source, i) => {
     const problem = expressionProblem(source)
-    if (problem) traps.push({ ...problem, path: ['allowOriginExpressions', i] })
+    if (problem) findings.push({ ...problem, path: ['allowOriginExpressions', i] })
   })
   if (reportOnly) {
     const message =
       'nothing of this policy is being applied, and its decisions are only logged; remove reportOnly to apply it'
-    traps.push({ trap: 'report-only', path: ['reportOnly'], message })
+    findings.push({ trap: 'report-only', path: ['reportOnly'], message })
   }
-  if (allowNullOrigin) openToAll(['allowNullOrigin'], 'every site, from a sandboxed frame,')
+  if (allowNullOrigin) reportOpenCredentials(['allowNullOrigin'], 'every site, from a sandboxed frame,')
   if (maxAge > LONGEST_MAX_AGE) {
     const message = `Firefox keeps a preflight for ${LONGEST_MAX_AGE} s at most, and Chromium for 7200; write ${LONGEST_MAX_AGE}`
-    traps.push({ trap: 'max-age', path: ['maxAge'], message })
+    findings.push({ trap: 'max-age', path: ['maxAge'], message })
   }
   if (
     allowOrigins.length + allowOriginPatterns.length + allowOriginExpressions.length === 0 &&
     !allowNullOrigin &&
     !reportOnly
   ) {
-    traps.push({ trap: 'no-origin', path: [], message: 'this policy allows no origin; add allowOrigins' })
+    findings.push({ trap: 'no-origin', path: [], message: 'this policy allows no origin; add allowOrigins' })
   }
-  return [...traps, ...headerTraps(policy)]
+  return [...findings, ...lintHeaderNames(policy)]
 }
 
-function headerTraps({ allowHeaders = [], exposeHeaders = [] }: WrittenPolicy): Trap[] {
+function lintHeaderNames({ allowHeaders = [], exposeHeaders = [] }: WrittenPolicy): PolicyFinding[] {
   return Object.entries({ allowHeaders, exposeHeaders }).flatMap(([field, names]) =>
-    names.flatMap((name, i): Trap[] => {
+    names.flatMap((name, i): PolicyFinding[] => {
       const path = [field, i]
       if (name !== WILDCARD && name.includes(WILDCARD)) {
         return [

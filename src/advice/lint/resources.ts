@@ -1,7 +1,7 @@
 // What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
 import { hasName } from '../../text/names.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
-import { POLICY_TRAPS, trapsOf } from './policy.js'
+import { POLICY_LINT_RULES, lintPolicy } from './policy.js'
 import { quote } from '../../text/quote.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
 import type { RouteFilter } from '../../resources/filters.js'
@@ -13,8 +13,8 @@ import type { CompiledRoute } from '../../compile/routes/routes.js'
 import type { Warning } from '../../compile/status.js'
 import type { Candidate, Destination, Filter, Rule } from '../../routing/rule.js'
 
-export const TRAPS = [
-  ...POLICY_TRAPS,
+export const LINT_RULES = [
+  ...POLICY_LINT_RULES,
   'shadowed-rule',
   'service-name',
   'auth-eats-preflight',
@@ -23,22 +23,28 @@ export const TRAPS = [
 ] as const
 
 export interface Finding extends Warning {
-  readonly trap: (typeof TRAPS)[number]
+  readonly trap: (typeof LINT_RULES)[number]
 }
 
-export function review(resources: readonly Resource[], compiled: Compiled): Finding[] {
+export function lint(resources: readonly Resource[], compiled: Compiled): Finding[] {
   const inPolicy = (resource: Resource, at: FieldPath, policy: WrittenPolicy): Finding[] =>
-    trapsOf(policy).map(({ trap, path, message }) => ({ resource, trap, path: [...at, ...path], message }))
+    lintPolicy(policy).map(({ trap, path, message }) => ({ resource, trap, path: [...at, ...path], message }))
   const findings = resources.flatMap((resource) => {
     if (resource.kind === 'CORSPolicy') return inPolicy(resource, ['spec'], resource.spec)
     if (resource.kind !== 'HTTPRoute') return []
     const ofPolicies = filtersOf(resource).flatMap(([path, { cors }]) =>
       cors ? inPolicy(resource, [...path, 'cors'], cors) : [],
     )
-    return [...ofPolicies, ...starsInPaths(resource), ...impossibleServices(resource)]
+    return [...ofPolicies, ...starsInPaths(resource), ...invalidServiceNames(resource)]
   })
   const hidden = hiddenPolicies(compiled).map((warning): Finding => ({ ...warning, trap: 'hidden-policy' }))
-  return [...findings, ...shadowedRules(compiled), ...eatenPreflights(compiled), ...doubledHeaders(compiled), ...hidden]
+  return [
+    ...findings,
+    ...shadowedRules(compiled),
+    ...preflightsSentToAuth(compiled),
+    ...doubledHeaders(compiled),
+    ...hidden,
+  ]
 }
 
 /** Each filter of a route, with where it stands. */
@@ -65,7 +71,7 @@ function starsInPaths(resource: HttpRoute): Finding[] {
 }
 
 /** The CRD takes any text as a name, such as a URL or a template that was not rendered. */
-function impossibleServices(resource: HttpRoute): Finding[] {
+function invalidServiceNames(resource: HttpRoute): Finding[] {
   return resource.spec.rules.flatMap(({ backendRefs = [] }, r) =>
     backendRefs.flatMap(({ kind, name }, b): Finding[] => {
       if (kind !== 'Service' || /^[a-z0-9]([-a-z0-9]*[a-z0-9])?$/.test(name)) return []
@@ -100,7 +106,7 @@ function doubledHeaders({ routes }: Compiled): Finding[] {
 }
 
 /** CORS headers that are set by hand, or a rule for OPTIONS, show that browsers are expected. */
-function eatenPreflights({ routes }: Compiled): Finding[] {
+function preflightsSentToAuth({ routes }: Compiled): Finding[] {
   const setsOrigin = (filter: Filter): boolean =>
     filter.type === 'ResponseHeaderModifier' &&
     [...(filter.modifier.set ?? []), ...(filter.modifier.add ?? [])].some(({ name }) =>
@@ -114,11 +120,11 @@ function eatenPreflights({ routes }: Compiled): Finding[] {
   return exposed.flatMap(({ resource, rules, listeners }) =>
     rules.flatMap(({ index, destinations }): Finding[] => {
       const forOptions = resource.spec.rules[index]?.matches.some(({ method }) => method === 'OPTIONS')
-      const isEaten = ({ cors, filters }: Destination): boolean =>
+      const sendsPreflightToAuth = ({ cors, filters }: Destination): boolean =>
         !cors &&
         (listeners.some(({ auths }) => auths.length > 0) || filters.some(({ type }) => type === 'ExternalAuth')) &&
         (forOptions === true || filters.some(setsOrigin) || destinations.some((other) => other.cors))
-      return destinations.some(isEaten)
+      return destinations.some(sendsPreflightToAuth)
         ? [{ resource, trap: 'auth-eats-preflight', path: ['spec', 'rules', index], message }]
         : []
     }),

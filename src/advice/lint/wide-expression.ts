@@ -10,9 +10,9 @@ import { quote } from '../../text/quote.js'
 const MAX_SAMPLES = 64
 
 /** In a sample, this stands where the expression has a bare `.`. */
-const LOOSE_DOT = '\0'
+const UNESCAPED_DOT = '\0'
 
-const STRANGERS = ['https://evil.example', 'http://evil.example', 'https://evil.com']
+const ATTACKER_ORIGINS = ['https://evil.example', 'http://evil.example', 'https://evil.com']
 
 const matcherOf = (source: string): ((text: string) => boolean) => {
   const compiled = compileExpression(source)
@@ -20,7 +20,7 @@ const matcherOf = (source: string): ((text: string) => boolean) => {
 }
 
 /** Hosting suffixes such as github.io count, since anyone can get a name under them. */
-export const ownerOf = (origin: string): string | null =>
+export const registrableDomainOf = (origin: string): string | null =>
   getDomain(parseOrigin(origin)?.host ?? '', { allowPrivateDomains: true })
 
 /** What is wrong with an expression, if anything is found. */
@@ -42,24 +42,24 @@ export function expressionProblem(
     trap: 'wide-expression',
     message: `${quote(source)} also lets in ${quote(origin)}; ${fix}`,
   })
-  const asMeant = (sample: string): string => sample.replaceAll(LOOSE_DOT, '.')
+  const asMeant = (sample: string): string => sample.replaceAll(UNESCAPED_DOT, '.')
   // A `.*` at its start takes the scheme too.
   const samples = samplesOf(source).flatMap((sample) =>
     sample.includes('://') ? sample : [sample, `https://${sample}`],
   )
   for (const sample of samples.filter((one) => allows(asMeant(one)))) {
-    const strays = [...sample.matchAll(new RegExp(LOOSE_DOT, 'g'))].map(({ index }) =>
+    const mutations = [...sample.matchAll(new RegExp(UNESCAPED_DOT, 'g'))].map(({ index }) =>
       asMeant(`${sample.slice(0, index)}x${sample.slice(index + 1)}`),
     )
-    const stray = strays.find(allows)
-    if (stray) return wide(stray, 'a dot matches any character, so write \\. for a dot')
+    const unintended = mutations.find(allows)
+    if (unintended) return wide(unintended, 'a dot matches any character, so write \\. for a dot')
   }
   const meant = samples.map(asMeant).filter(allows)
-  const owners = new Set(meant.map(ownerOf))
-  const stranger = [...STRANGERS, ...meant.flatMap(lookalikes)].find(
-    (origin) => allows(origin) && !owners.has(ownerOf(origin)),
+  const domains = new Set(meant.map(registrableDomainOf))
+  const attacker = [...ATTACKER_ORIGINS, ...meant.flatMap(lookalikes)].find(
+    (origin) => allows(origin) && !domains.has(registrableDomainOf(origin)),
   )
-  if (stranger) return wide(stranger, 'end it in a domain of your own, with \\. before that domain')
+  if (attacker) return wide(attacker, 'end it in a domain of your own, with \\. before that domain')
   const anyScheme = meant.find((origin) => allows(origin.replace(/^[^:]*/, 'made-up')))
   if (anyScheme) return wide(anyScheme.replace(/^[^:]*/, 'http'), 'begin it with https://')
   const matched = samples.map(asMeant).filter(matches)
@@ -114,7 +114,7 @@ function ofElement(element: AST.Element): string[] {
     case 'CharacterSet':
     case 'CharacterClass':
       return element.raw === '.'
-        ? [LOOSE_DOT]
+        ? [UNESCAPED_DOT]
         : Array.from('abcdefghijklmnopqrstuvwxyz1234567890-.:/_A').filter(matcherOf(element.raw)).slice(0, 1)
     default:
       return ['']

@@ -3,8 +3,8 @@ import { methodProblem, originPatternProblem, originProblem } from '../../cors/e
 import { parseOrigin } from '../../cors/origin.js'
 import { MAX_ENTRIES, MAX_POLICY_ENTRIES } from '../../resources/cors.js'
 import { append } from '../../routing/lists.js'
-import { trapsOf } from '../lint/policy.js'
-import { ownerOf } from '../lint/wide-expression.js'
+import { lintPolicy } from '../lint/policy.js'
+import { registrableDomainOf } from '../lint/wide-expression.js'
 import type { Evidence, RouteEvidence } from './evidence.js'
 import type { Counted } from './tally.js'
 
@@ -94,8 +94,8 @@ function objectionTo(origin: string, allowCredentials: boolean, mayHaveCredentia
   if (originPatternProblem(origin)) return 'no policy can list these'
   if (allowCredentials && !mayHaveCredentials)
     return 'these were allowed only without credentials, and this policy has them'
-  const [trap] = trapsOf({ allowOriginPatterns: [origin], allowCredentials })
-  return trap && `corsway check would warn of ${trap.trap}`
+  const [finding] = lintPolicy({ allowOriginPatterns: [origin], allowCredentials })
+  return finding && `corsway check would warn of ${finding.trap}`
 }
 
 const objectionToName = (name: string): string | undefined =>
@@ -106,7 +106,7 @@ function echoWarnings(
   checksOrigins: boolean,
   allowed: ReadonlySet<string>,
 ): string[] {
-  const sites = new Set(Array.from(allowed, ownerOf).filter(Boolean))
+  const sites = new Set(Array.from(allowed, registrableDomainOf).filter(Boolean))
   const advice = "so anyone's origin may be in this list; check each one"
   if (wildcards > 0) return [`the backend allows every origin with *, ${advice}`]
   // No page can be under .invalid (RFC 6761), so rollout.md probes with it.
@@ -137,7 +137,7 @@ function wildcardHints(origins: readonly Counted[]): string[] {
   const byParent = new Map<string, string[]>()
   for (const { text } of origins) {
     const [parent = ''] = parseOrigin(text)?.parents ?? []
-    if (parent.endsWith(ownerOf(text) ?? '\0')) append(byParent, text.replace(/\/\/[^.]*/, '//*'), text)
+    if (parent.endsWith(registrableDomainOf(text) ?? '\0')) append(byParent, text.replace(/\/\/[^.]*/, '//*'), text)
   }
   const shared = [...byParent].filter(([, members]) => members.length >= HOSTS_OF_A_WILDCARD)
   return shared.map(
