@@ -1,10 +1,11 @@
 // From the status that the compile step wants to the one that is written, given what is there already.
 import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
+import { GATEWAY_GROUP } from '../../resources/common.js'
+import type { Surroundings } from '../../compile/routes/routes.js'
 import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../compile/status.js'
 import { SUPPORTED_FEATURES } from './features.js'
-import type { Ownership } from './ownership.js'
-import type { Entry } from './store.js'
+import type { Entry, Store } from './store.js'
 
 /** The CRDs' limits. */
 const MAX_MESSAGE = 32_768
@@ -100,4 +101,34 @@ export function statusPatch(entry: Entry, wanted: Status, owns: Ownership, now: 
   return Object.entries(patch).every(([field, value]) => isDeepStrictEqual(value, current[field] ?? []))
     ? undefined
     : patch
+}
+
+export type Ownership = (ref: {
+  group?: unknown
+  kind?: unknown
+  namespace: string | undefined
+  name: string | undefined
+}) => boolean
+
+/**
+ * Which parents in a status are this deployment's to write. Another Corsway may serve other Gateways or namespaces
+ * under the same controller name.
+ */
+export function ownershipOf(
+  { options, parents, catalog }: Surroundings,
+  namespaces: readonly string[] | undefined,
+  store: Pick<Store, 'get'>,
+): Ownership {
+  const isWatched = (namespace: string): boolean => namespaces?.includes(namespace) ?? true
+  return ({ group = GATEWAY_GROUP, kind = 'Gateway', namespace = '', name = '' }) => {
+    if (!isWatched(namespace)) return false
+    if (options.gateway === undefined) {
+      const set = kind === 'ListenerSet' ? catalog.get(kind, `${namespace}/${name}`) : undefined
+      return isWatched(set?.spec.parentRef.namespace ?? namespace)
+    }
+    if (group !== GATEWAY_GROUP) return false
+    // What is not there, and a policy's missing route, is no one deployment's. They all say the same of it.
+    if (kind !== 'Gateway' && kind !== 'ListenerSet') return true
+    return parents.has(`${kind} ${namespace}/${name}`) || !store.get(kind, { namespace, name })
+  }
 }
