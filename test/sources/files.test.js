@@ -10,7 +10,7 @@ import { compile } from '../../dist/src/compile/compile.js'
 import { findFiles } from '../../dist/src/sources/files/find.js'
 import { FileLoader, loadFiles } from '../../dist/src/sources/files/loader.js'
 import { readSection } from '../../dist/src/sources/files/section.js'
-import { withoutBreaks } from '../../dist/src/sources/files/yaml.js'
+import { runToCompletion } from '../../dist/src/sources/files/yaml.js'
 import { ROOT } from '../support/cli.js'
 import { validObjects } from '../support/corpus.js'
 import { folder, httpRoute, toYaml } from '../support/manifests.js'
@@ -239,7 +239,7 @@ t.test('no damage to a file makes the loader or the compiler throw', async (t) =
     fc.array(fc.tuple(fc.nat(sample.length), fc.nat(12), junk), { maxLength: 4 }),
     (edits) => {
       const text = edits.reduce((all, [at, cut, put]) => all.slice(0, at) + put + all.slice(at + cut), sample)
-      const { entries, findings } = withoutBreaks(readSection(text))
+      const { entries, findings } = runToCompletion(readSection(text))
       for (const { line, message } of findings) assert.ok(line >= 1 && message.includes('; '), message)
       compile(
         entries.map(({ resource }) => resource),

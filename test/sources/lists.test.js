@@ -7,7 +7,7 @@ import { findFiles } from '../../dist/src/sources/files/find.js'
 import { FileLoader, loadFiles } from '../../dist/src/sources/files/loader.js'
 import { readParts } from '../../dist/src/sources/files/parts.js'
 import { readSection } from '../../dist/src/sources/files/section.js'
-import { withoutBreaks } from '../../dist/src/sources/files/yaml.js'
+import { runToCompletion } from '../../dist/src/sources/files/yaml.js'
 import { serve } from '../support/cli.js'
 import { preflight } from '../support/http.js'
 import { APP, cors, folder, httpRoute, prefix, rules, to, toYaml } from '../support/manifests.js'
@@ -44,7 +44,7 @@ const FORMS = {
 for (const [name, write] of Object.entries(FORMS)) {
   t.test(name, async (t) => {
     const text = write(routes(80, (i) => (i === 70 ? { hostname: 'a' } : {})))
-    const whole = withoutBreaks(readSection(text))
+    const whole = runToCompletion(readSection(text))
     const { resources, diagnostics, locate } = await loadFiles([folder(t, { 'a.yaml': text })])
     t.ok((await readParts(text, [])).length >= 80, 'it is split')
     t.strictSame(

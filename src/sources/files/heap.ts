@@ -13,12 +13,12 @@ const megabytes = /max.old.space.size=(\d+)/.exec([...process.execArgv, process.
 /** In bytes. V8's own figure includes the young generation, which long-lived objects cannot use. */
 export const HEAP_LIMIT = megabytes ? Number(megabytes) * 2 ** 20 : getHeapStatistics().heap_size_limit * 0.85
 
-export const NO_ROOM = `does not fit in a heap of ${Math.round(HEAP_LIMIT / 2 ** 20)} MB; load less, or raise NODE_OPTIONS=--max-old-space-size`
+export const EXCEEDS_HEAP = `does not fit in a heap of ${Math.round(HEAP_LIMIT / 2 ** 20)} MB; load less, or raise NODE_OPTIONS=--max-old-space-size`
 
 let collect: (() => void) | undefined
 
 /** Whether this many more bytes fit. */
-export function heapHasRoom(bytes: number): boolean {
+export function fitsInHeap(bytes: number): boolean {
   const share = (): number => (getHeapStatistics().used_heap_size + bytes) / HEAP_LIMIT
   if (share() < COLLECT_ABOVE) return true
   setFlagsFromString('--expose-gc')

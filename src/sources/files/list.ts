@@ -33,12 +33,12 @@ export function* splitList(text: string): Generator<void, SplitList | undefined>
 
   // What is left with one stand-in for all the items must parse, and must have that stand-in in the right place.
   const scope = newAnchorScope()
-  const standIn = block ? `${/^ */.exec(text.slice(first.start, first.end))?.[0]}- 0\n` : '0'
-  const { documents, faults } = yield* parseYaml(text.slice(0, first.start) + standIn + text.slice(last.end), scope)
+  const placeholder = block ? `${/^ */.exec(text.slice(first.start, first.end))?.[0]}- 0\n` : '0'
+  const { documents, faults } = yield* parseYaml(text.slice(0, first.start) + placeholder + text.slice(last.end), scope)
   const rest = faults.length === 0 && documents.length === 1 ? plainValue(documents[0]) : undefined
-  const isStandIn = (value: unknown): boolean => Array.isArray(value) && value.length === 1 && value[0] === 0
-  if (isStandIn(rest)) return { items, block, prefix: [], inherited: {}, scope }
-  return isList(rest) && isStandIn(rest.items)
+  const isPlaceholder = (value: unknown): boolean => Array.isArray(value) && value.length === 1 && value[0] === 0
+  if (isPlaceholder(rest)) return { items, block, prefix: [], inherited: {}, scope }
+  return isList(rest) && isPlaceholder(rest.items)
     ? { items, block, prefix: ['items'], inherited: inheritedFrom(rest), scope }
     : undefined
 }

@@ -7,41 +7,47 @@ import { readFault } from '../../text/read-fault.js'
 import type { Configuration } from '../configuration.js'
 import { decode } from './decode.js'
 import { findFiles, type Found, type FoundFile, STANDARD_INPUT } from './find.js'
-import { heapHasRoom, NO_ROOM } from './heap.js'
+import { fitsInHeap, EXCEEDS_HEAP } from './heap.js'
 import { MAX_FILE_BYTES, MAX_TOTAL_BYTES, mebibytes } from './limits.js'
 import { type Part, pathIn, positionIn, readParts } from './parts.js'
-import { isChartTemplate, type Kustomization, kustomizationIn, namespacer, namesOurKind } from './repository.js'
+import {
+  isChartTemplate,
+  type Kustomization,
+  kustomizationIn,
+  kustomizationSettingNamespace,
+  namesOurKind,
+} from './repository.js'
 import { createLocator, type Entry, type Finding } from './section.js'
-import { TEMPLATE } from './yaml.js'
+import { UNRENDERED_TEMPLATE } from './yaml.js'
 
 interface LoadedFile {
   readonly stamp: string
   readonly bytes: number
   readonly blank: boolean
   /** It held resources at this load or an earlier one. */
-  readonly held: boolean
+  readonly hadResources: boolean
   /** It may be meant to hold a kind that we read. */
-  readonly ours: boolean
+  readonly mayHoldResources: boolean
   readonly kustomization: Kustomization | undefined
   readonly sections: readonly Part[]
 }
 
-interface Whereabouts {
+interface ResourceLocation {
   readonly file: string
   readonly section: Part
   readonly entry: Entry
 }
 
-const MAX_SET_ASIDE = 20
+const MAX_SKIPPED_DIAGNOSTICS = 20
 
 const labelOf = ({ path }: FoundFile): string => (path === STANDARD_INPUT ? 'stdin' : path)
 
 /** Another tool's file. One that has ever held a resource is not: it may be half written. */
-function isForeign({ held, ours, sections }: LoadedFile, { named }: FoundFile): boolean {
+function isForeign({ hadResources, mayHoldResources, sections }: LoadedFile, { named }: FoundFile): boolean {
   const findings = sections.flatMap(({ read }) => read.findings)
   const isExcused = ({ severity }: Finding): boolean =>
-    severity === 'stray' || (severity === 'syntax' && !ours && !named)
-  return !held && findings.length > 0 && findings.every(isExcused)
+    severity === 'stray' || (severity === 'syntax' && !mayHoldResources && !named)
+  return !hadResources && findings.length > 0 && findings.every(isExcused)
 }
 
 /** Reads files into a configuration. On a later load it parses only the documents that have changed. */
@@ -57,9 +63,9 @@ export class FileLoader {
   async load({ files, diagnostics: missing }: Found): Promise<Configuration> {
     const diagnostics = [...missing]
     const loaded = new Map<string, LoadedFile>()
-    const byIdentity = new Map<string, Whereabouts>()
+    const byIdentity = new Map<string, ResourceLocation>()
     const locator = createLocator()
-    const place = ({ file, section, entry }: Whereabouts, path: FieldPath): Place => ({
+    const place = ({ file, section, entry }: ResourceLocation, path: FieldPath): Place => ({
       file,
       ...positionIn(section, locator(section.read, entry, path)),
     })
@@ -71,7 +77,7 @@ export class FileLoader {
 
     const skipped = { foreign: 0, unrendered: 0 }
     /** What is wrong with the files that were skipped, in case there are no others. */
-    const setAside: Diagnostic[] = []
+    const skippedDiagnostics: Diagnostic[] = []
 
     for (const found of files) {
       if (this.#asCheckedIn && !found.named && isChartTemplate(found.path)) {
@@ -86,7 +92,8 @@ export class FileLoader {
       loaded.set(found.path, content)
       budget -= content.bytes
       // A writer that truncates first, or that failed, must not take its routes down.
-      if (content.blank && content.held) refuse(file, 'has been emptied; to remove its resources, delete the file')
+      if (content.blank && content.hadResources)
+        refuse(file, 'has been emptied; to remove its resources, delete the file')
     }
     const kustomizations = [...loaded.values()].flatMap(({ kustomization }) => kustomization ?? [])
     const patches = new Set(kustomizations.flatMap((one) => one.patches))
@@ -106,7 +113,7 @@ export class FileLoader {
         for (const finding of section.read.findings) {
           // Beside a resource, a stray is more likely a part of it that a --- has cut off.
           const severity =
-            finding.severity === 'warning' || (finding.severity === 'stray' && !found.named && !content.held)
+            finding.severity === 'warning' || (finding.severity === 'stray' && !found.named && !content.hadResources)
               ? 'warning'
               : 'error'
           const trap =
@@ -120,7 +127,7 @@ export class FileLoader {
             trap,
           } as const
           if (!foreign) diagnostics.push(diagnostic)
-          else if (found.named) setAside.push(diagnostic)
+          else if (found.named) skippedDiagnostics.push(diagnostic)
         }
         for (const entry of section.read.entries) {
           const identity = identityOf(entry.resource)
@@ -140,19 +147,22 @@ export class FileLoader {
       }
     }
     this.#files = loaded
-    if (objects === 0) diagnostics.push(...setAside.slice(0, MAX_SET_ASIDE))
+    if (objects === 0) diagnostics.push(...skippedDiagnostics.slice(0, MAX_SKIPPED_DIAGNOSTICS))
     if (objects === 0 && diagnostics.length === 0) {
-      refuse(files[0]?.path ?? '', skipped.unrendered > 0 ? TEMPLATE : 'holds no resource; write an HTTPRoute in it')
+      refuse(
+        files[0]?.path ?? '',
+        skipped.unrendered > 0 ? UNRENDERED_TEMPLATE : 'holds no resource; write an HTTPRoute in it',
+      )
     }
 
     return {
       resources: Array.from(byIdentity.values(), ({ entry }) => entry.resource),
       diagnostics,
       skipped,
-      namespacedBy: (file) => namespacer(file, kustomizations)?.folder,
+      namespacedBy: (file) => kustomizationSettingNamespace(file, kustomizations)?.folder,
       locate: (resource: Resource, path) => {
-        const whereabouts = byIdentity.get(identityOf(resource))
-        return whereabouts ? place(whereabouts, path) : { file: identityOf(resource) }
+        const location = byIdentity.get(identityOf(resource))
+        return location ? place(location, path) : { file: identityOf(resource) }
       },
     }
   }
@@ -162,18 +172,20 @@ export class FileLoader {
     if (before?.stamp === stamp) return before
     const bytes = await readBounded(path, budget)
     // Text may take two bytes for a character, and is copied as its line ends are changed.
-    if (!heapHasRoom(bytes.length * 4)) throw new Error(NO_ROOM)
+    if (!fitsInHeap(bytes.length * 4)) throw new Error(EXCEEDS_HEAP)
     const text = decode(bytes)
     const sections = await readParts(text, before?.sections ?? [])
     const blank = !/\S/.test(text)
-    const held = blank ? before?.held === true : before?.held || sections.some(({ read }) => read.entries.length > 0)
+    const hadResources = blank
+      ? before?.hadResources === true
+      : before?.hadResources || sections.some(({ read }) => read.entries.length > 0)
     return {
       stamp,
       bytes: bytes.length,
       blank,
-      held,
+      hadResources,
       sections,
-      ours: held || !this.#asCheckedIn || namesOurKind(text),
+      mayHoldResources: hadResources || !this.#asCheckedIn || namesOurKind(text),
       kustomization: this.#asCheckedIn ? kustomizationIn(path, text) : undefined,
     }
   }

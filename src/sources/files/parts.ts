@@ -1,7 +1,7 @@
 // A file's text, from its documents and the items of its Lists to what each of them holds.
 import { setImmediate } from 'node:timers/promises'
 import { type FieldPath, formatPath } from '../../resources/diagnostic.js'
-import { heapHasRoom, NO_ROOM } from './heap.js'
+import { fitsInHeap, EXCEEDS_HEAP } from './heap.js'
 import { splitList, type SplitList } from './list.js'
 import { type Position, type ReadSection, readSection } from './section.js'
 import { splitSections } from './yaml.js'
@@ -38,7 +38,7 @@ export async function readParts(text: string, before: readonly Part[]): Promise<
   let sliceEnd = performance.now() + TIME_SLICE
   while (!steps.next().done) {
     if (performance.now() < sliceEnd) continue
-    if (!heapHasRoom(0)) throw new Error(NO_ROOM)
+    if (!fitsInHeap(0)) throw new Error(EXCEEDS_HEAP)
     await setImmediate()
     sliceEnd = performance.now() + TIME_SLICE
   }

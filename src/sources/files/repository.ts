@@ -58,7 +58,7 @@ export function kustomizationIn(path: string, text: string): Kustomization | und
 }
 
 /** One that sets the namespace of what is in this file. */
-export function namespacer(file: string, all: readonly Kustomization[]): Kustomization | undefined {
+export function kustomizationSettingNamespace(file: string, all: readonly Kustomization[]): Kustomization | undefined {
   const reached = new Set([resolve(file)])
   for (const path of reached) {
     for (const one of all.filter(({ resources }) => resources.includes(path))) {

@@ -3,7 +3,7 @@ import type { Diagnostic, FieldPath, Problem } from '../../resources/diagnostic.
 import type { Resource } from '../../resources/kinds.js'
 import { isMapping, looksLikeOurs, parseResource } from '../../resources/parse.js'
 import { inheritedFrom, isList, type SplitList } from './list.js'
-import { offsetOf, parseYaml, TEMPLATE, withoutBreaks, type Yaml } from './yaml.js'
+import { offsetOf, parseYaml, UNRENDERED_TEMPLATE, runToCompletion, type Yaml } from './yaml.js'
 
 /** Counted from the start of the section. */
 export interface Position {
@@ -83,7 +83,7 @@ export function* readSection(text: string, list?: SplitList): Generator<void, Re
 
 /** A template in quotes or a variable is good YAML, and shows in the value that a message begins with. */
 function unrendered(message: string): string | undefined {
-  if (/^"[^"]*\{\{/.test(message)) return TEMPLATE
+  if (/^"[^"]*\{\{/.test(message)) return UNRENDERED_TEMPLATE
   const [, variable] = /^"[^"]*?(\$\{[^}"]*\}|\$\([A-Z_]\w*\)|\$[A-Z_]{2}\w*)/.exec(message) ?? []
   return (
     variable &&
@@ -97,7 +97,7 @@ export function createLocator(): (section: ReadSection, entry: Entry, path: Fiel
   return (section, entry, path) => {
     let parsed = last?.deref()
     if (parsed?.section !== section) {
-      parsed = { section, yaml: withoutBreaks(parseYaml(section.text)), position: positionsIn(section.text) }
+      parsed = { section, yaml: runToCompletion(parseYaml(section.text)), position: positionsIn(section.text) }
       last = new WeakRef(parsed)
     }
     const document = parsed.yaml.documents[entry.document]

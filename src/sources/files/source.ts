@@ -7,7 +7,7 @@ import { findFiles, type Found } from './find.js'
 import { FileLoader } from './loader.js'
 
 /** Files are read once they have stood still for this many milliseconds, so that a write in place can finish. */
-const SETTLE_TIME = 40
+const DEBOUNCE = 40
 
 /** Some mounts send no events, so the files are also looked at this often, in milliseconds. */
 const POLL_INTERVAL = 500
@@ -63,7 +63,7 @@ export class FileSource implements Source {
       interval = Math.max(POLL_INTERVAL, (performance.now() - began) * POLL_DUTY)
       if (stamp === served && cause === 'idle') continue
       // Also after an event that changed nothing of ours: a busy log file in the same folder must not keep us busy.
-      await sleep(stamp === served && cause === 'touched' ? POLL_INTERVAL / 2 : SETTLE_TIME)
+      await sleep(stamp === served && cause === 'touched' ? POLL_INTERVAL / 2 : DEBOUNCE)
       if (stamp === served && cause === 'touched') continue
       const found = await findFiles(this.#inputs)
       if (stampOf(found) !== stamp) {

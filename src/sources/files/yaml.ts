@@ -16,7 +16,7 @@ import {
   type YAMLError,
 } from 'yaml'
 import type { FieldPath } from '../../resources/diagnostic.js'
-import { heapHasRoom, NO_ROOM } from './heap.js'
+import { fitsInHeap, EXCEEDS_HEAP } from './heap.js'
 import { MAX_ALIASED_VALUES, MAX_DEPTH, MAX_DOCUMENT_BYTES, mebibytes } from './limits.js'
 
 export interface SyntaxFault {
@@ -58,12 +58,13 @@ const OPTIONS = {
 const BYTES_FOR_EACH_LEXEME = 250
 const LEXEMES_BETWEEN_CHECKS = 10_000
 
-const TWICE = 'this field is written twice; keep one, or put a --- line between two resources'
+const DUPLICATE_KEY = 'this field is written twice; keep one, or put a --- line between two resources'
 const TOO_DEEP = `nests deeper than ${MAX_DEPTH} levels; check its brackets and indentation`
-const ODD_INDENT = 'has a non-breaking space where YAML needs a plain one; type the spaces again'
+const NON_BREAKING_INDENT = 'has a non-breaking space where YAML needs a plain one; type the spaces again'
 /** In the indentation, or after a key or a dash. Text that was copied from a web page has them. */
-const ODD_SPACE = /^ *(?:-|(?:- )?[\w.-]+:)?[\u00A0\u2000-\u200B\u3000]/m
-export const TEMPLATE = 'has a template that was not rendered; run `helm template` first, and load its output'
+const NON_BREAKING_SPACE = /^ *(?:-|(?:- )?[\w.-]+:)?[\u00A0\u2000-\u200B\u3000]/m
+export const UNRENDERED_TEMPLATE =
+  'has a template that was not rendered; run `helm template` first, and load its output'
 
 export function splitSections(text: string): Section[] {
   const sections: Section[] = []
@@ -96,7 +97,7 @@ interface Extent {
 export const newAnchorScope = (): AnchorScope => ({ anchors: new Map(), aliased: 0 })
 
 /** For a caller that cannot give way. */
-export function withoutBreaks<T>(steps: Generator<void, T>): T {
+export function runToCompletion<T>(steps: Generator<void, T>): T {
   for (;;) {
     const step = steps.next()
     if (step.done) return step.value
@@ -124,7 +125,7 @@ export function* parseYaml(source: string, scope?: AnchorScope): Generator<void,
     tokens.push(...parser.next(lexeme))
     if (parser.stack.length > MAX_DEPTH) return refused(parser.offset, TOO_DEEP)
     if (++lexemes % LEXEMES_BETWEEN_CHECKS !== 0) continue
-    if (!heapHasRoom(lexemes * BYTES_FOR_EACH_LEXEME)) return refused(0, `one document ${NO_ROOM}`)
+    if (!fitsInHeap(lexemes * BYTES_FOR_EACH_LEXEME)) return refused(0, `one document ${EXCEEDS_HEAP}`)
     yield
   }
   tokens.push(...parser.end())
@@ -132,7 +133,7 @@ export function* parseYaml(source: string, scope?: AnchorScope): Generator<void,
   const documents = [...new Composer(OPTIONS).compose(tokens, true, text.length)]
   const errors = documents.flatMap((document) => document.errors)
   const template = errors.length > 0 ? text.search(/\{\{(?<=^[^#\n]{0,500}\{\{)/m) : -1
-  if (template >= 0) return refused(template, TEMPLATE)
+  if (template >= 0) return refused(template, UNRENDERED_TEMPLATE)
   // After one syntax error the parser is guessing, so the rest of the section is not reported.
   if (errors[0]) return { documents: [], faults: [explain(errors[0], text)] }
   const faults = documents.flatMap((document) => structureFault(document, scope ?? newAnchorScope()) ?? [])
@@ -155,8 +156,8 @@ function explain({ code, message, pos: [offset] }: YAMLError, text: string): Syn
   if (code === 'TAB_AS_INDENT') return { offset, message: 'is indented with a tab; indent with spaces' }
   if (rest.startsWith('*')) return { offset, message: unquotedStar(/^[^\s,\]]*/.exec(rest)?.[0] ?? '*') }
   if (rest.startsWith('```')) return { offset, message: 'has a Markdown code fence; remove the ``` lines' }
-  const odd = ODD_SPACE.exec(text)
-  if (odd) return { offset: odd.index, message: ODD_INDENT }
+  const odd = NON_BREAKING_SPACE.exec(text)
+  if (odd) return { offset: odd.index, message: NON_BREAKING_INDENT }
   return { offset, message: `is not valid YAML: ${message}; check the indentation, quotes and brackets here` }
 }
 
@@ -191,9 +192,9 @@ function structureFault(document: Document.Parsed, scope: AnchorScope): SyntaxFa
       const keys = new Set<unknown>()
       for (const item of node.items) {
         const key = isPair(item) && isScalar(item.key) ? item.key : undefined
-        if (key && keys.size === keys.add(key.value).size) refuse(key, TWICE)
-        if (isPair(item) && isMap(item.key)) refuse(node, TEMPLATE)
-        if (key && ODD_SPACE.test(String(key.value))) refuse(key, ODD_INDENT)
+        if (key && keys.size === keys.add(key.value).size) refuse(key, DUPLICATE_KEY)
+        if (isPair(item) && isMap(item.key)) refuse(node, UNRENDERED_TEMPLATE)
+        if (key && NON_BREAKING_SPACE.test(String(key.value))) refuse(key, NON_BREAKING_INDENT)
         for (const child of isPair(item) ? [item.key, item.value] : [item]) {
           const { values, depth } = measure(child)
           extent.values += values

@@ -64,7 +64,7 @@ export class KubernetesApi {
       const credential = await this.#credentials?.get(config.getCurrentUser()?.name, config.getCurrentCluster()?.name)
       const response = await this.#send(call, config, credential, signal)
       const { statusCode = 0, headers } = response
-      if (statusCode === 401) this.#credentials?.refused(credential)
+      if (statusCode === 401) this.#credentials?.invalidate(credential)
       if (statusCode < 300) return response
       const detail = /"message":\s*"((?:[^"\\]|\\.)*)"/.exec(await text(response))?.[1] ?? response.statusMessage
       const message =

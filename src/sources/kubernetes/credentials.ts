@@ -58,7 +58,7 @@ export class Credentials {
     return (this.#current = await this.#fetching)
   }
 
-  refused(credential: Credential | undefined): void {
+  invalidate(credential: Credential | undefined): void {
     if (credential === this.#current) this.#current = undefined
   }
 

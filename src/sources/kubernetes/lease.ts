@@ -3,7 +3,7 @@ import { hostname } from 'node:os'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { z } from 'zod'
 import { type ApiCall, hasStatus, type KubernetesApi } from './api.js'
-import { pauseAfter, type Reporter, reportError } from './reporter.js'
+import { backoffDelay, type Reporter, reportError } from './reporter.js'
 
 /** Kubernetes' own controllers use the same three, in milliseconds. */
 const DURATION = 15_000
@@ -22,7 +22,7 @@ const lease = z.looseObject({
 })
 
 /** Elects the one replica that writes status. Every replica serves traffic, whoever that is. */
-export class Election {
+export class LeaderElection {
   readonly #api: KubernetesApi
   readonly #reporter: Reporter
   readonly #collection: string
@@ -53,12 +53,12 @@ export class Election {
       try {
         // Leadership may have lapsed since the last round, which counts as having lost it.
         const lapsed = led && !this.leading
-        await this.#contend()
+        await this.#acquireOrRenew()
         if (lapsed && this.leading) onLeading()
         failures = 0
       } catch (error) {
         reportError(this.#reporter, 'Lease', error)
-        pause = Math.max(pause, pauseAfter(failures++, error))
+        pause = Math.max(pause, backoffDelay(failures++, error))
       }
       if (this.leading !== led) {
         led = this.leading
@@ -74,7 +74,7 @@ export class Election {
     await this.#release()
   }
 
-  async #contend(): Promise<void> {
+  async #acquireOrRenew(): Promise<void> {
     const began = performance.now()
     const current = await this.#call('get').catch((error: unknown) => {
       if (!hasStatus(error, 404)) throw error

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { z } from 'zod'
 import { apiVersionsOf, type Kind } from '../../resources/kinds.js'
 import { ApiError, hasStatus, type KubernetesApi } from './api.js'
-import { pauseAfter, type Reporter, reportError } from './reporter.js'
+import { backoffDelay, type Reporter, reportError } from './reporter.js'
 import { apiObject, type Entry, type Store } from './store.js'
 import { linesOf, readList } from './streams.js'
 import { pathOf, resourceNameOf, WATCHED } from './watched.js'
@@ -14,7 +14,7 @@ const PAGE_SIZE = 500
 const WATCH_SECONDS = 120
 
 /** A watch that ends younger than this, in milliseconds, is not opened again at once. */
-const HEALTHY_WATCH = 1000
+const MIN_HEALTHY_WATCH = 1000
 
 /** In milliseconds. Other changes wait for this call. */
 const DEFERRED_TIMEOUT = 5000
@@ -73,18 +73,18 @@ export class Reflector {
         if (this.#signal.aborted) return
         fault = error
         // Only a lost connection, or a server that asks us to come back, leaves our place in the stream good.
-        const keepsPlace =
+        const canResume =
           error instanceof ApiError ? [401, 429].includes(error.status) : !(error instanceof SyntaxError)
-        if (!keepsPlace) this.#resourceVersion = undefined
+        if (!canResume) this.#resourceVersion = undefined
         if (hasStatus(error, 404) && WATCHED[kind].optional) onSynced()
         else reportError(this.#reporter, kind, error)
         // Release 0.1.0's role has no right to this kind, and a gateway that has that role must still start.
         if (hasStatus(error, 403) && kind === 'ListenerSet') onSynced()
       }
-      const healthy = performance.now() - began > HEALTHY_WATCH
+      const healthy = performance.now() - began > MIN_HEALTHY_WATCH
       if (healthy) failures = 0
       if (!healthy || fault)
-        await sleep(pauseAfter(failures++, fault), null, { signal: this.#signal }).catch(() => undefined)
+        await sleep(backoffDelay(failures++, fault), null, { signal: this.#signal }).catch(() => undefined)
     }
   }
 

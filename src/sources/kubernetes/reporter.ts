@@ -27,11 +27,11 @@ export function reportError(reporter: Reporter, kind: string, error: unknown): v
 }
 
 /** In milliseconds. */
-const FIRST_PAUSE = 200
-const LONGEST_PAUSE = 10_000
+const INITIAL_BACKOFF = 200
+const MAX_BACKOFF = 10_000
 
 /** Doubles with each failure, with jitter so that replicas do not return together, and is never less than Retry-After. */
-export function pauseAfter(failures: number, error?: unknown): number {
-  const pause = Math.min(LONGEST_PAUSE, FIRST_PAUSE * 2 ** failures) * (0.5 + Math.random() / 2)
-  return Math.max(pause, error instanceof ApiError ? Math.min(error.retryAfter, 6 * LONGEST_PAUSE) : 0)
+export function backoffDelay(failures: number, error?: unknown): number {
+  const pause = Math.min(MAX_BACKOFF, INITIAL_BACKOFF * 2 ** failures) * (0.5 + Math.random() / 2)
+  return Math.max(pause, error instanceof ApiError ? Math.min(error.retryAfter, 6 * MAX_BACKOFF) : 0)
 }

@@ -7,9 +7,9 @@ import { serviceOfSlice } from '../../compile/catalog.js'
 import type { Compiled } from '../../compile/compile.js'
 import type { Configuration, Source } from '../configuration.js'
 import { KubernetesApi } from './api.js'
-import { Election } from './lease.js'
+import { LeaderElection } from './lease.js'
 import { fetchDeferred, Reflector } from './reflector.js'
-import { pauseAfter, type Reporter, reportError } from './reporter.js'
+import { backoffDelay, type Reporter, reportError } from './reporter.js'
 import { StatusWriter } from './status-writer.js'
 import { type Entry, Store } from './store.js'
 import { WATCHED } from './watched.js'
@@ -24,19 +24,19 @@ export interface KubernetesOptions {
   readonly namespaces?: readonly string[] | undefined
 }
 
-const ONLY_IF_NAMED = ['Service', 'Secret', 'ConfigMap']
+const ONLY_IF_REFERENCED = ['Service', 'Secret', 'ConfigMap']
 
 /** A cluster's resources, watched. Each replica has one of these, and needs no other replica. */
 export class KubernetesSource implements Source {
   readonly #api: KubernetesApi
   readonly #reporter: Reporter
   readonly #store: Store
-  readonly #election: Election
+  readonly #election: LeaderElection
   readonly #writer: StatusWriter
   readonly #abort = new AbortController()
   readonly #namespaces: readonly string[] | undefined
   /** The Services, Secrets and ConfigMaps named since the start. A cluster's others change all day, to no effect here. */
-  readonly #named = new Set<string>()
+  readonly #referenced = new Set<string>()
   #failedFetches = 0
   #running: Promise<unknown>[] = []
   #accept: ((configuration: Configuration) => Promise<void>) | undefined
@@ -46,12 +46,12 @@ export class KubernetesSource implements Source {
   constructor({ kubeconfig, gateway, publishService, lease, namespaces }: KubernetesOptions, reporter: Reporter) {
     this.#api = new KubernetesApi(kubeconfig)
     this.#reporter = reporter
-    this.#named.add(`Service ${publishService}`)
+    this.#referenced.add(`Service ${publishService}`)
     const implied = [gateway, publishService].flatMap((name) => name?.split('/')[0] ?? [])
     this.#namespaces = namespaces && [...new Set([...namespaces, ...implied])].sort()
     this.#store = new Store(
       reporter,
-      (resource) => this.#matters(resource),
+      (resource) => this.#affectsRouting(resource),
       (before, after) => this.#onChange(before, after),
     )
     // Deployments that serve different Gateways or namespaces each need a writer.
@@ -59,7 +59,7 @@ export class KubernetesSource implements Source {
       ? [createHash('sha256').update(this.#namespaces.join()).digest('hex').slice(0, 10)]
       : []
     const name = ['corsway', ...(gateway?.split('/') ?? scope)].join('.')
-    this.#election = new Election(this.#api, reporter, lease ?? `${this.#api.namespace}/${name}`)
+    this.#election = new LeaderElection(this.#api, reporter, lease ?? `${this.#api.namespace}/${name}`)
     this.#writer = new StatusWriter(
       this.#api,
       this.#store,
@@ -125,7 +125,7 @@ export class KubernetesSource implements Source {
   /** Fetches the large objects that have come into use, so that nothing is served without them. */
   async #fetchDeferred(): Promise<void> {
     const tried = new Set<Entry>()
-    const isDue = (entry: Entry): boolean => this.#isMissed(entry) && !tried.has(entry)
+    const isDue = (entry: Entry): boolean => this.#needsFetch(entry) && !tried.has(entry)
     for (let entry; (entry = [...this.#store.entries('Secret'), ...this.#store.entries('ConfigMap')].find(isDue));) {
       tried.add(entry)
       try {
@@ -133,28 +133,33 @@ export class KubernetesSource implements Source {
         this.#failedFetches = 0
       } catch (error) {
         reportError(this.#reporter, entry.kind, error)
-        return void setTimeout(() => this.reload(), pauseAfter(this.#failedFetches++, error)).unref()
+        return void setTimeout(() => this.reload(), backoffDelay(this.#failedFetches++, error)).unref()
       }
     }
   }
 
-  #isMissed({ deferred, kind, namespace, name }: Entry): boolean {
-    return deferred === true && this.#named.has(`${kind} ${namespace}/${name}`)
+  #needsFetch({ deferred, kind, namespace, name }: Entry): boolean {
+    return deferred === true && this.#referenced.has(`${kind} ${namespace}/${name}`)
   }
 
   #onChange(before: Entry | undefined, after: Entry | undefined): void {
     if (after?.resource) {
-      for (const { namespace, name } of serviceRefsOf(after.resource)) this.#named.add(`Service ${namespace}/${name}`)
-      for (const identity of certificateRefsOf(after.resource)) this.#named.add(identity)
+      for (const { namespace, name } of serviceRefsOf(after.resource))
+        this.#referenced.add(`Service ${namespace}/${name}`)
+      for (const identity of certificateRefsOf(after.resource)) this.#referenced.add(identity)
     }
     const changed =
-      before?.resource !== after?.resource && [before?.resource, after?.resource].some((one) => this.#matters(one))
-    if (changed || (after && this.#isMissed(after))) this.reload()
+      before?.resource !== after?.resource &&
+      [before?.resource, after?.resource].some((one) => this.#affectsRouting(one))
+    if (changed || (after && this.#needsFetch(after))) this.reload()
     else if (after?.status !== undefined || after?.invalid) this.#writer.schedule()
   }
 
-  #matters(resource: Resource | undefined): boolean {
-    if (resource?.kind === 'EndpointSlice') return this.#named.has(`Service ${serviceOfSlice(resource)}`)
-    return resource !== undefined && (!ONLY_IF_NAMED.includes(resource.kind) || this.#named.has(identityOf(resource)))
+  #affectsRouting(resource: Resource | undefined): boolean {
+    if (resource?.kind === 'EndpointSlice') return this.#referenced.has(`Service ${serviceOfSlice(resource)}`)
+    return (
+      resource !== undefined &&
+      (!ONLY_IF_REFERENCED.includes(resource.kind) || this.#referenced.has(identityOf(resource)))
+    )
   }
 }

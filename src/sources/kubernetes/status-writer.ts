@@ -3,19 +3,19 @@ import { parentIdOf } from '../../compile/gateways/attachment.js'
 import type { Compiled } from '../../compile/compile.js'
 import { condition, type ParentStatus, type Status } from '../../compile/status.js'
 import { hasStatus, type KubernetesApi } from './api.js'
-import { pauseAfter, type Reporter, reportError } from './reporter.js'
+import { backoffDelay, type Reporter, reportError } from './reporter.js'
 import { type Ownership, ownershipOf, statusPatch } from './status.js'
 import type { Entry, Store } from './store.js'
 import { pathOf, resourceNameOf } from './watched.js'
 
 /** Milliseconds for which changes gather. Traffic comes first, and a burst of routes makes one write of their Gateway. */
-const GATHER = 50
+const DEBOUNCE = 50
 
 /** Writes in flight at once. */
 const CONCURRENCY = 4
 
 /** After this many refusals in one pass, the fault is probably the server's, and it is left in peace for a second. */
-const MAX_REFUSALS = 10
+const MAX_FAILURES_PER_PASS = 10
 
 /** Brings the status of each object in line with the latest compile, while `mayWrite` says so. */
 export class StatusWriter {
@@ -26,7 +26,7 @@ export class StatusWriter {
   readonly #mayWrite: () => boolean
   /** The status that each version of an object was found to have, or was given. */
   readonly #settled = new WeakMap<Entry, Status>()
-  readonly #refused = new WeakMap<Entry, { readonly failures: number; waiting: boolean }>()
+  readonly #retries = new WeakMap<Entry, { readonly failures: number; waiting: boolean }>()
   #compiled: Compiled | undefined
   /** A pass is waiting or running. */
   #busy = false
@@ -47,7 +47,7 @@ export class StatusWriter {
   }
 
   /** Call it after a compile, a change in the store, or a change of leader. */
-  schedule(compiled = this.#compiled, delay = GATHER): void {
+  schedule(compiled = this.#compiled, delay = DEBOUNCE): void {
     this.#compiled = compiled
     this.#again = true
     if (this.#busy || !this.#mayWrite()) return
@@ -78,14 +78,14 @@ export class StatusWriter {
         // An object that is newer than the compile has no status in it, and waits for the next.
         const ofResource = entry.resource && statuses.get(entry.resource)
         const status = entry.invalid ? statusOfInvalid(entry, ofResource, compiled) : ofResource
-        if (status && this.#settled.get(entry) !== status && !this.#refused.get(entry)?.waiting)
+        if (status && this.#settled.get(entry) !== status && !this.#retries.get(entry)?.waiting)
           due.push([entry, status])
       }
     }
     // An object that is always refused, as by an admission policy, must not keep the others waiting.
-    const failuresOf = (entry: Entry): number => this.#refused.get(entry)?.failures ?? 0
+    const failuresOf = (entry: Entry): number => this.#retries.get(entry)?.failures ?? 0
     const queue = due.sort(([a], [b]) => failuresOf(a) - failuresOf(b)).values()
-    let refusals = 0
+    let failedWrites = 0
     let pause: number | undefined
     const work = async (): Promise<void> => {
       for (const [entry, status] of queue) {
@@ -97,7 +97,7 @@ export class StatusWriter {
           reportError(this.#reporter, entry.kind, error)
           // After a conflict the watch brings a newer version, which does not wait.
           this.#retryLater(entry, failuresOf(entry), error)
-          if (++refusals >= MAX_REFUSALS || hasStatus(error, 429)) pause = pauseAfter(3, error)
+          if (++failedWrites >= MAX_FAILURES_PER_PASS || hasStatus(error, 429)) pause = backoffDelay(3, error)
         }
       }
     }
@@ -106,13 +106,13 @@ export class StatusWriter {
   }
 
   #retryLater(entry: Entry, failures: number, error: unknown): void {
-    const refusal = { failures: failures + 1, waiting: true }
-    this.#refused.set(entry, refusal)
+    const retry = { failures: failures + 1, waiting: true }
+    this.#retries.set(entry, retry)
     const wake = (): void => {
-      refusal.waiting = false
+      retry.waiting = false
       this.schedule()
     }
-    setTimeout(wake, pauseAfter(failures, error)).unref()
+    setTimeout(wake, backoffDelay(failures, error)).unref()
   }
 
   async #write(entry: Entry, wanted: Status, owns: Ownership): Promise<void> {
@@ -135,17 +135,17 @@ export class StatusWriter {
 /** An object that the API server took and we cannot, as one with a field of a later Gateway API. */
 function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroundings }: Compiled): Status | undefined {
   const { kind, namespace = '', invalid: { message = '', parentRefs = [] } = {} } = entry
-  const refusing = (reason: string, refs: readonly ParentRef[]): ParentStatus[] =>
+  const notAccepted = (reason: string, refs: readonly ParentRef[]): ParentStatus[] =>
     refs.map((ref) => ({ ref, conditions: [condition('Accepted', { reason, message })] }))
   if (ofResource?.kind === 'BackendTLSPolicy' || ofResource?.kind === 'CORSPolicy') {
     return {
       ...ofResource,
-      parents: refusing(
+      parents: notAccepted(
         'Invalid',
         ofResource.parents.map(({ ref }) => ref),
       ),
     }
   }
   const ours = parentRefs.filter((ref) => surroundings.parents.has(parentIdOf(ref, namespace)))
-  return kind === 'HTTPRoute' ? { kind, parents: refusing('UnsupportedValue', ours) } : undefined
+  return kind === 'HTTPRoute' ? { kind, parents: notAccepted('UnsupportedValue', ours) } : undefined
 }

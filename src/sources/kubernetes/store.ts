@@ -5,7 +5,7 @@ import type { ParentRef } from '../../resources/httproute.js'
 import { isClusterScoped, type Kind, KINDS, type Resource } from '../../resources/kinds.js'
 import { parseResource } from '../../resources/parse.js'
 import type { Reporter } from './reporter.js'
-import { salvage } from './salvage.js'
+import { failClosedFallback } from './fail-closed.js'
 
 export const apiObject = z.looseObject({
   metadata: z.looseObject({
@@ -39,7 +39,7 @@ export interface Entry extends Pick<
 }
 
 /** Characters of a Secret or a CA bundle that are kept even though nothing refers to it. */
-const MAX_UNUSED = 8192
+const MAX_UNREFERENCED_SIZE = 8192
 
 const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
   isClusterScoped(kind) ? name : `${namespace}/${name}`
@@ -92,7 +92,8 @@ export class Store {
     const metadata = { name, namespace, generation, creationTimestamp, labels }
     const parsed = parseResource({ ...object, apiVersion, kind, metadata })
     if (parsed.outcome === 'valid') {
-      const large = 'data' in parsed.resource && Object.values(parsed.resource.data ?? {}).join('').length > MAX_UNUSED
+      const large =
+        'data' in parsed.resource && Object.values(parsed.resource.data ?? {}).join('').length > MAX_UNREFERENCED_SIZE
       if (large && !this.#isUsed(parsed.resource))
         return { ...entry, resource: undefined, invalid: undefined, deferred: true }
       // A cluster has many ConfigMaps, and only a CA bundle is of use.
@@ -101,13 +102,13 @@ export class Store {
       return { ...entry, resource: useless ? undefined : resource, invalid: undefined }
     }
     const problems = parsed.outcome === 'invalid' ? parsed.problems : []
-    const { parentRefs, refusal } = salvage({ apiVersion, kind, metadata }, object.spec)
+    const { parentRefs, closedPolicy } = failClosedFallback({ apiVersion, kind, metadata }, object.spec)
     let lastGood = before?.invalid ? before.invalid.lastGood : before?.resource
     // An older policy would leave a new target without TLS.
     if (
-      refusal &&
-      lastGood?.kind === refusal.kind &&
-      !isDeepStrictEqual(lastGood.spec.targetRefs, refusal.spec.targetRefs)
+      closedPolicy &&
+      lastGood?.kind === closedPolicy.kind &&
+      !isDeepStrictEqual(lastGood.spec.targetRefs, closedPolicy.spec.targetRefs)
     ) {
       lastGood = undefined
     }
@@ -118,7 +119,7 @@ export class Store {
       { kind, cause: 'invalid-object' },
       `${kind} ${keyOf(kind, entry)} does not parse. ${message}`,
     )
-    return { ...entry, resource: lastGood ?? refusal, invalid: { message, parentRefs, lastGood } }
+    return { ...entry, resource: lastGood ?? closedPolicy, invalid: { message, parentRefs, lastGood } }
   }
 
   put(entry: Entry): void {

@@ -6,14 +6,14 @@ import type { ParentRef } from '../../resources/httproute.js'
 import type { Kind } from '../../resources/kinds.js'
 import { parseResource } from '../../resources/parse.js'
 
-export interface Salvaged {
+export interface Fallback {
   /** A route's parents, whose status should say what is wrong. */
   readonly parentRefs: readonly ParentRef[]
   /**
    * With no policy at all, a BackendTLSPolicy's targets would be reached without TLS. This one fails their requests.
    * A CORSPolicy's would fall to a wider one. This one allows no origin.
    */
-  readonly refusal: BackendTlsPolicy | CorsPolicyResource | undefined
+  readonly closedPolicy: BackendTlsPolicy | CorsPolicyResource | undefined
 }
 
 const TRUSTS_NOTHING = { hostname: 'invalid', wellKnownCACertificates: 'corsway.dev/unreadable-policy' }
@@ -29,7 +29,10 @@ const references = z.object({
   reportOnly: z.boolean().optional(),
 })
 
-export function salvage(head: { apiVersion: string; kind: Kind; metadata: object }, spec: unknown): Salvaged {
+export function failClosedFallback(
+  head: { apiVersion: string; kind: Kind; metadata: object },
+  spec: unknown,
+): Fallback {
   const { parentRefs, targetRefs, ...mode } = references.safeParse(spec).data ?? {}
   const part =
     head.kind === 'HTTPRoute'
@@ -39,7 +42,7 @@ export function salvage(head: { apiVersion: string; kind: Kind; metadata: object
   const resource = parsed.outcome === 'valid' ? parsed.resource : undefined
   return {
     parentRefs: (resource?.kind === 'HTTPRoute' && resource.spec.parentRefs) || [],
-    refusal:
+    closedPolicy:
       resource?.kind === 'BackendTLSPolicy' || (resource?.kind === 'CORSPolicy' && targetRefs) ? resource : undefined,
   }
 }
