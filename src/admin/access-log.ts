@@ -67,8 +67,8 @@ function addBackendGrant(line: Line, request: RouteRequest, { status, responseFi
 
 /** A name is left out whole, since a part of one would be another name. */
 function namesThatFit(names: readonly string[], line: Line): string[] {
-  let room = MAX_NAMES_LENGTH
-  const fitting = names.filter((name) => (room -= name.length + 3) >= 0)
-  if (room < 0) line.namesCut = true
+  let remaining = MAX_NAMES_LENGTH
+  const fitting = names.filter((name) => (remaining -= name.length + 3) >= 0)
+  if (remaining < 0) line.namesCut = true
   return fitting
 }

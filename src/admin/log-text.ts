@@ -15,7 +15,7 @@ interface Line {
   readonly requestHeaders?: readonly string[]
 }
 
-const REFUSALS: Record<string, string> = {
+const DENIAL_TEXT: Record<string, string> = {
   'origin-not-allowed': 'the origin is not allowed',
   'origin-malformed': 'that is not an origin',
   'null-origin-not-allowed': 'the origin null is not allowed',
@@ -67,12 +67,12 @@ function requestLines(line: Line, byFlags: boolean): string[] {
     !byFlags && route && `route ${textOf(route)},`,
     `${textOf(ms)} ms`,
   ]
-  const refusal = REFUSALS[textOf(cors)]
-  const remedies = refusal ? remediesOf(line, byFlags) : []
+  const denial = DENIAL_TEXT[textOf(cors)]
+  const remedies = denial ? remediesOf(line, byFlags) : []
   const remedy = remedies.length > 0 ? ` To allow it, add ${remedies.join(byFlags ? ' ' : ' and ')}` : ''
   return [
     parts.filter(Boolean).map(textOf).join(' '),
-    ...(refusal ? [`${line.reportOnly ? 'Would be refused' : 'Refused'}: ${refusal}.${remedy}`] : []),
+    ...(denial ? [`${line.reportOnly ? 'Would be refused' : 'Refused'}: ${denial}.${remedy}`] : []),
     ...(error ? [textOf(error)] : []),
   ]
 }

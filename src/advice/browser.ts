@@ -35,7 +35,7 @@ export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|t
 const METHOD_OVERRIDE = /^x-(http-method(-override)?|method-override)$/
 
 /** Client hints, for which Chromium alone may send no preflight. */
-const HINTS = ['device-memory', 'downlink', 'dpr', 'ect', 'rtt', 'save-data', 'viewport-width', 'width']
+const CLIENT_HINTS = ['device-memory', 'downlink', 'dpr', 'ect', 'rtt', 'save-data', 'viewport-width', 'width']
 
 /** The request without the headers that a browser drops, and with repeated ones joined. */
 export function asSent(written: PageRequest): { page: PageRequest; notes: string[] } {
@@ -56,17 +56,17 @@ export function asSent(written: PageRequest): { page: PageRequest; notes: string
     } else {
       headers.set(name, headers.has(name) ? `${headers.get(name)}, ${value}` : value)
     }
-    if (HINTS.includes(name))
+    if (CLIENT_HINTS.includes(name))
       notes.push(`Browsers differ. By the standard ${name} needs a preflight, and Chromium may send none for it.`)
   }
   return { page: { ...written, headers: [...headers] }, notes }
 }
 
 /** Where a browser reads this answer to a preflight otherwise than the standard does. */
-export function differencesOn(request: PageRequest, { headers }: WireResponse): string[] {
+export function browserDifferences(request: PageRequest, { headers }: WireResponse): string[] {
   const listed = listIn(headers, 'access-control-allow-headers')?.map((name) => name.toLowerCase()) ?? []
-  const leans = !request.credentials && listed.includes(WILDCARD) && !listed.includes('authorization')
-  return leans && unsafeHeaderNames(request).includes('authorization')
+  const reliesOnWildcard = !request.credentials && listed.includes(WILDCARD) && !listed.includes('authorization')
+  return reliesOnWildcard && unsafeHeaderNames(request).includes('authorization')
     ? [
         'Browsers differ from the standard here. Chromium still lets * cover Authorization, and has announced that it will stop.',
       ]
@@ -74,9 +74,9 @@ export function differencesOn(request: PageRequest, { headers }: WireResponse): 
 }
 
 /** PATCH is the one standard method that a browser leaves in lower case, and no server knows it so. */
-export const meantMethod = (method: string): string => (/^patch$/i.test(method) ? 'PATCH' : method)
+export const intendedMethod = (method: string): string => (/^patch$/i.test(method) ? 'PATCH' : method)
 
-export const respell = (method: string): string => `in the page, write the method as ${method}`
+export const methodCaseFix = (method: string): string => `in the page, write the method as ${method}`
 
 function isSafelisted(name: string, value: string): boolean {
   if (value.length > MAX_SAFELISTED_VALUE) return false
@@ -161,8 +161,8 @@ export function checkPreflight(request: PageRequest, response: WireResponse): Bl
     const wild = listed.includes(WILDCARD)
     for (const item of items) {
       if (listed.includes(item) || (wild && !request.credentials && item !== 'authorization')) continue
-      const meant = header.endsWith('Methods') ? meantMethod(item) : item
-      const steps = [meant !== item && respell(meant), !listed.includes(meant) && `add ${meant} to ${header}`]
+      const meant = header.endsWith('Methods') ? intendedMethod(item) : item
+      const steps = [meant !== item && methodCaseFix(meant), !listed.includes(meant) && `add ${meant} to ${header}`]
       const fix = steps.filter(Boolean).join(', and ')
       const why = request.credentials
         ? ', and * does not count with credentials'

@@ -17,7 +17,7 @@ export interface Hop {
 
 const REDIRECTS = [301, 302, 303, 307, 308]
 const MAX_REDIRECTS = 20
-const OF_THE_BODY = ['content-encoding', 'content-language', 'content-location', 'content-type']
+const REQUEST_BODY_HEADERS = ['content-encoding', 'content-language', 'content-location', 'content-type']
 
 export function firstHop(url: URL, page: PageRequest): Hop {
   return { url, page, cors: !isSameOrigin(page.origin, url.origin), redirects: 0 }
@@ -47,7 +47,7 @@ export function nextHop(
   const moves = target.origin !== url.origin
   const becomesGet = status === 303 ? !/^(GET|HEAD)$/.test(page.method) : status < 303 && page.method === 'POST'
   const isDropped = (name: string): boolean =>
-    (becomesGet && OF_THE_BODY.includes(name)) || (moves && name === 'authorization')
+    (becomesGet && REQUEST_BODY_HEADERS.includes(name)) || (moves && name === 'authorization')
   const next = {
     origin: moves && !isSameOrigin(page.origin, url.origin) ? 'null' : page.origin,
     method: becomesGet ? 'GET' : page.method,

@@ -1,4 +1,4 @@
-import { meantMethod, type PageRequest, respell, unsafeHeaderNames } from './browser.js'
+import { intendedMethod, type PageRequest, methodCaseFix, unsafeHeaderNames } from './browser.js'
 import type { Engine } from '../cors/engine.js'
 import { originProblem } from '../cors/entry-problems.js'
 import { type CorsPolicy, WILDCARD } from '../cors/policy.js'
@@ -31,8 +31,8 @@ export function remediesFor(engine: Engine, request: PageRequest): Remedy[] {
     else add('allowOrigins', `add ${quote(origin)} to allowOrigins`)
   }
   if (!allowsMethod(method)) {
-    const meant = meantMethod(method)
-    const steps = [meant !== method && respell(meant), !allowsMethod(meant) && `add ${meant} to allowMethods`]
+    const meant = intendedMethod(method)
+    const steps = [meant !== method && methodCaseFix(meant), !allowsMethod(meant) && `add ${meant} to allowMethods`]
     add('allowMethods', steps.filter(Boolean).join(', and '), !CRD_METHOD.test(meant))
   }
   const missing = unsafeHeaderNames(request).filter((name) => !allowsHeaders([name]))

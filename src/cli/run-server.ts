@@ -7,7 +7,7 @@ import type { Source } from '../sources/configuration.js'
 import { EXIT } from './output.js'
 
 /** Milliseconds beyond the deadline after which the process exits, whatever still holds it. */
-const LAST_RESORT = 3000
+const FORCED_EXIT_DELAY = 3000
 
 /** Undefined if the server could not start. */
 export async function runServer(
@@ -24,7 +24,7 @@ export async function runServer(
     if (stopping) return signal === 'SIGINT' ? process.exit() : undefined
     stopping = true
     log.info({ signal }, 'shutting down')
-    setTimeout(() => process.exit(), delay + options.traffic.drainTimeout + LAST_RESORT).unref()
+    setTimeout(() => process.exit(), delay + options.traffic.drainTimeout + FORCED_EXIT_DELAY).unref()
     void server.stop(delay).then(() => process.exit())
   }
   process.on('SIGTERM', () => stop('SIGTERM', shutdownDelay))

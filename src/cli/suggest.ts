@@ -51,12 +51,12 @@ async function suggest(paths: string[]): Promise<void> {
     if (++lines % PROGRESS_LINES === 0) progress(`${number(lines)} lines`)
   }
   for (const path of paths) {
-    const sound = await readLines(path === '-' ? process.stdin : createReadStream(path), onLine).catch(
+    const intact = await readLines(path === '-' ? process.stdin : createReadStream(path), onLine).catch(
       (error: NodeJS.ErrnoException) => {
         throw new Error(`${path}: ${readFault(error)}`)
       },
     )
-    if (!sound)
+    if (!intact)
       say(
         `${path}: warning: its gzip data is damaged or has other data after it, so not all was read; name each file on its own`,
       )

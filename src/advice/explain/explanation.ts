@@ -5,7 +5,7 @@ import type { CorsReason } from '../../cors/decision.js'
 export interface WireRequest {
   readonly url: URL
   /** A redirect has led to another host than the one that the user named. */
-  readonly elsewhere: boolean
+  readonly otherHost: boolean
   readonly method: string
   readonly headers: readonly (readonly [string, string])[]
 }

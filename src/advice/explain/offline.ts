@@ -14,7 +14,7 @@ import { readRequest, type RouteRequest } from '../../routing/request.js'
 import type { Configuration } from '../../sources/configuration.js'
 import type { PageRequest } from '../browser.js'
 import type { Answer, Ask, Trace } from './explanation.js'
-import { type Landing, landingOf } from './landing.js'
+import { type MatchedRoute, matchUrl } from './route-match.js'
 import { changesTo, newPolicyFor, type PlaceOf, sourceInRoute, sourceOfDefault } from './policy-source.js'
 
 const PLAIN_PATH = 'in the page, write the path without //, %2F, %5C or ;'
@@ -22,7 +22,7 @@ const REPORT_ONLY =
   "The policy is report-only, so nothing of it is being applied. This is what it would do; for now the backend's own CORS headers decide."
 
 /** What becomes of a request that its policy lets go on. */
-interface Fate {
+interface PredictedResponse {
   readonly status: number | undefined
   readonly headers: HeaderList
   readonly notes: readonly string[]
@@ -31,8 +31,8 @@ interface Fate {
 export function askTable(compiled: Compiled, configuration: Configuration, allowAmbiguousPaths: boolean): Ask {
   const place: PlaceOf = (resource, path) => formatPlace(configuration.locate(resource, path))
 
-  function answer(url: URL, page: PageRequest, request: RouteRequest, landing: Landing): Answer {
-    const { binding, listener, routed, resource } = landing
+  function answer(url: URL, page: PageRequest, request: RouteRequest, matched: MatchedRoute): Answer {
+    const { binding, listener, routed, resource } = matched
     if (listener && routed && !allowAmbiguousPaths && isAmbiguous(listener, request))
       return { status: 400, headers: [], changes: [PLAIN_PATH], notes: [`The gateway answers 400: ${OTHER_RULE}.`] }
     const { defaultPolicy } = listener ?? binding
@@ -68,20 +68,25 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     if (decision?.action === 'respond')
       return { status: decision.status, headers: edit?.(decision.headers) ?? decision.headers, notes, ...common }
 
-    const fate = routed
-      ? fateOf(request, url, landing, routed, cors)
+    const predicted = routed
+      ? predictResponse(request, url, matched, routed, cors)
       : { status: 404, headers: [], notes: ['No rule matches, so the gateway answers 404.'] }
-    const headers = cors && decision ? cors.responseHeaders(decision, fate.headers, edit) : fate.headers
-    return { status: fate.status, headers: edit?.(headers) ?? headers, notes: [...notes, ...fate.notes], ...common }
+    const headers = cors && decision ? cors.responseHeaders(decision, predicted.headers, edit) : predicted.headers
+    return {
+      status: predicted.status,
+      headers: edit?.(headers) ?? headers,
+      notes: [...notes, ...predicted.notes],
+      ...common,
+    }
   }
 
-  function fateOf(
+  function predictResponse(
     request: RouteRequest,
     url: URL,
-    { binding, listener }: Landing,
+    { binding, listener }: MatchedRoute,
     { candidate, destination }: Routed,
     cors: Engine | undefined,
-  ): Fate {
+  ): PredictedResponse {
     const chain = chainOf(destination)
     const { backend } = destination
     const { path, query } = request
@@ -97,7 +102,7 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
       mirrors: undefined,
     }
     const notes: string[] = []
-    const ending = (status: number | undefined, ...more: string[]): Fate => ({
+    const ending = (status: number | undefined, ...more: string[]): PredictedResponse => ({
       status,
       headers: [],
       notes: [...notes, ...more],
@@ -126,11 +131,11 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     return ending(backend.addresses.length === 0 ? 503 : undefined)
   }
 
-  return ({ url, method, headers, elsewhere }, page) => {
+  return ({ url, method, headers, otherHost }, page) => {
     const request = readRequest(method, url.pathname + url.search, url.host, headers.flat())
-    const landing = request && landingOf(url, request, compiled)
-    if (elsewhere && !landing?.named) return Promise.resolve(undefined)
-    if (request && landing) return Promise.resolve(answer(url, page, request, landing))
+    const matched = request && matchUrl(url, request, compiled)
+    if (otherHost && !matched?.hostSpecificity) return Promise.resolve(undefined)
+    if (request && matched) return Promise.resolve(answer(url, page, request, matched))
     const change = `add an ${url.protocol.slice(0, -1).toUpperCase()} listener that can be served, or give the routes without their Gateway`
     return Promise.resolve({
       status: 404,

@@ -5,7 +5,7 @@ import {
   type Block,
   checkPreflight,
   checkResponse,
-  differencesOn,
+  browserDifferences,
   type PageRequest,
   preflightCauses,
   preflightHeaders,
@@ -42,7 +42,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
       url: hop.url,
       method: preflight ? 'OPTIONS' : method,
       headers,
-      elsewhere: hop.url.hostname !== url.hostname,
+      otherHost: hop.url.hostname !== url.hostname,
     }
     const answer = await ask(request, hop.page)
     const response = { status: answer?.status ?? 200, headers: answer?.headers ?? [] }
@@ -70,7 +70,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
       ).map(({ cause }) => cause),
     })
     if (!answer) return undefined
-    notes.push(...(answer.notes ?? []), ...(preflight ? differencesOn(hop.page, response) : []))
+    notes.push(...(answer.notes ?? []), ...(preflight ? browserDifferences(hop.page, response) : []))
     const changes =
       blocks.length > 0 && answer.changes?.length ? answer.changes : (likely ? [likely] : blocks).map(({ fix }) => fix)
     return { answer, response, changes }
@@ -90,7 +90,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
     const preflight = needsPreflight ? await take('preflight', hop) : undefined
     if (preflight?.changes.length) return { verdict: 'blocked', changes: preflight.changes }
     const taken = needsPreflight && !preflight ? undefined : await take('request', hop)
-    if (!taken) return heldBack(hop, preflight !== undefined)
+    if (!taken) return notSent(hop, preflight !== undefined)
     if (taken.changes.length > 0) return { verdict: 'blocked', changes: taken.changes }
 
     const next = nextHop(hop, taken.response)
@@ -105,7 +105,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
     return { verdict: 'redirected' }
   }
 
-  function heldBack({ page: { method }, cors, redirects, url: { host } }: Hop, preflightPassed: boolean): Ending {
+  function notSent({ page: { method }, cors, redirects, url: { host } }: Hop, preflightPassed: boolean): Ending {
     if (redirects > 0 && !preflightPassed) {
       notes.push(`Nothing was asked of ${host}: the files do not name that host, or the method could change data.`)
       return { verdict: 'redirected' }

@@ -3,7 +3,7 @@ import { TOKEN } from '../../cors/headers.js'
 import { MAX_ORIGIN_LENGTH, parseOrigin } from '../../cors/origin.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../../cors/policy.js'
 import type { LogEntry } from './log-lines.js'
-import { Refusals } from './refusals.js'
+import { Denials } from './denials.js'
 import { Tally } from './tally.js'
 
 /** Distinct texts in each tally, for all routes together. */
@@ -25,7 +25,7 @@ export interface RouteEvidence {
   /** A list of header names was too long for its line. */
   namesCut: boolean
   /** Allowed preflights in the log form of release 0.1.0, which does not say what they asked for. */
-  blindPreflights: number
+  legacyPreflights: number
   reportOnly: boolean
 }
 
@@ -39,7 +39,7 @@ export class Evidence {
   readonly headers = new Tally(MAX_TEXTS)
   readonly exposed = new Tally(MAX_TEXTS)
   readonly refusedPreflights = new Tally(MAX_TEXTS)
-  readonly refusals = new Refusals(MAX_TEXTS)
+  readonly denials = new Denials(MAX_TEXTS)
 
   /** Returns why the entry says nothing, if it does not. */
   add(entry: LogEntry): 'not-cors' | 'unrouted' | undefined {
@@ -53,7 +53,7 @@ export class Evidence {
     facts.reportOnly ||= reportOnly
     const allowed = reportOnly ? flag('backendAllowed') : ORIGIN_ALLOWED.includes(cors ?? '')
     const wellFormed = origin === 'null' || parseOrigin(origin) !== undefined
-    if (wellFormed) this.refusals.add(route, origin.toLowerCase(), entry)
+    if (wellFormed) this.denials.add(route, origin.toLowerCase(), entry)
     if (!allowed || !wellFormed) {
       this.refused.add(route, origin.slice(0, MAX_ORIGIN_LENGTH))
       return undefined
@@ -84,8 +84,8 @@ export class Evidence {
         route,
         [requestMethod, requestHeaders.join(', ')].filter(Boolean).join(' with ').slice(0, MAX_NAME),
       )
-    } else if (method === 'OPTIONS' && entry.silentOnCredentials) {
-      facts.blindPreflights++
+    } else if (method === 'OPTIONS' && entry.lacksCredentialsField) {
+      facts.legacyPreflights++
     } else {
       // The browser may have kept its preflight from before the log began.
       if (status < 400) countMethod(method)
@@ -100,7 +100,7 @@ export class Evidence {
       withCredentials: 0,
       wildcards: 0,
       namesCut: false,
-      blindPreflights: 0,
+      legacyPreflights: 0,
       reportOnly: false,
     }
     this.routes.set(route, facts)

@@ -15,7 +15,7 @@ export interface LogEntry {
   readonly requestHeaders: readonly string[]
   readonly backendExposed: readonly string[]
   /** It is in the form of release 0.1.0, or is a preflight. */
-  readonly silentOnCredentials: boolean
+  readonly lacksCredentialsField: boolean
   readonly flag: (name: string) => boolean
 }
 
@@ -31,36 +31,36 @@ const JOURNAL_TIME = String.raw`\w{3} [ \d]\d [\d:.]{8,15}|\w{3} [\d-]{10} [\d:]
 const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||(?:${JOURNAL_TIME}|${TIME}) [\w.-]+ [\w./-]+(?:\[\d+\])?:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
 const PREFIX = new RegExp(String.raw`^\s*(?:(?:${SOURCE}) +)?(?:${TIME} +(?:std(?:out|err) F )?)?(?=\{)`)
 
-/** Calls `onLine` with each line, or with undefined for one that is too long. Resolves to whether the input was sound. */
+/** Calls `onLine` with each line, or with undefined for one that is too long. Resolves to whether the input was intact. */
 export async function readLines(
   input: AsyncIterable<Buffer>,
   onLine: (line: string | undefined) => void,
 ): Promise<boolean> {
   let decoder: TextDecoder | undefined
-  let begun: string | undefined = ''
-  let sound = true
+  let partial: string | undefined = ''
+  let intact = true
   try {
-    for await (const chunk of await unpacked(input)) {
+    for await (const chunk of await decompressed(input)) {
       // PowerShell's `>` writes UTF-16.
       decoder ??= new TextDecoder(
         chunk[0] === 0xff || chunk[1] === 0 ? 'utf-16le' : chunk[0] === 0xfe || chunk[0] === 0 ? 'utf-16be' : 'utf-8',
       )
       const [first = '', ...others] = decoder.decode(chunk, { stream: true }).split(/[\r\n]/)
-      begun = begun === undefined || begun.length > MAX_LINE ? undefined : begun + first
+      partial = partial === undefined || partial.length > MAX_LINE ? undefined : partial + first
       for (const line of others) {
-        if (begun !== '') onLine(begun)
-        begun = line
+        if (partial !== '') onLine(partial)
+        partial = line
       }
     }
   } catch (error) {
     if (!(error instanceof Error && 'code' in error && String(error.code).startsWith('Z_'))) throw error
-    sound = false
+    intact = false
   }
-  if (begun !== '') onLine(begun)
-  return sound
+  if (partial !== '') onLine(partial)
+  return intact
 }
 
-async function unpacked(input: AsyncIterable<Buffer>): Promise<AsyncIterable<Buffer>> {
+async function decompressed(input: AsyncIterable<Buffer>): Promise<AsyncIterable<Buffer>> {
   const chunks = input[Symbol.asyncIterator]()
   let start = Buffer.alloc(0)
   for (let next; start.length < 2 && !(next = await chunks.next()).done;) start = Buffer.concat([start, next.value])
@@ -105,7 +105,7 @@ export function entryOf(line: string): LogEntry | 'other' | 'cut' {
     requestMethod: text(fields.requestMethod),
     requestHeaders: texts(fields.requestHeaders),
     backendExposed: texts(fields.backendExposed),
-    silentOnCredentials: fields.credentials === undefined,
+    lacksCredentialsField: fields.credentials === undefined,
     flag: (name) => fields[name] === true,
   }
 }

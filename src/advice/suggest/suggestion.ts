@@ -23,26 +23,26 @@ export interface Suggestion {
 }
 
 /** A backend that has allowed this many sites, and refused none, probably looks at none. */
-const SITES_OF_AN_ECHO = 3
-const SITES_OF_A_LOOSE_CHECK = 20
-const HOSTS_OF_A_WILDCARD = 3
+const MIN_SITES_IF_NONE_DENIED = 3
+const MIN_SITES_IF_SOME_DENIED = 20
+const MIN_HOSTS_FOR_WILDCARD_HINT = 3
 
 export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
   const { origins, credentialed, refused, methods, headers, exposed, refusedPreflights } = evidence
   const tallies = [origins, credentialed, refused, methods, headers, exposed, refusedPreflights]
   const groups = new Map(tallies.map((tally) => [tally, tally.byGroup()]))
-  const refusalsOn = evidence.refusals.byRoute()
+  const denialsOn = evidence.denials.byRoute()
   for (const [route, facts] of [...evidence.routes].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const seen = (tally: typeof origins): Counted[] => groups.get(tally)?.get(route) ?? []
     const leftOut = new Map<string, Counted[]>()
     const keep = (
       list: readonly Counted[],
       limit: number,
-      objection: (text: string) => string | undefined,
+      reasonToOmit: (text: string) => string | undefined,
     ): Counted[] => {
-      let room = limit
+      let remaining = limit
       return list.filter((item) => {
-        const why = objection(item.text) ?? (room-- > 0 ? undefined : `a list holds at most ${limit}`)
+        const why = reasonToOmit(item.text) ?? (remaining-- > 0 ? undefined : `a list holds at most ${limit}`)
         if (why) append(leftOut, why, item)
         return !why
       })
@@ -50,9 +50,9 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     const texts = (tally: typeof origins): Set<string> => new Set(seen(tally).map(({ text }) => text))
     const allowed = texts(origins)
     const trusted = texts(credentialed)
-    const { checksOrigins, origins: refusedSomewhere } = refusalsOn(route)
+    const { checksOrigins, origins: refusedSomewhere } = denialsOn(route)
     const kept = keep(seen(origins), MAX_POLICY_ENTRIES, (origin) =>
-      objectionTo(origin, facts.withCredentials > 0, trusted.has(origin)),
+      reasonToOmitOrigin(origin, facts.withCredentials > 0, trusted.has(origin)),
     )
     const lists = {
       allowOrigins: kept.filter(({ text }) => !originProblem(text)),
@@ -62,8 +62,8 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
         MAX_ENTRIES,
         (method) => methodProblem(method) && 'no browser sends these methods',
       ),
-      allowHeaders: keep(seen(headers), MAX_POLICY_ENTRIES, objectionToName),
-      exposeHeaders: keep(seen(exposed), MAX_POLICY_ENTRIES, objectionToName),
+      allowHeaders: keep(seen(headers), MAX_POLICY_ENTRIES, reasonToOmitHeader),
+      exposeHeaders: keep(seen(exposed), MAX_POLICY_ENTRIES, reasonToOmitHeader),
     }
     leftOut.set(
       'neither the backend nor a serving policy allowed these origins, and anyone can send any',
@@ -71,7 +71,7 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     )
     leftOut.set('these preflights of allowed origins were refused', seen(refusedPreflights))
 
-    const warnings = echoWarnings(facts, checksOrigins, allowed)
+    const warnings = reflectionWarnings(facts, checksOrigins, allowed)
     const disputed = kept.find(({ text }) => refusedSomewhere.has(text))
     if (disputed)
       warnings.push(`${disputed.text} was refused too, on another path or at another time; check where it belongs`)
@@ -88,7 +88,11 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
   }
 }
 
-function objectionTo(origin: string, allowCredentials: boolean, mayHaveCredentials: boolean): string | undefined {
+function reasonToOmitOrigin(
+  origin: string,
+  allowCredentials: boolean,
+  mayHaveCredentials: boolean,
+): string | undefined {
   if (origin === 'null') return 'any site can send the origin null'
   if (origin.endsWith('.invalid')) return 'no page can have these origins'
   if (originPatternProblem(origin)) return 'no policy can list these'
@@ -98,10 +102,10 @@ function objectionTo(origin: string, allowCredentials: boolean, mayHaveCredentia
   return finding && `corsway check would warn of ${finding.trap}`
 }
 
-const objectionToName = (name: string): string | undefined =>
+const reasonToOmitHeader = (name: string): string | undefined =>
   name.includes('*') || /^set-cookie/i.test(name) ? 'corsway check would warn of these names' : undefined
 
-function echoWarnings(
+function reflectionWarnings(
   { reportOnly, wildcards }: RouteEvidence,
   checksOrigins: boolean,
   allowed: ReadonlySet<string>,
@@ -111,22 +115,23 @@ function echoWarnings(
   if (wildcards > 0) return [`the backend allows every origin with *, ${advice}`]
   // No page can be under .invalid (RFC 6761), so rollout.md probes with it.
   const impossible = [...allowed].some((origin) => origin === 'null' || origin.endsWith('.invalid'))
-  const echoes = reportOnly && (impossible || sites.size >= (checksOrigins ? SITES_OF_A_LOOSE_CHECK : SITES_OF_AN_ECHO))
+  const echoes =
+    reportOnly && (impossible || sites.size >= (checksOrigins ? MIN_SITES_IF_SOME_DENIED : MIN_SITES_IF_NONE_DENIED))
   if (echoes) return [`the backend seems to echo every origin, ${advice}`]
-  return !reportOnly && sites.size >= SITES_OF_AN_ECHO
+  return !reportOnly && sites.size >= MIN_SITES_IF_NONE_DENIED
     ? [`these origins are of ${sites.size} sites. If the serving policy has a wildcard, anyone's may be among them`]
     : []
 }
 
 function notesOn(
-  { reportOnly, withCredentials, blindPreflights }: RouteEvidence,
+  { reportOnly, withCredentials, legacyPreflights }: RouteEvidence,
   credentialsAllowed: boolean,
 ): string[] {
   return [
     credentialsAllowed &&
       withCredentials === 0 &&
       "Credentials were allowed, but no request had any. A page that sets credentials: 'include' needs allowCredentials.",
-    blindPreflights > 0 &&
+    legacyPreflights > 0 &&
       'Some OPTIONS requests do not say what they asked for, as in the log of release 0.1.0. Check allowHeaders and allowCredentials yourself.',
     !reportOnly &&
       'Only a report-only log shows which response headers are exposed. Keep the exposeHeaders that you have.',
@@ -139,7 +144,7 @@ function wildcardHints(origins: readonly Counted[]): string[] {
     const [parent = ''] = parseOrigin(text)?.parents ?? []
     if (parent.endsWith(registrableDomainOf(text) ?? '\0')) append(byParent, text.replace(/\/\/[^.]*/, '//*'), text)
   }
-  const shared = [...byParent].filter(([, members]) => members.length >= HOSTS_OF_A_WILDCARD)
+  const shared = [...byParent].filter(([, members]) => members.length >= MIN_HOSTS_FOR_WILDCARD_HINT)
   return shared.map(
     ([wildcard, members]) => `${wildcard} would cover ${members.length} of these, and every other name there.`,
   )

@@ -7,15 +7,15 @@ const MAX_CALL = 256
 /** A segment with a digit, other than a version such as v2. */
 const IDENTIFIER = /(?<=\/)(?!v\d+(?:\/|$))[^/\d]*\d[^/]*/g
 
-/** What the refusals on one route show. */
-export interface RouteRefusals {
+/** What the denials on one route show. */
+export interface RouteDenials {
   /** The backend refused a stranger a call that it allowed to another origin. */
   readonly checksOrigins: boolean
   /** Origins that were refused in one place, though they may be allowed in another. */
   readonly origins: ReadonlySet<string>
 }
 
-export class Refusals {
+export class Denials {
   /** These two hold an origin, a space and a call. */
   readonly #backendAllowed: Tally
   readonly #backendRefused: Tally
@@ -41,7 +41,7 @@ export class Refusals {
   }
 
   /** For when all has been added. */
-  byRoute(): (route: string) => RouteRefusals {
+  byRoute(): (route: string) => RouteDenials {
     const groups = [this.#backendAllowed, this.#backendRefused, this.#policyRefused].map((tally) => tally.byGroup())
     return (route) => {
       const [allowed = [], refused = [], byPolicy = []] = groups.map((group) =>

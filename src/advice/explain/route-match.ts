@@ -9,17 +9,17 @@ import type { RouteRequest } from '../../routing/request.js'
 import type { Binding, Listener } from '../../routing/table.js'
 import { isPreflight } from '../../cors/decision.js'
 
-export interface Landing {
+export interface MatchedRoute {
   readonly binding: Binding
   readonly listener: Listener | undefined
   readonly routed: Routed | undefined
   readonly resource: HttpRoute | undefined
   /** How closely its listener or its route names the host. 0 if they take any. */
-  readonly named: number
+  readonly hostSpecificity: number
 }
 
 /** Undefined if no listener has the URL's scheme. */
-export function landingOf(url: URL, request: RouteRequest, compiled: Compiled): Landing | undefined {
+export function matchUrl(url: URL, request: RouteRequest, compiled: Compiled): MatchedRoute | undefined {
   const scheme = url.protocol.slice(0, -1)
   const port = Number(url.port) || defaultPort(scheme)
   const ofScheme = compiled.table.bindings.filter(
@@ -27,7 +27,7 @@ export function landingOf(url: URL, request: RouteRequest, compiled: Compiled): 
   )
   // The URL may have the port of a load balancer or a port map, so the ports only decide between listeners.
   const onPort = ofScheme.filter(({ declaredPort }) => declaredPort === port)
-  const landings = (onPort.length > 0 ? onPort : ofScheme).map((binding): Landing => {
+  const matches = (onPort.length > 0 ? onPort : ofScheme).map((binding): MatchedRoute => {
     const listener = binding.listeners.get(request.hostname)
     const announced = listener && isPreflight(request) ? routeAsAnnounced(listener, request, () => 0) : undefined
     const routed = announced?.cors ? announced : listener && route(listener, request, () => 0)
@@ -35,9 +35,9 @@ export function landingOf(url: URL, request: RouteRequest, compiled: Compiled): 
     const names = [listener?.hostname, ...(resource?.spec.hostnames ?? [])]
       .filter((name) => name !== undefined)
       .filter((name) => hostnamesIntersect(name, request.hostname))
-    const named = Math.max(0, ...names.map((name) => name.length + (name.startsWith('*') ? 0 : 1)))
-    return { binding, listener, routed, resource, named }
+    const hostSpecificity = Math.max(0, ...names.map((name) => name.length + (name.startsWith('*') ? 0 : 1)))
+    return { binding, listener, routed, resource, hostSpecificity }
   })
-  const depth = ({ listener, routed }: Landing): number => (routed ? 2 : listener ? 1 : 0)
-  return landings.sort((a, b) => b.named - a.named || depth(b) - depth(a))[0]
+  const depth = ({ listener, routed }: MatchedRoute): number => (routed ? 2 : listener ? 1 : 0)
+  return matches.sort((a, b) => b.hostSpecificity - a.hostSpecificity || depth(b) - depth(a))[0]
 }
