@@ -1,17 +1,21 @@
+// The interface between a source (files, flags or Kubernetes) and the server or command that uses its resources.
 import { type Diagnostic, type FieldPath, formatPath, type Place } from '../resources/diagnostic.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
 import type { Warning } from '../compile/status.js'
 import { shellWord } from '../text/shell.js'
 
-/** A whole set of resources, as one source holds them at one time. */
+/** A complete snapshot of one source's resources. */
 export interface Configuration {
-  /** A resource that has not changed is the same object as before, which lets later steps keep their work. */
+  /** An unchanged resource is the same object as in the previous snapshot, so `compile()` can reuse its work. */
   readonly resources: readonly Resource[]
-  /** With an error among these, the set is incomplete and must not be served. */
+  /** If any of these is an error, the snapshot is incomplete and must not be served. */
   readonly diagnostics: readonly Diagnostic[]
   locate(resource: Resource, path: FieldPath): Place
-  /** Files that hold no manifest, and Helm templates and kustomize patches, which are none until they are rendered. */
+  /**
+   * Counts of skipped files. `foreign` files hold no manifest. `unrendered` files are Helm templates and kustomize
+   * patches.
+   */
   readonly skipped?: { readonly foreign: number; readonly unrendered: number }
   /** The folder of a kustomization that sets the namespace of this file's resources. */
   namespacedBy?(file: string): string | undefined
@@ -21,7 +25,10 @@ export function hasErrors(diagnostics: readonly Diagnostic[]): boolean {
   return diagnostics.some(({ severity }) => severity === 'error')
 }
 
-/** The names of warnings that are not traps, each with the reasons that it stands for. Any other is `unsupported`. */
+/**
+ * Maps the status reason of a compile warning to its name for `check --ignore`. Any other reason is `unsupported`. Lint
+ * rules have their own names, in advice/lint.
+ */
 const NAMED_REASONS = {
   'not-attached': /^No(Matching|tAllowed)|^ParentNotAccepted/,
   'missing-reference': /NotFound$/,
@@ -38,8 +45,10 @@ export const WARNING_NAMES = [
   'no-resources',
 ]
 
+/** These warnings depend on a resource's namespace, so they may be false if a kustomization changes it. */
 const BY_NAMESPACE = ['not-attached', 'missing-reference', 'reference-grant']
 
+/** Turns a compile warning into a diagnostic, with a file, a line and a name for `check --ignore`. */
 export function located(configuration: Configuration, { resource, path, reason = '', message }: Warning): Diagnostic {
   const trap = Object.entries(NAMED_REASONS).find(([, reasons]) => reasons.test(reason))?.[0] ?? 'unsupported'
   const diagnostic = {
@@ -57,11 +66,11 @@ export function located(configuration: Configuration, { resource, path, reason =
 
 /** Where a running gateway gets its configuration. */
 export interface Source {
-  /** Calls `accept` with the first configuration and with each change, and waits for it before the next. */
+  /** Calls `accept` with the first configuration and after each change. Calls to `accept` never overlap. */
   start(accept: (configuration: Configuration) => Promise<void>): Promise<void>
-  /** Yields the configuration again, changed or not. */
+  /** Delivers the configuration to `accept` again, even if it has not changed. */
   reload(): void
-  /** Told what became of a configuration, for a source that reports status. */
+  /** Receives the result of compiling a configuration. Only a source that writes status needs it. */
   served?(compiled: Compiled): void
   stop(): Promise<void>
 }

@@ -1,3 +1,4 @@
+// The source for `serve --upstream`. It turns the policy flags into one CORSPolicy and one HTTPRoute.
 import type { WrittenPolicy } from '../resources/expressions.js'
 import { CORSWAY_GROUP, GATEWAY_GROUP } from '../resources/common.js'
 import type { Diagnostic } from '../resources/diagnostic.js'
@@ -6,10 +7,10 @@ import { parseResource } from '../resources/parse.js'
 import { shellWord } from '../text/shell.js'
 import type { Configuration, Source } from './configuration.js'
 
-/** The backendRef that `--upstream` stands for. */
+/** The name of the generated backendRef for `--upstream`. */
 export const UPSTREAM = 'upstream'
 
-/** The route that the flags stand for, as logs and metrics name it. */
+/** The name of the generated route in logs and metrics. */
 export const FLAGS_ROUTE = 'default/flags'
 
 const FLAG_OF_FIELD: Record<keyof WrittenPolicy, string> = {
@@ -29,12 +30,12 @@ const FLAG_OF_FIELD: Record<keyof WrittenPolicy, string> = {
 }
 const flags = new Map<unknown, string>(Object.entries(FLAG_OF_FIELD))
 
-/** A message in the words of the command line. Quoted values are left as they are. */
+/** Replaces field names in a message with flags: `allowOrigins` becomes `--allow-origin`. Skips quoted values. */
 export function inFlagTerms(message: string): string {
   return message.replace(/"(?:[^"\\]|\\.)*"|\b(?:allow|max|expose|report)[A-Z]\w+/g, (word) => flags.get(word) ?? word)
 }
 
-/** The options that would give this policy. */
+/** Formats a policy as the `serve` options that produce it. */
 export function asFlags(policy: WrittenPolicy): string {
   const words = Object.entries(policy).flatMap(([field, value]: [string, unknown]) => {
     const flag = flags.get(field) ?? field
@@ -48,7 +49,7 @@ export function asFlags(policy: WrittenPolicy): string {
   return words.map(shellWord).join(' ')
 }
 
-/** The sidecar form, as the CORSPolicy and the HTTPRoute that a file would hold. */
+/** Builds the CORSPolicy and the HTTPRoute, and validates them as if they came from a file. */
 function configurationFromFlags(policy: WrittenPolicy): Configuration {
   const metadata = { name: 'flags' }
   const extensionRef = { group: CORSWAY_GROUP, kind: 'CORSPolicy', name: metadata.name }

@@ -1,17 +1,17 @@
 /**
- * The text of a file, however it was saved, with LF line ends. Bytes that are not UTF-8 become U+FFFD, which does no
- * harm in a comment and is refused in a value.
+ * Decodes a file from UTF-8, UTF-16 or UTF-32, and converts its line ends to LF. Invalid bytes become U+FFFD, which is
+ * harmless in a comment, and which `readSection()` rejects in a value.
  */
 export function decode(bytes: Uint8Array): string {
   let text = decodeUnicode(bytes)
   if (text.includes('\r')) text = text.replace(/\r\n?/g, '\n')
-  // Files that were joined with `cat` have a byte-order mark at each seam.
+  // Files that were joined with `cat` have a byte-order mark where each one began.
   if (text.includes('\uFEFF')) text = text.replace(/^\uFEFF+/gm, '')
   // `copy` on Windows ends a file with Ctrl-Z.
   return text.endsWith('\x1A') ? text.slice(0, -1) : text
 }
 
-/** As YAML does, tells the encoding by the byte-order mark, or by the zero bytes of the first character. */
+/** Detects the encoding as YAML does: by the byte-order mark, or by the zero bytes of the first character. */
 function decodeUnicode(bytes: Uint8Array): string {
   const [a, b, c, d] = bytes
   if (a === 0 && b === 0) return decodeUtf32(bytes, false)

@@ -1,4 +1,4 @@
-// From the paths that a user gave to the files that they stand for.
+// Expands the files, folders and globs that a user gave into a list of files.
 import type { BigIntStats } from 'node:fs'
 import { stat } from 'node:fs/promises'
 import { join, resolve } from 'node:path'
@@ -10,9 +10,9 @@ export const STANDARD_INPUT = '-'
 
 export interface FoundFile {
   readonly path: string
-  /** Given by name, rather than found in a folder or by a glob. */
+  /** The user named this file. It was not found in a folder or by a glob. */
   readonly named: boolean
-  /** Changes whenever the content may have, also through a swapped symbolic link. */
+  /** The inode, size and times. It changes whenever the content may have changed, including by a symlink swap. */
   readonly stamp: string
 }
 
@@ -23,7 +23,7 @@ export interface Found {
   readonly diagnostics: readonly Diagnostic[]
 }
 
-/** Entries that begin with a dot stay out, which covers editors' swap files and a ConfigMap's `..data`. */
+/** The glob also skips names that begin with a dot, such as editors' swap files and a ConfigMap volume's `..data`. */
 const GLOB_OPTIONS = { ignore: ['**/node_modules/**'], expandDirectories: false }
 
 const statOrNothing = (path: string): Promise<BigIntStats | undefined> =>
@@ -34,7 +34,7 @@ export async function findFiles(inputs: readonly string[]): Promise<Found> {
   const roots: string[] = []
   const diagnostics: Diagnostic[] = []
   const add = (path: string, named: boolean, stats: BigIntStats | undefined): void => {
-    // A pipe can be read once, so it never counts as changed.
+    // A pipe can be read only once, so it gets a constant stamp and is never read again.
     const stamp = stats?.isFile() ? `${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}` : ''
     if (!files.has(resolve(path))) files.set(resolve(path), { path, named, stamp })
   }

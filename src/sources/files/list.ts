@@ -1,9 +1,9 @@
-// Cuts a large List into its items, so that each is parsed by itself, as a document would be. A syntax tree of the
-// whole would take 60 times its size, and hold up requests while it was built.
+// Splits a large `kind: List` into its items by scanning the text, so that each item can be parsed separately. A syntax
+// tree of the whole List would take 60 times its size in memory, and block requests while it was built.
 import { isMapping } from '../../resources/parse.js'
 import { type AnchorScope, newAnchorScope, parseYaml, type Yaml } from './yaml.js'
 
-/** A smaller one is parsed whole in a few milliseconds. */
+/** A smaller List is not split, since parsing it whole takes only a few milliseconds. */
 const MIN_LIST_BYTES = 16 * 1024
 
 interface Span {
@@ -12,17 +12,20 @@ interface Span {
 }
 
 export interface SplitList {
-  /** Each is a sequence of one item if `block`, and the item itself if not. */
+  /** If `block` is true, each span includes its dash, and so parses as a sequence of one item. */
   readonly items: readonly Span[]
   readonly block: boolean
-  /** Where the items stand in the document. */
+  /** The path of the items in the document: `['items']`, or empty for a top-level array. */
   readonly prefix: readonly string[]
-  /** What the items of a typed list, such as an HTTPRouteList, may leave to it. */
+  /** The `apiVersion` and `kind` that the items of a typed list, such as an HTTPRouteList, may omit. */
   readonly inherited: object
   readonly scope: AnchorScope
 }
 
-/** Yields now and then, so that its caller can give way. Returns nothing for text that is not certainly a List. */
+/**
+ * Returns undefined unless the text is certainly a List. Yields after each item, so that the caller can let the event
+ * loop run.
+ */
 export function* splitList(text: string): Generator<void, SplitList | undefined> {
   if (text.length < MIN_LIST_BYTES) return undefined
   const start = contentStart(text)
@@ -31,7 +34,8 @@ export function* splitList(text: string): Generator<void, SplitList | undefined>
   const [first, last] = [items[0], items.at(-1)]
   if (!first || !last) return undefined
 
-  // What is left with one stand-in for all the items must parse, and must have that stand-in in the right place.
+  // Verify the scan: replace all the items with one placeholder, and parse the rest. It must be valid YAML, with the
+  // placeholder as the only element of `items` or of a top-level array.
   const scope = newAnchorScope()
   const placeholder = block ? `${/^ */.exec(text.slice(first.start, first.end))?.[0]}- 0\n` : '0'
   const { documents, faults } = yield* parseYaml(text.slice(0, first.start) + placeholder + text.slice(last.end), scope)
@@ -55,12 +59,12 @@ function plainValue(document: Yaml['documents'][number] | undefined): unknown {
   try {
     return document?.toJS({ maxAliasCount: -1 })
   } catch {
-    // Parsing it whole will say what is wrong.
+    // The caller then parses the whole document, which reports the error.
     return undefined
   }
 }
 
-/** Past a `---`, comments and empty lines. */
+/** The offset of the first character after any `---`, comments and blank lines. */
 function contentStart(text: string): number {
   const filler = /^---(?=\s)|\s+|#.*/y
   let at = 0
@@ -68,7 +72,7 @@ function contentStart(text: string): number {
   return at
 }
 
-/** Whatever belongs to an item is indented further than its dash. */
+/** Finds the items of a block sequence. Every further line of an item is indented more than the item's dash. */
 function* blockItems(text: string, start: number): Generator<void, Span[]> {
   const key = /^(?:items|"items"|'items') *:(?: +#.*| *)\n/m.exec(text)
   const line = /^( *)(?:(-)(?=\s)|[^\s#])/gm
@@ -92,7 +96,7 @@ function* blockItems(text: string, start: number): Generator<void, Span[]> {
   return starts.map((at, i) => ({ start: at, end: starts[i + 1] ?? end }))
 }
 
-/** JSON, and YAML in brackets. Only collections are taken for items. */
+/** Finds the items of a JSON array or a YAML flow sequence. Only mappings and sequences count as items. */
 function* flowItems(text: string, start: number): Generator<void, Span[]> {
   const mark = /[[\]{},"]|(?<=[\s[{,:])'|(?<=\s)#.*/g
   const itemDepth = text[start] === '[' ? 1 : 2
@@ -113,7 +117,7 @@ function* flowItems(text: string, start: number): Generator<void, Span[]> {
       if (--depth < itemDepth && inItems) return items
       if (!inItems || depth > itemDepth) continue
       const between = text.slice(items.at(-1)?.end ?? itemStart, itemStart)
-      // Anything but a comma between two items would be lost.
+      // Give up if anything but a comma stands between two items, since splitting would drop it.
       if (items.length > 0 && between.replace(/\s#.*/g, '').trim() !== ',') return []
       items.push({ start: itemStart, end: index + 1 })
       yield

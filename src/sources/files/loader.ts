@@ -24,9 +24,9 @@ interface LoadedFile {
   readonly stamp: string
   readonly bytes: number
   readonly blank: boolean
-  /** It held resources at this load or an earlier one. */
+  /** The file had resources at this load or an earlier one. */
   readonly hadResources: boolean
-  /** It may be meant to hold a kind that we read. */
+  /** The file may be meant to hold a kind that Corsway reads, so a syntax error in it must be reported. */
   readonly mayHoldResources: boolean
   readonly kustomization: Kustomization | undefined
   readonly sections: readonly Part[]
@@ -42,7 +42,10 @@ const MAX_SKIPPED_DIAGNOSTICS = 20
 
 const labelOf = ({ path }: FoundFile): string => (path === STANDARD_INPUT ? 'stdin' : path)
 
-/** Another tool's file. One that has ever held a resource is not: it may be half written. */
+/**
+ * Whether the file belongs to another tool, and is skipped. A file that once had resources is never skipped, since it
+ * may be half written.
+ */
 function isForeign({ hadResources, mayHoldResources, sections }: LoadedFile, { named }: FoundFile): boolean {
   const findings = sections.flatMap(({ read }) => read.findings)
   const isExcused = ({ severity }: Finding): boolean =>
@@ -55,7 +58,10 @@ export class FileLoader {
   readonly #asCheckedIn: boolean
   #files = new Map<string, LoadedFile>()
 
-  /** `asCheckedIn` also skips templates, patches and other tools' broken files. To serve without them could be unsafe. */
+  /**
+   * `asCheckedIn` is for `check` and `explain` on a repository. It also skips Helm templates, kustomize patches and
+   * other tools' invalid files. `serve` does not set it, since serving without a skipped file could be unsafe.
+   */
   constructor(asCheckedIn = false) {
     this.#asCheckedIn = asCheckedIn
   }
@@ -76,7 +82,7 @@ export class FileLoader {
     let objects = 0
 
     const skipped = { foreign: 0, unrendered: 0 }
-    /** What is wrong with the files that were skipped, in case there are no others. */
+    /** Diagnostics of skipped files that the user named. They are reported only if no file holds any object. */
     const skippedDiagnostics: Diagnostic[] = []
 
     for (const found of files) {
@@ -91,7 +97,7 @@ export class FileLoader {
       if (!content) continue
       loaded.set(found.path, content)
       budget -= content.bytes
-      // A writer that truncates first, or that failed, must not take its routes down.
+      // A program that truncates the file before writing it, or that fails midway, must not take its routes down.
       if (content.blank && content.hadResources)
         refuse(file, 'has been emptied; to remove its resources, delete the file')
     }
@@ -111,7 +117,8 @@ export class FileLoader {
       for (const section of content.sections) {
         objects += section.read.objects
         for (const finding of section.read.findings) {
-          // Beside a resource, a stray is more likely a part of it that a --- has cut off.
+          // In a file with resources, a stray document is an error: it is probably part of a resource that a misplaced
+          // --- has cut off.
           const severity =
             finding.severity === 'warning' || (finding.severity === 'stray' && !found.named && !content.hadResources)
               ? 'warning'
@@ -171,7 +178,7 @@ export class FileLoader {
     const before = this.#files.get(path)
     if (before?.stamp === stamp) return before
     const bytes = await readBounded(path, budget)
-    // Text may take two bytes for a character, and is copied as its line ends are changed.
+    // 4 times the size: a string may take 2 bytes for each character, and converting line ends copies it once.
     if (!fitsInHeap(bytes.length * 4)) throw new Error(EXCEEDS_HEAP)
     const text = decode(bytes)
     const sections = await readParts(text, before?.sections ?? [])

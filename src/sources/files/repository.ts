@@ -1,4 +1,5 @@
-// A checked-in repository has other tools' files beside its manifests, and manifests that only a tool completes.
+// Recognizes Helm templates, kustomizations and other tools' files, so that `check` and `explain` can be run on a whole
+// repository.
 import { existsSync } from 'node:fs'
 import { basename, dirname, join, resolve, sep } from 'node:path'
 import { parse } from 'yaml'
@@ -8,7 +9,7 @@ import { KINDS } from '../../resources/kinds.js'
 export interface Kustomization {
   readonly folder: string
   readonly namespace: string | undefined
-  /** Absolute, as are the patches. */
+  /** `resources` and `patches` are absolute paths. */
   readonly resources: readonly string[]
   readonly patches: readonly string[]
 }
@@ -28,7 +29,7 @@ const OUR_KIND = new RegExp(
   `\\bkind["']?\\s*:\\s*["']?(?:${Object.keys(KINDS).join('|')})\\b|gateway\\.(?:networking\\.k8s\\.io|corsway\\.dev)/v`,
 )
 
-/** For a file that does not parse: whether it was meant to hold a kind that we read. */
+/** Guesses whether a file that does not parse was meant to hold a kind that Corsway reads. */
 export const namesOurKind = (text: string): boolean => OUR_KIND.test(text)
 
 export function isChartTemplate(path: string): boolean {
@@ -57,7 +58,7 @@ export function kustomizationIn(path: string, text: string): Kustomization | und
   }
 }
 
-/** One that sets the namespace of what is in this file. */
+/** Finds a kustomization that sets a namespace and includes this file, directly or through other kustomizations. */
 export function kustomizationSettingNamespace(file: string, all: readonly Kustomization[]): Kustomization | undefined {
   const reached = new Set([resolve(file)])
   for (const path of reached) {

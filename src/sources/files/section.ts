@@ -1,11 +1,11 @@
-// One section of a file, from text to resources.
+// Parses and validates one section of a file: the text between two `---` lines, or one item of a large List.
 import type { Diagnostic, FieldPath, Problem } from '../../resources/diagnostic.js'
 import type { Resource } from '../../resources/kinds.js'
 import { isMapping, looksLikeOurs, parseResource } from '../../resources/parse.js'
 import { inheritedFrom, isList, type SplitList } from './list.js'
 import { offsetOf, parseYaml, UNRENDERED_TEMPLATE, runToCompletion, type Yaml } from './yaml.js'
 
-/** Counted from the start of the section. */
+/** Both are 1-based, and relative to the start of the section. */
 export interface Position {
   readonly line: number
   readonly column: number
@@ -14,7 +14,7 @@ export interface Position {
 export interface Entry {
   readonly resource: Resource
   readonly document: number
-  /** Where the resource stands in its document: in the items of a List, or at the top. */
+  /** The resource's path in its document, such as `['items', 3]` in a List. Empty if it is the whole document. */
   readonly prefix: FieldPath
 }
 
@@ -22,18 +22,21 @@ export interface ReadSection {
   readonly text: string
   readonly entries: readonly Entry[]
   readonly findings: readonly Finding[]
-  /** How many Kubernetes objects it holds, ours or not. */
+  /** The number of Kubernetes objects in the section, including kinds that Corsway does not read. */
   readonly objects: number
 }
 
 export interface Finding extends Position, Problem {
-  /** `stray` is some other tool's YAML. What that and `syntax` count as depends on the rest of the file. */
+  /**
+   * `stray` is valid YAML that is not a Kubernetes object. The loader decides from the rest of the file whether a
+   * `stray` or `syntax` finding is an error, a warning, or a reason to skip the file.
+   */
   readonly severity: Diagnostic['severity'] | 'stray' | 'syntax'
 }
 
 const TOP: FieldPath = []
 
-/** With `list`, the text is one of that List's items. */
+/** If `list` is given, `text` is one item of that List. */
 export function* readSection(text: string, list?: SplitList): Generator<void, ReadSection> {
   const yaml = yield* parseYaml(text, list?.scope)
   const position = positionsIn(text)
@@ -54,7 +57,7 @@ export function* readSection(text: string, list?: SplitList): Generator<void, Re
     }
     let value: unknown
     try {
-      // parseYaml has bounded the aliases.
+      // The library's alias limit is turned off, since parseYaml has applied MAX_ALIASED_VALUES.
       value = document.toJS({ maxAliasCount: -1 })
     } catch (error) {
       const cause = error instanceof Error ? error.message : String(error)
@@ -81,7 +84,10 @@ export function* readSection(text: string, list?: SplitList): Generator<void, Re
   return { text, entries: entries.slice(), findings: findings.slice(), objects }
 }
 
-/** A template in quotes or a variable is good YAML, and shows in the value that a message begins with. */
+/**
+ * A quoted `{{ template }}` or a `$VARIABLE` is valid YAML, and only fails validation. A validation message begins with
+ * the quoted value, so this looks there, and returns a clearer message if it finds either.
+ */
 function unrendered(message: string): string | undefined {
   if (/^"[^"]*\{\{/.test(message)) return UNRENDERED_TEMPLATE
   const [, variable] = /^"[^"]*?(\$\{[^}"]*\}|\$\([A-Z_]\w*\)|\$[A-Z_]{2}\w*)/.exec(message) ?? []
@@ -91,7 +97,10 @@ function unrendered(message: string): string | undefined {
   )
 }
 
-/** Syntax trees are too large to keep, so the section is parsed again for the rare field that needs a place. */
+/**
+ * Returns a function that finds a field's line and column. Syntax trees are too large to keep, and few fields need a
+ * position, so it parses the section again.
+ */
 export function createLocator(): (section: ReadSection, entry: Entry, path: FieldPath) => Position {
   let last: WeakRef<{ section: ReadSection; yaml: Yaml; position: (offset: number) => Position }> | undefined
   return (section, entry, path) => {
@@ -117,7 +126,10 @@ function positionsIn(text: string): (offset: number) => Position {
   }
 }
 
-/** Opens Lists, as `kubectl get -o yaml` and the API write them. Helm's empty documents hold nothing. */
+/**
+ * Yields each object with its path. Expands Lists, as `kubectl get -o yaml` and the API write them, and skips empty
+ * documents, which Helm emits.
+ */
 function* objectsIn(
   value: unknown,
   prefix: FieldPath,
@@ -142,6 +154,7 @@ function objectsInItem(value: unknown, { block, inherited }: SplitList): Generat
   return objectsIn(isMapping(item) ? { ...inherited, ...item } : item, block ? [0] : TOP, false)
 }
 
+/** The paths of the strings that contain U+FFFD, which `decode()` puts in place of invalid bytes. */
 function undecodable(value: unknown, path: FieldPath): FieldPath[] {
   if (typeof value === 'string') return value.includes('\uFFFD') ? [path] : []
   if (Array.isArray(value)) return value.flatMap((item, i) => undecodable(item, [...path, i]))

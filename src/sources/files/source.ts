@@ -6,23 +6,24 @@ import type { Configuration, Source } from '../configuration.js'
 import { findFiles, type Found } from './find.js'
 import { FileLoader } from './loader.js'
 
-/** Files are read once they have stood still for this many milliseconds, so that a write in place can finish. */
+/** Files are read only after this many milliseconds without a change, so that a write in place can finish. */
 const DEBOUNCE = 40
 
-/** Some mounts send no events, so the files are also looked at this often, in milliseconds. */
+/** Some mounts send no file system events, so the files are also polled at this interval, in milliseconds. */
 const POLL_INTERVAL = 500
 
-/** With very many files, looking takes at most one part in this many of the time. */
+/** The interval is at least 50 times as long as one poll, so polling very many files takes at most 2% of the time. */
 const POLL_DUTY = 50
 
 const stampOf = ({ files }: Found): string => files.map(({ path, stamp }) => `${path} ${stamp}`).join('\n')
 
-/** Files, folders and globs, loaded again whenever they change. */
+/** The source for `serve --config`. It loads files, folders and globs, and reloads them when they change. */
 export class FileSource implements Source {
   readonly #inputs: readonly string[]
   readonly #loader = new FileLoader()
   readonly #watchers = new Map<string, FSWatcher>()
   #following: Promise<void> = Promise.resolve()
+  /** `touched`: a watcher has reported an event. `forced`: `reload()` was called. Each overrides those before it. */
   #state: 'idle' | 'touched' | 'forced' | 'stopped' = 'idle'
   #wake: (() => void) | undefined
 
@@ -62,7 +63,8 @@ export class FileSource implements Source {
       const stamp = stampOf(await findFiles(this.#inputs))
       interval = Math.max(POLL_INTERVAL, (performance.now() - began) * POLL_DUTY)
       if (stamp === served && cause === 'idle') continue
-      // Also after an event that changed nothing of ours: a busy log file in the same folder must not keep us busy.
+      // Debounce a change. After an event that changed none of our files, wait longer, so that a busy log file in the
+      // same folder does not cause constant scanning.
       await sleep(stamp === served && cause === 'touched' ? POLL_INTERVAL / 2 : DEBOUNCE)
       if (stamp === served && cause === 'touched') continue
       const found = await findFiles(this.#inputs)
@@ -90,7 +92,9 @@ export class FileSource implements Source {
     return cause
   }
 
-  /** Folders are watched, not files: a rename or a swapped link replaces the file that a watch would hold. */
+  /**
+   * Watches folders, not files: after a rename or a symlink swap, a watch on a file would still follow the old file.
+   */
   async #watch({ files, roots }: Found): Promise<void> {
     const folders = new Set(roots.map((root) => resolve(root)))
     for (const { path } of files.filter(({ stamp }) => stamp !== '')) {
@@ -106,7 +110,7 @@ export class FileSource implements Source {
         const touched = (): void => this.#signal('touched')
         this.#watchers.set(folder, watch(folder, touched).on('error', touched))
       } catch {
-        // The folder has gone, or the system has no watch to spare. Polling covers it.
+        // The folder was deleted, or the system's limit on watches is reached. Polling still finds changes.
       }
     }
   }

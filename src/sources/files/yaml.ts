@@ -1,4 +1,4 @@
-// YAML as kubectl reads it, within limits, with errors that name the fix.
+// Parses YAML as kubectl does, with limits on size, depth and aliases. Each error message says how to fix the error.
 import {
   type Alias,
   Composer,
@@ -29,13 +29,13 @@ export interface Yaml {
   readonly faults: readonly SyntaxFault[]
 }
 
-/** The text between two `---` lines, which parses by itself. */
+/** The text between two `---` lines. It can be parsed without the rest of the file. */
 export interface Section {
   readonly text: string
   readonly firstLine: number
 }
 
-/** kubectl reads YAML 1.1, less base-60 numbers and dates, and with a float that needs a digit. */
+/** kubectl reads YAML 1.1, except that base-60 numbers and dates stay strings, and a float needs a digit. */
 const kubectlTags = (tags: Tags): Tags =>
   tags.flatMap((tag): Tags => {
     if (typeof tag === 'string' || tag.collection) return [tag]
@@ -48,20 +48,20 @@ let tagsOfKubectl: Tags | undefined
 const OPTIONS = {
   version: '1.1',
   merge: true,
-  // The library's own check compares each key with every other. structureFault has a quicker one.
+  // The library's check for duplicate keys takes quadratic time. structureFault() checks in linear time.
   uniqueKeys: false,
   logLevel: 'silent',
   customTags: (tags: Tags) => (tagsOfKubectl ??= kubectlTags(tags)).slice(),
 } as const
 
-/** What the rest of the way from tokens to a resource still takes, at most. */
+/** An upper estimate of the heap that each lexeme still needs while its tokens are turned into a resource. */
 const BYTES_FOR_EACH_LEXEME = 250
 const LEXEMES_BETWEEN_CHECKS = 10_000
 
 const DUPLICATE_KEY = 'this field is written twice; keep one, or put a --- line between two resources'
 const TOO_DEEP = `nests deeper than ${MAX_DEPTH} levels; check its brackets and indentation`
 const NON_BREAKING_INDENT = 'has a non-breaking space where YAML needs a plain one; type the spaces again'
-/** In the indentation, or after a key or a dash. Text that was copied from a web page has them. */
+/** Matches a non-ASCII space in the indentation, or after a key or a dash. Text copied from a web page has them. */
 const NON_BREAKING_SPACE = /^ *(?:-|(?:- )?[\w.-]+:)?[\u00A0\u2000-\u200B\u3000]/m
 export const UNRENDERED_TEMPLATE =
   'has a template that was not rendered; run `helm template` first, and load its output'
@@ -82,10 +82,10 @@ export function splitSections(text: string): Section[] {
   return sections
 }
 
-/** The anchors that aliases may refer to. The items of a List are parsed one by one, and share one of these. */
+/** The anchors that aliases may refer to. The items of a List are parsed separately, but share one scope. */
 export interface AnchorScope {
   readonly anchors: Map<string, Extent & { node: ReturnType<Alias['resolve']> }>
-  /** Values that aliases have added. */
+  /** The number of values that aliases have added so far. */
   aliased: number
 }
 
@@ -96,7 +96,7 @@ interface Extent {
 
 export const newAnchorScope = (): AnchorScope => ({ anchors: new Map(), aliased: 0 })
 
-/** For a caller that cannot give way. */
+/** Runs a generator to its end synchronously, for a caller that cannot yield to the event loop. */
 export function runToCompletion<T>(steps: Generator<void, T>): T {
   for (;;) {
     const step = steps.next()
@@ -105,8 +105,8 @@ export function runToCompletion<T>(steps: Generator<void, T>): T {
 }
 
 /**
- * Yields now and then in a large document, so that its caller can give way. A document with faults is not to be used,
- * but for finding places in it.
+ * Yields every LEXEMES_BETWEEN_CHECKS lexemes, so that the caller can let the event loop run. If the result has faults,
+ * use its documents only to look up positions.
  */
 export function* parseYaml(source: string, scope?: AnchorScope): Generator<void, Yaml> {
   const refused = (offset: number, message: string): Yaml => ({ documents: [], faults: [{ offset, message }] })
@@ -116,7 +116,7 @@ export function* parseYaml(source: string, scope?: AnchorScope): Generator<void,
   const comment = commentInJson(source)
   if (comment !== undefined)
     return refused(comment, 'has a comment, which JSON does not allow; remove it, or write YAML, with # for comments')
-  // A directive belongs to the next section, and kubectl's reading does not depend on it.
+  // Turn directives into comments. A directive applies to the next section, and does not change what kubectl reads.
   const text = source.replace(/^%(?=YAML |TAG )/gm, '#')
   const parser = new Parser()
   const tokens = []
@@ -140,7 +140,7 @@ export function* parseYaml(source: string, scope?: AnchorScope): Generator<void,
   return { documents, faults }
 }
 
-/** YAML would take it for part of a key. */
+/** The offset of a JavaScript-style comment in JSON text. YAML would read the comment as part of a key. */
 function commentInJson(text: string): number | undefined {
   if (!/^\s*(?:[[{]\s*)*(?:\/[/*]|(?<=[[{]\s*)")/.test(text.slice(0, 1000))) return undefined
   for (const { 0: found, index } of text.matchAll(
@@ -165,7 +165,10 @@ function unquotedStar(word: string): string {
   return `YAML reads an unquoted * as an alias; write ${JSON.stringify(word)} in quotes`
 }
 
-/** Finds bad keys, and follows aliases without expanding them, to refuse what would be too large or too deep. */
+/**
+ * Finds duplicate and malformed keys. Also measures what the aliases would expand to, without expanding them, and
+ * reports a document that would be too large or too deep.
+ */
 function structureFault(document: Document.Parsed, scope: AnchorScope): SyntaxFault | undefined {
   const { anchors } = scope
   let fault: SyntaxFault | undefined
@@ -178,9 +181,9 @@ function structureFault(document: Document.Parsed, scope: AnchorScope): SyntaxFa
     if (isAlias(node)) {
       const target = anchors.get(node.source)
       if (!target) refuse(node, `${unquotedStar(`*${node.source}`)}, or define that anchor above it`)
-      // The library would search the whole document again for each alias.
+      // Override two methods of `yaml` 2.9. Its resolve() searches the whole document again for each alias.
       node.resolve = () => target?.node
-      // It would also expect the anchor in this same document, and not in another item of the List.
+      // Its toJSON() needs the anchor in the same document, but ours may be in another item of the List.
       node.toJSON = (key, context): unknown => target?.node?.toJSON(key, context)
       scope.aliased += target?.values ?? 0
       if (scope.aliased > MAX_ALIASED_VALUES)
@@ -203,7 +206,7 @@ function structureFault(document: Document.Parsed, scope: AnchorScope): SyntaxFa
       }
       if (extent.depth > MAX_DEPTH) refuse(node, TOO_DEEP)
     }
-    // An anchor of the same name inside a collection is the later one.
+    // If a child has redefined this collection's anchor, the child's definition comes later in the text, and wins.
     const anchored = isScalar(node) || ((isMap(node) || isSeq(node)) && !anchors.has(node.anchor ?? ''))
     if (anchored && node.anchor) anchors.set(node.anchor, { ...extent, node })
     return extent
@@ -213,12 +216,12 @@ function structureFault(document: Document.Parsed, scope: AnchorScope): SyntaxFa
   return fault
 }
 
-/** Where a field is written, or else the nearest of its parents that is. */
+/** The offset of a field in the text. For a missing field, the offset of its nearest ancestor that is present. */
 export function offsetOf(document: Document.Parsed, path: FieldPath): number {
   let node: unknown = document.contents
   let offset = document.contents?.range[0] ?? 0
   for (const key of path) {
-    // An anchor in another item of a List is not found, and the place is then the alias's.
+    // If the anchor is in another item of a List, it is not found, and the alias's own offset is returned.
     if (isAlias(node)) node = node.resolve(document)
     const pair = isMap(node)
       ? node.items.find((item) => isScalar(item.key) && String(item.key.value) === key)
