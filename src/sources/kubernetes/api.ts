@@ -1,5 +1,6 @@
-// Requests to the API server. @kubernetes/client-node finds it and authenticates. Its typed calls would turn a field
-// such as a timestamp into another type, and its watches hide Retry-After and events that do not parse.
+// A small HTTP client for the API server. @kubernetes/client-node is used only to find the server and to authenticate.
+// In version 1.4 its typed calls convert fields such as timestamps to other types, and its watches hide Retry-After and
+// events that do not parse.
 import { once } from 'node:events'
 import { type Agent, type IncomingMessage, request as plainRequest } from 'node:http'
 import { request as tlsRequest, type RequestOptions } from 'node:https'
@@ -9,7 +10,7 @@ import { type Credential, Credentials } from './credentials.js'
 
 export class ApiError extends Error {
   readonly status: number
-  /** In milliseconds. 0 if the server named none. */
+  /** The Retry-After header in milliseconds, or 0 if there was none. */
   readonly retryAfter: number
 
   constructor(status: number, message: string, retryAfter = 0) {
@@ -23,13 +24,13 @@ export const hasStatus = (error: unknown, status: number): boolean =>
   error instanceof ApiError && error.status === status
 
 export interface ApiCall {
-  /** As RBAC names it. */
+  /** The RBAC verb. */
   readonly verb: 'get' | 'list' | 'watch' | 'create' | 'update' | 'patch'
-  /** With its group, as in `httproutes.gateway.networking.k8s.io/status`. */
+  /** The RBAC resource with its group, such as `httproutes.gateway.networking.k8s.io/status`. */
   readonly resource: string
   readonly path: string
   readonly body?: object
-  /** Milliseconds of silence after which the call is given up. */
+  /** The idle timeout, in milliseconds. */
   readonly timeout?: number
 }
 
@@ -41,7 +42,7 @@ export class KubernetesApi {
   #config: KubeConfig | undefined
   #agent: Agent | undefined
   readonly #credentials: Credentials | undefined
-  /** The one that `#agent` has. */
+  /** The credential of the last call. `#agent` holds its client certificate, and is replaced when that changes. */
   #credential: Credential | undefined
   /** The namespace of the pod, or of the kubeconfig's context. */
   readonly namespace: string
@@ -57,7 +58,7 @@ export class KubernetesApi {
     return JSON.parse(await text(await this.open(call, signal)))
   }
 
-  /** Resolves to the body of a success. */
+  /** Resolves to the unread body of a 2xx response. Any other status rejects with an ApiError. */
   async open(call: ApiCall, signal?: AbortSignal): Promise<IncomingMessage> {
     try {
       const config = (this.#config ??= this.#load())
@@ -101,20 +102,20 @@ export class KubernetesApi {
       { exec: undefined },
     )
     await config.applyToHTTPSOptions(options)
-    // The client makes an agent for each call. Keeping one spares each write of status a TLS handshake.
+    // client-node creates an agent for each call. Reusing the first one saves a TLS handshake on each status write.
     if (typeof options.agent === 'object')
       options.agent = this.#agent ??= Object.assign(options.agent, { keepAlive: true })
     const url = `${config.getCurrentCluster()?.server.replace(/\/$/, '')}${path}`
     const request = (url.startsWith('https:') ? tlsRequest : plainRequest)(url, { ...options, timeout, signal })
     request.on('timeout', () => request.destroy(new Error(`the API server was silent for ${timeout / 1000} s`)))
-    // Once there is a response, its body reports what goes wrong.
+    // Before the response, `once()` below reports an error. After it, the body stream does.
     request.on('error', () => undefined).end(body && JSON.stringify(body))
-    // Node gives this event one argument.
+    // The cast is safe: the `response` event has this one argument.
     const [response] = (await once(request, 'response')) as [IncomingMessage]
     return response
   }
 
-  /** Never the user's own default kubeconfig: writing status to whichever cluster that names would be a surprise. */
+  /** Never loads the user's default kubeconfig, so that Corsway cannot write status to a cluster by accident. */
   #load(): KubeConfig {
     const config = new KubeConfig()
     if (this.#kubeconfig === undefined) {
@@ -126,7 +127,7 @@ export class KubernetesApi {
     try {
       config.loadFromFile(this.#kubeconfig)
     } catch (error) {
-      // The first line alone: a YAML error goes on to quote the file, which holds secrets.
+      // Keep only the first line: the rest of a YAML error quotes the file, which holds secrets.
       const [cause] = (error instanceof Error ? error.message : String(error)).split('\n')
       throw new Error(`${this.#kubeconfig} is not a usable kubeconfig (${cause}); check --kubeconfig`, { cause: error })
     }

@@ -1,4 +1,6 @@
-// The two kinds of credential that @kubernetes/client-node does not treat as kubectl does.
+// Implements a kubeconfig's `tokenFile` and `exec` credentials as kubectl does. @kubernetes/client-node 1.4 ignores
+// `tokenFile`. It also gives an exec plugin no KUBERNETES_EXEC_INFO, and runs the plugin again for every call if the
+// credential has no expiry.
 import { execFile } from 'node:child_process'
 import { readFile } from 'node:fs/promises'
 import { dirname, resolve } from 'node:path'
@@ -8,10 +10,10 @@ import { z } from 'zod'
 
 export interface Credential {
   readonly token?: string | undefined
-  /** Both in PEM. */
+  /** The certificate and the key are PEM text. */
   readonly clientCertificateData?: string | undefined
   readonly clientKeyData?: string | undefined
-  /** On the clock of `Date.now()`. */
+  /** In milliseconds since 1970. */
   readonly expires: number
 }
 
@@ -42,7 +44,7 @@ const pluginOutput = z.object({
     .refine(({ token, clientKeyData }) => token || clientKeyData),
 })
 
-/** Keeps a credential until it expires or is refused. Calls that come together share one run of a plugin. */
+/** Caches a credential until it expires or gets a 401. Concurrent calls share one run of the exec plugin. */
 export class Credentials {
   readonly #kubeconfig: string
   #current: Credential | undefined
@@ -63,7 +65,7 @@ export class Credentials {
   }
 
   async #fetch(userName: string | undefined, clusterName: string | undefined): Promise<Credential> {
-    // A YAML error would otherwise quote the file, which holds secrets.
+    // With prettyErrors, a YAML error would quote the file, which holds secrets.
     const file = kubeconfigFile.safeParse(
       parse(await readFile(this.#kubeconfig, 'utf8'), { prettyErrors: false, merge: true }),
     ).data
@@ -97,7 +99,7 @@ async function runPlugin(exec: z.output<typeof plugin>, folder: string, cluster:
     new Error(`the kubeconfig's exec plugin ${command} ${cause}; try it with kubectl`)
   const running = promisify(execFile)(file, exec.args ?? [], { env, timeout: PLUGIN_TIMEOUT })
   running.child.stdin?.end()
-  // Neither its arguments nor its output go into an error: both may hold secrets.
+  // The error includes neither the plugin's arguments nor its output: both may hold secrets.
   const { stdout } = await running.catch(({ code, signal }: { code: unknown; signal: unknown }) => {
     throw failure(`failed (${String(code ?? signal)})`)
   })

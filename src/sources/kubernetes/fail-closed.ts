@@ -1,4 +1,5 @@
-// What can still be used of an object that does not parse.
+// The fail-closed fallback for an object that the API server accepted but Corsway cannot parse. Dropping an invalid
+// policy would fail open, so its targets get a policy that allows nothing.
 import { z } from 'zod'
 import type { CorsPolicyResource } from '../../resources/cors.js'
 import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
@@ -7,11 +8,12 @@ import type { Kind } from '../../resources/kinds.js'
 import { parseResource } from '../../resources/parse.js'
 
 export interface Fallback {
-  /** A route's parents, whose status should say what is wrong. */
+  /** For an HTTPRoute: the parents under which its status should report the error. */
   readonly parentRefs: readonly ParentRef[]
   /**
-   * With no policy at all, a BackendTLSPolicy's targets would be reached without TLS. This one fails their requests.
-   * A CORSPolicy's would fall to a wider one. This one allows no origin.
+   * For a policy: a replacement with the same targets.
+   * - A BackendTLSPolicy's replacement fails every request. Without it, the targets would be called without TLS.
+   * - A CORSPolicy's replacement allows no origin. Without it, the targets would inherit a broader policy.
    */
   readonly closedPolicy: BackendTlsPolicy | CorsPolicyResource | undefined
 }
@@ -21,7 +23,7 @@ const TRUSTS_NOTHING = { hostname: 'invalid', wellKnownCACertificates: 'corsway.
 const text = z.string().optional()
 const target = z.object({ group: text, kind: text, name: text, sectionName: text })
 
-/** These drop the fields that they do not know. */
+/** Picks the references out of an invalid spec. Unlike the full schemas, it ignores unknown fields. */
 const references = z.object({
   parentRefs: z.array(target.extend({ namespace: text, port: z.number().optional() })).optional(),
   targetRefs: z.array(target).optional(),

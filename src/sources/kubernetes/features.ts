@@ -1,4 +1,6 @@
-/** For the GatewayClass's status, which wants them sorted. Claim only what `npm run test:upstream` passes. */
+/**
+ * The GatewayClass's `status.supportedFeatures`, which must be sorted. List only what `npm run test:upstream` passes.
+ */
 export const SUPPORTED_FEATURES: readonly string[] = [
   'BackendTLSPolicy',
   'BackendTLSPolicySANValidation',

@@ -5,7 +5,7 @@ import { z } from 'zod'
 import { type ApiCall, hasStatus, type KubernetesApi } from './api.js'
 import { backoffDelay, type Reporter, reportError } from './reporter.js'
 
-/** Kubernetes' own controllers use the same three, in milliseconds. */
+/** The lease duration, renew deadline and retry period of Kubernetes' own controllers, in milliseconds. */
 const DURATION = 15_000
 const RENEW_DEADLINE = 10_000
 const RETRY_PERIOD = 2000
@@ -21,14 +21,14 @@ const lease = z.looseObject({
     .prefault({}),
 })
 
-/** Elects the one replica that writes status. Every replica serves traffic, whoever that is. */
+/** Uses a Lease to elect the one replica that writes status. Every replica serves traffic, leader or not. */
 export class LeaderElection {
   readonly #api: KubernetesApi
   readonly #reporter: Reporter
   readonly #collection: string
   readonly #name: string
   readonly #identity = `${hostname()}_${randomUUID()}`
-  /** The Lease as we last saw it, and when by our own clock it last changed. Another replica's clock is not trusted. */
+  /** The Lease as last seen, and the local time when it last changed. Another replica's clock is not trusted. */
   #seen: { lease: z.output<typeof lease>; at: number } | undefined
   #renewedAt = -Infinity
 
@@ -41,7 +41,7 @@ export class LeaderElection {
     this.#name = leaseName
   }
 
-  /** False well before another replica may take the Lease. */
+  /** Becomes false 10 s after the last renewal, which is 5 s before another replica may take the Lease. */
   get leading(): boolean {
     return performance.now() - this.#renewedAt < RENEW_DEADLINE
   }
@@ -51,7 +51,7 @@ export class LeaderElection {
     for (let failures = 0; !signal.aborted;) {
       let pause = RETRY_PERIOD
       try {
-        // Leadership may have lapsed since the last round, which counts as having lost it.
+        // If the renew deadline has passed since the last round, writes have stopped, and a renewal must restart them.
         const lapsed = led && !this.leading
         await this.#acquireOrRenew()
         if (lapsed && this.leading) onLeading()
@@ -103,7 +103,7 @@ export class LeaderElection {
     this.#renewedAt = began
   }
 
-  /** So that the next replica need not wait for the Lease to run out. */
+  /** Gives up the Lease at shutdown, so that the next leader need not wait for it to expire. */
   async #release(): Promise<void> {
     const held = this.leading ? this.#seen?.lease : undefined
     this.#renewedAt = -Infinity

@@ -1,4 +1,4 @@
-// Lists one kind and then follows its changes, for as long as it is not stopped.
+// Lists one kind and then watches it, to keep the Store current, like a Reflector in client-go.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { z } from 'zod'
 import { apiVersionsOf, type Kind } from '../../resources/kinds.js'
@@ -10,13 +10,13 @@ import { pathOf, resourceNameOf, WATCHED } from './watched.js'
 
 const PAGE_SIZE = 500
 
-/** The server ends a watch after this many seconds. One that is silent for longer has lost its connection. */
+/** The server is asked to end a watch after this many seconds, so a longer silence means a lost connection. */
 const WATCH_SECONDS = 120
 
-/** A watch that ends younger than this, in milliseconds, is not opened again at once. */
+/** A watch that ends within this many milliseconds counts as a failure, and is reopened after a backoff. */
 const MIN_HEALTHY_WATCH = 1000
 
-/** In milliseconds. Other changes wait for this call. */
+/** The idle timeout of fetchDeferred(), in milliseconds. It is short because all other changes wait for that call. */
 const DEFERRED_TIMEOUT = 5000
 
 const page = z.object({ resourceVersion: z.string(), continue: z.string().optional() })
@@ -32,14 +32,14 @@ const event = z.discriminatedUnion('type', [
 
 export class Reflector {
   readonly #kind: Kind
-  /** Absent for all of them. */
+  /** Undefined means all namespaces. */
   readonly #namespace: string | undefined
   readonly #api: KubernetesApi
   readonly #store: Store
   readonly #reporter: Reporter
   readonly #signal: AbortSignal
   #apiVersion = ''
-  /** Where to watch from. Absent when a list is due. */
+  /** The version from which the watch resumes. Undefined when the kind must be listed again. */
   #resourceVersion: string | undefined
 
   constructor(
@@ -58,7 +58,7 @@ export class Reflector {
     this.#signal = signal
   }
 
-  /** `onSynced` is called whenever the store has all that there is of this kind. */
+  /** Runs until the signal aborts. Calls `onSynced` whenever the store has every object of this kind. */
   async run(onSynced: () => void): Promise<void> {
     const kind = this.#kind
     for (let failures = 0; !this.#signal.aborted;) {
@@ -72,13 +72,13 @@ export class Reflector {
       } catch (error) {
         if (this.#signal.aborted) return
         fault = error
-        // Only a lost connection, or a server that asks us to come back, leaves our place in the stream good.
+        // The watch can resume after a lost connection, a 401 or a 429. Any other error needs a new list.
         const canResume =
           error instanceof ApiError ? [401, 429].includes(error.status) : !(error instanceof SyntaxError)
         if (!canResume) this.#resourceVersion = undefined
         if (hasStatus(error, 404) && WATCHED[kind].optional) onSynced()
         else reportError(this.#reporter, kind, error)
-        // Release 0.1.0's role has no right to this kind, and a gateway that has that role must still start.
+        // The RBAC role of release 0.1.0 cannot list ListenerSets, and a gateway with that role must still start.
         if (hasStatus(error, 403) && kind === 'ListenerSet') onSynced()
       }
       const healthy = performance.now() - began > MIN_HEALTHY_WATCH
@@ -97,7 +97,7 @@ export class Reflector {
         if (!hasStatus(error, 404)) throw error
       }
     }
-    // A grant must not outlive its CRD.
+    // The CRD is gone, so drop its objects. A stale ReferenceGrant, for example, would go on granting access.
     if (WATCHED[this.#kind].optional) this.#store.replace(this.#kind, this.#namespace, [])
     throw new ApiError(404, `the cluster has no ${resourceNameOf(this.#kind)}; install Gateway API's CRDs`)
   }
@@ -158,7 +158,7 @@ export class Reflector {
   }
 }
 
-/** Reads an object whose content was not kept. As a list of one, so that it needs no right to `get`. */
+/** Fetches an object whose content the store dropped. It lists by name, so that the role needs no `get` verb. */
 export async function fetchDeferred(
   entry: Entry,
   api: KubernetesApi,

@@ -16,17 +16,20 @@ import { WATCHED } from './watched.js'
 
 export interface KubernetesOptions {
   readonly kubeconfig: string | undefined
-  /** `namespace/name`, as are the next two. */
+  /** `gateway`, `publishService` and `lease` are each `namespace/name`. */
   readonly gateway: string | undefined
   readonly publishService: string | undefined
   readonly lease: string | undefined
-  /** Absent for all of them. */
+  /** The namespaces to watch. Undefined means all. */
   readonly namespaces?: readonly string[] | undefined
 }
 
 const ONLY_IF_REFERENCED = ['Service', 'Secret', 'ConfigMap']
 
-/** A cluster's resources, watched. Each replica has one of these, and needs no other replica. */
+/**
+ * The source for `serve --kubernetes`. One Reflector for each kind and namespace fills a Store, and each relevant
+ * change delivers a new configuration. Every replica does this independently. Only the leader writes status.
+ */
 export class KubernetesSource implements Source {
   readonly #api: KubernetesApi
   readonly #reporter: Reporter
@@ -35,7 +38,10 @@ export class KubernetesSource implements Source {
   readonly #writer: StatusWriter
   readonly #abort = new AbortController()
   readonly #namespaces: readonly string[] | undefined
-  /** The Services, Secrets and ConfigMaps named since the start. A cluster's others change all day, to no effect here. */
+  /**
+   * The Services, Secrets and ConfigMaps that any resource has referred to since startup. The cluster's others change
+   * constantly, and must not cause reloads.
+   */
   readonly #referenced = new Set<string>()
   #failedFetches = 0
   #running: Promise<unknown>[] = []
@@ -54,7 +60,7 @@ export class KubernetesSource implements Source {
       (resource) => this.#affectsRouting(resource),
       (before, after) => this.#onChange(before, after),
     )
-    // Deployments that serve different Gateways or namespaces each need a writer.
+    // Deployments that serve different Gateways or namespaces each write status, so each gets its own Lease.
     const scope = this.#namespaces
       ? [createHash('sha256').update(this.#namespaces.join()).digest('hex').slice(0, 10)]
       : []
@@ -69,7 +75,9 @@ export class KubernetesSource implements Source {
     )
   }
 
-  /** Resolves when every kind has been listed and that set is served, or when the source is stopped. */
+  /**
+   * Resolves when every kind has been listed and the first configuration is accepted, or when the source is stopped.
+   */
   async start(accept: (configuration: Configuration) => Promise<void>): Promise<void> {
     const { signal } = this.#abort
     setMaxListeners(0, signal)
@@ -86,7 +94,7 @@ export class KubernetesSource implements Source {
     await accept(await this.#configuration())
     this.#accept = accept
     if (this.#changed) this.reload()
-    // Only now: a replica that cannot sync must not keep the Lease from one that can.
+    // Join the election only after syncing: a replica that cannot sync must not keep the Lease from one that can.
     this.#running.push(this.#election.run(signal, () => this.#writer.schedule()))
   }
 
@@ -105,7 +113,7 @@ export class KubernetesSource implements Source {
   }
 
   async #deliver(accept: (configuration: Configuration) => Promise<void>): Promise<void> {
-    // The events that arrive together make one configuration.
+    // Waiting for setImmediate batches the watch events that arrive together into one configuration.
     for (await setImmediate(); this.#changed && !this.#abort.signal.aborted; await setImmediate()) {
       await accept(await this.#configuration())
     }
@@ -122,7 +130,7 @@ export class KubernetesSource implements Source {
     }
   }
 
-  /** Fetches the large objects that have come into use, so that nothing is served without them. */
+  /** Fetches the deferred Secrets and ConfigMaps that are now referenced, so that the next configuration has them. */
   async #fetchDeferred(): Promise<void> {
     const tried = new Set<Entry>()
     const isDue = (entry: Entry): boolean => this.#needsFetch(entry) && !tried.has(entry)

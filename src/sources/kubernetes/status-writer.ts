@@ -8,27 +8,33 @@ import { type Ownership, ownershipOf, statusPatch } from './status.js'
 import type { Entry, Store } from './store.js'
 import { pathOf, resourceNameOf } from './watched.js'
 
-/** Milliseconds for which changes gather. Traffic comes first, and a burst of routes makes one write of their Gateway. */
+/**
+ * Milliseconds between a change and its status writes. The new routing table goes live first, and a burst of new routes
+ * causes only one write to their Gateway.
+ */
 const DEBOUNCE = 50
 
-/** Writes in flight at once. */
+/** The most status writes in flight at once. */
 const CONCURRENCY = 4
 
-/** After this many refusals in one pass, the fault is probably the server's, and it is left in peace for a second. */
+/**
+ * After this many failed writes in one pass, the API server is probably at fault, and all writes pause for about 1 s.
+ */
 const MAX_FAILURES_PER_PASS = 10
 
-/** Brings the status of each object in line with the latest compile, while `mayWrite` says so. */
+/** Reconciles each object's status with the latest compile, while `mayWrite` returns true. */
 export class StatusWriter {
   readonly #api: KubernetesApi
   readonly #store: Store
   readonly #reporter: Reporter
   readonly #namespaces: readonly string[] | undefined
   readonly #mayWrite: () => boolean
-  /** The status that each version of an object was found to have, or was given. */
+  /** For each version of an object, the status that was written to it or found to be current. */
   readonly #settled = new WeakMap<Entry, Status>()
+  /** The backoff state of each object whose write has failed. */
   readonly #retries = new WeakMap<Entry, { readonly failures: number; waiting: boolean }>()
   #compiled: Compiled | undefined
-  /** A pass is waiting or running. */
+  /** A pass over all objects is scheduled or running. `#again` asks for another pass after it. */
   #busy = false
   #again = false
 
@@ -62,7 +68,7 @@ export class StatusWriter {
     if (pause || this.#again) this.schedule(undefined, pause)
   }
 
-  /** Resolves to a pause, if the server needs one before any more writes. */
+  /** Writes each outdated status. Resolves to a delay in milliseconds if all writes must back off. */
   async #writeAll(compiled: Compiled): Promise<number | undefined> {
     const statuses = compiled.statuses()
     const due: [Entry, Status][] = []
@@ -75,14 +81,15 @@ export class StatusWriter {
       'HTTPRoute',
     ] as const) {
       for (const entry of this.#store.entries(kind)) {
-        // An object that is newer than the compile has no status in it, and waits for the next.
+        // An object that changed after this compile has no entry in `statuses`, and waits for the next compile.
         const ofResource = entry.resource && statuses.get(entry.resource)
         const status = entry.invalid ? statusOfInvalid(entry, ofResource, compiled) : ofResource
         if (status && this.#settled.get(entry) !== status && !this.#retries.get(entry)?.waiting)
           due.push([entry, status])
       }
     }
-    // An object that is always refused, as by an admission policy, must not keep the others waiting.
+    // Write objects with the fewest failures first, so that one that always fails, as under an admission policy, does
+    // not delay the others.
     const failuresOf = (entry: Entry): number => this.#retries.get(entry)?.failures ?? 0
     const queue = due.sort(([a], [b]) => failuresOf(a) - failuresOf(b)).values()
     let failedWrites = 0
@@ -95,7 +102,8 @@ export class StatusWriter {
         } catch (error) {
           if (hasStatus(error, 404)) continue
           reportError(this.#reporter, entry.kind, error)
-          // After a conflict the watch brings a newer version, which does not wait.
+          // The backoff is for this version only. After a 409, the watch delivers a newer one, which is written at
+          // once.
           this.#retryLater(entry, failuresOf(entry), error)
           if (++failedWrites >= MAX_FAILURES_PER_PASS || hasStatus(error, 429)) pause = backoffDelay(3, error)
         }
@@ -132,7 +140,7 @@ export class StatusWriter {
   }
 }
 
-/** An object that the API server took and we cannot, as one with a field of a later Gateway API. */
+/** The status of an object that Corsway cannot parse, such as one with a field from a later Gateway API version. */
 function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroundings }: Compiled): Status | undefined {
   const { kind, namespace = '', invalid: { message = '', parentRefs = [] } = {} } = entry
   const notAccepted = (reason: string, refs: readonly ParentRef[]): ParentStatus[] =>

@@ -1,4 +1,5 @@
-// From the status that the compile step wants to the one that is written, given what is there already.
+// Builds the patch for an object's status, by merging the status from `compile()` into the one in the cluster. Other
+// controllers' entries and conditions are kept.
 import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
 import { GATEWAY_GROUP } from '../../resources/common.js'
@@ -32,7 +33,7 @@ const written = z.looseObject({
   ancestors: parents,
 })
 
-/** Types that we set or clear. A condition of any other type is someone else's, and stays. */
+/** The condition types that Corsway sets or clears. Any other type belongs to another controller, and is kept. */
 const OUR_CONDITIONS = [
   'Accepted',
   'Programmed',
@@ -43,7 +44,7 @@ const OUR_CONDITIONS = [
   'InsecureFrontendValidationMode',
 ]
 
-/** The fields of `status` to write, or undefined if they are there already. */
+/** The fields of `status` to write. Undefined if the status is already current, or cannot be parsed. */
 export function statusPatch(entry: Entry, wanted: Status, owns: Ownership, now: string): object | undefined {
   const current = written.safeParse(entry.status ?? {}).data
   if (!current) return undefined
@@ -72,7 +73,7 @@ export function statusPatch(entry: Entry, wanted: Status, owns: Ownership, now: 
     patch = { conditions: merge(wanted.conditions, current.conditions), listeners }
     if (wanted.kind === 'Gateway') {
       patch.addresses = wanted.addresses.slice(0, MAX_ENTRIES.addresses)
-      // An older CRD drops the field, which would then be written for ever.
+      // An older CRD prunes this field. Always writing it would make the status differ, and be rewritten, forever.
       if (wanted.attachedListenerSets > 0 || 'attachedListenerSets' in current)
         patch.attachedListenerSets = wanted.attachedListenerSets
     }
@@ -89,7 +90,7 @@ export function statusPatch(entry: Entry, wanted: Status, owns: Ownership, now: 
         controllerName: CONTROLLER_NAME,
         conditions: merge(conditions, before),
       }))
-    // Each entry keeps its position, so that two controllers never reorder each other's for ever.
+    // Each entry keeps its position. Otherwise two controllers could reorder each other's entries forever.
     const list = current[field].flatMap((parent) => {
       if (!isOurs(parent)) return [parent]
       const at = unplaced.findIndex(({ ref }) => isDeepStrictEqual(ref, parent[key]))
@@ -111,8 +112,8 @@ export type Ownership = (ref: {
 }) => boolean
 
 /**
- * Which parents in a status are this deployment's to write. Another Corsway may serve other Gateways or namespaces
- * under the same controller name.
+ * Returns a test for whether this deployment owns a parent's entry in a status. Another Corsway deployment may serve
+ * other Gateways or namespaces under the same controller name.
  */
 export function ownershipOf(
   { options, parents, catalog }: Surroundings,
@@ -127,7 +128,8 @@ export function ownershipOf(
       return isWatched(set?.spec.parentRef.namespace ?? namespace)
     }
     if (group !== GATEWAY_GROUP) return false
-    // What is not there, and a policy's missing route, is no one deployment's. They all say the same of it.
+    // No single deployment owns the entry for a missing parent, or for a policy's missing route. Each may write it,
+    // since all write the same status.
     if (kind !== 'Gateway' && kind !== 'ListenerSet') return true
     return parents.has(`${kind} ${namespace}/${name}`) || !store.get(kind, { namespace, name })
   }

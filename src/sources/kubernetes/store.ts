@@ -1,3 +1,4 @@
+// The local cache of the cluster's objects, like an informer's store in client-go. Objects are parsed on the way in.
 import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
 import { formatPath } from '../../resources/diagnostic.js'
@@ -19,26 +20,29 @@ export const apiObject = z.looseObject({
 
 export type ApiObject = z.output<typeof apiObject>
 
-/** One object, as the API server last showed it. */
+/** The latest known version of one object. */
 export interface Entry extends Pick<
   ApiObject['metadata'],
   'name' | 'namespace' | 'uid' | 'generation' | 'resourceVersion'
 > {
   readonly kind: Kind
   readonly apiVersion: string
-  /** As it is written, for the kinds whose status we write. */
+  /** The object's current status in the cluster. Kept only for the kinds whose status Corsway writes. */
   readonly status: unknown
-  /** The last version that parsed. It stays the same object while nothing that we read has changed. */
+  /**
+   * The last version that parsed, or else the fail-closed fallback. It stays the same object until a field that Corsway
+   * reads changes.
+   */
   readonly resource: Resource | undefined
-  /** It is large and was not in use, so its content has to be fetched. */
+  /** The content was dropped because it is large and unreferenced. It must be fetched before it can be used. */
   readonly deferred?: boolean
-  /** Why this version does not parse, and the parents that should hear of it. */
+  /** Set if this version does not parse: the error, and the parents under which the status reports it. */
   readonly invalid:
     | { readonly message: string; readonly parentRefs: readonly ParentRef[]; readonly lastGood: Resource | undefined }
     | undefined
 }
 
-/** Characters of a Secret or a CA bundle that are kept even though nothing refers to it. */
+/** An unreferenced Secret or CA bundle is cached only if its data has at most this many characters. */
 const MAX_UNREFERENCED_SIZE = 8192
 
 const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
@@ -87,7 +91,7 @@ export class Store {
     if (before && kind === 'HTTPRoute' && generation !== undefined && before.generation === generation)
       return { ...before, ...entry }
 
-    // Only what we read, so that a later Kubernetes may add to metadata.
+    // Pass on only the metadata that Corsway reads, so that a field added by a later Kubernetes is no error.
     const { creationTimestamp, labels } = object.metadata
     const metadata = { name, namespace, generation, creationTimestamp, labels }
     const parsed = parseResource({ ...object, apiVersion, kind, metadata })
@@ -96,7 +100,7 @@ export class Store {
         'data' in parsed.resource && Object.values(parsed.resource.data ?? {}).join('').length > MAX_UNREFERENCED_SIZE
       if (large && !this.#isUsed(parsed.resource))
         return { ...entry, resource: undefined, invalid: undefined, deferred: true }
-      // A cluster has many ConfigMaps, and only a CA bundle is of use.
+      // A cluster has many ConfigMaps, and Corsway uses only those with a CA bundle.
       const useless = parsed.resource.kind === 'ConfigMap' && parsed.resource.data?.['ca.crt'] === undefined
       const resource = isDeepStrictEqual(before?.resource, parsed.resource) ? before?.resource : parsed.resource
       return { ...entry, resource: useless ? undefined : resource, invalid: undefined }
@@ -104,7 +108,7 @@ export class Store {
     const problems = parsed.outcome === 'invalid' ? parsed.problems : []
     const { parentRefs, closedPolicy } = failClosedFallback({ apiVersion, kind, metadata }, object.spec)
     let lastGood = before?.invalid ? before.invalid.lastGood : before?.resource
-    // An older policy would leave a new target without TLS.
+    // If the targets have changed, use the fallback: the last good version would leave a new target unprotected.
     if (
       closedPolicy &&
       lastGood?.kind === closedPolicy.kind &&

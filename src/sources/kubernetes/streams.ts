@@ -1,8 +1,9 @@
-// The API server's answers, one object at a time. A page of a list may be hundreds of megabytes.
+// Streams the API server's list and watch responses one object at a time. One page of a list may be hundreds of
+// megabytes.
 import { setImmediate } from 'node:timers/promises'
 import { JSONParser } from '@streamparser/json'
 
-/** Resolves to the list's `metadata`. */
+/** Calls `onItem` for each item, and resolves to the list's `metadata`. */
 export async function readList(body: AsyncIterable<Buffer>, onItem: (item: unknown) => void): Promise<unknown> {
   const parser = new JSONParser({ paths: ['$.metadata', '$.items.*'], keepStack: false })
   const items: unknown[] = []
@@ -12,18 +13,20 @@ export async function readList(body: AsyncIterable<Buffer>, onItem: (item: unkno
     try {
       parser.write(chunk)
     } catch {
-      // Its own message would quote the list, which may be of Secrets.
+      // The parser's message would quote the list, which may hold Secrets.
       throw new SyntaxError('the API server sent a list that is not JSON')
     }
     for (const item of items.splice(0)) onItem(item)
-    // Requests go on being served meanwhile.
+    // Yield to the event loop, so that requests are served during a long list.
     await setImmediate()
   }
   if (!parser.isEnded) throw new SyntaxError('the API server sent a list that is cut short')
   return metadata
 }
 
-/** Unlike node:readline, this reads no further ahead than its caller has got. */
+/**
+ * Splits a body into lines. Unlike node:readline it applies backpressure: it reads only when the caller asks for more.
+ */
 export async function* linesOf(body: AsyncIterable<Buffer>): AsyncGenerator<string> {
   let begun: Buffer[] = []
   for await (let chunk of body) {

@@ -1,6 +1,6 @@
 import { isClusterScoped, type Kind, KINDS } from '../../resources/kinds.js'
 
-/** `optional` is for a CRD that a cluster may lack. */
+/** The kinds that are listed and watched. `optional` marks a CRD that a cluster need not have. */
 export const WATCHED: Record<Kind, { plural: string; optional?: true; fieldSelector?: string }> = {
   GatewayClass: { plural: 'gatewayclasses' },
   Gateway: { plural: 'gateways' },
@@ -20,7 +20,7 @@ export function resourceNameOf(kind: Kind): string {
   return [WATCHED[kind].plural, KINDS[kind].group].filter(Boolean).join('.')
 }
 
-/** Of every object of the kind, of those in a namespace, or of the one named. */
+/** The API path for all objects of a kind, for those in one namespace, or for one named object. */
 export function pathOf(
   kind: Kind,
   apiVersion: string,
