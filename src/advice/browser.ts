@@ -1,14 +1,14 @@
-// The browser's side of CORS, as the Fetch standard has it: what it sends, and what it makes of the answers.
+// A model of the browser's side of CORS, following the Fetch standard: what it sends, and how it checks the responses.
 import { ALWAYS_READABLE } from '../cors/grant.js'
 import { type HeaderList, headerValue, TOKEN } from '../cors/headers.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 
-/** What a page asks `fetch` for. */
+/** The request that a page passes to `fetch`. */
 export interface PageRequest {
   readonly origin: string
   readonly method: string
-  /** Names in lower case, and values. */
+  /** Name and value pairs. Names are in lower case. */
   readonly headers: readonly (readonly [string, string])[]
   readonly credentials: boolean
 }
@@ -18,7 +18,7 @@ export interface WireResponse {
   readonly headers: HeaderList
 }
 
-/** Why a browser stops, and the change to the response that would let it go on. */
+/** Why a browser blocks a request, and the change that would unblock it. */
 export interface Block {
   readonly cause: string
   readonly fix: string
@@ -34,7 +34,7 @@ export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|t
 
 const METHOD_OVERRIDE = /^x-(http-method(-override)?|method-override)$/
 
-/** Client hints, for which Chromium alone may send no preflight. */
+/** Client hint headers. The standard requires a preflight for them, but Chromium may send none. */
 const CLIENT_HINTS = ['device-memory', 'downlink', 'dpr', 'ect', 'rtt', 'save-data', 'viewport-width', 'width']
 
 /** The request without the headers that a browser drops, and with repeated ones joined. */
@@ -62,7 +62,7 @@ export function asSent(written: PageRequest): { page: PageRequest; notes: string
   return { page: { ...written, headers: [...headers] }, notes }
 }
 
-/** Where a browser reads this answer to a preflight otherwise than the standard does. */
+/** Notes on where a real browser treats this preflight response differently from the standard. */
 export function browserDifferences(request: PageRequest, { headers }: WireResponse): string[] {
   const listed = listIn(headers, 'access-control-allow-headers')?.map((name) => name.toLowerCase()) ?? []
   const reliesOnWildcard = !request.credentials && listed.includes(WILDCARD) && !listed.includes('authorization')
@@ -73,7 +73,7 @@ export function browserDifferences(request: PageRequest, { headers }: WireRespon
     : []
 }
 
-/** PATCH is the one standard method that a browser leaves in lower case, and no server knows it so. */
+/** PATCH is the only standard method that a browser does not upper-case, and servers do not recognize `patch`. */
 export const intendedMethod = (method: string): string => (/^patch$/i.test(method) ? 'PATCH' : method)
 
 export const methodCaseFix = (method: string): string => `in the page, write the method as ${method}`
@@ -91,12 +91,12 @@ function isSafelisted(name: string, value: string): boolean {
 
 export const isLoopback = (host: string): boolean => /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/.test(host)
 
-/** The names that a preflight has to announce. */
+/** The header names that go in Access-Control-Request-Headers: Fetch's "CORS-unsafe request-header names". */
 export function unsafeHeaderNames({ headers }: PageRequest): string[] {
   return [...new Set(headers.filter(([name, value]) => !isSafelisted(name, value)).map(([name]) => name))].sort()
 }
 
-/** What makes this request need a preflight. Empty for a simple one. */
+/** The reasons why this request needs a preflight. Empty for a simple request. */
 export function preflightCauses(request: PageRequest): string[] {
   const method = SAFELISTED_METHODS.includes(request.method) ? [] : [`the method ${request.method}`]
   return [...method, ...unsafeHeaderNames(request).map((name) => `the header ${name}`)]
@@ -111,7 +111,7 @@ export function preflightHeaders(request: PageRequest): [string, string][] {
   return names === '' ? headers : [...headers, ['access-control-request-headers', names]]
 }
 
-/** Fetch's "CORS check", which both responses must pass. */
+/** Fetch's "CORS check". Both the preflight's response and the actual response must pass it. */
 export function checkResponse({ origin, credentials }: PageRequest, { headers }: WireResponse): Block[] {
   const allowed = headerValue(headers, 'access-control-allow-origin')
   const fix = `send Access-Control-Allow-Origin: ${origin}`
@@ -135,7 +135,7 @@ export function checkResponse({ origin, credentials }: PageRequest, { headers }:
   return blocks
 }
 
-/** Undefined for a value that is no list of tokens. */
+/** Parses a header as a comma-separated list of tokens. Undefined if it is malformed. */
 function listIn(headers: HeaderList, name: string): string[] | undefined {
   const items = (headerValue(headers, name) ?? '')
     .split(',')

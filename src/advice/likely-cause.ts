@@ -1,4 +1,4 @@
-// A missing CORS header is often only the symptom. The status tells what is behind it.
+// Guesses the real cause of a CORS failure from the status code. A missing CORS header is often only a symptom.
 import { headerValue } from '../cors/headers.js'
 import { quote } from '../text/quote.js'
 import type { Block, WireResponse } from './browser.js'

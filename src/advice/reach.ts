@@ -1,9 +1,9 @@
-// What keeps a page from a URL before CORS has a say.
+// Checks that a browser makes before CORS: mixed content, bad ports and local network access.
 import { BlockList, isIP } from 'node:net'
 import { parseOrigin } from '../cors/origin.js'
 import { type Block, isLoopback } from './browser.js'
 
-/** Fetch's bad ports. */
+/** The ports that a browser never connects to: Fetch's "bad port" list. */
 const BAD_PORTS = new Set(
   [
     0, 1, 7, 9, 11, 13, 15, 17, 19, 20, 21, 22, 23, 25, 37, 42, 43, 53, 69, 77, 79, 87, 95, 101, 102, 103, 104, 109,
@@ -27,7 +27,7 @@ for (const range of [
   PRIVATE.addSubnet(address, Number(bits), address.includes(':') ? 'ipv6' : 'ipv4')
 }
 
-/** By its spelling alone, as a browser must tell before it connects. */
+/** Judges by the host's text, with no DNS lookup, as a browser must before it connects. */
 function isPrivate(host: string): boolean {
   const address = host.replace(/^\[|\]$/g, '')
   return (

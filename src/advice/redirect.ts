@@ -5,12 +5,12 @@ import { isSameOrigin } from '../cors/origin.js'
 import { quote } from '../text/quote.js'
 import type { Block, PageRequest, WireResponse } from './browser.js'
 
-/** One request of a chain. */
+/** One request in a redirect chain. */
 export interface Hop {
   readonly url: URL
-  /** With the origin, the method and the headers that the redirects so far have left it. */
+  /** The page's request, after earlier redirects have changed its origin, method and headers. */
   readonly page: PageRequest
-  /** It, or one before it, was for another origin than the page's. */
+  /** CORS applies, because this request or an earlier one in the chain was cross-origin. */
   readonly cors: boolean
   readonly redirects: number
 }
@@ -23,7 +23,7 @@ export function firstHop(url: URL, page: PageRequest): Hop {
   return { url, page, cors: !isSameOrigin(page.origin, url.origin), redirects: 0 }
 }
 
-/** Undefined for a response that is no redirect. */
+/** Returns the next request, or why the browser stops. Undefined if the response is not a redirect. */
 export function nextHop(
   { url, page, cors, redirects }: Hop,
   { status, headers }: WireResponse,
@@ -33,7 +33,7 @@ export function nextHop(
   if (locations.size > 1) return { cause: 'there are several Location headers', fix: 'send one Location' }
   const [location] = locations
   if (!REDIRECTS.includes(status) || !location) return undefined
-  // A header is bytes, which a browser reads as UTF-8 here.
+  // Node decodes header values as Latin-1, but a browser decodes Location as UTF-8.
   const text = Buffer.from(location, 'latin1').toString()
   const target = URL.canParse(text, url.href) ? new URL(text, url) : undefined
   if (!target || !/^https?:$/.test(target.protocol))

@@ -1,3 +1,4 @@
+// Works out how to change a CORS policy so that it allows a given request. `corsway explain --config` prints this.
 import { intendedMethod, type PageRequest, methodCaseFix, unsafeHeaderNames } from './browser.js'
 import type { Engine } from '../cors/engine.js'
 import { originProblem } from '../cors/entry-problems.js'
@@ -7,13 +8,13 @@ import { quote } from '../text/quote.js'
 export interface Remedy {
   readonly field: keyof CorsPolicy
   readonly change: string
-  /** The field or the value is more than the CRD's filter takes. */
+  /** The HTTPRoute's CORS filter does not accept this field or value, so the policy must move to a CORSPolicy. */
   readonly needsCorsPolicy: boolean
 }
 
 const CRD_METHOD = /^(PUT|DELETE|OPTIONS|PATCH)$/
 
-/** The least that a policy must gain to allow a request. It never suggests a wildcard. */
+/** The smallest additions to a policy that allow the request. It never suggests a wildcard. */
 export function remediesFor(engine: Engine, request: PageRequest): Remedy[] {
   const { origin, method, credentials } = request
   const { policy } = engine

@@ -1,18 +1,19 @@
-// What `corsway explain` finds, and how it asks.
+// The types of `corsway explain`. walk.ts plays the browser, and gets each response from an `Ask` function: live.ts
+// sends real requests, and offline.ts predicts responses from a configuration.
 import type { Block, PageRequest, WireResponse } from '../browser.js'
 import type { CorsReason } from '../../cors/decision.js'
 
 export interface WireRequest {
   readonly url: URL
-  /** A redirect has led to another host than the one that the user named. */
+  /** A redirect has led to a different host from the one in the user's URL. */
   readonly otherHost: boolean
   readonly method: string
   readonly headers: readonly (readonly [string, string])[]
 }
 
-/** What only a configuration can tell. */
+/** How the gateway routed a request and applied its policy. Available only with `--config`. */
 export interface Trace {
-  /** These three are absent where no rule matches. */
+  /** `route`, `rule` and `place` (the rule's file and line) are undefined if no rule matches. */
   readonly route: string | undefined
   readonly rule: string | undefined
   readonly place: string | undefined
@@ -24,10 +25,10 @@ export interface Trace {
 }
 
 export interface Answer {
-  /** Absent where it would be the backend's. */
+  /** Undefined if the status would come from the backend, which `--config` does not call. */
   readonly status: number | undefined
   readonly headers: WireResponse['headers']
-  /** A browser would not take the response at all. */
+  /** Set if a browser would reject the response before any CORS check. */
   readonly failure?: Block
   readonly trace?: Trace | undefined
   /** Changes to the configuration that would let the page's request pass. */
@@ -35,7 +36,7 @@ export interface Answer {
   readonly notes?: readonly string[]
 }
 
-/** Undefined for a request that was held back. */
+/** Gets the response to one request. Resolves to undefined if it chose not to send the request. */
 export type Ask = (request: WireRequest, page: PageRequest) => Promise<Answer | undefined>
 
 export interface Step {
@@ -51,7 +52,7 @@ export interface Step {
 }
 
 export interface Explanation {
-  /** `preflight-passed` and `unknown` are for a request that was held back, with and without a preflight before it. */
+  /** If the request was not sent, the verdict is `preflight-passed` after a preflight, and `unknown` without one. */
   readonly verdict: 'allowed' | 'blocked' | 'redirected' | 'preflight-passed' | 'unknown'
   readonly url: string
   readonly origin: string

@@ -1,4 +1,5 @@
-// Answers as the gateway would, from its own table, policies and filters. It sends nothing.
+// Predicts the gateway's responses for `explain --config`, with the real routing table, policies and filters. It sends
+// no request.
 import type { Compiled } from '../../compile/compile.js'
 import { isPreflight } from '../../cors/decision.js'
 import type { Engine } from '../../cors/engine.js'
@@ -21,7 +22,7 @@ const PLAIN_PATH = 'in the page, write the path without //, %2F, %5C or ;'
 const REPORT_ONLY =
   "The policy is report-only, so nothing of it is being applied. This is what it would do; for now the backend's own CORS headers decide."
 
-/** What becomes of a request that its policy lets go on. */
+/** The response, before CORS headers are added, to a request that the policy does not answer itself. */
 interface PredictedResponse {
   readonly status: number | undefined
   readonly headers: HeaderList
@@ -108,7 +109,7 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
       notes: [...notes, ...more],
     })
     const asked = [...(listener?.auths ?? []), ...chain.auths].map((auth) => auth.backend.name).join(' and ')
-    // A preflight has no credentials.
+    // A preflight carries no credentials, so assume that the auth server denies it.
     if (asked && isPreflight(request))
       return ending(
         401,

@@ -1,4 +1,4 @@
-// Where a rule's policy is written, and what to change there.
+// Finds where in the manifests a rule's CORS policy is defined, and what to change there.
 import type { Compiled } from '../../compile/compile.js'
 import type { Engine } from '../../cors/engine.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
@@ -15,7 +15,7 @@ export type PlaceOf = (resource: Resource, path: FieldPath) => string
 export interface PolicySource {
   readonly resource: Resource
   readonly path: FieldPath
-  /** In words. */
+  /** For output, such as "the rule's CORS filter". */
   readonly description: string
 }
 
@@ -24,7 +24,7 @@ export function sourceOfDefault({ name, target }: DefaultPolicy, { surroundings 
   return resource && { resource, path: ['spec'], description: `CORSPolicy ${name}, attached to ${target}` }
 }
 
-/** Undefined if the rule takes its listener's. */
+/** Undefined if the rule inherits its listener's policy. */
 export function sourceInRoute(
   route: HttpRoute,
   index: number,
@@ -34,7 +34,7 @@ export function sourceInRoute(
   const { catalog, policies } = compiled.surroundings
   const isThisPolicy = (policy: unknown): boolean => JSON.stringify(policy) === JSON.stringify(cors.policy)
   const filters = filtersOf(route).filter(([path]) => path[2] === index)
-  // A backendRef's come last, and win.
+  // Search the backendRefs' filters first, since they override the rule's.
   for (const [path, filter] of [...filters.filter(([at]) => at.includes('backendRefs')), ...filters]) {
     const owner = path.includes('backendRefs') ? "the backendRef's" : "the rule's"
     if (isThisPolicy(filter.cors))

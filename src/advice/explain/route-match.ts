@@ -1,4 +1,5 @@
-// Which listener and rule a URL leads to. The files do not say which Gateway its name resolves to, so the hosts decide.
+// Finds the listener and the rule that would serve a URL. Manifests do not say which Gateway a hostname resolves to, so
+// the listener or route with the most specific matching hostname wins.
 import type { Compiled } from '../../compile/compile.js'
 import { defaultPort } from '../../cors/origin.js'
 import type { HttpRoute } from '../../resources/httproute.js'
@@ -14,7 +15,7 @@ export interface MatchedRoute {
   readonly listener: Listener | undefined
   readonly routed: Routed | undefined
   readonly resource: HttpRoute | undefined
-  /** How closely its listener or its route names the host. 0 if they take any. */
+  /** How specifically the listener's or the route's hostname matches. Higher is better, and 0 means any host. */
   readonly hostSpecificity: number
 }
 
@@ -25,7 +26,7 @@ export function matchUrl(url: URL, request: RouteRequest, compiled: Compiled): M
   const ofScheme = compiled.table.bindings.filter(
     (binding) => binding.declaredPort === undefined || binding.scheme === scheme,
   )
-  // The URL may have the port of a load balancer or a port map, so the ports only decide between listeners.
+  // The URL's port may be that of a load balancer or a port map. So prefer listeners on it, but fall back to all.
   const onPort = ofScheme.filter(({ declaredPort }) => declaredPort === port)
   const matches = (onPort.length > 0 ? onPort : ofScheme).map((binding): MatchedRoute => {
     const listener = binding.listeners.get(request.hostname)

@@ -1,3 +1,4 @@
+// The text output of `corsway explain`.
 import { printable, quote } from '../../text/quote.js'
 import type { Explanation, Step } from './explanation.js'
 

@@ -1,4 +1,4 @@
-// Follows a browser's steps for one call of `fetch`, against whatever answers.
+// Follows a browser's steps for one call of `fetch`: preflight, request and redirects. `ask` supplies each response.
 import { forEachHeader, isPolicyHeader } from '../../cors/headers.js'
 import {
   asSent,
@@ -25,7 +25,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
   const { page, notes } = asSent(written)
   const first = firstHop(url, page)
   const steps: Step[] = []
-  // The CORS steps are followed all the same, so that one run finds all that is wrong.
+  // Mixed-content blocks. The CORS steps still run after one, so that a single run reports every problem.
   const unreachable: Block[] = []
 
   async function take(
@@ -60,7 +60,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
       status: answer?.status,
       responseHeaders,
       trace: answer?.trace,
-      // A value that the user gave may be a secret.
+      // Show only the name of a header that the user gave, since its value may be a secret.
       requestHeaders: headers.map(([name, value]) =>
         /^(origin|access-control-)/.test(name) ? `${name}: ${value}` : name,
       ),

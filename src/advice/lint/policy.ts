@@ -1,4 +1,5 @@
-// Policies that are valid, but probably not what their author wants. Only `corsway check` loads this.
+// Lint rules for one CORS policy: settings that are valid, but probably a mistake. `check`, `suggest` and `serve`
+// import this on demand.
 import { getDomain, parse } from 'tldts'
 import { isLoopback } from '../browser.js'
 import { portProblem } from '../../cors/entry-problems.js'
@@ -21,20 +22,21 @@ export const POLICY_LINT_RULES = [
 ] as const
 
 export interface PolicyFinding {
+  /** The lint rule's name. `trap` is its key in the JSON of `corsway check`. */
   readonly trap: (typeof POLICY_LINT_RULES)[number]
   readonly path: readonly (string | number)[]
   readonly message: string
 }
 
-/** In seconds: Firefox's, which is the longest. */
+/** The longest time that any browser caches a preflight, in seconds. This is Firefox's limit. */
 const LONGEST_MAX_AGE = 86_400
 
-/** Hosting suffixes such as github.io count, since anyone can get a name under them. */
+/** Hosting domains such as github.io count as public suffixes, since anyone can get a name under them. */
 const SUFFIXES = { allowPrivateDomains: true }
 
 const PRIVATE_RANGE = /^(10|192\.168|172\.(1[6-9]|2\d|3[01]))\./
 
-/** Only a leading `*` stands for more than one number. */
+/** Reports an IPv4 pattern that can never match. Each `*` matches one octet, and only a leading `*` matches several. */
 function addressProblem({ source, host }: OriginPattern): string | undefined {
   if (!host.includes(WILDCARD) || !isAddressPattern(host)) return undefined
   const parts = host.split('.').length
@@ -69,7 +71,7 @@ export function lintPolicy(policy: WrittenPolicy): PolicyFinding[] {
         const message = `with allowCredentials, anyone on the network path can pose as ${quote(entry)}; write https://`
         findings.push({ trap: 'http-credentials', path, message })
       }
-      // A wildcard over a whole registered domain usually means "our site", whose front page is the domain itself.
+      // The author of `*.example.com` usually means the whole site, but the wildcard does not match `example.com`.
       const domain = pattern.host.slice(2)
       const apex = entry.replace('*.', '')
       const listed = written.has(apex) || engine.matchOrigin(apex) !== undefined
@@ -134,7 +136,7 @@ function lintHeaderNames({ allowHeaders = [], exposeHeaders = [] }: WrittenPolic
   )
 }
 
-/** Whether a stranger can get a name that the wildcard takes: it reaches into the registered part of the host. */
+/** Whether anyone could register a host that matches, because the wildcard covers part of the registrable domain. */
 function isRegistrable({ host }: OriginPattern): boolean {
   if (!host.includes(WILDCARD)) return false
   const suffix = fixedSuffix(host)

@@ -1,4 +1,5 @@
-// What `corsway check` warns of beyond the compile step: things that work, but probably not as was meant.
+// Runs the lint rules of `corsway check`, which find configuration that works, but is probably a mistake. The rules for
+// routes are here, and those for a single CORS policy are in policy.ts.
 import { hasName } from '../../text/names.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import { POLICY_LINT_RULES, lintPolicy } from './policy.js'
@@ -47,7 +48,7 @@ export function lint(resources: readonly Resource[], compiled: Compiled): Findin
   ]
 }
 
-/** Each filter of a route, with where it stands. */
+/** Every filter of a route, on rules and on backendRefs, with its field path. */
 export function filtersOf({ spec }: HttpRoute): [FieldPath, RouteFilter][] {
   const under = (path: FieldPath, filters: readonly RouteFilter[] = []): [FieldPath, RouteFilter][] =>
     filters.map((filter, i) => [[...path, 'filters', i], filter])
@@ -70,7 +71,7 @@ function starsInPaths(resource: HttpRoute): Finding[] {
   )
 }
 
-/** The CRD takes any text as a name, such as a URL or a template that was not rendered. */
+/** The CRD accepts any string as a backendRef's name, even a URL or an unrendered template. */
 function invalidServiceNames(resource: HttpRoute): Finding[] {
   return resource.spec.rules.flatMap(({ backendRefs = [] }, r) =>
     backendRefs.flatMap(({ kind, name }, b): Finding[] => {
@@ -81,7 +82,7 @@ function invalidServiceNames(resource: HttpRoute): Finding[] {
   )
 }
 
-/** A browser takes one value of these, and no list. */
+/** A browser accepts only one value for each of these headers. */
 const SINGLE_VALUED = /^access-control-(allow-origin|allow-credentials|max-age)$/i
 
 function doubledHeaders({ routes }: Compiled): Finding[] {
@@ -105,7 +106,10 @@ function doubledHeaders({ routes }: Compiled): Finding[] {
   )
 }
 
-/** CORS headers that are set by hand, or a rule for OPTIONS, show that browsers are expected. */
+/**
+ * Finds rules with external auth and no CORS policy, whose preflights the auth server would deny. It reports only rules
+ * that seem to expect browsers: they set CORS headers by hand, match OPTIONS, or have a policy on another backendRef.
+ */
 function preflightsSentToAuth({ routes }: Compiled): Finding[] {
   const setsOrigin = (filter: Filter): boolean =>
     filter.type === 'ResponseHeaderModifier' &&
@@ -131,7 +135,10 @@ function preflightsSentToAuth({ routes }: Compiled): Finding[] {
   )
 }
 
-/** A match that outranks another on the same path asks for no less, so it hides the other only if it is the same. */
+/**
+ * Finds rules that no request can reach. On one path, a match with higher precedence has at least as many conditions,
+ * so it shadows another match completely only if the two are identical.
+ */
 function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
   const byListener = new Map<{ spec: { hostname?: string | undefined } } | undefined, CompiledRoute[]>()
   for (const route of routes)
@@ -160,7 +167,8 @@ function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
   return routes.flatMap(({ resource, rules }) =>
     rules.flatMap((rule): Finding[] => {
       const winner = reachable.has(rule) ? undefined : hiddenBy.get(rule)
-      // A rule that sends its requests nowhere, as one that `corsway suggest` prints, loses none.
+      // Skip a rule with no parents, no backends and only CORS filters, such as `corsway suggest` prints. It is not
+      // meant to get requests.
       const { backendRefs, filters } = resource.spec.rules[rule.index] ?? {}
       if (
         !winner ||
@@ -175,7 +183,7 @@ function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
   )
 }
 
-/** The nearest policy wins whole, so one that only reports turns off one further up that would apply. */
+/** Policies are not merged: the most specific one wins. So a report-only policy disables an active one on a parent. */
 export function hiddenPolicies({ routes, surroundings: { policies, gateways } }: Compiled): Warning[] {
   const gatewayOf = new Map(
     [...gateways.values()].flatMap(({ resource, allListeners }) => allListeners.map((one) => [one, resource] as const)),

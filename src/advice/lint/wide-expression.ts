@@ -1,4 +1,6 @@
-// Finds an origin that an expression lets in, and that its author probably did not mean.
+// The `wide-expression` lint rule: finds an origin that a regular expression allows, but that its author probably did
+// not intend. It generates sample origins from the expression's syntax tree, mutates them as an attacker would, and
+// tests whether the expression still matches.
 import { type AST, RegExpParser } from '@eslint-community/regexpp'
 import { getDomain } from 'tldts'
 import { parseOrigin } from '../../cors/origin.js'
@@ -6,10 +8,10 @@ import { expressionMatcher } from '../../cors/origin-expressions.js'
 import { compileExpression } from '../../resources/expressions.js'
 import { quote } from '../../text/quote.js'
 
-/** Texts kept at each step. An expression with more branches than this is looked at in part. */
+/** The most samples kept at each step. An expression with more branches than this is only partly checked. */
 const MAX_SAMPLES = 64
 
-/** In a sample, this stands where the expression has a bare `.`. */
+/** Marks the place in a sample where the expression has an unescaped `.`. */
 const UNESCAPED_DOT = '\0'
 
 const ATTACKER_ORIGINS = ['https://evil.example', 'http://evil.example', 'https://evil.com']
@@ -19,11 +21,13 @@ const matcherOf = (source: string): ((text: string) => boolean) => {
   return (text) => typeof compiled !== 'string' && compiled.matches(text)
 }
 
-/** Hosting suffixes such as github.io count, since anyone can get a name under them. */
+/** Hosting domains such as github.io count as public suffixes, since anyone can get a name under them. */
 export const registrableDomainOf = (origin: string): string | null =>
   getDomain(parseOrigin(origin)?.host ?? '', { allowPrivateDomains: true })
 
-/** What is wrong with an expression, if anything is found. */
+/**
+ * Reports an expression that allows too much or matches no origin. It can miss problems, since it only tests samples.
+ */
 export function expressionProblem(
   source: string,
 ): { trap: 'wide-expression' | 'no-origin'; message: string } | undefined {
@@ -43,7 +47,7 @@ export function expressionProblem(
     message: `${quote(source)} also lets in ${quote(origin)}; ${fix}`,
   })
   const asMeant = (sample: string): string => sample.replaceAll(UNESCAPED_DOT, '.')
-  // A `.*` at its start takes the scheme too.
+  // A leading `.*` also matches the scheme, so a sample without a scheme is tried with https:// too.
   const samples = samplesOf(source).flatMap((sample) =>
     sample.includes('://') ? sample : [sample, `https://${sample}`],
   )
@@ -69,7 +73,7 @@ export function expressionProblem(
     : never('begin it with https://, and give it no path')
 }
 
-/** Names that someone else could register. */
+/** Variations of an origin, on domains that an attacker could register. */
 function lookalikes(origin: string): string[] {
   const [, scheme = '', host = '', port = ''] = /^(.*?\/\/)(.*?)(:\d+)?$/.exec(origin) ?? []
   const doubled = Array.from(host, (_, i) => host.slice(0, i + 1) + host.slice(i))
@@ -77,13 +81,15 @@ function lookalikes(origin: string): string[] {
   return hosts.map((one) => scheme + one + port)
 }
 
-/** The plainest texts that it matches. None for syntax that only RE2 has. */
+/**
+ * The simplest strings that the expression matches. Empty if it uses RE2 syntax that has no JavaScript equivalent here.
+ */
 function samplesOf(source: string): string[] {
   const common = source
     .replace(/^\(\?i\)|\\[Az]/g, '')
     .replaceAll('(?P<', '(?<')
     .replace(/\\Q(.*?)(?:\\E|$)/g, (_, text: string) => text.replace(/\W/g, '\\$&'))
-    // One member stands for a named class.
+    // Replace a named character class with one of its members.
     .replace(/\[:[a-z]+:\]|\\p(?:\{\w+\}|\w)/g, (name) => (/digit|N/.test(name) ? '1' : 'a'))
   try {
     return ofAlternatives(new RegExpParser().parsePattern(common).alternatives)

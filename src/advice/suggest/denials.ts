@@ -1,22 +1,23 @@
-// Tells a refusal of an origin from a response that has no CORS headers for another reason.
+// Decides whether a backend really denied an origin, or sent no CORS headers for another reason. It compares how the
+// backend treated different origins on the same call, which is a method and a path.
 import type { LogEntry } from './log-lines.js'
 import { Tally } from './tally.js'
 
 const MAX_CALL = 256
 
-/** A segment with a digit, other than a version such as v2. */
+/** A path segment that is probably an id: it has a digit, and is not a version such as v2. */
 const IDENTIFIER = /(?<=\/)(?!v\d+(?:\/|$))[^/\d]*\d[^/]*/g
 
-/** What the denials on one route show. */
+/** What the denials on one route show about its backend and its origins. */
 export interface RouteDenials {
-  /** The backend refused a stranger a call that it allowed to another origin. */
+  /** The backend denied a call to an origin that it never allowed, and allowed the same call to another origin. */
   readonly checksOrigins: boolean
-  /** Origins that were refused in one place, though they may be allowed in another. */
+  /** Origins that were denied at least once. They may have been allowed on another call. */
   readonly origins: ReadonlySet<string>
 }
 
 export class Denials {
-  /** These two hold an origin, a space and a call. */
+  /** The values in the two backend tallies have the form `ORIGIN METHOD PATH`. */
   readonly #backendAllowed: Tally
   readonly #backendRefused: Tally
   readonly #policyRefused: Tally
@@ -27,7 +28,7 @@ export class Denials {
     this.#policyRefused = new Tally(limit)
   }
 
-  /** `origin` is the entry's, checked and in lower case. */
+  /** `origin` is the entry's origin, already validated and in lower case. */
   add(route: string, origin: string, { method, path = '', status = 0, cors, flag }: LogEntry): void {
     if (!flag('reportOnly')) {
       if (cors === 'origin-not-allowed') this.#policyRefused.add(route, origin)
@@ -35,12 +36,13 @@ export class Denials {
     }
     const call = `${origin} ${method} ${path.slice(0, MAX_CALL).replace(IDENTIFIER, '0')}`.slice(0, 2 * MAX_CALL)
     if (flag('backendAllowed')) this.#backendAllowed.add(route, call)
-    // Spring refuses with 403, and Starlette a preflight with 400. Other error pages often lack CORS headers for everyone.
+    // Spring denies an origin with 403, and Starlette denies a preflight with 400. Other error responses are ignored,
+    // since they often lack CORS headers for every origin.
     else if (status < 400 || status === 403 || (status === 400 && method === 'OPTIONS'))
       this.#backendRefused.add(route, call)
   }
 
-  /** For when all has been added. */
+  /** Call this after the last `add()`. */
   byRoute(): (route: string) => RouteDenials {
     const groups = [this.#backendAllowed, this.#backendRefused, this.#policyRefused].map((tally) => tally.byGroup())
     return (route) => {
@@ -48,7 +50,8 @@ export class Denials {
         group.get(route)?.map(({ text }) => text),
       )
       const [pairs, known, withCors] = [new Set(allowed), new Set(allowed.map(originOf)), new Set(allowed.map(callOf))]
-      // Elsewhere, as on /health, a backend may send no CORS header to anyone. And a 403 may be for the user, not the origin.
+      // Count a denial only if the call was allowed to another origin, since a path such as /health may have no CORS at
+      // all. The same origin must never have been allowed that call, since a 403 may be about the user.
       const origins = refused.filter((pair) => withCors.has(callOf(pair)) && !pairs.has(pair)).map(originOf)
       return {
         checksOrigins: origins.some((origin) => !known.has(origin)),

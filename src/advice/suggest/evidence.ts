@@ -1,4 +1,5 @@
-// What the logs show of each route. Any client can claim any origin, so only what a server allowed counts.
+// Counts, for each route, the origins, methods and headers in an access log. Any client can send any Origin, so only
+// requests that a policy or the backend allowed count as evidence.
 import { TOKEN } from '../../cors/headers.js'
 import { MAX_ORIGIN_LENGTH, parseOrigin } from '../../cors/origin.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../../cors/policy.js'
@@ -6,32 +7,32 @@ import type { LogEntry } from './log-lines.js'
 import { Denials } from './denials.js'
 import { Tally } from './tally.js'
 
-/** Distinct texts in each tally, for all routes together. */
+/** The most distinct values in each tally, for all routes together. */
 const MAX_TEXTS = 40_000
 const MAX_ROUTES = 50_000
 const MAX_NAME = 256
 
 const ROUTE = /^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?\/[a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?$/
 
-/** With these the policy allowed the origin, whatever else it refused. */
+/** The CORS reasons which mean that the origin was allowed, even if the request was denied for something else. */
 const ORIGIN_ALLOWED = ['allowed', 'method-not-allowed', 'header-not-allowed', 'private-network-not-allowed']
 
 export interface RouteEvidence {
   requests: number
   /** Allowed requests that had credentials, or set a cookie. */
   withCredentials: number
-  /** Those that the backend answered with `*`. */
+  /** Requests that the backend answered with `Access-Control-Allow-Origin: *`. */
   wildcards: number
-  /** A list of header names was too long for its line. */
+  /** The access log truncated a list of header names. */
   namesCut: boolean
-  /** Allowed preflights in the log form of release 0.1.0, which does not say what they asked for. */
+  /** Allowed preflights that release 0.1.0 logged. Its log omits the requested method and headers. */
   legacyPreflights: number
   reportOnly: boolean
 }
 
 export class Evidence {
   readonly routes = new Map<string, RouteEvidence>()
-  // Apart, so that a flood of one kind cannot push out another.
+  // Separate tallies, so that a flood of one kind of value cannot evict another kind.
   readonly origins = new Tally(MAX_TEXTS)
   readonly credentialed = new Tally(MAX_TEXTS)
   readonly refused = new Tally(MAX_TEXTS)
@@ -41,7 +42,7 @@ export class Evidence {
   readonly refusedPreflights = new Tally(MAX_TEXTS)
   readonly denials = new Denials(MAX_TEXTS)
 
-  /** Returns why the entry says nothing, if it does not. */
+  /** Counts one log entry. If the entry is skipped, returns the reason. */
   add(entry: LogEntry): 'not-cors' | 'unrouted' | undefined {
     const { route = '', origin, cors, status, flag } = entry
     // CORS does not apply to a WebSocket.
@@ -87,7 +88,7 @@ export class Evidence {
     } else if (method === 'OPTIONS' && entry.lacksCredentialsField) {
       facts.legacyPreflights++
     } else {
-      // The browser may have kept its preflight from before the log began.
+      // Count the method here too: the browser may have cached its preflight before the log began.
       if (status < 400) countMethod(method)
       count(this.exposed, backendExposed)
     }

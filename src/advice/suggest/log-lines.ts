@@ -1,9 +1,10 @@
-// Access logs as people have them: packed, prefixed, cut, and among other programs' lines.
+// Reads access logs for `corsway suggest`. They may be gzipped or truncated, have a prefix on each line, and be mixed
+// with other programs' lines.
 import { Readable } from 'node:stream'
 import { stripVTControlCharacters, TextDecoder } from 'node:util'
 import { constants, createGunzip } from 'node:zlib'
 
-/** One request, as the access log has it. Whatever is not of the type that we write is absent. */
+/** One line of the access log. A field with an unexpected type is treated as missing. */
 export interface LogEntry {
   readonly route: string | undefined
   readonly origin: string | undefined
@@ -14,24 +15,27 @@ export interface LogEntry {
   readonly requestMethod: string | undefined
   readonly requestHeaders: readonly string[]
   readonly backendExposed: readonly string[]
-  /** It is in the form of release 0.1.0, or is a preflight. */
+  /** The line has no `credentials` field, so it is a preflight or was written by release 0.1.0. */
   readonly lacksCredentialsField: boolean
   readonly flag: (name: string) => boolean
 }
 
-/** Far above any line of ours. */
+/** In characters. Corsway's own lines are far shorter. */
 const MAX_LINE = 64 * 1024
 
 /**
- * What kubectl, stern, Compose, journald, syslog and a container runtime put first. Not any text: another program may log a
- * client's words, and so a line that looks like ours.
+ * The line prefixes of kubectl, stern, Compose, journald, syslog and container runtimes. No other prefix is accepted:
+ * another program may log text from a client, who could forge a line that looks like Corsway's.
  */
 const TIME = String.raw`\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+)`
 const JOURNAL_TIME = String.raw`\w{3} [ \d]\d [\d:.]{8,15}|\w{3} [\d-]{10} [\d:]{8} [\w+-]+|\[[\d .<>*]+\]|\d+\.\d{6}`
 const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||(?:${JOURNAL_TIME}|${TIME}) [\w.-]+ [\w./-]+(?:\[\d+\])?:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
 const PREFIX = new RegExp(String.raw`^\s*(?:(?:${SOURCE}) +)?(?:${TIME} +(?:std(?:out|err) F )?)?(?=\{)`)
 
-/** Calls `onLine` with each line, or with undefined for one that is too long. Resolves to whether the input was intact. */
+/**
+ * Calls `onLine` with each line, or with undefined for a line that is too long. Resolves to false if gzip data was
+ * corrupt.
+ */
 export async function readLines(
   input: AsyncIterable<Buffer>,
   onLine: (line: string | undefined) => void,
@@ -71,12 +75,14 @@ async function decompressed(input: AsyncIterable<Buffer>): Promise<AsyncIterable
     })(),
   )
   if (start[0] !== 0x1f || start[1] !== 0x8b) return whole
-  // A file that is cut short gives what it has.
+  // With Z_SYNC_FLUSH, a truncated file yields the data that it has, and no error.
   const gunzip = createGunzip({ finishFlush: constants.Z_SYNC_FLUSH })
   return whole.on('error', (error) => gunzip.destroy(error)).pipe(gunzip)
 }
 
-/** `cut` is a line that begins as JSON and does not parse. */
+/**
+ * Returns `cut` for a line that begins as JSON but does not parse, and `other` for one that is not an access log line.
+ */
 export function entryOf(line: string): LogEntry | 'other' | 'cut' {
   // Compose and stern colour their prefixes. JSON has no raw escape character.
   if (line.includes('\x1b')) line = stripVTControlCharacters(line)
@@ -84,12 +90,12 @@ export function entryOf(line: string): LogEntry | 'other' | 'cut' {
   if (start === undefined) return 'other'
   let fields: Record<string, unknown>
   try {
-    // Text that begins with a brace is an object.
+    // The cast is safe: JSON that begins with a brace is an object.
     fields = JSON.parse(line.slice(start)) as Record<string, unknown>
   } catch {
     return 'cut'
   }
-  // Docker's own files wrap each line.
+  // Docker's json-file log driver wraps each line in an object.
   if (typeof fields.log === 'string' && 'stream' in fields) return entryOf(fields.log)
   if (fields.msg !== 'request' || typeof fields.status !== 'number') return 'other'
   const text = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined)

@@ -1,4 +1,5 @@
-// A suggestion as YAML. Text from a log stands only in quotes, with whatever a terminal would act on escaped.
+// Formats a suggestion as YAML. Text from the log is untrusted, so it is always quoted, with control characters
+// escaped.
 import { GATEWAY_GROUP, CORSWAY_GROUP } from '../../resources/common.js'
 import { corsFilter } from '../../resources/cors.js'
 import { asFlags, FLAGS_ROUTE } from '../../sources/flags.js'
@@ -6,7 +7,7 @@ import { quote } from '../../text/quote.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import type { ListField, Suggestion } from './suggestion.js'
 
-/** Of each list that is left out. */
+/** The most values shown from each list of omitted values. */
 const MAX_SHOWN = 20
 
 const times = (count: number): string => `${count.toLocaleString('en')} request${count === 1 ? '' : 's'}`
@@ -38,7 +39,7 @@ export function formatSuggestion(suggestion: Suggestion): string {
 }
 
 function filledLists({ lists }: Suggestion): [ListField, Suggestion['lists'][ListField]][] {
-  // Its keys are those fields.
+  // Object.entries() types keys as strings, but these are the ListField names.
   return (Object.entries(lists) as [ListField, Suggestion['lists'][ListField]][]).filter(
     ([, items]) => items.length > 0,
   )
@@ -63,7 +64,7 @@ function manifestsOf(suggestion: Suggestion): string[] {
     ...(withCredentials > 0 ? [`allowCredentials: true # ${times(withCredentials)}`] : []),
   ]
   const [namespace = '', own = ''] = route.split('/')
-  // Not the route's own name: to apply this by mistake must not replace the route.
+  // Add a suffix to the name, so that applying this by mistake cannot replace the real route.
   const name = JSON.stringify(`${own.slice(0, 240).replace(/[-.]+$/, '')}-suggested`)
   const head = (apiVersion: string, kind: string): string[] => [
     `apiVersion: ${apiVersion}`,
@@ -73,7 +74,7 @@ function manifestsOf(suggestion: Suggestion): string[] {
   ]
   const routeWith = (filter: string[]): string[] => [
     ...head(`${GATEWAY_GROUP}/v1`, 'HTTPRoute'),
-    // With no Gateway among the files, every route is served.
+    // If the files have no Gateway, every route is served. This hostname keeps requests away from this route.
     '  hostnames: [suggested.invalid]',
     '  rules:',
     '    - filters:',

@@ -1,4 +1,4 @@
-// From one route's evidence to the smallest policy for it, and to what a person has to decide.
+// Turns each route's evidence into the smallest policy that serves it, with warnings and notes for a person to review.
 import { methodProblem, originPatternProblem, originProblem } from '../../cors/entry-problems.js'
 import { parseOrigin } from '../../cors/origin.js'
 import { MAX_ENTRIES, MAX_POLICY_ENTRIES } from '../../resources/cors.js'
@@ -14,15 +14,18 @@ export interface Suggestion {
   readonly route: string
   readonly requests: number
   readonly lists: Readonly<Record<ListField, readonly Counted[]>>
-  /** The requests that need `allowCredentials`. */
+  /** The number of requests that need `allowCredentials`. */
   readonly withCredentials: number
   readonly warnings: readonly string[]
   readonly notes: readonly string[]
-  /** Under why they are left out. */
+  /** The values that were omitted from the policy, keyed by the reason. */
   readonly leftOut: ReadonlyMap<string, readonly Counted[]>
 }
 
-/** A backend that has allowed this many sites, and refused none, probably looks at none. */
+/**
+ * A backend probably reflects any origin if it has allowed 3 sites (registrable domains) and denied none, or 20 sites
+ * even though it has denied some.
+ */
 const MIN_SITES_IF_NONE_DENIED = 3
 const MIN_SITES_IF_SOME_DENIED = 20
 const MIN_HOSTS_FOR_WILDCARD_HINT = 3
@@ -113,7 +116,7 @@ function reflectionWarnings(
   const sites = new Set(Array.from(allowed, registrableDomainOf).filter(Boolean))
   const advice = "so anyone's origin may be in this list; check each one"
   if (wildcards > 0) return [`the backend allows every origin with *, ${advice}`]
-  // No page can be under .invalid (RFC 6761), so rollout.md probes with it.
+  // No real page has a host under .invalid (RFC 6761), so docs/rollout.md tells users to probe with one.
   const impossible = [...allowed].some((origin) => origin === 'null' || origin.endsWith('.invalid'))
   const echoes =
     reportOnly && (impossible || sites.size >= (checksOrigins ? MIN_SITES_IF_SOME_DENIED : MIN_SITES_IF_NONE_DENIED))

@@ -1,22 +1,23 @@
 import { append } from '../../routing/lists.js'
 
-/** Counts texts in bounded memory. When it is full, the rarer half is forgotten. */
+/** Counts strings by group in bounded memory. Above the limit, it evicts the less frequent half. */
 export class Tally {
   readonly #limit: number
   #counts = new Map<string, number>()
-  /** The groups that have lost texts, whose counts may therefore be too low. */
+  /** The groups that have had strings evicted, so that their counts may be too low. */
   readonly incomplete = new Set<string>()
 
   constructor(limit: number) {
     this.#limit = limit
   }
 
-  /** A group has no space in it. */
+  /** `group` must not contain a space. */
   add(group: string, text: string): void {
     const key = `${group} ${text}`
     this.#counts.set(key, (this.#counts.get(key) ?? 0) + 1)
     if (this.#counts.size <= this.#limit) return
-    // Of equally rare ones the earliest stay, so a flood does not push out what came before it.
+    // The sort is stable, so of strings with equal counts the oldest stay, and a flood cannot evict what came before
+    // it.
     const ranked = this.#ranked()
     for (const [lost] of ranked.splice(this.#limit / 2)) this.incomplete.add(lost.slice(0, lost.indexOf(' ')))
     this.#counts = new Map(ranked)
