@@ -9,10 +9,10 @@ import { fromClient } from './log.js'
 
 type Line = Record<string, unknown>
 
-/** Characters in one list of header names. */
+/** The most characters in one logged list of header names. */
 const MAX_NAMES_LENGTH = 1024
 
-/** Neither the query nor the value of a header such as Cookie is logged: both hold secrets. */
+/** Writes one access log line. It omits the query and the values of headers such as Cookie, which may hold secrets. */
 export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
   const { request, rule } = outcome
   const line: Line = {
@@ -30,7 +30,7 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
     error: outcome.error,
     ignoredUpgrade: fromClient(outcome.ignoredUpgrade),
   }
-  // The rest is what `corsway suggest` learns a policy from.
+  // `corsway suggest` derives a policy from the remaining fields.
   if (request?.headers.origin !== undefined) {
     if (isPreflight(request)) addPreflight(line, request, outcome)
     else line.credentials = hasCredentials(request)
@@ -65,7 +65,7 @@ function addBackendGrant(line: Line, request: RouteRequest, { status, responseFi
   if (firstValue(responseFields, 'set-cookie') !== undefined) line.setsCookie = true
 }
 
-/** A name is left out whole, since a part of one would be another name. */
+/** Truncates the list between names, since part of a name would read as a different header. */
 function namesThatFit(names: readonly string[], line: Line): string[] {
   let remaining = MAX_NAMES_LENGTH
   const fitting = names.filter((name) => (remaining -= name.length + 3) >= 0)

@@ -1,7 +1,8 @@
+// The admin port's HTTP server. This file is imported on demand, so that Fastify is loaded only with `--admin-port`.
 import Fastify, { type FastifyInstance } from 'fastify'
 
 export interface AdminView {
-  /** Why the gateway should get no traffic now, if there is a reason. */
+  /** Why the gateway is not ready for traffic, or undefined if it is ready. */
   notReady(): string | undefined
   metrics(): Promise<{ contentType: string; text: string }>
 }

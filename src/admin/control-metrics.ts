@@ -1,6 +1,6 @@
 import { Counts, type Metric, metric } from './metric.js'
 
-/** Metrics of the configuration, which one process keeps however many workers there are. */
+/** Control plane metrics: reloads, workers and Kubernetes. Only the primary process keeps them. */
 export class ControlMetrics {
   readonly reloads = new Counts<'result'>()
   readonly kubernetesErrors = new Counts<'kind' | 'cause'>()
@@ -15,7 +15,7 @@ export class ControlMetrics {
     for (const result of ['success', 'failure']) this.reloads.add({ result }, 0)
   }
 
-  /** These and the metrics of each process that serves, in Prometheus' text format. */
+  /** Renders these metrics and those of each serving process in Prometheus' text format. */
   async render(ofProcesses: readonly Metric[][]): Promise<{ contentType: string; text: string }> {
     const gauge = (name: string, help: string, value: number | boolean): Metric =>
       metric(name, 'gauge', help, [{ labels: {}, value: Number(value) }])

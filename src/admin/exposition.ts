@@ -1,4 +1,5 @@
-// All that needs prom-client. It is loaded only where there is an admin port.
+// Collects process metrics, sums metrics across workers, and formats them for Prometheus. All use of prom-client at run
+// time is in this file, so that it can be imported on demand.
 import { setImmediate } from 'node:timers/promises'
 import { AggregatorRegistry, collectDefaultMetrics, type Gauge, Registry } from 'prom-client'
 import type { Metric } from './metric.js'
@@ -14,7 +15,10 @@ export function sumMetrics(lists: readonly Metric[][]): Promise<Metric[]> {
   return AggregatorRegistry.aggregate([...lists]).getMetricsAsJSON()
 }
 
-/** Series that are formatted before requests get a turn. 5,000 busy rules have 90,000, which take half a second. */
+/**
+ * The number of series formatted before yielding to the event loop. 5,000 busy rules have 90,000 series, which would
+ * block requests for 500 ms.
+ */
 const SLICE = 1000
 
 async function format(metric: Metric): Promise<string> {
@@ -23,7 +27,7 @@ async function format(metric: Metric): Promise<string> {
     if (at > 0) await setImmediate()
     const slice = { ...metric, values: metric.values.slice(at, at + SLICE) }
     const registry = new Registry()
-    // A registry needs no more of a metric than this, though its type names prom-client's own classes.
+    // A registry uses only `name` and `get`, though its type asks for one of prom-client's classes.
     registry.registerMetric({ name: metric.name, get: () => slice } as unknown as Gauge)
     const lines = await registry.metrics()
     text += at === 0 ? lines : lines.replace(/^#.*\n#.*\n/, '')
@@ -31,12 +35,12 @@ async function format(metric: Metric): Promise<string> {
   return text
 }
 
-/** Prometheus' text format. Where there are several processes, their metrics are summed. */
+/** Renders Prometheus' text format. The metrics of several processes are summed. */
 export async function render(
   own: readonly Metric[],
   ofProcesses: readonly Metric[][],
 ): Promise<{ contentType: string; text: string }> {
-  // Summing is slow too, but where there are workers, this process has no requests to keep waiting.
+  // Summing is slow and does not yield. That is harmless, since with workers this process serves no traffic.
   const summed = ofProcesses.length > 1 ? await sumMetrics(ofProcesses) : ofProcesses.flat()
   let text = ''
   for (const metric of [...own, ...summed]) text += await format(metric)

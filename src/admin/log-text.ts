@@ -1,9 +1,9 @@
-// The log for a person at a terminal.
+// `--log-format text`: turns each JSON log line into text for a person at a terminal.
 import { originProblem } from '../cors/entry-problems.js'
 import { printable } from '../text/quote.js'
 import { shellWord } from '../text/shell.js'
 
-/** The fields of our own log lines that are put into words. */
+/** The fields of a JSON log line that the text format treats specially. */
 interface Line {
   readonly [field: string]: unknown
   readonly level: string
@@ -26,9 +26,11 @@ const DENIAL_TEXT: Record<string, string> = {
 
 const textOf = (value: unknown): string => (typeof value === 'string' ? value : (JSON.stringify(value) ?? ''))
 
-/** `byFlags` says that the policy was given as options, and not in a manifest. */
+/**
+ * `byFlags` is true if the policy came from command-line flags. Suggested fixes then name flags, not manifest fields.
+ */
 export function asText(json: string, byFlags: boolean): string {
-  // We wrote it.
+  // The cast is safe: the line comes from our own logger.
   const line = JSON.parse(json) as Line
   const time = new Date(line.time).toTimeString().slice(0, 8)
   const [first, ...others] = line.msg === 'request' ? requestLines(line, byFlags) : otherLines(line)

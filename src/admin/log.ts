@@ -2,16 +2,21 @@ import { type DestinationStream, type Logger, pino } from 'pino'
 import { printable } from '../text/quote.js'
 import { asText } from './log-text.js'
 
-/** Lines beyond this many unread bytes are dropped: a stuck log reader must not stop the gateway, or fill its memory. */
+/**
+ * Lines are dropped while this many bytes wait to be written, so that a stuck log reader cannot block the gateway or
+ * fill its memory.
+ */
 const MAX_UNWRITTEN = 16 * 2 ** 20
 
-/** The most that a pipe takes whole, so that the lines of two workers do not mix. */
+/** PIPE_BUF on Linux: a write to a pipe is atomic up to this size, so lines from two workers do not interleave. */
 const ATOMIC_WRITE = 4096
 
-/** Text from a client is cut to this, which keeps a line within one write. */
+/** Text from a client is truncated to this many characters, which keeps a line within ATOMIC_WRITE. */
 const MAX_FIELD = 512
 
-/** Text speaks of the policy as it was given: in flags, or in manifests. */
+/**
+ * The two text styles differ in their suggested fixes: `text` names manifest fields, and `text-for-flags` names flags.
+ */
 export type LogStyle = 'json' | 'text' | 'text-for-flags'
 
 export function createLog(style: LogStyle = 'json'): Logger {
@@ -30,7 +35,10 @@ export function createLog(style: LogStyle = 'json'): Logger {
 let lastTime = 0
 let lastTimeField = ''
 
-/** In the form that pino asks for. Formatting a date is slow, and under load many lines share a millisecond. */
+/**
+ * The `time` field as the JSON fragment that pino expects. It is cached, since formatting a date is slow, and under
+ * load many lines share a millisecond.
+ */
 function timeField(): string {
   const time = Date.now()
   if (time !== lastTime) {
@@ -41,8 +49,8 @@ function timeField(): string {
 }
 
 /**
- * Standard output, written once for each turn of the event loop. pino's own destination ends the process on a full
- * disk, and at exit waits for a stuck reader for ever.
+ * Batches lines, and writes them to standard output once per event loop iteration. pino 10's own destination is not
+ * used: it ends the process on a full disk, and at exit it waits forever for a stuck reader.
  */
 function batchedOutput(): DestinationStream {
   let batch = ''
@@ -61,7 +69,10 @@ function batchedOutput(): DestinationStream {
   }
 }
 
-/** JSON leaves C1 controls as they are, and a terminal that shows the log would act on them. */
+/**
+ * Truncates and escapes text from a client. JSON does not escape C1 control characters, and a terminal that shows the
+ * log would interpret them.
+ */
 export function fromClient(text: string | undefined): string | undefined {
   const cut = text?.slice(0, MAX_FIELD)
   return cut !== undefined && /[^ -~]/.test(cut) ? printable(cut).slice(0, MAX_FIELD) : cut

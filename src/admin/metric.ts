@@ -1,14 +1,16 @@
+// Metrics as plain data in prom-client's JSON form, so that they can be counted, and sent between processes, without
+// loading prom-client.
 import type { MetricObjectWithValues, MetricValueWithName } from 'prom-client'
 
 export type Metric = MetricObjectWithValues<MetricValueWithName<string>>
 export type Series = Metric['values'][number]
 
 export function metric(name: string, type: 'counter' | 'gauge' | 'histogram', help: string, values: Series[]): Metric {
-  // prom-client declares the type as an enum, and uses these strings.
+  // prom-client types `type` as an enum, but uses these strings at run time.
   return { name, help, type, aggregator: 'sum', values } as unknown as Metric
 }
 
-/** A count for each set of labels, for what happens too seldom for its cost to matter. */
+/** A counter with labels. It serializes the labels on each increment, so use it only for rare events. */
 export class Counts<Label extends string> {
   readonly #series = new Map<string, Series>()
 

@@ -1,4 +1,4 @@
-// Log lines about what a client or a backend can cause as often as it likes.
+// Rate-limited log lines, for events that a client or a backend can cause without limit.
 import type { Logger } from 'pino'
 import { members } from '../http/grammar.js'
 import { carriesHttp, isProtocol, WEBSOCKET } from '../http/h1/upgrade.js'
@@ -6,7 +6,7 @@ import type { DropCause } from '../http/stream.js'
 import type { HandshakeFailure } from '../http/tls/terminator.js'
 import { fromClient } from './log.js'
 
-/** Milliseconds between two lines of one kind. */
+/** The minimum time between two lines of one kind, in milliseconds. */
 const INTERVAL = 10_000
 
 export class Notices {
@@ -33,7 +33,7 @@ export class Notices {
   }
 
   upgradeIgnored(offer: string): void {
-    // Some clients offer h2c with every request, and get on without it.
+    // Do not warn about h2c: some clients offer it with every request, and work without it.
     const protocol = members(offer).find(
       (one) => isProtocol(one) && !carriesHttp(one) && one.toLowerCase() !== WEBSOCKET,
     )
@@ -42,7 +42,10 @@ export class Notices {
     this.#write('warn', 'upgrade', { protocol: fromClient(protocol) }, message)
   }
 
-  /** `kind` must come from a closed set, or from the configuration. A line says how many before it were left out. */
+  /**
+   * `kind` must come from a fixed set or from the configuration, since `#kinds` is never pruned. A line's `suppressed`
+   * field counts the lines of its kind that were dropped since the last one.
+   */
   #write(level: 'warn' | 'error', kind: string, fields: object, message: string): void {
     const now = performance.now()
     const last = this.#kinds.get(kind)

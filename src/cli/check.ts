@@ -48,7 +48,7 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
   const findings = lint(resources, compiled)
   const found: Diagnostic[] = [
     ...configuration.diagnostics,
-    // A reference to a resource that failed to load would only be the same error again.
+    // After a load error, skip compile warnings: a reference to the resource that failed would only repeat the error.
     ...(hasErrors(configuration.diagnostics) ? [] : compiled.warnings).map((warning) =>
       located(configuration, warning),
     ),
@@ -85,7 +85,7 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
   console.log(`${count(resources.length, 'valid resource')}, ${count(errors, 'error')}, ${count(warnings, 'warning')}`)
 }
 
-/** A workflow command of GitHub Actions, which shows the diagnostic beside its line. */
+/** Formats a diagnostic as a GitHub Actions workflow command, which GitHub shows beside the line. */
 export function annotationOf({ severity, file, line, column, path, message, trap }: Diagnostic): string {
   const data = (text: string): string => printable(text).replaceAll('%', '%25')
   const property = (text: string): string => data(text).replaceAll(':', '%3A').replaceAll(',', '%2C')

@@ -95,7 +95,7 @@ async function runBackend({ host, port }: { host: string; port: number }): Promi
   const backend = await startEchoBackend(host, port).catch(async (error: NodeJS.ErrnoException) => {
     throw new Error((await import('../proxy/bind-fault.js')).bindFault({ host, port }, error))
   })
-  // As process 1 of a container, Node would ignore the signal.
+  // As PID 1 in a container, Node ignores these signals unless they have a handler.
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void backend.close())
   console.log(`corsway-echo is listening on ${backend.url}`)
 }

@@ -18,7 +18,7 @@ export function addDemo(program: Command): void {
     .action(async ({ host, port, pagePort }: { host: string; port: number; pagePort: number }) => {
       const { startDemo } = await import('../demo/demo.js')
       const { gateway, page, routes } = await startDemo(await values.bindableHost(host), port, pagePort)
-      // As process 1 of a container, Node would ignore these.
+      // As PID 1 in a container, Node ignores these signals unless they have a handler.
       for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => process.exit())
       console.log(`Corsway is serving ${routes} on ${gateway}
 

@@ -1,21 +1,25 @@
+// Reads the options of `serve` from CORSWAY_* environment variables.
 import { type Command, InvalidArgumentError, type Option } from 'commander'
 import { quote } from '../text/quote.js'
 
 const variableOf = (flag: string): string => `CORSWAY_${flag.replace(/^--/, '').replaceAll('-', '_').toUpperCase()}`
 
-/** Kubernetes sets CORSWAY_PORT=tcp://… in every pod beside a Service named corsway. */
+/**
+ * Matches a service link: Kubernetes sets CORSWAY_PORT=tcp://… in every pod whose namespace has a Service named
+ * corsway.
+ */
 const SERVICE_LINK = /^(tcp|udp|sctp):\/\//
 
 /**
- * Gives each option that is not on the command line the value of its variable. Commander's own support would read
- * CORSWAY_ALLOW_CREDENTIALS=false as true.
+ * Sets each option that is not on the command line from its environment variable. Commander 14's `.env()` is not used,
+ * since it reads CORSWAY_ALLOW_CREDENTIALS=false as true.
  */
 export function readEnvironment(command: Command): void {
   for (const option of command.options) {
     if (command.getOptionValueSource(option.attributeName()) === 'cli') continue
     const flag = option.long ?? ''
     for (const name of new Set([flag, flag.replace(/^--no-/, '--')].map(variableOf))) {
-      // A link also hides the image's own value, which the image therefore repeats under another name.
+      // A service link overrides the value that the container image sets, so the image repeats it in NAME_FALLBACK.
       const text = process.env[SERVICE_LINK.test(process.env[name] ?? '') ? `${name}_FALLBACK` : name]?.trim()
       if (!text) continue
       try {
@@ -34,7 +38,7 @@ function parse(option: Option, text: string): unknown {
     if (/^(true|1|yes|on|false|0|no|off)$/i.test(text)) return /^(true|1|yes|on)$/i.test(text)
     throw new InvalidArgumentError('Write true or false.')
   }
-  // A comma inside a glob's braces or a list of ports does not part two values.
+  // Split at commas, except inside a glob's {a,b} or a port list's [80,443].
   const values = option.variadic ? (text.match(/(?:\[[^\]]*\]|\{[^}]*\}|[^,\n])+/g) ?? []) : [text]
   return values.reduce<unknown>((earlier, value) => option.parseArg?.(value.trim(), earlier) ?? value, undefined)
 }

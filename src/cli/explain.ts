@@ -25,7 +25,7 @@ interface ExplainFlags {
   format: 'text' | 'json'
 }
 
-/** For a header that is given by name alone: the value that it most likely has. */
+/** The likeliest values of headers that `-H` names without a value. */
 const USUAL_VALUES = new Map([
   ['content-type', 'application/json'],
   ['range', 'bytes=0-'],
@@ -77,7 +77,7 @@ function header(text: string, earlier: [string, string][] = []): [string, string
 
 async function run(url: URL, flags: ExplainFlags, command: Command): Promise<void> {
   const { method, header: given = [], credentials = false, follow = false } = flags
-  // A command line that was written for curl has it as a header.
+  // Also accept `-H 'Origin: …'`, as in a command that was written for curl.
   const inHeader = flags.origin === undefined ? given.find(([name]) => name === 'origin') : undefined
   const origin =
     flags.origin ??
@@ -101,7 +101,10 @@ async function run(url: URL, flags: ExplainFlags, command: Command): Promise<voi
   process.exitCode = verdict === 'blocked' ? EXIT.failed : verdict === 'unknown' ? EXIT.unable : EXIT.fine
 }
 
-/** With the names of the headers alone, since a value may be a secret. */
+/**
+ * The same command with `--follow`. Header values may be secrets, so only those of the headers in USUAL_VALUES are
+ * kept.
+ */
 function commandToFollow(url: URL, { origin, method, headers, credentials }: PageRequest, flags: ExplainFlags): string {
   const words = [
     ...['corsway', 'explain', url.href, '--origin', origin],

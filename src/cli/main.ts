@@ -11,7 +11,7 @@ import { addServe } from './serve.js'
 import { addSuggest } from './suggest.js'
 
 const manifest = readFileSync(new URL('../../../package.json', import.meta.url), 'utf8')
-// Our own package.json has a version.
+// The cast is safe: this is Corsway's own package.json.
 const { version } = JSON.parse(manifest) as { version: string }
 
 const program = new Command('corsway')
@@ -32,7 +32,7 @@ const program = new Command('corsway')
 // Each command loads its own code only when it runs.
 for (const add of [addServe, addDemo, addCheck, addExplain, addSuggest, addConformance]) add(program)
 
-// A reader such as `head` may leave early.
+// Ignore EPIPE: a reader such as `head` may close the pipe early.
 process.stdout.on('error', () => undefined)
 
 try {

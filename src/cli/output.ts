@@ -8,12 +8,15 @@ export const EXIT = {
   unable: 2,
 } as const
 
-/** The end of a command's help. */
+/** Formats the Examples section at the end of a command's help. */
 export function examples(...commands: string[]): string {
   return `\nExamples:\n${commands.map((command) => `  ${command}`).join('\n')}`
 }
 
-/** JSON.stringify leaves C1 controls and bidirectional marks as they are, and a terminal acts on them. */
+/**
+ * Prints JSON in ASCII. JSON.stringify does not escape C1 controls or bidirectional marks, and a terminal interprets
+ * them.
+ */
 export function printJson(value: unknown): void {
   const escape = (unit: string): string => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
   console.log(JSON.stringify(value, null, 2).replace(/[^\n -~]/g, escape))

@@ -1,4 +1,4 @@
-// Ties a server to this process: its signals, and its exit status.
+// Runs a Server in this process: handles signals, and sets the exit status.
 import type { Logger } from 'pino'
 import type { ControlMetrics } from '../admin/control-metrics.js'
 import { printable } from '../text/quote.js'
@@ -6,7 +6,7 @@ import { Refusal, Server, type ServerOptions } from '../server/server.js'
 import type { Source } from '../sources/configuration.js'
 import { EXIT } from './output.js'
 
-/** Milliseconds beyond the deadline after which the process exits, whatever still holds it. */
+/** Milliseconds after the shutdown deadline at which the process exits, even if the server has not stopped. */
 const FORCED_EXIT_DELAY = 3000
 
 /** Undefined if the server could not start. */
@@ -20,7 +20,7 @@ export async function runServer(
   const server = new Server(source, options, log, metrics)
   let stopping = false
   const stop = (signal: string, delay: number): void => {
-    // A second Ctrl-C is a person who does not want to wait.
+    // A second Ctrl-C exits at once, without draining.
     if (stopping) return signal === 'SIGINT' ? process.exit() : undefined
     stopping = true
     log.info({ signal }, 'shutting down')

@@ -52,7 +52,7 @@ interface ServeFlags {
   shutdownTimeout: number
 }
 
-/** Far above any machine's cores: it only catches a slip. */
+/** This limit only catches typos, so it is far above a usual number of cores. */
 const MAX_WORKERS = 256
 
 const POLICY_GROUP = 'One upstream, with no file:'
@@ -271,7 +271,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     },
   })
   for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
-  // Flags never pass through `corsway check`, and these are the mistakes that matter.
+  // `corsway check` never sees flags, so run the lint rules that matter for security here.
   const findings =
     server && (flags.allowCredentials ?? flags.allowOriginExpression)
       ? (await import('../advice/lint/policy.js')).lintPolicy(policyOf(flags))

@@ -1,4 +1,4 @@
-// Parsers of option values. Each refusal says what to write.
+// Parsers of option values. Each error message says what to write instead.
 import { once } from 'node:events'
 import { createServer, isIP, isIPv4 } from 'node:net'
 import { InvalidArgumentError } from 'commander'
@@ -18,7 +18,7 @@ export const wholeNumber =
       ? Number(value)
       : refuse(`a whole number from ${min} to ${max}`)
 
-/** 0 lets the system choose. */
+/** Port 0 lets the system choose a free port. */
 export const port = wholeNumber(0, MAX_PORT)
 
 export function seconds(value: string): number {
@@ -35,7 +35,7 @@ export function ipAddress(value: string): string {
   return isIP(address) ? address : refuse('an IP address: 127.0.0.1 for this machine alone, 0.0.0.0 for every network')
 }
 
-/** `::` means both address families, so on a machine without IPv6 it means the other one. */
+/** `::` means every IPv4 and IPv6 address. On a machine without IPv6 it cannot be bound, so this returns 0.0.0.0. */
 export async function bindableHost(host: string): Promise<string> {
   if (host !== '::') return host
   const probe = createServer().listen({ host, port: 0, exclusive: true })

@@ -1,4 +1,4 @@
-// The gateway between an echo backend and a page on another origin.
+// `corsway demo`: starts an echo backend, a gateway in front of it, and a web page on another origin that calls it.
 import { readFile } from 'node:fs/promises'
 import type { AddressInfo } from 'node:net'
 import { fileURLToPath } from 'node:url'
@@ -15,7 +15,7 @@ import { Exchanges } from './exchanges.js'
 const LOOPBACK = '127.0.0.1'
 const CONFIG = new URL('../../../config/', import.meta.url)
 
-/** The page's origins, as the example routes list them, less the port. */
+/** Matches the port in the demo page's origins, as config/routes.yaml lists them. */
 const LISTED_PAGE = /(?<="http:\/\/(?:localhost|127\.0\.0\.1):)8081(?=")/g
 
 export async function startDemo(
@@ -26,7 +26,7 @@ export async function startDemo(
   const backend = await startEchoBackend(LOOPBACK, 0)
   const site = Fastify()
   let server: Server | undefined
-  // Bound to every address, as in a container, it is reached at this one.
+  // A gateway that is bound to every address, as in a container, is shown with the loopback address.
   const gateway = (): string => server?.urls[0]?.replace(/\/\/(0\.0\.0\.0|\[::\]):/, `//${LOOPBACK}:`) ?? ''
   const exchanges = new Exchanges()
   site.get('/', async (_request, reply) =>
@@ -42,7 +42,7 @@ export async function startDemo(
     await site.listen({ host, port: pagePort }).catch((error: NodeJS.ErrnoException) => {
       throw new Error(`${bindFault({ host, port: pagePort }, error)} with --page-port`)
     })
-    // It listens on TCP, so its address is no path.
+    // The cast is safe: only a Unix socket's address is a string.
     const page = `http://localhost:${(site.server.address() as AddressInfo).port}`
     const routes = fileURLToPath(new URL('routes.yaml', CONFIG))
     const backends = [{ namespace: undefined, name: 'echo', port: undefined, url: backend.url }]
@@ -67,7 +67,7 @@ export async function startDemo(
   }
 }
 
-/** Keeps the example true when the page is on another port. */
+/** Rewrites the page's port in the example routes, so that they still allow the page under `--page-port`. */
 function withPageOrigin(source: Source, page: string): Source {
   return {
     start: (accept) =>

@@ -9,10 +9,10 @@ export interface RecordedExchange {
   readonly response: string[]
 }
 
-/** A few runs of the page. */
+/** The most exchanges that are kept, which is enough for a few runs of the page. */
 const KEPT = 200
 
-/** A browser hides preflights and CORS headers from a page, so the demo notes what crossed the gateway. */
+/** Records preflights and CORS headers at the gateway, so that the demo page can show what a browser hides from it. */
 export class Exchanges {
   readonly #recorded: RecordedExchange[] = []
 
@@ -30,7 +30,7 @@ export class Exchanges {
     if (this.#recorded.length > KEPT) this.#recorded.shift()
   }
 
-  /** Those whose URL had this `call` parameter. */
+  /** The exchanges whose URL had `call=ID` in its query. */
   of(id: string): RecordedExchange[] {
     return this.#recorded.filter((exchange) => exchange.id === id)
   }
