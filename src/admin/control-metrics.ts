@@ -22,8 +22,12 @@ export class ControlMetrics {
     const counter = (name: string, help: string, values: Metric['values']): Metric =>
       metric(name, 'counter', help, values)
     const own = [
-      counter('corsway_config_reloads_total', 'Configurations after the first, by result.', this.reloads.series()),
-      gauge('corsway_config_last_reload_successful', '0 while a newer configuration is refused.', this.lastReloadOk),
+      counter('corsway_config_reloads_total', 'Configuration reloads, by result.', this.reloads.series()),
+      gauge(
+        'corsway_config_last_reload_successful',
+        '1 if the latest configuration was accepted, or else 0.',
+        this.lastReloadOk,
+      ),
       gauge(
         'corsway_config_loaded_timestamp_seconds',
         'When the serving configuration was loaded.',
@@ -35,7 +39,7 @@ export class ControlMetrics {
       ]),
       counter(
         'corsway_kubernetes_errors_total',
-        'Faults in talking to the API server.',
+        'Failed API server calls and invalid objects, by kind and cause.',
         this.kubernetesErrors.series(),
       ),
       gauge('corsway_kubernetes_leader', '1 while this replica holds the Lease, and writes status.', this.leader),

@@ -28,7 +28,7 @@ export class Notices {
 
   backendOverloaded(backend: string): void {
     const message =
-      'a backend has too many requests in flight, and more get 503; mend it, set timeouts, or raise ulimit -n or --max-backend-requests'
+      'a backend has too many requests in flight, and more get 503; fix the backend, set timeouts, or raise ulimit -n or --max-backend-requests'
     this.#write('error', `overloaded ${backend}`, { backend }, message)
   }
 
@@ -38,7 +38,8 @@ export class Notices {
       (one) => isProtocol(one) && !carriesHttp(one) && one.toLowerCase() !== WEBSOCKET,
     )
     if (protocol === undefined) return
-    const message = 'an Upgrade was kept from the backend; to tunnel this protocol, name it with --allow-upgrade'
+    const message =
+      'an Upgrade header was not forwarded to the backend; to tunnel this protocol, name it with --allow-upgrade'
     this.#write('warn', 'upgrade', { protocol: fromClient(protocol) }, message)
   }
 

@@ -119,7 +119,7 @@ export class TrafficMetrics {
         'What a report-only policy would have decided, by rule and reason.',
         active.flatMap((counters) => byReason(counters, CORS_REPORTS)),
       ),
-      metric('corsway_backend_failures_total', 'counter', 'Attempts at a backend that failed, by cause.', failures),
+      metric('corsway_backend_failures_total', 'counter', 'Failed attempts to call a backend, by cause.', failures),
       metric('corsway_tls_handshake_failures_total', 'counter', 'TLS handshakes that failed, by cause.', handshakes),
       metric(
         'corsway_clients_dropped_total',

@@ -156,7 +156,7 @@ export function checkPreflight(request: PageRequest, response: WireResponse): Bl
     if (!listed)
       return void blocks.push({
         cause: `${header} is not a list of names`,
-        fix: `put commas alone between the names in ${header}`,
+        fix: `separate the names in ${header} with commas only`,
       })
     const wild = listed.includes(WILDCARD)
     for (const item of items) {

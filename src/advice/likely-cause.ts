@@ -7,11 +7,11 @@ export function likelyCause(url: URL, isPreflight: boolean, { status, headers }:
   if (status >= 500) {
     const what =
       status === 502 || status === 503 || status === 504
-        ? 'a gateway got no good answer from its backend'
+        ? 'a gateway got no valid response from its backend'
         : 'the server failed'
     return {
       cause: `the status is ${status}: ${what}, and the browser reports that as a CORS error`,
-      fix: `mend what causes the ${status} first; the CORS headers may well be right`,
+      fix: `fix the cause of the ${status} first; the CORS headers may be correct`,
     }
   }
   const location = headerValue(headers, 'location')

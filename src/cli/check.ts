@@ -13,11 +13,15 @@ interface CheckFlags {
 export function addCheck(program: Command): void {
   program
     .command('check')
-    .description('find errors and traps in manifests')
+    .description('validate and lint manifests')
     .argument('<path...>', 'files, folders or globs, or - for standard input')
     .option('--strict', 'fail on warnings too')
-    .option('--ignore <name>', 'leave out a warning, by the name in its brackets', values.listOf(String))
-    .addOption(new Option('--format <format>', 'of the output').choices(['text', 'json', 'github']).default('text'))
+    .option(
+      '--ignore <name>',
+      'hide a warning, by the name that is printed after it in brackets',
+      values.listOf(String),
+    )
+    .addOption(new Option('--format <format>', 'the output format').choices(['text', 'json', 'github']).default('text'))
     .addHelpText(
       'after',
       examples(
@@ -40,7 +44,7 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
     ])
   const names = [...LINT_RULES, ...WARNING_NAMES]
   const unknown = ignore.find((name) => !names.includes(name))
-  if (unknown) command.error(`error: there is no trap ${unknown}; write one of ${names.join(', ')}`)
+  if (unknown) command.error(`error: there is no warning named ${unknown}; write one of ${names.join(', ')}`)
 
   const configuration = await loadFiles(paths, true)
   const { resources } = configuration
@@ -80,7 +84,7 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
   if (foreign > 0) console.log(`Skipped ${count(foreign, 'file')} with no manifest`)
   if (unrendered > 0)
     console.log(
-      `Skipped ${count(unrendered, 'file')} that only helm template or kubectl kustomize completes; check their output too`,
+      `Skipped ${count(unrendered, 'file')} that helm template or kubectl kustomize must render first; check their output too`,
     )
   console.log(`${count(resources.length, 'valid resource')}, ${count(errors, 'error')}, ${count(warnings, 'warning')}`)
 }

@@ -25,8 +25,8 @@ interface RunFlags extends Output {
 }
 
 const format = (...choices: string[]): Option =>
-  new Option('--format <format>', 'of the report').choices(choices).default('text')
-const output = (): Option => new Option('--output <file>', 'write the report here, and the text one to the terminal')
+  new Option('--format <format>', 'the report format').choices(choices).default('text')
+const output = (): Option => new Option('--output <file>', 'write the report to this file, and print the text report')
 
 const browserName = (value: string): BrowserName =>
   value === 'chromium' || value === 'firefox' ? value : values.refuse('chromium or firefox')
@@ -60,12 +60,12 @@ export function addConformance(program: Command): void {
   suite
     .command('run')
     .description('run the cases')
-    .requiredOption('--url <url>', 'the gateway', values.httpUrl)
+    .requiredOption('--url <url>', "the gateway's URL", values.httpUrl)
     .option('--host <name>', "the Host header and SNI name, if not the URL's", values.authority)
     .option('--ca <file>', 'PEM certificates to trust')
     .option('--case <glob...>', 'only these cases, such as "origin/port-*"', values.repeated)
-    .option('--timeout <seconds>', 'for each request', values.seconds, 10)
-    .option('--wait <seconds>', 'for the routes to be live', values.seconds, 0)
+    .option('--timeout <seconds>', 'the timeout of each request', values.seconds, 10)
+    .option('--wait <seconds>', 'how long to wait for the routes to be live', values.seconds, 0)
     .option('--strict', 'fail on "should" cases too')
     .option(
       '--browser [name...]',

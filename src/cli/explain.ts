@@ -35,17 +35,17 @@ export function addExplain(program: Command): void {
   program
     .command('explain')
     .description('say why a browser allows or blocks a request')
-    .argument('<url>', 'what the page calls', values.httpUrl)
+    .argument('<url>', 'the URL that the page calls', values.httpUrl)
     .option('--origin <origin>', "the page's origin, or its URL", pageOrigin)
     .option('-X, --method <method>', 'the method', method, 'GET')
     .option('-H, --header <name[: value]>', 'a header that the page sets; may repeat', header)
     .option('--credentials', 'the page asks for cookies to be sent')
     .option('-L, --follow', 'follow redirects, as a browser does')
     .option('--config <path>', 'answer from these manifests, and send nothing; may repeat', values.repeated)
-    .option('--gateway <ns/name>', 'with --config, look at this Gateway alone', values.namespacedName)
-    .option('--allow-ambiguous-paths', 'with --config, answer as a gateway with this option does')
+    .option('--gateway <ns/name>', 'with --config, consider only this Gateway', values.namespacedName)
+    .option('--allow-ambiguous-paths', 'with --config, assume that the gateway runs with this option')
     .option('--send', 'without --config, send the request even if its method could change data')
-    .addOption(new Option('--format <format>', 'of the output').choices(['text', 'json']).default('text'))
+    .addOption(new Option('--format <format>', 'the output format').choices(['text', 'json']).default('text'))
     .addHelpText(
       'after',
       examples(

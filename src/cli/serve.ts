@@ -65,15 +65,19 @@ export function addServe(program: Command): void {
     .description('run the gateway')
     .optionsGroup('From files:')
     .option('--config <path...>', 'a file, folder or glob of manifests, reloaded on change', values.repeated)
-    .option('--backend <name[:port]=url...>', 'where a backendRef goes', values.listOf(values.backend))
+    .option(
+      '--backend <name[:port]=url...>',
+      'send the requests for this backendRef to this URL',
+      values.listOf(values.backend),
+    )
     .optionsGroup(POLICY_GROUP)
     .option('--upstream <url>', 'forward every request here; it may have a base path, or begin h2c://', values.upstream)
     .option('--rewrite-host', "send the upstream's own Host, and map its Location and its cookies back")
     .option('--allow-origin <origin...>', 'such as https://app.example, https://*.app.example or *', texts)
     .option('--allow-origin-pattern <pattern...>', 'such as http://localhost:* or https://pr-*.app.example', texts)
     .option('--allow-origin-expression <re2...>', 'a regular expression for the whole origin', values.repeated)
-    .option('--allow-method <method...>', 'besides GET, HEAD and POST', texts)
-    .option('--allow-header <name...>', 'a request header', texts)
+    .option('--allow-method <method...>', 'a method to allow besides GET, HEAD and POST', texts)
+    .option('--allow-header <name...>', 'a request header that a page may send', texts)
     .option('--expose-header <name...>', 'a response header that a page may read', texts)
     .option('--allow-credentials', 'let a page read responses to requests with cookies')
     .option('--allow-null-origin', 'allow "Origin: null"')
@@ -88,29 +92,33 @@ export function addServe(program: Command): void {
     )
     .optionsGroup(CLUSTER_GROUP)
     .option('--kubernetes', 'watch the API server, and write status')
-    .option('--kubeconfig <file>', "how to reach it (default: the pod's service account)")
-    .option('--namespace <name...>', 'watch only these (default: all)', values.listOf(values.namespace))
+    .option('--kubeconfig <file>', "the API server and credentials (default: the pod's service account)")
+    .option('--namespace <name...>', 'watch only these namespaces (default: all)', values.listOf(values.namespace))
     .option('--publish-service <ns/name>', "put this Service's address in the Gateway's status", values.namespacedName)
     .option('--lease <ns/name>', 'the Lease whose holder writes status', values.namespacedName)
     .optionsGroup('Listening:')
-    .option('--host <address>', 'the address to bind; :: is all, of both families', values.ipAddress, '127.0.0.1')
-    .option('--port <port>', 'the port, where there is no Gateway', values.port, 8080)
-    .option('--gateway <ns/name>', 'serve this Gateway alone', values.namespacedName)
+    .option('--host <address>', 'the address to bind; :: is every IPv4 and IPv6 address', values.ipAddress, '127.0.0.1')
+    .option('--port <port>', 'the port to bind if there is no Gateway', values.port, 8080)
+    .option('--gateway <ns/name>', 'serve only this Gateway', values.namespacedName)
     .option(
       '--port-map <from=to...>',
       "bind a listener's port as another, such as 443=8443",
       values.listOf(values.portMapping),
     )
-    .option('--address-pool <cidr>', 'give each Gateway its own address from here', values.ipv4Cidr)
-    .option('--trusted-proxy <cidr...>', 'believe its X-Forwarded-* and Forwarded headers', values.listOf(values.cidr))
+    .option('--address-pool <cidr>', 'give each Gateway its own address from this range', values.ipv4Cidr)
+    .option(
+      '--trusted-proxy <cidr...>',
+      'trust X-Forwarded-* and Forwarded headers from these addresses',
+      values.listOf(values.cidr),
+    )
     .option(
       '--allow-upgrade <protocol...>',
-      'tunnel this besides WebSocket, such as SPDY/3.1',
+      'an Upgrade protocol to tunnel besides WebSocket, such as SPDY/3.1',
       values.listOf(values.upgrade),
     )
     .option(
       '--allow-ambiguous-paths',
-      'forward a path such as //admin, even if a backend could read it as that of another rule',
+      "forward a path such as //admin, even if a backend could normalize it to another rule's path",
     )
     .optionsGroup('Operating:')
     .option('--admin-port <port>', 'serve /healthz, /readyz and /metrics', values.port)
@@ -124,7 +132,7 @@ export function addServe(program: Command): void {
     )
     .option(
       '--max-backend-requests <count>',
-      'in flight to one backend, beyond which they get 503 (default: by ulimit -n)',
+      'the most requests in flight to one backend; more get 503 (default: derived from ulimit -n)',
       values.wholeNumber(1, 2 ** 31 - 1),
     )
     .option(
@@ -134,9 +142,14 @@ export function addServe(program: Command): void {
       AUTH_TIMEOUT / 1000,
     )
     .option('--log-format <format>', 'json or text (default: text on a terminal)', values.logFormat)
-    .option('--no-access-log', 'log no line for each request')
+    .option('--no-access-log', 'turn off the access log')
     .option('--shutdown-delay <seconds>', 'keep serving this long after SIGTERM', values.seconds, 0)
-    .option('--shutdown-timeout <seconds>', 'then give requests in flight this long', values.seconds, 20)
+    .option(
+      '--shutdown-timeout <seconds>',
+      'after that delay, wait this long for requests in flight',
+      values.seconds,
+      20,
+    )
     .addHelpText('after', '\nEach option is also an environment variable: --allow-origin is CORSWAY_ALLOW_ORIGIN.')
     .addHelpText(
       'after',

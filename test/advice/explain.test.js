@@ -221,7 +221,7 @@ t.test('the likeliest cause comes first', async (t) => {
     changes: { length: 1, 0: `call ${api.url}/items/` },
   })
   t.match(await explain(`${api.url}/down`, []), {
-    steps: [{ blockedBecause: [/502: a gateway got no good answer/] }],
+    steps: [{ blockedBecause: [/502: a gateway got no valid response/] }],
     notes: [/allowPrivateNetwork does nothing/],
   })
 })

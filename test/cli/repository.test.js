@@ -24,7 +24,7 @@ t.test('what is no manifest is skipped and counted', async (t) => {
   }
   t.match(await check(t, files, '--strict'), {
     code: 0,
-    stdout: /^Skipped 6 files with no manifest\nSkipped 3 files that only helm.*\n1 valid resource, 0 errors/,
+    stdout: /^Skipped 6 files with no manifest\nSkipped 3 files that helm template.*\n1 valid resource, 0 errors/,
   })
   t.match(await corsway(['check', 'config', '--strict'], { cwd: ROOT }), { code: 0 })
 })

@@ -113,7 +113,7 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     if (asked && isPreflight(request))
       return ending(
         401,
-        `The rule has no policy, so the preflight goes to the auth server ${asked}, which is taken to deny it.`,
+        `The rule has no policy, so the preflight goes to the auth server ${asked}, which is assumed to deny it.`,
       )
     const denial = cors
       ? 'has these CORS headers too, so the page can read it'
@@ -127,7 +127,7 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     if (!cors)
       notes.push('The rule has no policy, so it is left to the backend, which may send CORS headers of its own.')
     if (candidate.rule.destinations.some((other) => other.cors !== destination.cors))
-      notes.push("The rule's backendRefs differ in policy. This is the first.")
+      notes.push("The rule's backendRefs have different policies. This result is for the first backendRef.")
     if (cors?.exposesByName) notes.push("The backend's own headers are exposed too.")
     return ending(backend.addresses.length === 0 ? 503 : undefined)
   }

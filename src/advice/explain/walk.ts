@@ -84,7 +84,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
     notes.push(...reach.notes)
     if (hop.page.origin !== page.origin)
       notes.push(
-        'After a redirect from one other origin to the next, the browser sends Origin: null. It is safer to call the last URL directly than to allow that.',
+        'After a cross-origin request is redirected to a different origin, the browser sends Origin: null. It is safer to call the last URL directly than to allow that.',
       )
     const needsPreflight = hop.cors && preflightCauses(hop.page).length > 0
     const preflight = needsPreflight ? await take('preflight', hop) : undefined
@@ -107,7 +107,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
 
   function notSent({ page: { method }, cors, redirects, url: { host } }: Hop, preflightPassed: boolean): Ending {
     if (redirects > 0 && !preflightPassed) {
-      notes.push(`Nothing was asked of ${host}: the files do not name that host, or the method could change data.`)
+      notes.push(`No request was sent to ${host}: the files do not name that host, or the method could change data.`)
       return { verdict: 'redirected' }
     }
     if (!cors) return { verdict: 'allowed', readableHeaders: ['*'] }

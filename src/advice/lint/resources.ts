@@ -183,7 +183,7 @@ function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
   )
 }
 
-/** Policies are not merged: the most specific one wins. So a report-only policy disables an active one on a parent. */
+/** Policies are not merged: the one nearest to the rule wins. So a report-only policy disables an active one on a parent. */
 export function hiddenPolicies({ routes, surroundings: { policies, gateways } }: Compiled): Warning[] {
   const gatewayOf = new Map(
     [...gateways.values()].flatMap(({ resource, allListeners }) => allListeners.map((one) => [one, resource] as const)),

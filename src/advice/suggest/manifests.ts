@@ -29,7 +29,7 @@ export function formatSuggestion(suggestion: Suggestion): string {
     if (items.length > MAX_SHOWN) comments.push(`  and ${(items.length - MAX_SHOWN).toLocaleString('en')} more`)
   }
   const empty = lists.allowOrigins.length + lists.allowOriginPatterns.length === 0
-  if (empty) comments.push('No origin can go in, so there is no policy to suggest.')
+  if (empty) comments.push('No origin qualifies, so there is no policy to suggest.')
   else if (route === FLAGS_ROUTE) comments.push(`As options of corsway serve: ${asFlags(policyOf(suggestion))}`)
   else
     comments.push(

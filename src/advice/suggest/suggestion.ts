@@ -98,9 +98,9 @@ function reasonToOmitOrigin(
 ): string | undefined {
   if (origin === 'null') return 'any site can send the origin null'
   if (origin.endsWith('.invalid')) return 'no page can have these origins'
-  if (originPatternProblem(origin)) return 'no policy can list these'
+  if (originPatternProblem(origin)) return 'these are not valid in allowOrigins or allowOriginPatterns'
   if (allowCredentials && !mayHaveCredentials)
-    return 'these were allowed only without credentials, and this policy has them'
+    return 'these were allowed only without credentials, and this policy allows credentials'
   const [finding] = lintPolicy({ allowOriginPatterns: [origin], allowCredentials })
   return finding && `corsway check would warn of ${finding.trap}`
 }
@@ -122,7 +122,9 @@ function reflectionWarnings(
     reportOnly && (impossible || sites.size >= (checksOrigins ? MIN_SITES_IF_SOME_DENIED : MIN_SITES_IF_NONE_DENIED))
   if (echoes) return [`the backend seems to echo every origin, ${advice}`]
   return !reportOnly && sites.size >= MIN_SITES_IF_NONE_DENIED
-    ? [`these origins are of ${sites.size} sites. If the serving policy has a wildcard, anyone's may be among them`]
+    ? [
+        `these origins belong to ${sites.size} sites. If the current policy has a wildcard, anyone's origin may be among them`,
+      ]
     : []
 }
 
