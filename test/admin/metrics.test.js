@@ -2,7 +2,7 @@ import t from 'tap'
 import { ControlMetrics } from '../../dist/src/admin/control-metrics.js'
 import { TrafficMetrics } from '../../dist/src/admin/traffic-metrics.js'
 
-t.test('a scrape of many rules is whole, and gives requests turns meanwhile', async (t) => {
+t.test('a scrape of many rules is complete, and yields to the event loop', async (t) => {
   const traffic = new TrafficMetrics()
   for (let i = 0; i < 1500; i++) traffic.record({ rule: { route: `default/r${i}`, name: '0' }, status: 200 }, 3)
   let turns = 0

@@ -30,7 +30,7 @@ t.test('which requests need a preflight', async (t) => {
   ])
 })
 
-t.test('what a browser makes of an answer', async (t) => {
+t.test('how a browser checks a response', async (t) => {
   const page = { origin: APP, method: 'PUT', headers: [['authorization', '1']], credentials: false }
   const good = { origin: APP, methods: 'PUT', headers: 'Authorization' }
   const causes = (check, changes, { status = 204, ...more } = {}) => {
@@ -149,7 +149,7 @@ t.test('an unsafe method is sent only when asked for', async (t) => {
   t.match(await explain(api.url, ['--origin', api.url, '--method', 'DELETE']), { code: 0, notes: [/same origin/] })
 })
 
-t.test("a server's text stays text, and a secret stays out of the output", async (t) => {
+t.test("a server's text is escaped, and a secret stays out of the output", async (t) => {
   const api = await backend(t, (_, response) =>
     response.writeHead(200, { 'access-control-allow-origin': '\x9b2J' }).end(),
   )

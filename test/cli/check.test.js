@@ -160,7 +160,7 @@ t.test('the generated files are fresh', async (t) => {
     t.ok(readFileSync(join(ROOT, path), 'utf8') === text, `${path}: npm run generate`)
 })
 
-t.test('the JSON Schema takes valid manifests, and catches slips', async (t) => {
+t.test('the JSON Schema takes valid manifests, and catches typos', async (t) => {
   const validate = new Ajv({ strict: false }).compile(JSON.parse(generated['config/corsway.schema.json']))
   for (const [name, object] of validObjects.filter(([name]) => name !== 'null fields'))
     t.ok(validate(object), name, { errors: validate.errors })

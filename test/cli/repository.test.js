@@ -9,7 +9,7 @@ const check = (t, files, ...flags) => within(t, files, 'check', '.', ...flags)
 const explain = async (t, files, url) =>
   JSON.parse((await within(t, files, 'explain', url, '--origin', APP, '--config', '.', '--format', 'json')).stdout)
 
-t.test('what is no manifest is skipped and counted', async (t) => {
+t.test('a file with no manifest is skipped and counted', async (t) => {
   const files = {
     'route.yaml': ROUTE,
     'kustomization.yaml': 'resources: [route.yaml]\npatches: [{ path: patch.yaml }, { path: ops.yaml }]',
@@ -29,7 +29,7 @@ t.test('what is no manifest is skipped and counted', async (t) => {
   t.match(await corsway(['check', 'config', '--strict'], { cwd: ROOT }), { code: 0 })
 })
 
-t.test('what was meant as one of ours is still an error', async (t) => {
+t.test('a broken file that names a supported kind is still an error', async (t) => {
   const table = [
     [ROUTE.replace(/^kind.*\n/m, ''), /kind: is missing/],
     [ROUTE.replace(/^(kind|apiVersion).*\n/gm, ''), /kind: is missing/],

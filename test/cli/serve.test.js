@@ -92,7 +92,7 @@ t.test('a flag beats its variable, "false" is false, and a Service link is ignor
   t.strictSame(corsOf(await preflight(url, APP)), { 'allow-origin': APP, 'max-age': '5', vary: 'Origin' })
 })
 
-t.test('flags that open credentials to every site are warned of', async (t) => {
+t.test('flags that open credentials to every site get a warning', async (t) => {
   const { line } = await serve(t, [...UPSTREAM, '--allow-origin', '*', '--allow-credentials'])
   t.match(await line(/"warn"/), 'with --allow-credentials, every site can read')
 })

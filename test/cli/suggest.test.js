@@ -155,7 +155,7 @@ t.test("one rule's origins do not get another rule's credentials", async (t) => 
   t.match(stdout, /only without credentials.*\n#\s+"https:\/\/stranger.test"/)
 })
 
-t.test('an origin that is allowed on one path and refused on another is told of', async (t) => {
+t.test('an origin that is allowed on one path and refused on another gets a warning', async (t) => {
   const partner = 'https://partner.app.test'
   const warningOf = async (...log) => (await corsway(['suggest', '-'], { input: log.join('\n') })).stderr
   const served = (cors) => line({ reportOnly: undefined, backendAllowed: undefined, origin: partner, cors })
@@ -167,7 +167,7 @@ t.test('an origin that is allowed on one path and refused on another is told of'
   t.notMatch(await warningOf(...watched, without('/health')), /refused too/, 'a path with no CORS for anyone')
 })
 
-t.test('a plain OPTIONS is a method, and a list that the log has cut is told of', async (t) => {
+t.test('a plain OPTIONS is a method, and a list that the log has cut gets a warning', async (t) => {
   const names = Array.from({ length: 60 }, (_, i) => `x-company-feature-flag-${i}`)
   const api = await backend(t, ({ headers }, response) =>
     response
@@ -184,14 +184,14 @@ t.test('a plain OPTIONS is a method, and a list that the log has cut is told of'
   t.match(stderr, /too long for the log/)
 })
 
-t.test('a suggestion that lands among the served files takes no request', async (t) => {
+t.test('a suggestion that is saved among the served files gets no request', async (t) => {
   const { stdout } = await corsway(['suggest', '-'], { input: line({ route: 'default/api' }) })
   const config = folder(t, { 'routes.yaml': toYaml(rules({})), 'suggested.yaml': stdout })
   const { url } = await serve(t, ['--config', config, '--backend', `api=${(await backend(t)).url}`, '--port', '0'])
   t.equal((await send(`${url}/index.html`)).status, 200)
 })
 
-t.test('logs as people have them', async (t) => {
+t.test('gzipped, prefixed and truncated logs are read', async (t) => {
   const from = (name) => line({ origin: `https://${name}.app.test` })
   const released = (more) => line({ reportOnly: undefined, backendAllowed: undefined, ...more })
   const text = [
@@ -244,7 +244,7 @@ t.test("each of journalctl's short forms", async (t) => {
   t.match((await corsway(['suggest', '-'], { input })).stdout, `# ${times.length} requests`)
 })
 
-t.test('a tally keeps the frequent and the early among a flood', async (t) => {
+t.test('a full tally keeps the most frequent and the oldest values', async (t) => {
   const tally = new Tally(100)
   tally.add('route', 'early')
   for (let i = 0; i < 10_000; i++)

@@ -40,7 +40,7 @@ async function load(t, content) {
   return { resources, lines: diagnostics.map((diagnostic) => formatDiagnostic(diagnostic).replaceAll(`${root}/`, '')) }
 }
 
-t.test('a file as people save it gives what a clean one gives', async (t) => {
+t.test('encodings and editor quirks do not change what a file loads as', async (t) => {
   const expected = await load(t, CLEAN)
   t.match(expected, { resources: [{ kind: 'HTTPRoute' }], lines: { length: 0 } })
   const stored = {
@@ -103,7 +103,7 @@ t.test('dates, times and dots stay text, as for kubectl', async (t) => {
   }
 })
 
-t.test('a fault is reported with its place and its fix', async (t) => {
+t.test('an error is reported with its position and its fix', async (t) => {
   const origin = (text) => CLEAN.replace('https://app.test', text)
   const bomb = Array.from({ length: 9 }, (_, i) => `a${i + 1}: &a${i + 1} [${Array(9).fill(`*a${i}`)}]`).join('\n')
   const table = [

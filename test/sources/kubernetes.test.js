@@ -9,7 +9,7 @@ import { send, until } from '../support/http.js'
 import { folder, service, slices, tlsPolicy, to } from '../support/manifests.js'
 import { answers, route, scriptedCluster } from '../support/scripted-cluster.js'
 
-// They mostly wait.
+// These tests mostly wait, so they run concurrently.
 t.jobs = 4
 
 t.test('a watch survives whatever happens to it, and the last good table serves meanwhile', async (t) => {
@@ -67,7 +67,7 @@ t.test('an object that does not parse keeps its last good version, and says so i
   await answers(`${url}/a`, 404)
 })
 
-t.test('a BackendTLSPolicy that does not parse fails its requests, until its CRD is gone', async (t) => {
+t.test('a BackendTLSPolicy that does not parse fails closed, until its CRD is gone', async (t) => {
   const cluster = await scriptedCluster(t)
   const validation = { hostname: 'a.test', wellKnownCACertificates: 'System' }
   cluster.put(tlsPolicy('p', 'other', validation))

@@ -101,7 +101,7 @@ t.test('under a small heap a List is served, and what cannot fit is refused', as
   }
 })
 
-t.test('one large document gives way as it is parsed', async (t) => {
+t.test('one large document yields to the event loop as it is parsed', async (t) => {
   const text = JSON.stringify({ apiVersion: 'v1', kind: 'Other', numbers: Array(50_000).fill(0) })
   t.ok([...readSection(text)].length >= 10)
 })
