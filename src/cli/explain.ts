@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander'
 import { isForbiddenMethod, type PageRequest } from '../advice/browser.js'
 import { TOKEN } from '../cors/headers.js'
-import { normalizeMethod } from '../cors/methods.js'
+import { normalizeMethod } from '../cors/policy.js'
 import { parseOrigin } from '../cors/origin.js'
 import type { Ask } from '../advice/explain/explanation.js'
 import { explain } from '../advice/explain/walk.js'

@@ -1,5 +1,5 @@
-import { anchored } from './origin-expressions.js'
-import { parseOriginPattern } from './origin-pattern.js'
+import { anchored } from './origin-matcher.js'
+import { parseOriginPattern } from './origin.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { CorsPolicyError, validatePolicy } from './validate.js'
 

@@ -11,8 +11,14 @@ import {
 import type { HeaderList } from './headers.js'
 import { memoized } from './memo.js'
 import { isSameOrigin, type Origin, parseOrigin } from './origin.js'
-import { anchored, expressionMatcher, type OriginExpression } from './origin-expressions.js'
-import { covers, type CompiledPattern, OriginMatcher } from './origin-matcher.js'
+import {
+  anchored,
+  type CompiledPattern,
+  covers,
+  expressionMatcher,
+  type OriginExpression,
+  OriginMatcher,
+} from './origin-matcher.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 import { compilePreflight, type PreflightRules } from './preflight.js'
 import { compileResponse, exposesByName, type ResponseRules } from './response.js'

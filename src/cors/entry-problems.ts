@@ -1,10 +1,15 @@
 // Validators for the entries of a policy's lists, shared by the library, the manifest schemas and the flags. Each
 // returns a message that says what is wrong and what to write instead, or undefined for a valid entry.
 import { TOKEN } from './headers.js'
-import { normalizeMethod } from './methods.js'
-import { MAX_PORT, NO_PORT } from './origin.js'
-import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, parseOriginPattern } from './origin-pattern.js'
-import { WILDCARD } from './policy.js'
+import { normalizeMethod, WILDCARD } from './policy.js'
+import {
+  CRD_ORIGIN,
+  MAX_CRD_ORIGIN_LENGTH,
+  MAX_PORT,
+  MAX_WILDCARDS_IN_LABEL,
+  NO_PORT,
+  parseOriginPattern,
+} from './origin.js'
 import { quote, quoteList } from '../text/quote.js'
 
 /** `elsewhere` is added to advice that names a field which the CRD lacks, as in " in a CORSPolicy". */

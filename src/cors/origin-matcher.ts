@@ -1,8 +1,14 @@
 // Matches an origin against a policy's origin patterns and regular expressions.
 import picomatch from 'picomatch/posix.js'
 import { memoized } from './memo.js'
-import type { Origin } from './origin.js'
-import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from './origin-pattern.js'
+import {
+  defaultPort,
+  fixedSuffix,
+  isAddressPattern,
+  type Origin,
+  type OriginPattern,
+  parseOriginPattern,
+} from './origin.js'
 
 export interface CompiledPattern extends Omit<OriginPattern, 'host'> {
   readonly hasWildcard: boolean
@@ -90,5 +96,34 @@ function compileLeftLabels(pattern: string): CompiledPattern['leftLabels'] {
     const extraLabels = labels.length - globs.length
     if (text.startsWith('[') || (greedy ? extraLabels < 1 : extraLabels !== 0)) return false
     return labels.slice(extraLabels).every((label, i) => label.length <= MAX_LABEL_LENGTH && globs[i]?.(label))
+  }
+}
+
+export interface OriginExpression {
+  readonly source: string
+  /** Whether the expression matches the whole origin. */
+  matches(origin: string): boolean
+}
+
+export function anchored({ source, flags }: RegExp): OriginExpression {
+  // The m flag would allow a match of one line only, and g and y make `test` resume where it last stopped.
+  const whole = new RegExp(`^(?:${source})$`, flags.replace(/[gmy]/g, ''))
+  return { source, matches: (origin) => whole.test(origin) }
+}
+
+/**
+ * Returns a function that finds the source of the first expression to match an origin. The origin is serialized as a
+ * browser does it: in lower case, and without a default port.
+ */
+export function expressionMatcher(expressions: readonly OriginExpression[]): (origin: Origin) => string | undefined {
+  // A result is dropped when `parseOrigin` drops the origin from its own cache, so this is bounded too.
+  const known = new WeakMap<Origin, string | undefined>()
+  return (origin) => {
+    if (known.has(origin)) return known.get(origin)
+    const { scheme, host, port } = origin
+    const text = `${scheme}://${host}${port === defaultPort(scheme) ? '' : `:${port}`}`
+    const source = expressions.find((expression) => expression.matches(text))?.source
+    known.set(origin, source)
+    return source
   }
 }

@@ -1,11 +1,15 @@
 // Schemas for HTTPRoute's CORS filter and for Corsway's own CORSPolicy.
 import { z } from 'zod'
-import { NORMALIZED_METHODS } from '../cors/methods.js'
+import { DEFAULT_MAX_AGE, NORMALIZED_METHODS, WILDCARD } from '../cors/policy.js'
 import { methodProblem, originPatternProblem, originProblem, wildcardProblem } from '../cors/entry-problems.js'
 import { TOKEN } from '../cors/headers.js'
-import { MAX_ORIGIN_LENGTH } from '../cors/origin.js'
-import { CRD_ORIGIN, MAX_CRD_ORIGIN_LENGTH, MAX_WILDCARDS_IN_LABEL, ORIGIN_PATTERN } from '../cors/origin-pattern.js'
-import { DEFAULT_MAX_AGE, WILDCARD } from '../cors/policy.js'
+import {
+  CRD_ORIGIN,
+  MAX_CRD_ORIGIN_LENGTH,
+  MAX_ORIGIN_LENGTH,
+  MAX_WILDCARDS_IN_LABEL,
+  ORIGIN_PATTERN,
+} from '../cors/origin.js'
 import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../text/quote.js'
 import { dnsName, GATEWAY_GROUP, headerName, int32, metadata, objectName } from './common.js'

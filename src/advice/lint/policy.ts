@@ -5,7 +5,7 @@ import { isLoopback } from '../browser.js'
 import { portProblem } from '../../cors/entry-problems.js'
 import { engineOf, type WrittenPolicy } from '../../resources/expressions.js'
 import { expressionProblem } from './wide-expression.js'
-import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from '../../cors/origin-pattern.js'
+import { fixedSuffix, isAddressPattern, type OriginPattern, parseOriginPattern } from '../../cors/origin.js'
 import { WILDCARD } from '../../cors/policy.js'
 import { quote } from '../../text/quote.js'
 

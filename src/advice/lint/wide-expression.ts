@@ -4,7 +4,7 @@
 import { type AST, RegExpParser } from '@eslint-community/regexpp'
 import { getDomain } from 'tldts'
 import { parseOrigin } from '../../cors/origin.js'
-import { expressionMatcher } from '../../cors/origin-expressions.js'
+import { expressionMatcher } from '../../cors/origin-matcher.js'
 import { compileExpression } from '../../resources/expressions.js'
 import { quote } from '../../text/quote.js'
 
