@@ -1,7 +1,6 @@
 // `--log-format text`: turns each JSON log line into text for a person at a terminal.
 import { originProblem } from '../cors/entry-problems.js'
-import { printable } from '../text/quote.js'
-import { shellWord } from '../text/shell.js'
+import { printable, shellWord } from '../text/quote.js'
 
 /** The fields of a JSON log line that the text format treats specially. */
 interface Line {

@@ -8,7 +8,7 @@ import { explain } from '../advice/explain/walk.js'
 import { askLive } from '../advice/explain/live.js'
 import { formatExplanation } from '../advice/explain/text.js'
 import { formatDiagnostic } from '../resources/diagnostic.js'
-import { shellWord } from '../text/shell.js'
+import { shellWord } from '../text/quote.js'
 import { examples, EXIT, printJson } from './output.js'
 import * as values from './values.js'
 

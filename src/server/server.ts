@@ -7,12 +7,11 @@ import type { ControlMetrics } from '../admin/control-metrics.js'
 import { bindFault } from '../proxy/bind-fault.js'
 import type { Outcome } from '../proxy/observer.js'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
-import { identityOf } from '../resources/kinds.js'
-import { serviceRefsOf } from '../resources/references.js'
+import { identityOf, serviceRefsOf } from '../resources/kinds.js'
 import { findOverride } from '../compile/routes/backends.js'
 import { compile, type Compiled } from '../compile/compile.js'
 import type { BackendOverride, CompileOptions } from '../compile/options.js'
-import { reportingPolicies } from '../compile/policies/reporting.js'
+import { reportingPolicies } from '../compile/policies/engines.js'
 import type { Address } from '../routing/address.js'
 import { type Configuration, hasErrors, located, type Source } from '../sources/configuration.js'
 import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
@@ -165,7 +164,7 @@ export class Server {
     this.#metrics.lastLoaded = Date.now()
     this.#metrics.routes = compiled.routes.length
     this.#logNewWarnings([...reported.warnings, ...ownBackends(compiled, urls)], configuration)
-    const reporting = reportingPolicies(compiled)
+    const reporting = reportingPolicies(compiled.table, compiled.surroundings.catalog)
     const reportOnly =
       reporting.length > 0
         ? `no CORS policy is being applied where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be: decisions are only logged and counted`

@@ -3,7 +3,7 @@ import { type Diagnostic, type FieldPath, formatPath, type Place } from '../reso
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
 import type { Warning } from '../compile/status.js'
-import { shellWord } from '../text/shell.js'
+import { shellWord } from '../text/quote.js'
 
 /** A complete snapshot of one source's resources. */
 export interface Configuration {

@@ -4,7 +4,7 @@ import { CORSWAY_GROUP, GATEWAY_GROUP } from '../resources/common.js'
 import type { Diagnostic } from '../resources/diagnostic.js'
 import type { Resource } from '../resources/kinds.js'
 import { parseResource } from '../resources/parse.js'
-import { shellWord } from '../text/shell.js'
+import { shellWord } from '../text/quote.js'
 import type { Configuration, Source } from './configuration.js'
 
 /** The name of the generated backendRef for `--upstream`. */

@@ -20,3 +20,8 @@ export function quote(value: unknown): string {
 export function quoteList(values: readonly string[]): string {
   return `[${values.map(quote).join(', ')}]`
 }
+
+/** Quotes one argument of a command that is printed for a person to paste into a POSIX shell. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
+}

@@ -1,8 +1,14 @@
 import { createHash } from 'node:crypto'
 import { once, setMaxListeners } from 'node:events'
 import { setImmediate } from 'node:timers/promises'
-import { identityOf, isClusterScoped, isKind, type Resource } from '../../resources/kinds.js'
-import { certificateRefsOf, serviceRefsOf } from '../../resources/references.js'
+import {
+  certificateRefsOf,
+  identityOf,
+  isClusterScoped,
+  isKind,
+  type Resource,
+  serviceRefsOf,
+} from '../../resources/kinds.js'
 import { serviceOfSlice } from '../../compile/catalog.js'
 import type { Compiled } from '../../compile/compile.js'
 import type { Configuration, Source } from '../configuration.js'
