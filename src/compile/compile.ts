@@ -11,7 +11,7 @@ import type { CompileOptions } from './options.js'
 import type { AttachedPolicies } from './policies/attached.js'
 import { reportOnPolicies } from './policies/policy-status.js'
 import { indexPaths, type Paths } from '../routing/path-index.js'
-import { type CompiledRoute, compileRoute, compileSurroundings, type Surroundings } from './routes/routes.js'
+import { type CompiledRoute, compileRoute, compileContext, type CompileContext } from './routes/routes.js'
 import { isFault, type Status, type Warning } from './status.js'
 import { statusesOf } from './status-report.js'
 import type { Candidate } from '../routing/rule.js'
@@ -22,7 +22,7 @@ export interface Compiled {
   readonly warnings: readonly Warning[]
   /** Oldest first. */
   readonly routes: readonly CompiledRoute[]
-  readonly surroundings: Surroundings
+  readonly context: CompileContext
   /** Computes the statuses on demand, so that a new table can serve without waiting for them. */
   statuses(): Map<Resource, Status>
 }
@@ -30,55 +30,55 @@ export interface Compiled {
 /** With a `previous` result, unchanged routes are reused, provided that nothing but routes has changed. */
 export function compile(resources: readonly Resource[], options: CompileOptions, previous?: Compiled): Compiled {
   const others = resources.filter(({ kind }) => kind !== 'HTTPRoute')
-  const before = previous?.surroundings
+  const before = previous?.context
   const unchanged =
     before?.options === options &&
     before.resources.length === others.length &&
     before.resources.every((resource, i) => resource === others[i])
-  const surroundings = unchanged ? before : compileSurroundings(others, options)
+  const context = unchanged ? before : compileContext(others, options)
 
-  const { catalog, policies, resolveBackend } = surroundings
+  const { catalog, policies, resolveBackend } = context
   const ruleContext = { catalog, policies, resolveBackend, engines: new Map() }
   const routes = resources
     .filter((resource) => resource.kind === 'HTTPRoute')
     .sort(byAge)
     .map((resource: HttpRoute) => {
-      let route = surroundings.routes.get(resource)
-      if (!route) surroundings.routes.set(resource, (route = compileRoute(resource, surroundings, ruleContext)))
+      let route = context.routes.get(resource)
+      if (!route) context.routes.set(resource, (route = compileRoute(resource, context, ruleContext)))
       return route
     })
-  return assemble(routes, surroundings)
+  return assemble(routes, context)
 }
 
 /**
  * This is separate from compile() to avoid a leak. There, the `statuses` closure would keep `previous` alive, and
  * through it every earlier result.
  */
-function assemble(routes: readonly CompiledRoute[], surroundings: Surroundings): Compiled {
-  const { options, standIn, gateways } = surroundings
+function assemble(routes: readonly CompiledRoute[], context: CompileContext): Compiled {
+  const { options, implicitListener, gateways } = context
   const attached = new Map<CompiledListener, CompiledRoute[]>()
   const rules = []
-  const warnings = [...surroundings.warnings]
+  const warnings = [...context.warnings]
   for (const route of routes) {
     for (const listener of route.listeners) append(attached, listener, route)
-    if (standIn || route.listeners.length > 0) for (const rule of route.rules) rules.push(rule)
+    if (implicitListener || route.listeners.length > 0) for (const rule of route.rules) rules.push(rule)
     for (const warning of route.warnings) warnings.push(warning)
   }
-  const ofPolicies = reportOnPolicies(routes, surroundings)
+  const ofPolicies = reportOnPolicies(routes, context)
   warnings.push(...ofPolicies.warnings)
-  const bindings = standIn
-    ? [standInBinding(routes, options)]
-    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached, surroundings.policies))
+  const bindings = implicitListener
+    ? [implicitBinding(routes, options)]
+    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached, context.policies))
   return {
     table: { bindings, rules },
     warnings,
     routes,
-    surroundings,
-    statuses: () => new Map([...statusesOf(routes, surroundings, attached), ...ofPolicies.statuses]),
+    context,
+    statuses: () => new Map([...statusesOf(routes, context, attached), ...ofPolicies.statuses]),
   }
 }
 
-function standInBinding(routes: readonly CompiledRoute[], { host, port }: CompileOptions): Binding {
+function implicitBinding(routes: readonly CompiledRoute[], { host, port }: CompileOptions): Binding {
   const listener = {
     name: 'http',
     hostname: undefined,

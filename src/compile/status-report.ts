@@ -6,13 +6,13 @@ import { targetsOf } from './routes/backend-tls.js'
 import { gatewayStatuses } from './gateways/gateway-status.js'
 import { NO_PARAMETERS } from './gateways/gateways.js'
 import type { CompiledListener } from './gateways/listeners.js'
-import type { CompiledRoute, Surroundings } from './routes/routes.js'
+import type { CompiledRoute, CompileContext } from './routes/routes.js'
 import { condition, CONTROLLER_NAME, type Status } from './status.js'
 
 /** The status of each resource that Corsway is the controller of. policies/policy-status.ts adds the CORSPolicies. */
 export function statusesOf(
   routes: readonly CompiledRoute[],
-  { catalog, gateways, tlsPolicies }: Surroundings,
+  { catalog, gateways, tlsPolicies }: CompileContext,
   attached: ReadonlyMap<CompiledListener, CompiledRoute[]>,
 ): Map<Resource, Status> {
   const statuses = new Map<Resource, Status>()

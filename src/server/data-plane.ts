@@ -66,9 +66,9 @@ export function createLocalDataPlane(
   }
   const proxy = new Proxy({ ...options, observer })
   return {
-    async apply({ table, surroundings }) {
+    async apply({ table, context }) {
       // In a cluster, one Gateway's port must not hold up the others.
-      const partial = surroundings.options.source === 'cluster'
+      const partial = context.options.source === 'cluster'
       const applied = await proxy.apply(table, partial)
       if (partial || Object.keys(applied.unbound).length === 0) {
         traffic.retain(table)

@@ -98,19 +98,19 @@ export class Server {
   /** Options that the configuration leaves without effect, which is more likely a slip than a wish. */
   idleOptions(portWasGiven: boolean): string[] {
     if (!this.#compiled) return []
-    const { routes, surroundings } = this.#compiled
-    const referrers = [...routes, ...surroundings.parents.values()].map(({ resource }) => resource)
+    const { routes, context } = this.#compiled
+    const referrers = [...routes, ...context.parents.values()].map(({ resource }) => resource)
     const isUsed = (override: BackendOverride): boolean =>
       referrers.some((resource) =>
         serviceRefsOf(resource).some(({ namespace, name, port }) => findOverride([override], namespace, name, port)),
       )
-    const unused = surroundings.options.backends?.filter((override) => !isUsed(override)) ?? []
+    const unused = context.options.backends?.filter((override) => !isUsed(override)) ?? []
     return [
       ...unused.map(
         ({ name, port }) =>
           `--backend ${name}${port ? `:${port}` : ''} matches no backendRef; write a name, and a port if any, as a route has them`,
       ),
-      ...(portWasGiven && !surroundings.standIn
+      ...(portWasGiven && !context.implicitListener
         ? ["--port has no effect on a Gateway's listeners; use --port-map"]
         : []),
     ]
@@ -164,7 +164,7 @@ export class Server {
     this.#metrics.lastLoaded = Date.now()
     this.#metrics.routes = compiled.routes.length
     this.#logNewWarnings([...reported.warnings, ...ownBackends(compiled, urls)], configuration)
-    const reporting = reportingPolicies(compiled.table, compiled.surroundings.catalog)
+    const reporting = reportingPolicies(compiled.table, compiled.context.catalog)
     const reportOnly =
       reporting.length > 0
         ? `no CORS policy is being applied where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be: decisions are only logged and counted`
@@ -189,9 +189,9 @@ export class Server {
   }
 }
 
-function assertServable({ table, routes, warnings, surroundings }: Compiled, configuration: Configuration): void {
-  const { standIn, gateways, options } = surroundings
-  if (standIn && routes.length === 0) throw new Refusal('invalid', ['the files hold no HTTPRoute; add one'])
+function assertServable({ table, routes, warnings, context }: Compiled, configuration: Configuration): void {
+  const { implicitListener, gateways, options } = context
+  if (implicitListener && routes.length === 0) throw new Refusal('invalid', ['the files hold no HTTPRoute; add one'])
   if (table.bindings.length > 0) return
   if (gateways.size === 0)
     throw new Refusal('invalid', [`there is no Gateway ${options.gateway} in the files; check --gateway`])

@@ -15,7 +15,7 @@ async function answer(question: Question): Promise<unknown> {
       plane = createLocalDataPlane(question.argument, createLog(question.argument.logStyle))
       return null
     case 'apply': {
-      const { added, order, options = compiled?.surroundings.options } = question.argument
+      const { added, order, options = compiled?.context.options } = question.argument
       if (!options) throw new Error('the first configuration came without its options')
       for (const [id, resource] of added) known.set(id, resource)
       const wanted = new Set(order)

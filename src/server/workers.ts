@@ -98,7 +98,7 @@ export class Workers implements DataPlane {
     for (let i = 0; i < count; i++) this.#spawn()
   }
 
-  async apply({ surroundings: { options } }: Compiled, resources: readonly Resource[]): Promise<Applied> {
+  async apply({ context: { options } }: Compiled, resources: readonly Resource[]): Promise<Applied> {
     const before = this.#served
     const served = (this.#served = { resources, options })
     const results = (await Promise.all(Array.from(this.#links, (link) => link.apply(served)))).filter(

@@ -19,8 +19,8 @@ export interface PolicySource {
   readonly description: string
 }
 
-export function sourceOfDefault({ name, target }: DefaultPolicy, { surroundings }: Compiled): PolicySource | undefined {
-  const resource = surroundings.catalog.get('CORSPolicy', name)
+export function sourceOfDefault({ name, target }: DefaultPolicy, { context }: Compiled): PolicySource | undefined {
+  const resource = context.catalog.get('CORSPolicy', name)
   return resource && { resource, path: ['spec'], description: `CORSPolicy ${name}, attached to ${target}` }
 }
 
@@ -31,7 +31,7 @@ export function sourceInRoute(
   cors: Engine,
   compiled: Compiled,
 ): PolicySource | undefined {
-  const { catalog, policies } = compiled.surroundings
+  const { catalog, policies } = compiled.context
   const isThisPolicy = (policy: unknown): boolean => JSON.stringify(policy) === JSON.stringify(cors.policy)
   const filters = filtersOf(route).filter(([path]) => path[2] === index)
   // Search the backendRefs' filters first, since they override the rule's.

@@ -139,10 +139,10 @@ function preflightsSentToAuth({ routes }: Compiled): Finding[] {
  * Finds rules that no request can reach. On one path, a match with higher precedence has at least as many conditions,
  * so it shadows another match completely only if the two are identical.
  */
-function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
+function shadowedRules({ routes, context }: Compiled): Finding[] {
   const byListener = new Map<{ spec: { hostname?: string | undefined } } | undefined, CompiledRoute[]>()
   for (const route of routes)
-    for (const listener of surroundings.standIn ? [undefined] : route.listeners) append(byListener, listener, route)
+    for (const listener of context.implicitListener ? [undefined] : route.listeners) append(byListener, listener, route)
   const signature = ({ match: { pathType, path, method, conditions } }: Candidate): string =>
     JSON.stringify([
       pathType,
@@ -184,7 +184,7 @@ function shadowedRules({ routes, surroundings }: Compiled): Finding[] {
 }
 
 /** Policies are not merged: the one nearest to the rule wins. So a report-only policy disables an active one on a parent. */
-export function hiddenPolicies({ routes, surroundings: { policies, gateways } }: Compiled): Warning[] {
+export function hiddenPolicies({ routes, context: { policies, gateways } }: Compiled): Warning[] {
   const gatewayOf = new Map(
     [...gateways.values()].flatMap(({ resource, allListeners }) => allListeners.map((one) => [one, resource] as const)),
   )

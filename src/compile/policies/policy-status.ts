@@ -5,7 +5,7 @@ import type { CorsPolicyResource, PolicyTarget } from '../../resources/cors.js'
 import type { ParentRef } from '../../resources/httproute.js'
 import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
 import type { CompiledGateway } from '../gateways/gateways.js'
-import type { CompiledRoute, Surroundings } from '../routes/routes.js'
+import type { CompiledRoute, CompileContext } from '../routes/routes.js'
 import { condition, type Fault, type ParentStatus, type Status, type Warning } from '../status.js'
 import { describeTarget, identityOfTarget } from './attached.js'
 
@@ -28,7 +28,7 @@ const refTo = (kind: string, namespace: string, name: string): ParentRef => ({
 
 export function reportOnPolicies(
   routes: readonly CompiledRoute[],
-  { policies, catalog, gateways, options }: Surroundings,
+  { policies, catalog, gateways, options }: CompileContext,
 ): PolicyReport {
   const targets = policies.all.flatMap(({ spec }) => spec.targetRefs ?? [])
   const routeById = new Map(

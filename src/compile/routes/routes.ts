@@ -14,7 +14,7 @@ import { type CompiledRules, compileRules } from './rules.js'
 import { isFault, type ParentStatus, type Status, type Warning } from '../status.js'
 
 /** Everything that a route is compiled against. While this is unchanged, an unchanged route is not compiled again. */
-export interface Surroundings {
+export interface CompileContext {
   readonly resources: readonly Resource[]
   readonly options: CompileOptions
   readonly catalog: Catalog
@@ -22,7 +22,7 @@ export interface Surroundings {
   /** The Gateways and their ListenerSets, by identity. */
   readonly parents: ReadonlyMap<string, Parent>
   /** The files have no Gateway, so every route attaches to one implicit listener. */
-  readonly standIn: boolean
+  readonly implicitListener: boolean
   readonly policies: AttachedPolicies
   readonly tlsPolicies: BackendTlsPolicies
   readonly resolveBackend: RuleContext['resolveBackend']
@@ -36,7 +36,7 @@ export interface CompiledRoute extends Pick<CompiledRules, 'rules' | 'candidates
   readonly status: Extract<Status, { parents: unknown }>
 }
 
-export function compileSurroundings(resources: readonly Resource[], options: CompileOptions): Surroundings {
+export function compileContext(resources: readonly Resource[], options: CompileOptions): CompileContext {
   const catalog = new Catalog(resources)
   const warnings: Warning[] = []
   const tlsPolicies = compileBackendTls(catalog, warnings)
@@ -50,7 +50,7 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
     catalog,
     gateways: new Map(gateways.map((gateway) => [nameOf(gateway.resource), gateway])),
     parents: new Map(parents.map((parent) => [identityOf(parent.resource), parent])),
-    standIn: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
+    implicitListener: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
     policies,
     tlsPolicies,
     resolveBackend,
@@ -59,13 +59,13 @@ export function compileSurroundings(resources: readonly Resource[], options: Com
   }
 }
 
-export function compileRoute(resource: HttpRoute, surroundings: Surroundings, ruleContext: RuleContext): CompiledRoute {
-  const { catalog, options, standIn } = surroundings
+export function compileRoute(resource: HttpRoute, context: CompileContext, ruleContext: RuleContext): CompiledRoute {
+  const { catalog, options, implicitListener } = context
   const { parentRefs = [] } = resource.spec
   // In a cluster, a route with no parent of ours belongs to another controller, so it is not compiled.
   if (
     options.source === 'cluster' &&
-    !parentRefs.some((ref) => surroundings.parents.has(parentIdOf(ref, resource.metadata.namespace)))
+    !parentRefs.some((ref) => context.parents.has(parentIdOf(ref, resource.metadata.namespace)))
   ) {
     return {
       resource,
@@ -83,13 +83,13 @@ export function compileRoute(resource: HttpRoute, surroundings: Surroundings, ru
   const warn = (path: PropertyKey[], message: string): void => {
     warnings.push({ resource, path: ['spec', ...path], reason: 'NoMatchingParent', message })
   }
-  const expectsParents = options.source === 'files' && !standIn
+  const expectsParents = options.source === 'files' && !implicitListener
   if (expectsParents && parentRefs.length === 0)
     warn([], 'the route has no parent, so it is not served; add parentRefs')
 
   parentRefs.forEach((ref, i) => {
     const id = parentIdOf(ref, resource.metadata.namespace)
-    const parent = surroundings.parents.get(id)
+    const parent = context.parents.get(id)
     if (!parent) {
       if (!expectsParents || catalog.has(id)) return
       const fault = id ? `there is no ${id} among the files` : `a ${ref.kind} parent is not supported`

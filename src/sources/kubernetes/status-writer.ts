@@ -98,7 +98,7 @@ export class StatusWriter {
       for (const [entry, status] of queue) {
         if (!this.#mayWrite() || pause !== undefined) return
         try {
-          await this.#write(entry, status, ownershipOf(compiled.surroundings, this.#namespaces, this.#store))
+          await this.#write(entry, status, ownershipOf(compiled.context, this.#namespaces, this.#store))
         } catch (error) {
           if (hasStatus(error, 404)) continue
           reportError(this.#reporter, entry.kind, error)
@@ -141,7 +141,7 @@ export class StatusWriter {
 }
 
 /** The status of an object that Corsway cannot parse, such as one with a field from a later Gateway API version. */
-function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroundings }: Compiled): Status | undefined {
+function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { context }: Compiled): Status | undefined {
   const { kind, namespace = '', invalid: { message = '', parentRefs = [] } = {} } = entry
   const notAccepted = (reason: string, refs: readonly ParentRef[]): ParentStatus[] =>
     refs.map((ref) => ({ ref, conditions: [condition('Accepted', { reason, message })] }))
@@ -154,6 +154,6 @@ function statusOfInvalid(entry: Entry, ofResource: Status | undefined, { surroun
       ),
     }
   }
-  const ours = parentRefs.filter((ref) => surroundings.parents.has(parentIdOf(ref, namespace)))
+  const ours = parentRefs.filter((ref) => context.parents.has(parentIdOf(ref, namespace)))
   return kind === 'HTTPRoute' ? { kind, parents: notAccepted('UnsupportedValue', ours) } : undefined
 }

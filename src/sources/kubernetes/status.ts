@@ -3,7 +3,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
 import { GATEWAY_GROUP } from '../../resources/common.js'
-import type { Surroundings } from '../../compile/routes/routes.js'
+import type { CompileContext } from '../../compile/routes/routes.js'
 import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../compile/status.js'
 import { SUPPORTED_FEATURES } from './features.js'
 import type { Entry, Store } from './store.js'
@@ -116,7 +116,7 @@ export type Ownership = (ref: {
  * other Gateways or namespaces under the same controller name.
  */
 export function ownershipOf(
-  { options, parents, catalog }: Surroundings,
+  { options, parents, catalog }: CompileContext,
   namespaces: readonly string[] | undefined,
   store: Pick<Store, 'get'>,
 ): Ownership {
