@@ -1,4 +1,4 @@
-import type { Draw } from '../routing/lookup.js'
+import type { WeightSampler } from '../routing/lookup.js'
 import type { Rule } from '../routing/rule.js'
 
 /**
@@ -13,7 +13,7 @@ export function evenDraws(step: number): () => number {
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2
 const draws = new WeakMap<Rule, () => number>()
 
-export const drawForRule: Draw = (rule) => {
+export const drawForRule: WeightSampler = (rule) => {
   let draw = draws.get(rule)
   if (!draw) draws.set(rule, (draw = evenDraws(GOLDEN_RATIO)))
   return draw()

@@ -6,7 +6,7 @@
 import { comparablePath, literalTextOf, withPlainPunctuation } from './path.js'
 import { route } from './lookup.js'
 import type { Match } from './match.js'
-import { everyNormalization, hasAmbiguousSyntax, mayTraverse, staysBelow } from './readings.js'
+import { everyNormalization, hasAmbiguousSyntax, mayTraverse, staysBelow } from './normalizations.js'
 import type { RouteRequest } from './request.js'
 import type { Candidate } from './rule.js'
 import type { Listener } from './table.js'

@@ -15,13 +15,13 @@ export interface Routed {
 }
 
 /** Returns a number in [0, 1) for the weighted selection among a rule's backendRefs. */
-export type Draw = (rule: Rule) => number
+export type WeightSampler = (rule: Rule) => number
 
 /**
  * A preflight is routed as the request that it announces, if that rule has a policy which will answer it. Otherwise it
  * is routed as the OPTIONS request that it is.
  */
-export function route(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
+export function route(listener: Listener, request: RouteRequest, sample: WeightSampler): Routed | undefined {
   if (isPreflight(request)) {
     const routed = routeAsAnnounced(listener, request, sample)
     if (routed?.cors && !routed.cors.reportsOnly) return routed
@@ -33,11 +33,11 @@ export function route(listener: Listener, request: RouteRequest, sample: Draw): 
  * Routes the request that a preflight announces. A rule that matches on a method or a header would otherwise never get
  * its preflights.
  */
-export function routeAsAnnounced(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
+export function routeAsAnnounced(listener: Listener, request: RouteRequest, sample: WeightSampler): Routed | undefined {
   return routeAsSent(listener, { ...request, method: announcedMethod(request), announced: true }, sample)
 }
 
-function routeAsSent(listener: Listener, request: RouteRequest, sample: Draw): Routed | undefined {
+function routeAsSent(listener: Listener, request: RouteRequest, sample: WeightSampler): Routed | undefined {
   const candidate = listener.routes.search(request.hostname, findIn, request)
   if (!candidate) return undefined
   const { rule } = candidate

@@ -166,11 +166,11 @@ t.test('whatever a Node backend makes of a path that we forward lies under the r
     if (isAmbiguous(listener, request)) return true
     forwarded++
     const parsed = URL.canParse(request.path, 'http://a') ? [new URL(request.path, 'http://a').pathname] : []
-    const readings = [
+    const normalizations = [
       ...parsed.map((path) => path.replaceAll('%61', 'a').replaceAll('%40', '@')),
       ...[request.path, ...parsed].map((path) => posix.normalize(decodeURIComponent(path))),
     ]
-    return readings.every((path) => ruleOver(path) === route(listener, request, () => 0).candidate.rule.name)
+    return normalizations.every((path) => ruleOver(path) === route(listener, request, () => 0).candidate.rule.name)
   }
   await holds(t, fc.property(oddPaths, staysUnder), 5000)
   t.ok(forwarded > 1500, `${forwarded} were forwarded`)

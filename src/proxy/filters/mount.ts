@@ -2,7 +2,7 @@
 import { forEachHeader } from '../../cors/headers.js'
 import { hasName } from '../../text/names.js'
 import { trimmed } from '../../http/grammar.js'
-import { staysBelow } from '../../routing/readings.js'
+import { staysBelow } from '../../routing/normalizations.js'
 import type { Mount } from '../../routing/rule.js'
 import type { FilterStep } from './filter.js'
 import { headerEditor } from './header-modifier.js'

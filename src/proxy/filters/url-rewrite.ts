@@ -1,5 +1,5 @@
 import type { UrlRewrite } from '../../resources/filters.js'
-import { staysBelow } from '../../routing/readings.js'
+import { staysBelow } from '../../routing/normalizations.js'
 import type { FilterStep } from './filter.js'
 import { headerEditor } from './header-modifier.js'
 import { pathEditor, restOf } from './path-modifier.js'
