@@ -52,7 +52,7 @@ function corsPolicyCrd() {
     if (field.uniqueItems) Object.assign(field, { uniqueItems: undefined, 'x-kubernetes-list-type': 'set' })
     if (['allowOrigins', 'allowMethods', 'allowHeaders'].includes(name)) {
       field['x-kubernetes-validations'] = [
-        { rule: "size(self) < 2 || !('*' in self)", message: '"*" cannot stand beside other entries' },
+        { rule: "size(self) < 2 || !('*' in self)", message: '"*" cannot be combined with other entries' },
       ]
     }
   }

@@ -41,7 +41,7 @@ spec:
                   x-kubernetes-list-type: set
                   x-kubernetes-validations:
                     - rule: size(self) < 2 || !('*' in self)
-                      message: '"*" cannot stand beside other entries'
+                      message: '"*" cannot be combined with other entries'
                 allowMethods:
                   description: Methods besides GET, HEAD and POST, or * alone.
                   maxItems: 64
@@ -56,7 +56,7 @@ spec:
                   x-kubernetes-list-type: set
                   x-kubernetes-validations:
                     - rule: size(self) < 2 || !('*' in self)
-                      message: '"*" cannot stand beside other entries'
+                      message: '"*" cannot be combined with other entries'
                 allowHeaders:
                   description: Request headers, or * alone.
                   maxItems: 1024
@@ -68,7 +68,7 @@ spec:
                   x-kubernetes-list-type: set
                   x-kubernetes-validations:
                     - rule: size(self) < 2 || !('*' in self)
-                      message: '"*" cannot stand beside other entries'
+                      message: '"*" cannot be combined with other entries'
                 exposeHeaders:
                   description: Response headers that a page may read, or *.
                   maxItems: 1024

@@ -51,7 +51,7 @@ export function originPatternProblem(value: string): string | undefined {
 export function portProblem(value: string): string | undefined {
   const ports = parseOriginPattern(value)?.ports ?? 'any'
   if (ports === 'any' || ports.every((port) => port === NO_PORT || (port >= 1 && port <= MAX_PORT))) return undefined
-  return `${quote(value)} has a port that no origin has; write one from 1 to ${MAX_PORT}`
+  return `${quote(value)} has a port that is out of range; write one from 1 to ${MAX_PORT}`
 }
 
 export function headerNameProblem(value: string): string | undefined {
@@ -69,7 +69,7 @@ export function methodProblem(value: string): string | undefined {
 
 export function wildcardProblem(values: readonly unknown[]): string | undefined {
   if (values.length < 2 || !values.includes(WILDCARD)) return undefined
-  return '"*" cannot stand beside other entries; write ["*"] alone, or remove it'
+  return '"*" cannot be combined with other entries; write ["*"] alone, or remove it'
 }
 
 /** Splits at commas and spaces, except inside a list of ports. */

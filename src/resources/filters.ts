@@ -68,7 +68,7 @@ const requestMirror = fields({
   fraction: fields({ numerator: int32.min(0), denominator: int32.min(1).default(100) }).optional(),
 }).check(
   rule(({ percent, fraction }, report) => {
-    if (percent !== undefined && fraction) report(['fraction'], 'cannot stand beside percent; keep one of them')
+    if (percent !== undefined && fraction) report(['fraction'], 'cannot be combined with percent; keep one of them')
     if (fraction && fraction.numerator > fraction.denominator) {
       report(['fraction', 'numerator'], `is above the denominator; write at most ${fraction.denominator}`)
     }
@@ -130,7 +130,7 @@ export const filters = z
     rule((list, report) => {
       const rewrite = list.findIndex(({ type }) => type === 'URLRewrite')
       if (rewrite >= 0 && list.some(({ type }) => type === 'RequestRedirect')) {
-        report([rewrite, 'type'], 'URLRewrite cannot stand beside RequestRedirect; keep one of them')
+        report([rewrite, 'type'], 'URLRewrite cannot be combined with RequestRedirect; keep one of them')
       }
     }),
   )

@@ -77,17 +77,17 @@ const listener = fields({
 }).check(
   rule(({ protocol, tls, hostname, filters }, report) => {
     if (filters && protocol !== 'HTTP' && protocol !== 'HTTPS') {
-      report(['filters'], `does not go with protocol ${protocol}; remove it`)
+      report(['filters'], `is not allowed with protocol ${protocol}; remove it`)
     }
     if (tls && ['HTTP', 'TCP', 'UDP'].includes(protocol)) {
-      report(['tls'], `does not go with protocol ${protocol}; remove it, or write protocol: HTTPS`)
+      report(['tls'], `is not allowed with protocol ${protocol}; remove it, or write protocol: HTTPS`)
     }
     if (protocol === 'HTTPS' && tls?.mode === 'Passthrough') {
       report(['tls', 'mode'], 'an HTTPS listener always terminates TLS; write Terminate')
     }
     if (protocol === 'TLS' && !tls) report(['tls'], 'is missing; protocol TLS needs it')
     if (hostname !== undefined && ['TCP', 'UDP'].includes(protocol)) {
-      report(['hostname'], `does not go with protocol ${protocol}; remove it`)
+      report(['hostname'], `is not allowed with protocol ${protocol}; remove it`)
     }
   }),
 )

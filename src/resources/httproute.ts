@@ -102,12 +102,13 @@ const sessionPersistence = fields({
 }).check(
   rule(({ type, cookie, header, cookieConfig, absoluteTimeout }, report) => {
     for (const [field, value] of Object.entries({ cookie, cookieConfig })) {
-      if (value && type !== 'Cookie') report([field], 'goes only with type Cookie; remove it')
+      if (value && type !== 'Cookie') report([field], 'is allowed only with type Cookie; remove it')
       if (value?.lifetimeType === 'Permanent' && absoluteTimeout === undefined) {
         report(['absoluteTimeout'], 'is missing; a Permanent cookie needs it')
       }
     }
-    if (header && type !== 'Header') report(['header'], 'goes only with type Header; remove it, or write type: Header')
+    if (header && type !== 'Header')
+      report(['header'], 'is allowed only with type Header; remove it, or write type: Header')
   }),
 )
 
@@ -122,7 +123,7 @@ const routeRule = fields({
 }).check(
   rule(({ matches, filters = [], backendRefs = [] }, report) => {
     if (backendRefs.length > 0 && filters.some((filter) => filter.requestRedirect)) {
-      report(['backendRefs'], 'cannot stand beside a RequestRedirect filter; remove one of them')
+      report(['backendRefs'], 'cannot be combined with a RequestRedirect filter; remove one of them')
     }
     const needsOnePrefix = (['requestRedirect', 'urlRewrite'] as const).some((field) => {
       const replacesPrefix = (list: readonly RouteFilter[] = []): boolean =>

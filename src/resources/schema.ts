@@ -119,7 +119,10 @@ export function oneMember(discriminator: string, members: Record<string, string>
       const present = Reflect.get(value, field) !== undefined
       if (choice === chosen && !present) report([field], `is missing; ${discriminator} ${choice} needs it`)
       if (choice !== chosen && present) {
-        report([field], `does not go with ${discriminator} ${chosen}; remove it, or write ${discriminator}: ${choice}`)
+        report(
+          [field],
+          `is not allowed with ${discriminator} ${chosen}; remove it, or write ${discriminator}: ${choice}`,
+        )
       }
     }
   })
