@@ -5,7 +5,7 @@ import fc from 'fast-check'
 import t from 'tap'
 import { askLive } from '../../dist/src/advice/explain/live.js'
 import { explain } from '../../dist/src/advice/explain/walk.js'
-import { reachOf } from '../../dist/src/advice/reach.js'
+import { checkMixedContent } from '../../dist/src/advice/mixed-content.js'
 import { normalizeMethod } from '../../dist/src/cors/policy.js'
 import { launch, needsBrowser } from '../support/browser.js'
 import { authority } from '../support/certificates.js'
@@ -195,6 +195,6 @@ t.test('which plain URLs an https page may call', needsBrowser, async (t) => {
   )(origin)
   for (const host of hosts) {
     const url = new URL(`http://${host}:${api.port}/`)
-    t.equal(reachOf(origin, url).blocks.length > 0, (await page.fetch(url.href)) === 'blocked', host)
+    t.equal(checkMixedContent(origin, url).blocks.length > 0, (await page.fetch(url.href)) === 'blocked', host)
   }
 })

@@ -13,7 +13,7 @@ import {
   type WireResponse,
 } from '../browser.js'
 import { likelyCause } from '../likely-cause.js'
-import { hasBadPort, reachOf } from '../reach.js'
+import { hasBadPort, checkMixedContent } from '../mixed-content.js'
 import { firstHop, type Hop, nextHop } from '../redirect.js'
 import type { Answer, Ask, Explanation, Step } from './explanation.js'
 
@@ -25,8 +25,8 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
   const { page, notes } = asSent(written)
   const first = firstHop(url, page)
   const steps: Step[] = []
-  // Mixed-content blocks. The CORS steps still run after one, so that a single run reports every problem.
-  const unreachable: Block[] = []
+  // The CORS steps still run after such a block, so that a single run reports every problem.
+  const mixedContentBlocks: Block[] = []
 
   async function take(
     step: Step['step'],
@@ -79,9 +79,9 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
   async function visit(hop: Hop): Promise<Ending> {
     if (hasBadPort(hop.url))
       return { verdict: 'blocked', changes: [`use another port: browsers never call port ${hop.url.port}`] }
-    const reach = reachOf(page.origin, hop.url)
-    unreachable.push(...reach.blocks)
-    notes.push(...reach.notes)
+    const mixedContent = checkMixedContent(page.origin, hop.url)
+    mixedContentBlocks.push(...mixedContent.blocks)
+    notes.push(...mixedContent.notes)
     if (hop.page.origin !== page.origin)
       notes.push(
         'After a cross-origin request is redirected to a different origin, the browser sends Origin: null. It is safer to call the last URL directly than to allow that.',
@@ -121,13 +121,13 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
     notes.push('The page and the URL have the same origin, so CORS does not apply, unless a redirect leads elsewhere.')
   const { verdict, changes = [], readableHeaders: readable = [] } = await visit(first)
   return {
-    verdict: unreachable.length > 0 ? 'blocked' : verdict,
+    verdict: mixedContentBlocks.length > 0 ? 'blocked' : verdict,
     url: url.href,
     origin: page.origin,
     preflightNeededFor: first.cors ? preflightCauses(page) : [],
     steps,
-    readableHeaders: unreachable.length > 0 ? [] : readable,
-    changes: [...new Set([...unreachable.map(({ fix }) => fix), ...changes])],
+    readableHeaders: mixedContentBlocks.length > 0 ? [] : readable,
+    changes: [...new Set([...mixedContentBlocks.map(({ fix }) => fix), ...changes])],
     notes: [...new Set(notes)],
   }
 }

@@ -37,7 +37,7 @@ function isPrivate(host: string): boolean {
 
 export const hasBadPort = (url: URL): boolean => BAD_PORTS.has(url.port)
 
-export function reachOf(origin: string, url: URL): { blocks: Block[]; notes: string[] } {
+export function checkMixedContent(origin: string, url: URL): { blocks: Block[]; notes: string[] } {
   const blocks: Block[] = []
   const notes: string[] = []
   const local = isLoopback(url.hostname) || isPrivate(url.hostname)
