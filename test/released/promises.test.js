@@ -7,7 +7,7 @@ import ts from 'typescript'
 import { corsway, ROOT, serve, start } from '../support/cli.js'
 import { backend, corsOf, freePort, preflight, send } from '../support/http.js'
 import { cors, folder, rules, toYaml } from '../support/manifests.js'
-import { BUCKETS, EXPORTS, FLAGS, METRICS, TRAPS, TYPES, VARIABLES } from './surface.js'
+import { BUCKETS, EXPORTS, FLAGS, METRICS, WARNING_NAMES, TYPES, VARIABLES } from './surface.js'
 
 const MANIFESTS = join(import.meta.dirname, 'manifests-v1.6.yaml')
 const REPORT = join(import.meta.dirname, 'report-v1.json')
@@ -110,8 +110,8 @@ t.test('stored manifests are served, with the released logs and metrics', async 
   t.strictSame([(await send(`${admin}/healthz`)).status, (await send(`${admin}/readyz`)).status], [200, 200])
 })
 
-t.test("check's JSON, and the names of its traps", async (t) => {
-  t.hasStrict(await json('check', MANIFESTS, '--ignore', words(TRAPS).join()), {
+t.test("check's JSON, and the names of its warnings", async (t) => {
+  t.hasStrict(await json('check', MANIFESTS, '--ignore', words(WARNING_NAMES).join()), {
     ok: true,
     resources: 3,
     skipped: 0,

@@ -106,6 +106,6 @@ export const RARE_LABELS = {
 
 export const BUCKETS = '0.001 0.0025 0.005 0.01 0.025 0.05 0.1 0.25 0.5 1 2.5 5 10 +Inf'
 
-export const TRAPS = `open-credentials http-credentials missing-apex max-age no-origin literal-star set-cookie
+export const WARNING_NAMES = `open-credentials http-credentials missing-apex max-age no-origin literal-star set-cookie
   shadowed-rule service-name wide-expression report-only hidden-policy auth-eats-preflight doubled-header not-attached
   missing-reference reference-grant render-first certificate conflict unsupported not-a-manifest no-resources`
