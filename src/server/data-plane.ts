@@ -1,7 +1,7 @@
 import type { Logger } from 'pino'
 import { logRequest } from '../admin/access-log.js'
 import type { LogStyle } from '../admin/log.js'
-import { Notices } from '../admin/notices.js'
+import { RateLimitedLog } from '../admin/rate-limited-log.js'
 import type { Metric } from '../admin/metric.js'
 import { TrafficMetrics } from '../admin/traffic-metrics.js'
 import type { Observer, Outcome } from '../proxy/observer.js'
@@ -38,7 +38,7 @@ export function createLocalDataPlane(
   let rules = 0
   limitYoungGeneration(() => rules)
   const traffic = new TrafficMetrics()
-  const notices = new Notices(log)
+  const rateLimitedLog = new RateLimitedLog(log)
   const processMetrics = options.processMetrics
     ? import('../admin/exposition.js').then(({ collectProcessMetrics }) => collectProcessMetrics())
     : undefined
@@ -47,20 +47,20 @@ export function createLocalDataPlane(
       const milliseconds = performance.now() - outcome.began
       traffic.record(outcome, milliseconds)
       if (options.accessLog) logRequest(log, outcome, milliseconds)
-      if (outcome.ignoredUpgrade !== undefined) notices.upgradeIgnored(outcome.ignoredUpgrade)
+      if (outcome.ignoredUpgrade !== undefined) rateLimitedLog.upgradeIgnored(outcome.ignoredUpgrade)
       onOutcome?.(outcome)
     },
     backendFailed(backend, failure, title = backend) {
       traffic.recordFailure(backend, failure)
-      if (failure.cause === 'overloaded') notices.backendOverloaded(title)
+      if (failure.cause === 'overloaded') rateLimitedLog.backendOverloaded(title)
     },
     handshakeFailed(failure) {
       traffic.recordHandshakeFailure(failure.cause)
-      notices.handshakeFailed(failure)
+      rateLimitedLog.handshakeFailed(failure)
     },
     clientDropped(cause, client) {
       traffic.recordDrop(cause)
-      notices.clientDropped(cause, client)
+      rateLimitedLog.clientDropped(cause, client)
     },
     crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
   }

@@ -9,7 +9,7 @@ import { fromClient } from './log.js'
 /** The minimum time between two lines of one kind, in milliseconds. */
 const INTERVAL = 10_000
 
-export class Notices {
+export class RateLimitedLog {
   readonly #log: Logger
   readonly #kinds = new Map<string, { quietUntil: number; suppressed: number }>()
 
