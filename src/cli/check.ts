@@ -34,7 +34,7 @@ export function addCheck(program: Command): void {
 }
 
 async function check(paths: string[], { strict, ignore = [], format }: CheckFlags, command: Command): Promise<void> {
-  const [{ loadFiles }, { hasErrors, located, WARNING_NAMES }, { compile }, { OFFLINE }, { lint, LINT_RULES }] =
+  const [{ loadFiles }, { hasErrors, toDiagnostic, WARNING_NAMES }, { compile }, { OFFLINE }, { lint, LINT_RULES }] =
     await Promise.all([
       import('../sources/files/loader.js'),
       import('../sources/configuration.js'),
@@ -54,9 +54,9 @@ async function check(paths: string[], { strict, ignore = [], format }: CheckFlag
     ...configuration.diagnostics,
     // After a load error, skip compile warnings: a reference to the resource that failed would only repeat the error.
     ...(hasErrors(configuration.diagnostics) ? [] : compiled.warnings).map((warning) =>
-      located(configuration, warning),
+      toDiagnostic(configuration, warning),
     ),
-    ...findings.map((finding) => ({ ...located(configuration, finding), trap: finding.trap })),
+    ...findings.map((finding) => ({ ...toDiagnostic(configuration, finding), trap: finding.trap })),
   ]
   if (resources.length === 0 && found.length === 0) {
     found.push({

@@ -125,7 +125,7 @@ async function fromFiles(
   paths: string[],
   { gateway, allowAmbiguousPaths = false }: ExplainFlags,
 ): Promise<Ask | undefined> {
-  const [{ loadFiles }, { hasErrors, located }, { compile }, { OFFLINE }, { askTable }] = await Promise.all([
+  const [{ loadFiles }, { hasErrors, toDiagnostic }, { compile }, { OFFLINE }, { askTable }] = await Promise.all([
     import('../sources/files/loader.js'),
     import('../sources/configuration.js'),
     import('../compile/compile.js'),
@@ -136,6 +136,6 @@ async function fromFiles(
   for (const diagnostic of configuration.diagnostics) console.error(formatDiagnostic(diagnostic))
   if (hasErrors(configuration.diagnostics)) return undefined
   const compiled = compile(configuration.resources, { ...OFFLINE, gateway })
-  for (const warning of compiled.warnings) console.error(formatDiagnostic(located(configuration, warning)))
+  for (const warning of compiled.warnings) console.error(formatDiagnostic(toDiagnostic(configuration, warning)))
   return askTable(compiled, configuration, allowAmbiguousPaths)
 }

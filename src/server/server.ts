@@ -13,7 +13,7 @@ import { compile, type Compiled } from '../compile/compile.js'
 import type { BackendOverride, CompileOptions } from '../compile/options.js'
 import { reportingPolicies } from '../compile/policies/engines.js'
 import type { Address } from '../routing/address.js'
-import { type Configuration, hasErrors, located, type Source } from '../sources/configuration.js'
+import { type Configuration, hasErrors, toDiagnostic, type Source } from '../sources/configuration.js'
 import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
 import { ownBackends } from './own-backends.js'
 
@@ -181,7 +181,7 @@ export class Server {
     for (const diagnostic of configuration.diagnostics) current.set(formatDiagnostic(diagnostic), () => diagnostic)
     for (const warning of warnings) {
       const key = `${identityOf(warning.resource)} ${warning.path.join('.')} ${warning.message}`
-      current.set(key, () => located(configuration, warning))
+      current.set(key, () => toDiagnostic(configuration, warning))
     }
     const fresh = [...current].filter(([key]) => !this.#warned.has(key))
     for (const [, diagnostic] of fresh.slice(0, MAX_LOGGED)) this.#log.warn(formatDiagnostic(diagnostic()))
@@ -195,6 +195,6 @@ function assertServable({ table, routes, warnings, context }: Compiled, configur
   if (table.bindings.length > 0) return
   if (gateways.size === 0)
     throw new Refusal('invalid', [`there is no Gateway ${options.gateway} in the files; check --gateway`])
-  const causes = warnings.map((warning) => formatDiagnostic(located(configuration, warning)))
+  const causes = warnings.map((warning) => formatDiagnostic(toDiagnostic(configuration, warning)))
   throw new Refusal('invalid', [...causes, 'no listener can be served; mend one of the above'])
 }

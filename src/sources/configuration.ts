@@ -49,7 +49,10 @@ export const WARNING_NAMES = [
 const BY_NAMESPACE = ['not-attached', 'missing-reference', 'reference-grant']
 
 /** Turns a compile warning into a diagnostic, with a file, a line and a name for `check --ignore`. */
-export function located(configuration: Configuration, { resource, path, reason = '', message }: Warning): Diagnostic {
+export function toDiagnostic(
+  configuration: Configuration,
+  { resource, path, reason = '', message }: Warning,
+): Diagnostic {
   const trap = Object.entries(NAMED_REASONS).find(([, reasons]) => reasons.test(reason))?.[0] ?? 'unsupported'
   const diagnostic = {
     severity: 'warning',
