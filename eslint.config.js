@@ -7,17 +7,18 @@ import { noImportCircle } from './scripts/no-import-circle.js'
 /** Imports run one way: each folder of src, and the only ones that it may reach. */
 const MAY_IMPORT = {
   text: [],
-  http: ['text'],
+  runtime: [],
+  http: ['text', 'runtime'],
   cors: ['text'],
   adapters: ['cors'],
-  resources: ['text', 'cors'],
+  resources: ['text', 'runtime', 'cors'],
   routing: ['http', 'cors', 'resources'],
   compile: ['text', 'http', 'cors', 'resources', 'routing'],
   sources: ['text', 'cors', 'resources', 'routing', 'compile'],
-  proxy: ['text', 'http', 'cors', 'resources', 'routing'],
+  proxy: ['text', 'runtime', 'http', 'cors', 'resources', 'routing'],
   advice: ['text', 'cors', 'resources', 'routing', 'compile', 'sources', 'proxy'],
   admin: ['text', 'http', 'cors', 'routing', 'proxy'],
-  server: ['http', 'resources', 'routing', 'compile', 'sources', 'proxy', 'admin'],
+  server: ['runtime', 'http', 'resources', 'routing', 'compile', 'sources', 'proxy', 'admin'],
 }
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'demo', 'cli']
 

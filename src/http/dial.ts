@@ -1,6 +1,6 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
-import { countSocket } from './descriptors.js'
+import { countSocket } from '../runtime/descriptors.js'
 import { READ_BUFFER } from './lent.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from './limits.js'
 import type { Failure } from './stream.js'

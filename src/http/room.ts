@@ -1,6 +1,6 @@
 // When descriptors are scarce, idle clients give theirs up to new ones.
 import type { Socket } from 'node:net'
-import { freeSockets, socketsAreScarce } from './descriptors.js'
+import { freeSockets, socketsAreScarce } from '../runtime/descriptors.js'
 import type { ServerConnection } from './stream.js'
 import { TICK } from './ticker.js'
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
-import { countSocket } from './descriptors.js'
+import { countSocket } from '../runtime/descriptors.js'
 import { noteArrival } from './end-of-turn.js'
 import { peek } from './first-bytes.js'
 import { Http1ServerConnection } from './h1/server-connection.js'

@@ -1,5 +1,5 @@
 import { signsInConnection } from '../http/connection-bound.js'
-import { socketsAreScarce } from '../http/descriptors.js'
+import { socketsAreScarce } from '../runtime/descriptors.js'
 import { owned } from '../http/lent.js'
 import type { Fields, OutgoingRequest, Piece } from '../http/message.js'
 import type { ClientListener, ClientStream, Failure, Upload } from '../http/stream.js'

@@ -9,7 +9,7 @@ import { type Applied, Proxy, type ProxySettings } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
 import { keepTickShape } from './tick-shape.js'
-import { limitYoungGeneration } from './young-generation.js'
+import { limitYoungGeneration } from '../runtime/gc-tuning.js'
 
 export interface DataPlaneOptions extends ProxySettings {
   readonly accessLog: boolean

@@ -1,4 +1,4 @@
-import { socketsAreScarce } from '../descriptors.js'
+import { socketsAreScarce } from '../../runtime/descriptors.js'
 import type { Dialer } from '../dial.js'
 import type { OutgoingRequest } from '../message.js'
 import type { ClientListener, ClientStream, Pool } from '../stream.js'

@@ -1,6 +1,6 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants, type Settings } from 'node:http2'
 import type { Socket } from 'node:net'
-import { socketsAreScarce } from '../descriptors.js'
+import { socketsAreScarce } from '../../runtime/descriptors.js'
 import type { DialEvents, Dialer } from '../dial.js'
 import { surviveFailedWrites } from '../failed-writes.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'

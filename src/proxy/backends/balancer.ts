@@ -1,6 +1,6 @@
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
-import { freeSockets } from '../../http/descriptors.js'
+import { freeSockets } from '../../runtime/descriptors.js'
 import { catchUpOnBackends } from '../../http/end-of-turn.js'
 import { tlsOptions } from '../../http/tls/backend-options.js'
 import type { KeyPair } from '../../http/tls/certificates.js'

@@ -7,7 +7,7 @@ import { readFault } from '../../text/read-fault.js'
 import type { Configuration } from '../configuration.js'
 import { decode } from './decode.js'
 import { findFiles, type Found, type FoundFile, STANDARD_INPUT } from './find.js'
-import { fitsInHeap, EXCEEDS_HEAP } from './heap.js'
+import { fitsInHeap, EXCEEDS_HEAP } from '../../runtime/heap.js'
 import { MAX_FILE_BYTES, MAX_TOTAL_BYTES, mebibytes } from './limits.js'
 import { type Part, pathIn, positionIn, readParts } from './parts.js'
 import {

@@ -2,7 +2,7 @@
 // whose text has not changed. Parsing runs in time slices, so that requests are served meanwhile.
 import { setImmediate } from 'node:timers/promises'
 import { type FieldPath, formatPath } from '../../resources/diagnostic.js'
-import { fitsInHeap, EXCEEDS_HEAP } from './heap.js'
+import { fitsInHeap, EXCEEDS_HEAP } from '../../runtime/heap.js'
 import { splitList, type SplitList } from './list.js'
 import { type Position, type ReadSection, readSection } from './section.js'
 import { splitSections } from './yaml.js'

@@ -16,7 +16,7 @@ import {
   type YAMLError,
 } from 'yaml'
 import type { FieldPath } from '../../resources/diagnostic.js'
-import { fitsInHeap, EXCEEDS_HEAP } from './heap.js'
+import { fitsInHeap, EXCEEDS_HEAP } from '../../runtime/heap.js'
 import { MAX_ALIASED_VALUES, MAX_DEPTH, MAX_DOCUMENT_BYTES, mebibytes } from './limits.js'
 
 export interface SyntaxFault {

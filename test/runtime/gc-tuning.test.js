@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process'
 import { promisify } from 'node:util'
 import t from 'tap'
 
-const MODULE = new URL('../../dist/src/server/young-generation.js', import.meta.url)
+const MODULE = new URL('../../dist/src/runtime/gc-tuning.js', import.meta.url)
 
 /** The young generation's largest size in MiB, under work whose objects outlive a collection now and then. */
 async function grownTo(rules, heap) {

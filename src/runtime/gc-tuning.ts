@@ -1,5 +1,5 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
-import { HEAP_LIMIT } from '../sources/files/heap.js'
+import { HEAP_LIMIT } from './heap.js'
 
 /** Both halves of it. Four times as much would save a twentieth of the CPU, and make a sidecar a quarter larger. */
 const ENOUGH = 8 * 2 ** 20
