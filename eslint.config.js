@@ -7,17 +7,18 @@ import { noImportCircle } from './scripts/no-import-circle.js'
 /** Imports run one way: each folder of src, and the only ones that it may reach. */
 const MAY_IMPORT = {
   text: [],
+  headers: [],
   runtime: [],
-  http: ['text', 'runtime'],
-  cors: ['text'],
-  adapters: ['cors'],
+  http: ['headers', 'runtime'],
+  cors: ['text', 'headers'],
+  adapters: ['headers', 'cors'],
   resources: ['text', 'runtime', 'cors'],
-  routing: ['http', 'cors', 'resources'],
+  routing: ['headers', 'http', 'cors', 'resources'],
   compile: ['text', 'http', 'cors', 'resources', 'routing'],
   sources: ['text', 'cors', 'resources', 'routing', 'compile'],
-  proxy: ['text', 'runtime', 'http', 'cors', 'resources', 'routing'],
-  advice: ['text', 'cors', 'resources', 'routing', 'compile', 'sources', 'proxy'],
-  admin: ['text', 'http', 'cors', 'routing', 'proxy'],
+  proxy: ['headers', 'runtime', 'http', 'cors', 'resources', 'routing'],
+  advice: ['text', 'headers', 'cors', 'resources', 'routing', 'compile', 'sources', 'proxy'],
+  admin: ['text', 'headers', 'http', 'cors', 'routing', 'proxy'],
   server: ['runtime', 'http', 'resources', 'routing', 'compile', 'sources', 'proxy', 'admin'],
 }
 const FOLDERS = [...Object.keys(MAY_IMPORT), 'demo', 'cli']

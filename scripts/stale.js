@@ -7,7 +7,10 @@ export const ROOT = join(import.meta.dirname, '..')
 const SETTINGS = ['package-lock.json', 'tsconfig.json', 'scripts']
 const ALL_SOURCES = ['src', 'conformance']
 
-export const LIBRARY = { stamp: 'dist/cjs/package.json', sources: ['src/cors', 'src/adapters', 'src/text'] }
+export const LIBRARY = {
+  stamp: 'dist/cjs/package.json',
+  sources: ['src/cors', 'src/adapters', 'src/headers', 'src/text'],
+}
 export const COMMAND = { stamp: 'dist/src/command/LICENSES.txt', sources: ALL_SOURCES }
 export const TEST_BUILD = { stamp: 'dist/test-build', sources: ALL_SOURCES }
 

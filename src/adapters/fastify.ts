@@ -1,7 +1,7 @@
 import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify'
 import plugin from 'fastify-plugin'
 import type { Engine } from '../cors/engine.js'
-import { forEachHeader } from '../cors/headers.js'
+import { forEachHeader } from '../headers/list.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { CorsPolicyError } from '../cors/validate.js'
 import { type PolicyBinding, Scopes } from './fastify-scopes.js'

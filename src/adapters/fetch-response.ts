@@ -1,7 +1,7 @@
 // Applies a decision to a Fetch `Response`, for the Fetch and Hono adapters.
 import type { ContinueDecision, RespondDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
-import { forEachHeader } from '../cors/headers.js'
+import { forEachHeader } from '../headers/list.js'
 import { applyInPlace, type HeaderAccess } from '../cors/in-place.js'
 
 const IN_HEADERS: HeaderAccess<Headers> = {

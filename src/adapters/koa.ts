@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { forEachHeader } from '../cors/headers.js'
+import { forEachHeader } from '../headers/list.js'
 import { applyOnWriteHead, cancelPendingDecision } from './node-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 

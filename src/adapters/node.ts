@@ -1,6 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Engine } from '../cors/engine.js'
-import { forEachHeader } from '../cors/headers.js'
+import { forEachHeader } from '../headers/list.js'
 import { applyOnWriteHead, isPartialResponse, cancelPendingDecision } from './node-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
 

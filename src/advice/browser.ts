@@ -1,6 +1,7 @@
 // A model of the browser's side of CORS, following the Fetch standard: what it sends, and how it checks the responses.
 import { ALWAYS_READABLE } from '../cors/grant.js'
-import { type HeaderList, headerValue, TOKEN } from '../cors/headers.js'
+import { TOKEN } from '../cors/headers.js'
+import { type HeaderList, headerValue } from '../headers/list.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 

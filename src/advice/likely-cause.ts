@@ -1,5 +1,5 @@
 // Guesses the real cause of a CORS failure from the status code. A missing CORS header is often only a symptom.
-import { headerValue } from '../cors/headers.js'
+import { headerValue } from '../headers/list.js'
 import { quote } from '../text/quote.js'
 import type { Block, WireResponse } from './browser.js'
 

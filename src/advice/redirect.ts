@@ -1,6 +1,5 @@
 // What a browser does with a redirect: Fetch's "HTTP-redirect fetch".
-import { forEachHeader } from '../cors/headers.js'
-import { hasName } from '../text/names.js'
+import { forEachHeader, hasName } from '../headers/list.js'
 import { isSameOrigin } from '../cors/origin.js'
 import { quote } from '../text/quote.js'
 import type { Block, PageRequest, WireResponse } from './browser.js'

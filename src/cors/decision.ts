@@ -1,6 +1,5 @@
 // The engine's input and output: the parts of a request that CORS reads, and the decision that is made from them.
-import type { HeaderList } from './headers.js'
-import { hasName } from '../text/names.js'
+import { hasName, type HeaderList } from '../headers/list.js'
 
 export const CORS_REASONS = [
   'allowed',

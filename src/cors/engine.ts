@@ -8,7 +8,7 @@ import {
   isPreflight,
   requestHeader,
 } from './decision.js'
-import type { HeaderList } from './headers.js'
+import type { HeaderList } from '../headers/list.js'
 import { memoized } from './memo.js'
 import { isSameOrigin, type Origin, parseOrigin } from './origin.js'
 import {

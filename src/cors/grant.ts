@@ -1,7 +1,8 @@
 // Reads the CORS headers of a finished response as a browser would, to tell what they allow. The access log uses this
 // to report on a backend's own CORS headers.
 import { type CorsRequest, isPreflight, requestHeader } from './decision.js'
-import { forEachHeader, type HeaderList, headerValue, isPolicyHeader, tokens } from './headers.js'
+import { isPolicyHeader, tokens } from './headers.js'
+import { forEachHeader, type HeaderList, headerValue } from '../headers/list.js'
 import { SAFELISTED_METHODS, WILDCARD } from './policy.js'
 import { announcedHeaders, announcedMethod } from './preflight.js'
 

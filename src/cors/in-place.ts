@@ -1,8 +1,8 @@
 // Applies a decision to a response that a framework owns, by editing its headers instead of replacing the whole list.
 import type { ContinueDecision } from './decision.js'
 import type { Engine } from './engine.js'
-import { forEachHeader, isCorsHeader, isPolicyHeader, isTimingHeader } from './headers.js'
-import { hasName } from '../text/names.js'
+import { isCorsHeader, isPolicyHeader, isTimingHeader } from './headers.js'
+import { forEachHeader, hasName } from '../headers/list.js'
 
 /** Reads and writes the headers of one kind of response, such as Node's or Fetch's. */
 export interface HeaderAccess<Target> {

@@ -1,7 +1,7 @@
 // Builds the CORS headers of the response to an actual request, that is, one which is not a preflight.
 import type { ContinueDecision } from './decision.js'
-import { forEachHeader, type HeaderList, isCorsHeader, isTimingHeader, varyWithOrigin } from './headers.js'
-import { hasName } from '../text/names.js'
+import { isCorsHeader, isTimingHeader, varyWithOrigin } from './headers.js'
+import { forEachHeader, hasName, type HeaderList } from '../headers/list.js'
 import { type CorsPolicy, WILDCARD } from './policy.js'
 
 /**

@@ -1,4 +1,5 @@
-import { forEachHeader, type HeaderList, isPolicyHeader } from '../cors/headers.js'
+import { isPolicyHeader } from '../cors/headers.js'
+import { forEachHeader, type HeaderList } from '../headers/list.js'
 import { reasonFor } from '../http/refusals.js'
 import type { Outcome } from '../proxy/observer.js'
 

@@ -1,4 +1,5 @@
-import { itemAt, recognizer } from './fields.js'
+import { recognizer } from './fields.js'
+import { itemAt } from '../headers/list.js'
 import type { Fields } from './message.js'
 
 const credentials = recognizer(['authorization', 'proxy-authorization'])

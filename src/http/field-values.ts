@@ -1,4 +1,4 @@
-import { itemAt } from './fields.js'
+import { itemAt } from '../headers/list.js'
 import type { Fields } from './message.js'
 
 /** Fields that are no lists. As in Node, only the first of each counts. */

@@ -1,4 +1,4 @@
-import { hasName } from '../text/names.js'
+import { hasName } from '../headers/list.js'
 import { FIELD_VALUE, members, TOKEN } from './grammar.js'
 import type { Fields } from './message.js'
 
@@ -20,29 +20,6 @@ export function recognizer<Name extends string>(
     const dashed = twins && name.includes('_') ? name.replaceAll('_', '-') : undefined
     return dashed === undefined ? undefined : candidates.find((candidate) => hasName(dashed, candidate))
   }
-}
-
-/** A list has an even length, which its type cannot say. */
-export function itemAt(fields: Fields, index: number): string {
-  return fields[index] as string
-}
-
-export function firstValue(fields: Fields, lowerCaseName: string): string | undefined {
-  for (let i = 0; i < fields.length; i += 2) if (hasName(itemAt(fields, i), lowerCaseName)) return fields[i + 1]
-  return undefined
-}
-
-export function withoutFields(fields: Fields, isDropped: (lowerCaseName: string) => boolean): string[] {
-  const kept: string[] = []
-  for (let i = 0; i < fields.length; i += 2) {
-    if (!isDropped(itemAt(fields, i).toLowerCase())) kept.push(itemAt(fields, i), itemAt(fields, i + 1))
-  }
-  return kept
-}
-
-/** A field's value after a further line of that name. */
-export function joined(earlier: string | undefined, value: string): string {
-  return earlier === undefined ? value : `${earlier}, ${value}`
 }
 
 /** Whatever did not come from the HTTP/1.1 codec passes this before it is written. */

@@ -1,5 +1,5 @@
 // A unary gRPC call, as HTTP/2 carries it.
-import { firstValue } from './fields.js'
+import { firstValue } from '../headers/list.js'
 import type { Fields, WholeResponse } from './message.js'
 
 /** A flag for compression, which we never offer, and a length. */

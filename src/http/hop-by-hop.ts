@@ -1,4 +1,4 @@
-import { withoutFields } from './fields.js'
+import { withoutFields } from '../headers/list.js'
 import type { Fields } from './message.js'
 
 /** Headers that describe one connection, and that a proxy does not pass on (RFC 9110, section 7.6.1). */

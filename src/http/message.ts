@@ -1,7 +1,8 @@
 // The parts of a request and a response, whichever version of HTTP carries them.
+import type { HeaderList } from '../headers/list.js'
 
-/** Names and values in turn, which keeps their order, case and repeats. A character stands for one byte. */
-export type Fields = readonly string[]
+/** Header or trailer fields. Each character stands for one byte. */
+export type Fields = HeaderList
 
 export const NO_FIELDS: Fields = []
 

@@ -1,5 +1,5 @@
 import { BlockList, isIPv6 } from 'node:net'
-import { headerValue } from '../cors/headers.js'
+import { headerValue } from '../headers/list.js'
 import type { Peer } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { SignIns } from './backends/sign-ins.js'

@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { isPreflight, type RespondDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
-import { withoutFields } from '../http/fields.js'
+import { withoutFields } from '../headers/list.js'
 import { isAmbiguous } from '../routing/ambiguity.js'
 import { route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'

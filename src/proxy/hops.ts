@@ -1,6 +1,5 @@
 // How often a request has been forwarded, and how much further it may go.
-import { firstValue, itemAt, joined, withoutFields } from '../http/fields.js'
-import { hasName } from '../text/names.js'
+import { firstValue, headerValue, withoutFields } from '../headers/list.js'
 import type { Fields, RequestHead } from '../http/message.js'
 
 /** Our entry in CDN-Loop (RFC 8586). Every instance has the same, since a loop may pass through several. */
@@ -13,10 +12,7 @@ const OUR_ENTRY = new RegExp(`(?:^|,)[ \\t]*${NAME}(?![^ \\t;,])`, 'g')
 
 /** The CDN-Loop to send on. Undefined for a request that has come through us too often. */
 export function nextLoopValue(fields: Fields): string | undefined {
-  let earlier: string | undefined
-  for (let i = 0; i < fields.length; i += 2) {
-    if (hasName(itemAt(fields, i), 'cdn-loop')) earlier = joined(earlier, itemAt(fields, i + 1))
-  }
+  const earlier = headerValue(fields, 'cdn-loop')
   if (!earlier) return NAME
   return (earlier.match(OUR_ENTRY)?.length ?? 0) < MAX_HOPS ? `${earlier}, ${NAME}` : undefined
 }

@@ -26,7 +26,7 @@ async function bundled(t, entry) {
   })
   t.strictSame(
     Object.keys(metafile.inputs).filter(
-      (path) => !/^(<stdin>|dist\/src\/(cors|text|adapters)\/|node_modules\/picomatch\/)/.test(path),
+      (path) => !/^(<stdin>|dist\/src\/(cors|headers|text|adapters)\/|node_modules\/picomatch\/)/.test(path),
     ),
     [],
   )

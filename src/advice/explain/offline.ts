@@ -3,7 +3,7 @@
 import type { Compiled } from '../../compile/compile.js'
 import { isPreflight } from '../../cors/decision.js'
 import type { Engine } from '../../cors/engine.js'
-import type { HeaderList } from '../../cors/headers.js'
+import type { HeaderList } from '../../headers/list.js'
 import { chainOf } from '../../proxy/filters/chain.js'
 import type { Passage } from '../../proxy/filters/filter.js'
 import { LEAVES_PREFIX, OTHER_RULE } from '../../proxy/refusals.js'

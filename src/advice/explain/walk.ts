@@ -1,5 +1,6 @@
 // Follows a browser's steps for one call of `fetch`: preflight, request and redirects. `ask` supplies each response.
-import { forEachHeader, isPolicyHeader } from '../../cors/headers.js'
+import { isPolicyHeader } from '../../cors/headers.js'
+import { forEachHeader } from '../../headers/list.js'
 import {
   asSent,
   type Block,

@@ -1,6 +1,6 @@
 // Runs the lint rules of `corsway check`, which find configuration that works, but is probably a mistake. The rules for
 // routes are here, and those for a single CORS policy are in policy.ts.
-import { hasName } from '../../text/names.js'
+import { hasName } from '../../headers/list.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import { POLICY_LINT_RULES, lintPolicy } from './policy.js'
 import { quote } from '../../text/quote.js'

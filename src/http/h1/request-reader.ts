@@ -1,5 +1,6 @@
 // Reads a client's requests. It is strict: two parsers that read one request differently let another be smuggled in.
-import { connectionOptions, itemAt, joined, nominatedBy, recognizer } from '../fields.js'
+import { connectionOptions, nominatedBy, recognizer } from '../fields.js'
+import { itemAt, joined } from '../../headers/list.js'
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
 import { MAX_FIELDS } from '../limits.js'
 import type { Fields, Refusal, RequestHead, Transcript } from '../message.js'

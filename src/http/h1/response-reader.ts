@@ -1,6 +1,6 @@
 // Reads a backend's responses. It is tolerant wherever RFC 9112 lets a recipient be and the framing stays certain.
-import { connectionOptions, itemAt, joined, nominatedBy, recognizer, withoutFields } from '../fields.js'
-import { hasName } from '../../text/names.js'
+import { connectionOptions, nominatedBy, recognizer } from '../fields.js'
+import { hasName, itemAt, joined, withoutFields } from '../../headers/list.js'
 import {
   FOLDED_LINE,
   LOOSE_CHUNK_LINE,

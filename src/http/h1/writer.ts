@@ -1,6 +1,5 @@
 // Writes heads and chunks, as Latin-1 text. It does no I/O. Framing is never passed through: it is all written here.
-import { firstValue, itemAt } from '../fields.js'
-import { hasName } from '../../text/names.js'
+import { firstValue, hasName, itemAt } from '../../headers/list.js'
 import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
 import {
   type Fields,

@@ -1,5 +1,6 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, constants } from 'node:http2'
-import { areValidFields, firstValue } from '../fields.js'
+import { areValidFields } from '../fields.js'
+import { firstValue } from '../../headers/list.js'
 import { parseLength } from '../grammar.js'
 import { withoutHopFields } from '../hop-by-hop.js'
 import { writeLent } from '../lent.js'

@@ -1,6 +1,7 @@
 // Node's HTTP/2 gives fields as a list with the pseudo-fields among them, and takes them as an object.
 import { type OutgoingHttpHeaders, sensitiveHeaders } from 'node:http2'
-import { itemAt, recognizer } from '../fields.js'
+import { recognizer } from '../fields.js'
+import { itemAt } from '../../headers/list.js'
 import type { Fields } from '../message.js'
 
 /**

@@ -1,4 +1,5 @@
-import { areValidFields, itemAt, joined } from '../fields.js'
+import { areValidFields } from '../fields.js'
+import { itemAt, joined } from '../../headers/list.js'
 import { FIELD_VALUE, parseLength, TARGET, TOKEN } from '../grammar.js'
 import { MAX_FIELDS, MAX_HEAD_BYTES } from '../limits.js'
 import type { Fields, Refusal, RequestHead } from '../message.js'

@@ -1,5 +1,5 @@
 import type { ServerHttp2Stream } from 'node:http2'
-import { firstValue } from '../fields.js'
+import { firstValue } from '../../headers/list.js'
 import { writeLent } from '../lent.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'

@@ -1,4 +1,4 @@
-import { withoutFields } from '../../http/fields.js'
+import { withoutFields } from '../../headers/list.js'
 import { owned } from '../../http/lent.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
 import type { ServerWatcher } from '../../http/stream.js'

@@ -1,5 +1,5 @@
 // How an auth server may change a request's headers.
-import { withoutFields } from '../../http/fields.js'
+import { withoutFields } from '../../headers/list.js'
 import { HOP_BY_HOP, isFramingHeader } from '../../http/hop-by-hop.js'
 import type { Fields } from '../../http/message.js'
 import { dashed } from '../headers.js'

@@ -1,7 +1,7 @@
 // Envoy's ext_authz, read as Envoy reads it. It is loaded by the first request that needs it.
 import { isUtf8 } from 'node:buffer'
-import { forEachHeader } from '../../cors/headers.js'
-import { areValidFields, firstValue, withoutFields } from '../../http/fields.js'
+import { firstValue, forEachHeader, withoutFields } from '../../headers/list.js'
+import { areValidFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
 import { withoutHopFields } from '../../http/hop-by-hop.js'

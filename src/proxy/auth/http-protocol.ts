@@ -1,4 +1,4 @@
-import { withoutFields } from '../../http/fields.js'
+import { withoutFields } from '../../headers/list.js'
 import { isSettable, replacing } from './edits.js'
 import type { AuthProtocol } from './protocol.js'
 

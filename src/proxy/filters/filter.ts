@@ -1,4 +1,4 @@
-import type { HeaderList } from '../../cors/headers.js'
+import type { HeaderList } from '../../headers/list.js'
 import type { Match } from '../../routing/match.js'
 import type { RouteRequest } from '../../routing/request.js'
 import type { ReachableBackend } from '../../routing/rule.js'

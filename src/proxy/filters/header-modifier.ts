@@ -1,5 +1,4 @@
-import { forEachHeader, type HeaderList } from '../../cors/headers.js'
-import { hasName } from '../../text/names.js'
+import { forEachHeader, hasName, type HeaderList } from '../../headers/list.js'
 import type { HeaderModifier } from '../../resources/filters.js'
 import type { FilterStep } from './filter.js'
 

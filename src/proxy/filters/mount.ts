@@ -1,6 +1,5 @@
 // `--upstream` in front of a server that does not know of us: under its base path, and with `rewriteHost` by its own name.
-import { forEachHeader } from '../../cors/headers.js'
-import { hasName } from '../../text/names.js'
+import { forEachHeader, hasName } from '../../headers/list.js'
 import { trimmed } from '../../http/grammar.js'
 import { staysBelow } from '../../routing/normalizations.js'
 import type { Mount } from '../../routing/rule.js'
