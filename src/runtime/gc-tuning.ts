@@ -21,8 +21,6 @@ const INTERVAL = 200
  * its growth can be stopped, and allowed again once it has shrunk. Whoever gives Node a size of their own keeps that.
  */
 export function limitYoungGeneration(rules: () => number): void {
-  // So little survives a collection that waking threads to help costs more than the work.
-  setFlagsFromString('--no-parallel-scavenge')
   // Each HTTP/2 stream leaves native memory that only a full collection frees. V8 would let the old generation grow
   // fourfold before one. This saves about 60 MB under HTTP/2 load on Node 24.
   setFlagsFromString('--heap-growing-percent=40')

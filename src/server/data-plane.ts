@@ -8,7 +8,6 @@ import type { Observer, Outcome } from '../proxy/observer.js'
 import { type Applied, Proxy, type ProxySettings } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
-import { keepTickShape } from './tick-shape.js'
 import { limitYoungGeneration } from '../runtime/gc-tuning.js'
 
 export interface DataPlaneOptions extends ProxySettings {
@@ -34,7 +33,6 @@ export function createLocalDataPlane(
   log: Logger,
   onOutcome?: (outcome: Outcome) => void,
 ): DataPlane {
-  keepTickShape()
   let rules = 0
   limitYoungGeneration(() => rules)
   const traffic = new TrafficMetrics()

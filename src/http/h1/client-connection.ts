@@ -78,7 +78,6 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.ready = true
     this.#outbox.gather(requestHead(this.#request, this.#authority))
     if (this.#request.hasBody) this.#listener?.onBackendReady()
-    this.#outbox.prepare()
   }
 
   flush(): void {

@@ -53,11 +53,6 @@ export class Outbox implements Flushable {
     socket.uncork()
   }
 
-  /** V8 keeps text that was joined as a tree, until a character of it is read. */
-  prepare(): void {
-    this.#text.charCodeAt(0)
-  }
-
   flush(): void {
     this.#queued = false
     this.send()
