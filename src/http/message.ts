@@ -6,12 +6,6 @@ export type Fields = HeaderList
 
 export const NO_FIELDS: Fields = []
 
-/** The first of these fields, or all, came as this text, which is just what we would write for them. */
-export interface Transcript {
-  readonly fields: Fields
-  readonly text: string
-}
-
 /** Part of a body. A small one is Latin-1 text, which leaves in one write with the head before it. */
 export type Piece = Buffer | string
 
@@ -28,13 +22,8 @@ export interface Framing {
   readonly length: number | undefined
 }
 
-interface Head extends Framing {
-  /** Of the head that this one is or was made from. Lines that are still the same need not be put together anew. */
-  readonly transcript?: Transcript | undefined
-}
-
 /** A client's request. */
-export interface RequestHead extends Head {
+export interface RequestHead extends Framing {
   readonly method: string
   readonly target: string
   /** `Host` or `:authority`. Empty if there is neither. */
@@ -50,7 +39,7 @@ export interface RequestHead extends Head {
 }
 
 /** A request for a backend. */
-export interface OutgoingRequest extends Head {
+export interface OutgoingRequest extends Framing {
   readonly method: string
   /** The path and the query. */
   readonly target: string
@@ -61,7 +50,7 @@ export interface OutgoingRequest extends Head {
   readonly stallTimeout: number
 }
 
-export interface ResponseHead extends Head {
+export interface ResponseHead extends Framing {
   readonly status: number
   /** Empty for the usual one. */
   readonly reason: string

@@ -51,9 +51,9 @@ export class Exchange implements Outcome {
   }
 
   /** False for a head that the client's protocol cannot carry. */
-  sendHead({ status, reason, fields: own, transcript, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
+  sendHead({ status, reason, fields: own, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
     const fields = this.finalFields(own)
-    if (!this.stream.sendHead({ status, reason, fields, transcript, hasBody, length, mayHaveTrailers })) return false
+    if (!this.stream.sendHead({ status, reason, fields, hasBody, length, mayHaveTrailers })) return false
     this.status = status
     this.responseFields = fields
     return true

@@ -32,12 +32,12 @@ export function forward(
   // We are then the final recipient, and reflect nothing.
   if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])
   const { upgrade } = stream
-  const { method, transcript, hasBody, length } = stream.request
+  const { method, hasBody, length } = stream.request
   const { query } = passage
   const target = passage.path + query
   // After the filters, so that none can make a loop endless.
   const fields = countHop(passage.headers, loop, left)
-  const request: OutgoingRequest = { method, target, fields, transcript, hasBody, length, upgrade, stallTimeout }
+  const request: OutgoingRequest = { method, target, fields, hasBody, length, upgrade, stallTimeout }
   let mirrors = NO_MIRRORS
   if (upgrade === undefined) {
     exchange.ignoredUpgrade = stream.request.upgrade

@@ -120,22 +120,3 @@ t.test('a response that we write, llhttp reads back as we meant', async (t) => {
   }
   await holds(t, fc.asyncProperty(response, readsBack))
 })
-
-t.test('a head is written the same with its transcript as without, whatever was done to its fields', async (t) => {
-  let shortened = 0
-  const edits = fc.array(fc.tuple(fc.nat(6), fc.nat(1), fc.oneof(fc.constant([]), wire.fields)), { maxLength: 3 })
-  for (const [messages, read, write] of [
-    [wire.requests, wire.readRequests, (head) => writer.requestHead({ ...head, upgrade: undefined }, 'default')],
-    [wire.responses, wire.readResponse, (head) => writer.responseHead(head, 'chunked', true).replace(/Date: .*/, '')],
-  ]) {
-    const same = (text, sizes, changes) => {
-      for (const { head } of read(text, sizes).filter((event) => event.head)) {
-        const fields = changes.reduce((list, [at, cut, put]) => list.toSpliced(2 * at, 2 * cut, ...put), head.fields)
-        assert.equal(write({ ...head, fields, transcript: head.transcript }), write({ ...head, fields }))
-        if (head.transcript.text !== '') shortened++
-      }
-    }
-    await holds(t, fc.property(messages, fc.oneof(fc.constant([Infinity]), wire.splits), edits, same), 2000)
-  }
-  t.ok(shortened > 1000, `${shortened} had some text`)
-})

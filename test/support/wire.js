@@ -107,8 +107,7 @@ export const splits = fc.array(fc.oneof(fc.integer({ min: 1, max: 9 }), fc.integ
 function record(createReader, text, sizes) {
   const events = []
   const reader = createReader({
-    // How much of a head its transcript covers depends on the split, so it is left out of comparisons.
-    onHead: (head) => events.push({ head: Object.defineProperty(head, 'transcript', { enumerable: false }), body: '' }),
+    onHead: (head) => events.push({ head, body: '' }),
     onPiece: (piece) => (events.at(-1).body += latin1(piece)),
     onEnd(trailers) {
       events.at(-1).trailers = trailers

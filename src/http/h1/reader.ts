@@ -2,7 +2,7 @@
 // I/O. Any split of the same bytes gives the same events, but for where a body's pieces are cut.
 import { CONTROL, FIELD_LINE, PLAIN_FIELD_LINES, trimmed } from '../grammar.js'
 import { MAX_CHUNK_OVERHEAD, MAX_HEAD_BYTES } from '../limits.js'
-import { type Fields, NO_FIELDS, type Piece, type Transcript } from '../message.js'
+import { type Fields, NO_FIELDS, type Piece } from '../message.js'
 
 export interface BodyEvents {
   /** A Buffer is a view of the bytes that were given to `read`. */
@@ -30,8 +30,6 @@ export abstract class MessageReader {
   /** Bytes that this head, these trailers or this chunk's line may still have. */
   #room = MAX_HEAD_BYTES
   #fields: string[] = []
-  /** The lines that the head's first fields came in, if they were plain. */
-  #plainText = ''
   /** Bytes left of the body or the chunk. */
   #remaining = 0
   #chunkOverhead = 0
@@ -83,7 +81,7 @@ export abstract class MessageReader {
   /** False for a line that is no start line. Like every line here, it comes with its line end. */
   protected abstract onStartLine(line: string): boolean
   /** Must call `expectBody`, `expectHead` or `stop`. */
-  protected abstract onFields(transcript: Transcript): void
+  protected abstract onFields(fields: Fields): void
   /** A line among the fields that is not strictly one. True if it could be made sense of. */
   protected abstract mendField(line: string, fields: string[]): boolean
   /** Undefined for trailers that cannot be accepted. */
@@ -160,7 +158,6 @@ export abstract class MessageReader {
     PLAIN_FIELD_LINES.test(text)
     const plainUntil = PLAIN_FIELD_LINES.lastIndex
     const fields = this.#fields
-    const first = fields.length === 0
     let at = from
     while (at < plainUntil) {
       const colon = text.indexOf(':', at)
@@ -170,7 +167,6 @@ export abstract class MessageReader {
       fields[fields.length] = text.slice(colon + 2, end - 2)
       at = end
     }
-    if (first) this.#plainText = text.slice(from, at)
     this.#room -= at - from
     return at
   }
@@ -186,8 +182,6 @@ export abstract class MessageReader {
       case 'trailers':
         if (this.isEmptyLine(line)) return this.#endFields(state)
         if (FIELD_LINE.test(line)) return this.#addField(line)
-        // Mending may change the field before.
-        this.#plainText = ''
         return this.mendField(line, this.#fields)
       case 'chunk-size':
         return this.#beginChunk(line)
@@ -208,11 +202,9 @@ export abstract class MessageReader {
 
   #endFields(state: 'fields' | 'trailers'): boolean {
     const fields = this.#fields
-    const text = this.#plainText
     this.#fields = []
-    this.#plainText = ''
     if (state === 'fields') {
-      this.onFields({ fields, text })
+      this.onFields(fields)
       return true
     }
     const trailers = this.trailersOf(fields)

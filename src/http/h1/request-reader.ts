@@ -3,7 +3,7 @@ import { connectionOptions, nominatedBy, recognizer } from '../fields.js'
 import { itemAt, joined } from '../../headers/list.js'
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
 import { MAX_FIELDS } from '../limits.js'
-import type { Fields, Refusal, RequestHead, Transcript } from '../message.js'
+import type { Fields, Refusal, RequestHead } from '../message.js'
 import {
   HEAD_TOO_LARGE,
   malformed,
@@ -50,8 +50,8 @@ export class RequestReader extends MessageReader {
     return REQUEST_LINE.test(line)
   }
 
-  protected onFields(transcript: Transcript): void {
-    const request = requestOf(this.#line, transcript)
+  protected onFields(fields: Fields): void {
+    const request = requestOf(this.#line, fields)
     this.#line = ''
     if ('status' in request) {
       this.stop()
@@ -93,8 +93,7 @@ export class RequestReader extends MessageReader {
   }
 }
 
-function requestOf(line: string, transcript: Transcript): Http1Request | Refusal {
-  const { fields } = transcript
+function requestOf(line: string, fields: Fields): Http1Request | Refusal {
   if (fields.length > 2 * MAX_FIELDS) return HEAD_TOO_LARGE
   let host, length, codings, connection, upgrade, expect
   for (let i = 0; i < fields.length; i += 2) {
@@ -133,7 +132,6 @@ function requestOf(line: string, transcript: Transcript): Http1Request | Refusal
     target: line.slice(space + 1, -' HTTP/1.1\r\n'.length),
     authority: host ?? '',
     fields,
-    transcript,
     nominated,
     // RFC 9110, 7.8: an offer counts only in HTTP/1.1, and only with its option in Connection.
     upgrade: !http10 && nominated?.has('upgrade') ? upgrade : undefined,

@@ -12,7 +12,7 @@ import {
 } from '../grammar.js'
 import { HOP_BY_HOP, withoutHopFields } from '../hop-by-hop.js'
 import { MAX_HEAD_BYTES } from '../limits.js'
-import { type Fields, isBodiless, type ResponseHead, type Transcript } from '../message.js'
+import { type Fields, isBodiless, type ResponseHead } from '../message.js'
 import { type BodyEvents, type LineState, MessageReader } from './reader.js'
 
 export interface Http1Response extends ResponseHead {
@@ -68,8 +68,7 @@ export class ResponseReader extends MessageReader {
     return true
   }
 
-  protected onFields(transcript: Transcript): void {
-    const all = transcript.fields
+  protected onFields(all: Fields): void {
     let fields: string[] = []
     let lengths, codings, connection, keepAliveHint, upgrade
     let repeated = false
@@ -110,7 +109,6 @@ export class ResponseReader extends MessageReader {
       status,
       reason: this.#reason,
       fields,
-      transcript,
       hasBody: framing !== 0,
       length,
       mayHaveTrailers: framing === 'chunked',

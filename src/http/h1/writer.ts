@@ -1,14 +1,7 @@
 // Writes heads and chunks, as Latin-1 text. It does no I/O. Framing is never passed through: it is all written here.
 import { firstValue, hasName, itemAt } from '../../headers/list.js'
 import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
-import {
-  type Fields,
-  isBodiless,
-  type OutgoingRequest,
-  NO_FIELDS,
-  type ResponseHead,
-  type Transcript,
-} from '../message.js'
+import { type Fields, isBodiless, type OutgoingRequest, type ResponseHead } from '../message.js'
 import { reasonFor } from '../refusals.js'
 
 export const CONTINUE = 'HTTP/1.1 100 Continue\r\n\r\n'
@@ -22,11 +15,11 @@ const EXPECTS_CONTENT: ReadonlySet<string> = new Set(['POST', 'PUT', 'PATCH', 'Q
 
 /** `defaultHost` is for a request whose fields have none. */
 export function requestHead(request: OutgoingRequest, defaultHost: string): string {
-  const { method, target, fields, transcript, hasBody, length, upgrade } = request
+  const { method, target, fields, hasBody, length, upgrade } = request
   let last = fields.length - 2
   while (last >= 0 && !hasName(itemAt(fields, last), 'host')) last -= 2
   const host = last < 0 ? defaultHost : itemAt(fields, last + 1)
-  let lines = fieldLines(fields, transcript, 'host')
+  let lines = fieldLines(fields, 'host')
   if (length !== undefined) lines += `Content-Length: ${length}\r\n`
   else if (hasBody) lines += CHUNKED
   else if (EXPECTS_CONTENT.has(method)) lines += 'Content-Length: 0\r\n'
@@ -44,9 +37,9 @@ export function framingOf(head: ResponseHead, method: string, http10: boolean): 
 }
 
 export function responseHead(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean): string {
-  const { status, reason, fields, transcript, length } = head
+  const { status, reason, fields, length } = head
   const usable = reason === 'OK' || /^[ -~]+$/.test(reason)
-  let text = `HTTP/1.1 ${status} ${usable ? reason : reasonFor(status)}\r\n${fieldLines(fields, transcript)}`
+  let text = `HTTP/1.1 ${status} ${usable ? reason : reasonFor(status)}\r\n${fieldLines(fields)}`
   // RFC 9110, 8.6: a response to HEAD and a 304 may tell the length that they leave out, and a 204 may not.
   if (framing === 'length' || (length !== undefined && status !== 204)) text += `Content-Length: ${length ?? 0}\r\n`
   // RFC 9110, 6.6.1.
@@ -72,28 +65,11 @@ function upgradeLines(protocol: string): string {
   return `Upgrade: ${protocol}\r\nConnection: Upgrade\r\n`
 }
 
-const NO_TRANSCRIPT: Transcript = { fields: NO_FIELDS, text: '' }
-
-/** While the fields are those of the transcript, less some, their lines are cut from its text, many at a time. */
-function fieldLines(fields: Fields, { fields: known, text } = NO_TRANSCRIPT, except = ''): string {
+function fieldLines(fields: Fields, except = ''): string {
   let lines = ''
-  let i = 0
-  let runStart = 0
-  for (let k = 0, at = 0; at < text.length; k += 2) {
-    const name = itemAt(known, k)
-    const value = itemAt(known, k + 1)
-    const end = at + name.length + value.length + ': \r\n'.length
-    if (i < fields.length && name === fields[i] && value === fields[i + 1] && !hasName(name, except)) i += 2
-    else {
-      if (at > runStart) lines += text.slice(runStart, at)
-      runStart = end
-    }
-    at = end
-  }
-  lines += text.slice(runStart)
-  for (; i < fields.length; i += 2) {
+  for (let i = 0; i < fields.length; i += 2) {
     const name = itemAt(fields, i)
-    if (!hasName(name, except)) lines = lines + name + ': ' + itemAt(fields, i + 1) + '\r\n'
+    if (!hasName(name, except)) lines += `${name}: ${itemAt(fields, i + 1)}\r\n`
   }
   return lines
 }
