@@ -1,12 +1,5 @@
-// A turn of the event loop has three parts: every socket that is ready is read, all that came is worked through, and
-// all that this yields is written. Mixed with system calls, the same work finds the processor's caches cold each time.
+// Batches writes: they go out together once every socket that was ready has been read.
 import cluster from 'node:cluster'
-
-export interface Deliverable {
-  deliver(): void
-}
-
-export type Side = 'client' | 'backend'
 
 export interface Flushable {
   /** What can be done with no system call. It comes for all before the first of them is flushed. */
@@ -23,19 +16,11 @@ export const ARRIVAL_SHARE = 8
 /** With this many to flush, a turn takes a few milliseconds. */
 const LONG_TURN = 128
 
-let fromClients: Deliverable[] = []
-let fromBackends: Deliverable[] = []
 let waiting: Flushable[] = []
 let scheduled = false
 let lastFlushed = 0
 let arrivals = 0
 let arrivalsSeen = 0
-
-export function deliverAfterReads(side: Side, item: Deliverable): void {
-  if (side === 'client') fromClients.push(item)
-  else fromBackends.push(item)
-  schedule()
-}
 
 /**
  * Flushes once the event loop has read from every socket that was ready. Writes then go out back to back, and a peer is
@@ -61,28 +46,12 @@ function schedule(): void {
 }
 
 function endTurn(): void {
-  deliverAll()
   const share = Math.max(ARRIVAL_SHARE, lastFlushed / ARRIVAL_SHARE)
   if (arrivals === arrivalsSeen || arrivals >= share) return flushAll()
   arrivalsSeen = arrivals
   // A worker is handed its next connection only once the primary has heard that it took the last.
   if (cluster.isWorker && lastFlushed >= LONG_TURN) setTimeout(endTurn, 1)
   else setImmediate(endTurn)
-}
-
-/** Clients first, so that their requests take backend connections which have been quiet for a turn, and not just freed. */
-function deliverAll(): void {
-  for (const item of fromClients) item.deliver()
-  fromClients = []
-  catchUpOnBackends()
-}
-
-/** Works through the responses that have been read. It must come before a decision that one of them could change. */
-export function catchUpOnBackends(): void {
-  if (fromBackends.length === 0) return
-  const items = fromBackends
-  fromBackends = []
-  for (const item of items) item.deliver()
 }
 
 function flushAll(): void {
@@ -97,5 +66,4 @@ function flushAll(): void {
     lastFlushed += items.length
   }
   scheduled = false
-  if (fromClients.length + fromBackends.length > 0) schedule()
 }

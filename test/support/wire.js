@@ -121,8 +121,7 @@ function record(createReader, text, sizes) {
   let taken = 0
   for (let at = 0, i = 0; at < bytes.length; at += sizes[i++ % sizes.length]) {
     const part = bytes.subarray(at, at + sizes[i % sizes.length])
-    // A connection gives its reader both kinds of piece.
-    taken += reader.read(part.length % 2 === 0 ? part : latin1(part))
+    taken += reader.read(part)
   }
   if (reader.endsAtClose) events.at(-1).trailers = []
   else if (events.at(-1)?.trailers && taken < bytes.length) events.push({ beyond: text.slice(taken) })

@@ -2,12 +2,12 @@ import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
 import type { DialEvents, Dialer } from '../dial.js'
 import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
+import { owned } from '../lent.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
-import { bytesOf, type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
+import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
 import { SendStall } from '../send-queue.js'
 import { type ClientListener, type ClientStream, type Failure, UPLOAD_STALLED } from '../stream.js'
 import { startTicking, stopTicking, type Ticking } from '../ticker.js'
-import { Inbox, type Recipient } from './inbox.js'
 import { Outbox } from './outbox.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
@@ -21,11 +21,11 @@ export interface ConnectionOwner {
 }
 
 /** An HTTP/1.1 connection to a backend, and the one request that it carries at a time. */
-export class Http1ClientConnection implements ClientStream, Recipient, ResponseEvents, DialEvents, Flushable, Ticking {
+export class Http1ClientConnection implements ClientStream, ResponseEvents, DialEvents, Flushable, Ticking {
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
-  readonly #inbox = new Inbox('backend', this)
+  #divert: ((bytes: Buffer) => void) | undefined = undefined
   readonly #outbox: Outbox
   readonly #reader = new ResponseReader(this)
   readonly #sending: SendStall
@@ -53,7 +53,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
   constructor(dialer: Dialer, owner: ConnectionOwner) {
     this.#owner = owner
     this.#authority = dialer.authority
-    this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.#inbox.add(bytes, length))
+    this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
     this.#outbox = new Outbox(this.#socket)
     this.#sending = new SendStall(this.#socket)
   }
@@ -139,7 +139,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     surviveFailedWrites(socket, (error) => {
       this.#writeError ??= error
       // A tunnel has no answer to wait for, but its last bytes may still be there to read.
-      if (this.#inbox.diverted && socket.readableEnded) socket.destroy()
+      if (this.#divert && socket.readableEnded) socket.destroy()
     })
     socket.on('drain', () => this.ready && this.#listener?.onBackendReady())
     socket.on('end', () => this.#onBackendEnd())
@@ -183,7 +183,8 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     this.#fail('malformed', detail)
   }
 
-  onBytes(bytes: Piece): void {
+  onBytes(bytes: Buffer): void {
+    if (this.#divert) return this.#divert(owned(bytes))
     // Nothing was asked, so this would pass for the answer to the next request.
     if (!this.#listener || !this.ready || this.#uploading)
       return this.#fail('reset', 'the backend sent something unasked')
@@ -191,7 +192,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     const taken = this.#reader.read(bytes)
     if (this.#trailers) this.#finish(this.#trailers, taken === bytes.length)
     else if (this.#switched) {
-      this.#switched.early.push(Buffer.from(bytesOf(bytes).subarray(taken)))
+      this.#switched.early.push(Buffer.from(bytes.subarray(taken)))
       // RFC 9110, 7.8: the switch takes effect once the request is whole.
       if (this.#sent) this.#openTunnel()
       else this.#pause()
@@ -248,18 +249,16 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
     const socket = this.#socket
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       switched.early.splice(0).forEach(onBytes)
-      this.#inbox.divert(onBytes)
+      this.#divert = onBytes
     }
     listener.onTunnel(switched.fields, { protocol: switched.protocol, socket, divert })
   }
 
   #onLoss(detail: string): void {
-    this.#inbox.deliver()
     this.#fail('reset', detail)
   }
 
   #onBackendEnd(): void {
-    this.#inbox.deliver()
     if (!this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
     const socket = this.#socket
     const sent = this.#sentWhole
@@ -287,7 +286,7 @@ export class Http1ClientConnection implements ClientStream, Recipient, ResponseE
   }
 
   #fail(cause: Failure['cause'], detail: string): void {
-    if (this.#inbox.diverted) return
+    if (this.#divert) return
     if (this.#uploading) return this.#endUpload('stopped')
     const listener = this.#listener
     this.cancel()

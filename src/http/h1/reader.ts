@@ -51,20 +51,20 @@ export abstract class MessageReader {
   }
 
   /** Returns how many of the bytes it took: all of them, unless it has stopped. */
-  read(bytes: Piece): number {
+  read(bytes: Buffer): number {
     const { length } = bytes
     let at = 0
-    let text = typeof bytes === 'string' ? bytes : ''
+    let text = ''
     let base = 0
     while (at < length && this.#state !== 'stopped') {
       if (this.#state === 'body' || this.#state === 'chunk') {
         const end = Math.min(length, at + this.#remaining)
-        const inText = typeof bytes === 'string' || end <= base + text.length
+        const inText = end <= base + text.length
         this.#takePiece(inText ? text.slice(at - base, end - base) : bytes.subarray(at, end))
         at = end
         continue
       }
-      if (typeof bytes !== 'string' && at >= base + text.length) {
+      if (at >= base + text.length) {
         base = at
         text = bytes.toString('latin1', at, Math.min(length, at + WINDOW))
       }

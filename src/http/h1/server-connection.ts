@@ -1,14 +1,12 @@
 import type { Socket } from 'node:net'
-import { catchUpOnBackends } from '../end-of-turn.js'
 import { owned } from '../lent.js'
 import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
-import { bytesOf, type Piece, type Refusal } from '../message.js'
+import { type Piece, type Refusal } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../refusals.js'
 import { SendStall } from '../send-queue.js'
 import { Stall } from '../stall.js'
 import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
-import { Inbox, type Recipient } from './inbox.js'
 import { lendReads } from './lent-reads.js'
 import { Outbox } from './outbox.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
@@ -28,13 +26,13 @@ const LINGER_SILENCE = 1000
 const LINGER_TOTAL = 30_000
 
 /** A client's HTTP/1.1 connection. Its requests are served one at a time, in order. */
-export class Http1ServerConnection implements ServerConnection, Recipient, RequestEvents, Carrier, Ticking {
+export class Http1ServerConnection implements ServerConnection, RequestEvents, Carrier, Ticking {
   readonly outbox: Outbox
   readonly #socket: Socket
   readonly #tcp: Socket
   readonly #handler: PeerHandler
   readonly #settings: ServerSettings
-  readonly #inbox = new Inbox('client', this)
+  #divert: ((bytes: Buffer) => void) | undefined = undefined
   readonly #reader = new RequestReader(this)
   readonly #waiting: Http1ServerStream[] = []
   readonly #reading = new Stall()
@@ -66,9 +64,9 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
     this.#handler = handler
     this.#settings = settings
     socket.allowHalfOpen = true
-    socket.on('data', (bytes: Buffer) => this.#inbox.add(bytes, bytes.length))
+    socket.on('data', (bytes: Buffer) => this.onBytes(bytes))
     // TLS goes on handing over what it has decrypted after a pause, which only a stream's own buffer can hold.
-    if (socket === tcp) lendReads(socket, (bytes, length) => this.#inbox.add(bytes, length))
+    if (socket === tcp) lendReads(socket, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
     socket.on('drain', () => this.#onDrain())
     socket.on('end', () => this.#onClientEnd())
     socket.on('error', () => socket.destroy())
@@ -91,7 +89,7 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
       this.#active?.responded === false ||
       this.#active?.forwardsBody === true ||
       this.#waiting.length > 0
-    return serving || !this.#inbox.empty || !this.outbox.empty
+    return serving || !this.outbox.empty
   }
 
   /** Its next response says so. */
@@ -109,11 +107,12 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
     else this.#destroy()
   }
 
-  onBytes(bytes: Piece): void {
+  onBytes(bytes: Buffer): void {
+    if (this.#divert) return this.#divert(owned(bytes))
     this.#silence = 0
     if (this.#active?.received) this.#bytesAhead += bytes.length
     const taken = this.#reader.read(bytes)
-    if (taken < bytes.length) this.#early?.push(owned(bytesOf(bytes).subarray(taken)))
+    if (taken < bytes.length) this.#early?.push(owned(bytes.subarray(taken)))
     this.advance()
   }
 
@@ -169,13 +168,12 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
     this.outbox.send()
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       early.forEach(onBytes)
-      this.#inbox.divert(onBytes)
+      this.#divert = onBytes
     }
     splice({ protocol: backend.protocol, socket, divert }, backend)
   }
 
   tick(): void {
-    this.#inbox.deliver()
     // The rest of a response that was cut is of no use, so it is not waited for.
     const timeout = this.#wasCut ? LINGER_SILENCE : this.#settings.stallTimeout
     if (this.#writing.tick(this.#socket.writableLength > 0, timeout) >= timeout) {
@@ -275,8 +273,6 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
 
   /** A client that closes its side has left, as browsers do. */
   #onClientEnd(): void {
-    this.#inbox.deliver()
-    if (this.#active?.responded === false) catchUpOnBackends()
     if (this.#state === 'tunnel') return
     // It may still read the answers to its earlier requests.
     this.outbox.send()
@@ -301,7 +297,6 @@ export class Http1ServerConnection implements ServerConnection, Recipient, Reque
   }
 
   #onClose(): void {
-    this.#inbox.deliver()
     stopTicking(this)
     if (this.#state === 'open') this.#state = 'closing'
     const active = this.#active

@@ -1,7 +1,6 @@
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
 import { freeSockets } from '../../runtime/descriptors.js'
-import { catchUpOnBackends } from '../../http/end-of-turn.js'
 import { tlsOptions } from '../../http/tls/backend-options.js'
 import type { KeyPair } from '../../http/tls/certificates.js'
 import { type Address, formatAddress } from '../../routing/address.js'
@@ -68,16 +67,9 @@ export class Balancer {
    * are still free, so that several backends which hang together leave some too.
    */
   admit(): boolean {
-    if (this.#isFull()) {
-      catchUpOnBackends()
-      if (this.#isFull()) return false
-    }
+    if (this.#requests >= (this.#maxRequests ?? REQUESTS_FOR_EACH_FREE_SOCKET * freeSockets())) return false
     this.#requests++
     return true
-  }
-
-  #isFull(): boolean {
-    return this.#requests >= (this.#maxRequests ?? REQUESTS_FOR_EACH_FREE_SOCKET * freeSockets())
   }
 
   release(): void {
