@@ -1,6 +1,6 @@
 import { isPolicyHeader } from '../cors/headers.js'
 import { forEachHeader, type HeaderList } from '../headers/list.js'
-import { reasonFor } from '../http/refusals.js'
+import { reasonFor } from '../http/local-replies.js'
 import type { Outcome } from '../proxy/observer.js'
 
 export interface RecordedExchange {

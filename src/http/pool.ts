@@ -1,4 +1,4 @@
-import type { Dialer } from './dial.js'
+import type { Dialer } from './io/dial.js'
 import { Http1Pool } from './h1/pool.js'
 import { Http2Pool } from './h2/pool.js'
 import type { Pool } from './stream.js'

@@ -1,4 +1,4 @@
-import { TICK } from './ticker.js'
+import { TICK } from './io/ticker.js'
 
 /** Times how long something that is waited for has not moved. */
 export class Stall {

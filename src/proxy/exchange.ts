@@ -1,7 +1,7 @@
 import type { ContinueDecision, CorsReason } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { type Fields, NO_FIELDS, type Refusal, type ResponseHead } from '../http/message.js'
-import { responseFor } from '../http/refusals.js'
+import { responseFor } from '../http/local-replies.js'
 import type { ServerStream } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'

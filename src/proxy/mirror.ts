@@ -1,6 +1,6 @@
 import { signsInConnection } from '../http/connection-bound.js'
 import { socketsAreScarce } from '../runtime/descriptors.js'
-import { owned } from '../http/lent.js'
+import { owned } from '../http/io/shared-buffer.js'
 import type { Fields, OutgoingRequest, Piece } from '../http/message.js'
 import type { ClientListener, ClientStream, Failure, Upload } from '../http/stream.js'
 import type { Balancer } from './backends/balancer.js'

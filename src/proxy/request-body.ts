@@ -1,4 +1,4 @@
-import { owned } from '../http/lent.js'
+import { owned } from '../http/io/shared-buffer.js'
 import type { Piece } from '../http/message.js'
 import type { BodyReader, ClientStream, ServerStream } from '../http/stream.js'
 import { MAX_REPLAY_BYTES } from './limits.js'

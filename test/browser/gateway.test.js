@@ -2,7 +2,7 @@
 import { createServer } from 'node:http'
 import https from 'node:https'
 import t from 'tap'
-import { Http2ServerStream } from '../../dist/src/http/h2/server-stream.js'
+import { Http2ServerStream } from '../../dist/src/http/h2/downstream-stream.js'
 import { launch, needsBrowser } from '../support/browser.js'
 import { authority } from '../support/certificates.js'
 import { start } from '../support/cli.js'

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
 import t from 'tap'
-import { ARRIVAL_SHARE, atEndOfTurn, noteArrival } from '../../dist/src/http/end-of-turn.js'
+import { ARRIVAL_SHARE, atEndOfTurn, noteArrival } from '../../dist/src/http/io/scheduler.js'
 import { HttpServer } from '../../dist/src/http/server.js'
 import { until } from '../support/http.js'
 

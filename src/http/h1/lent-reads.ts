@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net'
-import { READ_BUFFER } from '../lent.js'
+import { READ_BUFFER } from '../io/shared-buffer.js'
 
 /** What Node's `onread` option sets on a socket. */
 interface Internals {

@@ -1,9 +1,9 @@
 import { socketsAreScarce } from '../../runtime/descriptors.js'
-import type { Dialer } from '../dial.js'
+import type { Dialer } from '../io/dial.js'
 import type { OutgoingRequest } from '../message.js'
 import type { ClientListener, ClientStream, Pool } from '../stream.js'
-import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
-import { type ConnectionOwner, Http1ClientConnection } from './client-connection.js'
+import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
+import { type ConnectionOwner, Http1ClientConnection } from './upstream-connection.js'
 
 /** We close this many milliseconds before the time that a backend's `Keep-Alive` names, so that we close first. */
 const HINT_MARGIN = 2000

@@ -11,7 +11,7 @@ import {
   refusalOfExpect,
   TARGET_TOO_LONG,
   UNKNOWN_CODING,
-} from '../refusals.js'
+} from '../local-replies.js'
 import { type BodyEvents, type LineState, MessageReader } from './reader.js'
 
 export interface Http1Request extends RequestHead {

@@ -2,7 +2,7 @@
 import { firstValue, hasName, itemAt } from '../../headers/list.js'
 import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, type OutgoingRequest, type ResponseHead } from '../message.js'
-import { reasonFor } from '../refusals.js'
+import { reasonFor } from '../local-replies.js'
 
 export const CONTINUE = 'HTTP/1.1 100 Continue\r\n\r\n'
 export const CHUNK_END = '\r\n'

@@ -1,8 +1,8 @@
-import type { Dialer } from '../dial.js'
+import type { Dialer } from '../io/dial.js'
 import type { OutgoingRequest } from '../message.js'
 import type { ClientListener, ClientStream, Pool } from '../stream.js'
-import { type ConnectionOwner, Http2ClientConnection, MAX_STREAMS } from './client-connection.js'
-import { Http2ClientStream } from './client-stream.js'
+import { type ConnectionOwner, Http2ClientConnection, MAX_STREAMS } from './upstream-connection.js'
+import { Http2ClientStream } from './upstream-stream.js'
 
 /** Multiplexed HTTP/2 connections to one address. */
 export class Http2Pool implements Pool, ConnectionOwner {

@@ -3,7 +3,7 @@ import { itemAt, joined } from '../../headers/list.js'
 import { FIELD_VALUE, parseLength, TARGET, TOKEN } from '../grammar.js'
 import { MAX_FIELDS, MAX_HEAD_BYTES } from '../limits.js'
 import type { Fields, Refusal, RequestHead } from '../message.js'
-import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect } from '../refusals.js'
+import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect } from '../local-replies.js'
 
 /** Stands for a request that `requestOf` has refused. Only its body matters, which must still be read. */
 export function refusedRequest(hasBody: boolean): RequestHead {

@@ -1,5 +1,5 @@
 import { withoutFields } from '../../headers/list.js'
-import { owned } from '../../http/lent.js'
+import { owned } from '../../http/io/shared-buffer.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
 import type { ServerWatcher } from '../../http/stream.js'
 import { staysBelow } from '../../routing/normalizations.js'

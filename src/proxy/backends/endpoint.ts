@@ -1,5 +1,5 @@
 import type { ConnectionOptions } from 'node:tls'
-import { Dialer } from '../../http/dial.js'
+import { Dialer } from '../../http/io/dial.js'
 import { BACKEND_IDLE_TIMEOUT } from '../../http/limits.js'
 import { createPool } from '../../http/pool.js'
 import type { Pool } from '../../http/stream.js'

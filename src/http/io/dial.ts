@@ -1,9 +1,9 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
-import { countSocket } from '../runtime/descriptors.js'
-import { READ_BUFFER } from './lent.js'
-import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from './limits.js'
-import type { Failure } from './stream.js'
+import { countSocket } from '../../runtime/descriptors.js'
+import { READ_BUFFER } from './shared-buffer.js'
+import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from '../limits.js'
+import type { Failure } from '../stream.js'
 
 export interface DialEvents {
   onConnected(): void

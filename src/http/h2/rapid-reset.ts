@@ -1,4 +1,4 @@
-import { TICK } from '../ticker.js'
+import { TICK } from '../io/ticker.js'
 
 /** Twice a page that leaves with every stream that it may have in flight. */
 const MAX_RESETS = 400

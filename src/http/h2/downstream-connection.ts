@@ -1,6 +1,6 @@
 import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
-import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
+import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
 import {
   HEAD_TIMEOUT,
   HTTP2_SESSION_MEMORY,
@@ -10,17 +10,17 @@ import {
   MAX_HTTP2_STREAMS,
 } from '../limits.js'
 import { type Fields, NO_FIELDS, type Refusal } from '../message.js'
-import { responseFor } from '../refusals.js'
-import { SendStall } from '../send-queue.js'
+import { responseFor } from '../local-replies.js'
+import { SendStall } from '../io/send-queue.js'
 import { Stall } from '../stall.js'
 import type { DropCause, PeerHandler, ServerConnection, ServerSettings } from '../stream.js'
-import { startTicking, stopTicking, TICK, type Ticking } from '../ticker.js'
+import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
 import { Drain } from './drain.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
-import { LostMemory } from './lost-memory.js'
+import { LostMemory } from './session-memory-leak.js'
 import { refusedRequest, requestOf } from './request.js'
-import { Resets } from './resets.js'
-import { Http2ServerStream, type StreamOwner } from './server-stream.js'
+import { Resets } from './rapid-reset.js'
+import { Http2ServerStream, type StreamOwner } from './downstream-stream.js'
 import { Transport } from './transport.js'
 
 /** Milliseconds that the streams of a client which resets many are held back. */

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net'
-import { HEAD_TIMEOUT } from './limits.js'
+import { HEAD_TIMEOUT } from '../limits.js'
 
 /**
  * Reads a new connection until `decide` has seen enough, and puts the bytes back. `decide` returns how many it needs in

@@ -1,6 +1,6 @@
 // An HTTP/1.1 peer's bytes are read into one shared buffer, and only lent to whoever hears of them.
 import type { Writable } from 'node:stream'
-import type { Piece } from './message.js'
+import type { Piece } from '../message.js'
 
 /** Connections read into this, which spares an allocation for each read. */
 export const READ_BUFFER = Buffer.allocUnsafeSlow(64 * 1024)

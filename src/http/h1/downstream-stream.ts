@@ -1,7 +1,7 @@
-import { owned } from '../lent.js'
+import { owned } from '../io/shared-buffer.js'
 import { type Fields, type Piece, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
 import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
-import type { Outbox } from './outbox.js'
+import type { Outbox } from './write-buffer.js'
 import type { Http1Request } from './request-reader.js'
 import { CONTINUE, framingOf, lastChunk, type ResponseFraming, responseHead, switchingHead } from './writer.js'
 

@@ -1,6 +1,6 @@
 import type { Socket } from 'node:net'
-import { atEndOfTurn, type Flushable } from '../end-of-turn.js'
-import { writeLent } from '../lent.js'
+import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
+import { writeLent } from '../io/shared-buffer.js'
 import type { Piece } from '../message.js'
 import { CHUNK_END, chunkStart } from './writer.js'
 

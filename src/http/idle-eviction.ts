@@ -2,7 +2,7 @@
 import type { Socket } from 'node:net'
 import { freeSockets, socketsAreScarce } from '../runtime/descriptors.js'
 import type { ServerConnection } from './stream.js'
-import { TICK } from './ticker.js'
+import { TICK } from './io/ticker.js'
 
 /** Those of each listening port. */
 export const clientSockets = new Set<ReadonlyMap<Socket, ServerConnection | undefined>>()
