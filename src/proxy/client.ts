@@ -2,7 +2,7 @@ import { BlockList, isIPv6 } from 'node:net'
 import { headerValue } from '../headers/list.js'
 import type { Peer } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
-import type { SignIns } from './backends/sign-ins.js'
+import type { SignIns } from './backends/connection-pinning.js'
 
 /** What is known of one connection, worked out once. */
 export interface Client extends Peer {

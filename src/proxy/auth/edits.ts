@@ -2,7 +2,7 @@
 import { withoutFields } from '../../headers/list.js'
 import { HOP_BY_HOP, isFramingHeader } from '../../http/hop-by-hop.js'
 import type { Fields } from '../../http/message.js'
-import { dashed } from '../headers.js'
+import { dashed } from '../request-headers.js'
 import type { Edit } from './protocol.js'
 
 /** Takes a name in lower case. The host has chosen the listener, and the others are the gateway's. */

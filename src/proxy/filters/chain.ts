@@ -1,5 +1,5 @@
 import type { Auth, Destination, Filter } from '../../routing/rule.js'
-import { twinRemover } from '../headers.js'
+import { twinRemover } from '../request-headers.js'
 import type { FilterStep } from './filter.js'
 import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
 import { mount } from './mount.js'

@@ -1,5 +1,5 @@
 import type { ReachableBackend } from '../../routing/rule.js'
-import { evenDraws } from '../draws.js'
+import { evenDraws } from '../weighted-selection.js'
 import type { FilterStep } from './filter.js'
 
 export function requestMirror(backend: ReachableBackend, share: number): FilterStep {

@@ -1,13 +1,13 @@
-import { signsInConnection } from '../http/connection-bound.js'
-import { socketsAreScarce } from '../runtime/descriptors.js'
-import { owned } from '../http/io/shared-buffer.js'
-import type { Fields, OutgoingRequest, Piece } from '../http/message.js'
-import type { ClientListener, ClientStream, Failure, Upload } from '../http/stream.js'
-import type { Balancer } from './backends/balancer.js'
-import type { Endpoint } from './backends/endpoint.js'
-import type { BackendFailure } from './backends/failure.js'
-import { MAX_MIRROR_BUFFER, MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from './limits.js'
-import type { Observer } from './observer.js'
+import { signsInConnection } from '../../http/connection-bound.js'
+import { socketsAreScarce } from '../../runtime/descriptors.js'
+import { owned } from '../../http/io/shared-buffer.js'
+import type { Fields, OutgoingRequest, Piece } from '../../http/message.js'
+import type { ClientListener, ClientStream, Failure, Upload } from '../../http/stream.js'
+import type { Balancer } from '../backends/balancer.js'
+import type { Endpoint } from '../backends/endpoint.js'
+import type { BackendFailure } from '../backends/failure.js'
+import { MAX_MIRROR_BUFFER, MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from '../limits.js'
+import type { Observer } from '../observer.js'
 
 const inFlight = new WeakMap<Balancer, number>()
 

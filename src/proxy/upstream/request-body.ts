@@ -1,7 +1,7 @@
-import { owned } from '../http/io/shared-buffer.js'
-import type { Piece } from '../http/message.js'
-import type { BodyReader, ClientStream, ServerStream } from '../http/stream.js'
-import { MAX_REPLAY_BYTES } from './limits.js'
+import { owned } from '../../http/io/shared-buffer.js'
+import type { Piece } from '../../http/message.js'
+import type { BodyReader, ClientStream, ServerStream } from '../../http/stream.js'
+import { MAX_REPLAY_BYTES } from '../limits.js'
 import type { Mirror } from './mirror.js'
 
 type Source = Pick<ServerStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>

@@ -11,12 +11,12 @@ import type { Exchange } from '../exchange.js'
 import type { Chain } from '../filters/chain.js'
 import type { Passage, Redirect } from '../filters/filter.js'
 import { nextLoopValue } from '../hops.js'
-import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../refusals.js'
+import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../local-replies.js'
 import type { Services } from '../services.js'
 import { among } from './edits.js'
 import { httpProtocol } from './http-protocol.js'
 import type { AuthProtocol, Denial, Permit } from './protocol.js'
-import { SideCall } from './side-call.js'
+import { SideCall } from './subrequest.js'
 
 /** The parts of a request that an auth server sees, and may change. */
 export type Subject = Pick<Passage, 'request' | 'path' | 'query' | 'headers'>

@@ -1,4 +1,4 @@
-import { signsInConnection } from '../http/connection-bound.js'
+import { signsInConnection } from '../../http/connection-bound.js'
 import {
   type Fields,
   NO_FIELDS,
@@ -7,15 +7,15 @@ import {
   type Refusal,
   type ResponseHead,
   wantsRestOfBody,
-} from '../http/message.js'
-import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel, Upload } from '../http/stream.js'
-import type { Rule } from '../routing/rule.js'
-import type { Balancer } from './backends/balancer.js'
-import type { Endpoint } from './backends/endpoint.js'
-import { type BackendFailure, type FailureCause, noEndpoint, OVERLOADED } from './backends/failure.js'
-import { poolFor } from './backends/sign-ins.js'
-import type { Exchange } from './exchange.js'
-import { MAX_ENDPOINTS_TRIED } from './limits.js'
+} from '../../http/message.js'
+import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel, Upload } from '../../http/stream.js'
+import type { Rule } from '../../routing/rule.js'
+import type { Balancer } from '../backends/balancer.js'
+import type { Endpoint } from '../backends/endpoint.js'
+import { type BackendFailure, type FailureCause, noEndpoint, OVERLOADED } from '../backends/failure.js'
+import { poolFor } from '../backends/connection-pinning.js'
+import type { Exchange } from '../exchange.js'
+import { MAX_ENDPOINTS_TRIED } from '../limits.js'
 import type { RequestBody } from './request-body.js'
 
 /** RFC 9110: these may be sent again when nothing came back. */

@@ -1,15 +1,15 @@
 // From a request that has passed its filters to those that its backend and its mirrors get.
-import type { OutgoingRequest } from '../http/message.js'
-import type { Routed } from '../routing/lookup.js'
-import type { Binding } from '../routing/table.js'
-import type { Exchange } from './exchange.js'
-import type { Passage } from './filters/filter.js'
-import { Forwarding, IDEMPOTENT_METHODS } from './forwarding.js'
-import { countHop, forwardsLeft, nextLoopValue } from './hops.js'
+import type { OutgoingRequest } from '../../http/message.js'
+import type { Routed } from '../../routing/lookup.js'
+import type { Binding } from '../../routing/table.js'
+import type { Exchange } from '../exchange.js'
+import type { Passage } from '../filters/filter.js'
+import { Forwarding, IDEMPOTENT_METHODS } from './upstream-request.js'
+import { countHop, forwardsLeft, nextLoopValue } from '../hops.js'
 import { Mirror } from './mirror.js'
-import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from './refusals.js'
+import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from '../local-replies.js'
 import { heldSource, RequestBody } from './request-body.js'
-import type { Services } from './services.js'
+import type { Services } from '../services.js'
 
 const NO_MIRRORS: readonly Mirror[] = []
 

@@ -11,7 +11,7 @@ import type { ClientListener, ClientStream, Failure, Upload } from '../../http/s
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
 import { type BackendFailure, noEndpoint, OVERLOADED } from '../backends/failure.js'
-import { poolFor } from '../backends/sign-ins.js'
+import { poolFor } from '../backends/connection-pinning.js'
 import type { Client } from '../client.js'
 import { MAX_AUTH_RESPONSE_BYTES, MAX_ENDPOINTS_TRIED } from '../limits.js'
 
