@@ -3,7 +3,7 @@ import { isPreflight, requestHeader } from '../cors/decision.js'
 import { grantOf, grantsCredentials } from '../cors/grant.js'
 import { announcedHeaders, announcedMethod } from '../cors/preflight.js'
 import { firstValue } from '../headers/list.js'
-import type { Outcome } from '../proxy/observer.js'
+import type { Outcome } from '../proxy/context.js'
 import type { RouteRequest } from '../routing/request.js'
 import { fromClient } from './log.js'
 

@@ -93,7 +93,7 @@ export function addConformance(program: Command): void {
 async function runBackend({ host, port }: { host: string; port: number }): Promise<void> {
   const { startEchoBackend } = await import('../../conformance/backend.js')
   const backend = await startEchoBackend(host, port).catch(async (error: NodeJS.ErrnoException) => {
-    throw new Error((await import('../proxy/bind-fault.js')).bindFault({ host, port }, error))
+    throw new Error((await import('../proxy/port.js')).bindFault({ host, port }, error))
   })
   // As PID 1 in a container, Node ignores these signals unless they have a handler.
   for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => void backend.close())

@@ -1,7 +1,7 @@
 import { isPolicyHeader } from '../cors/headers.js'
 import { forEachHeader, type HeaderList } from '../headers/list.js'
 import { reasonFor } from '../http/local-replies.js'
-import type { Outcome } from '../proxy/observer.js'
+import type { Outcome } from '../proxy/context.js'
 
 export interface RecordedExchange {
   readonly id: string

@@ -1,4 +1,4 @@
-import { hasName } from '../headers/list.js'
+import { hasName, itemAt, withoutFields } from '../headers/list.js'
 import { FIELD_VALUE, members, TOKEN } from './grammar.js'
 import type { Fields } from './message.js'
 
@@ -39,4 +39,61 @@ export function connectionOptions(value: string): ReadonlySet<string> {
 /** The options, unless they are one of the usual two, which name no further field. */
 export function nominatedBy(options: ReadonlySet<string> | undefined): ReadonlySet<string> | undefined {
   return options === KEEP_ALIVE || options === CLOSE ? undefined : options
+}
+
+/** Headers that describe one connection, and that a proxy does not pass on (RFC 9110, section 7.6.1). */
+export const HOP_BY_HOP: ReadonlySet<string> = new Set([
+  'connection',
+  'http2-settings',
+  'keep-alive',
+  'proxy-authenticate',
+  'proxy-authorization',
+  'proxy-connection',
+  'te',
+  'trailer',
+  'transfer-encoding',
+  'upgrade',
+])
+
+/** A filter that set one of these could make the two ends of a connection disagree on where a message ends. */
+export function isFramingHeader(name: string): boolean {
+  const lower = name.toLowerCase()
+  return lower === 'content-length' || lower === 'expect' || (HOP_BY_HOP.has(lower) && !lower.startsWith('proxy-auth'))
+}
+
+/** Less those too that say where a message ends, which we write ourselves. */
+export function withoutHopFields(fields: Fields): string[] {
+  return withoutFields(fields, (name) => name === 'content-length' || HOP_BY_HOP.has(name))
+}
+
+/** Fields that are no lists. As in Node, only the first of each counts. */
+const SINGLE: ReadonlySet<string> = new Set(
+  `age authorization content-length content-type etag expires from host if-modified-since if-unmodified-since
+  last-modified location max-forwards proxy-authorization referer retry-after server user-agent`.split(/\s+/),
+)
+
+/** Each field's value by its lower-case name, with repeats joined. */
+export function valuesByName(fields: Fields): Map<string, string> {
+  const values = new Map<string, string>()
+  for (let i = 0; i < fields.length; i += 2) {
+    const name = itemAt(fields, i).toLowerCase()
+    const value = itemAt(fields, i + 1)
+    const earlier = values.get(name)
+    if (earlier === undefined) values.set(name, value)
+    else if (!SINGLE.has(name)) values.set(name, earlier + (name === 'cookie' ? '; ' : ', ') + value)
+  }
+  return values
+}
+
+const credentials = recognizer(['authorization', 'proxy-authorization'])
+
+/** These schemes sign in the connection, and not the request (RFC 4559, section 6). */
+const CONNECTION_BOUND = /(?:^|,)[ \t]*(?:ntlm|negotiate|nego2|kerberos)(?![\w-])/i
+
+/** Whether a backend may take every later request on this request's connection to be from the same user. */
+export function signsInConnection(fields: Fields): boolean {
+  for (let i = 0; i < fields.length; i += 2) {
+    if (credentials(itemAt(fields, i)) && CONNECTION_BOUND.test(itemAt(fields, i + 1))) return true
+  }
+  return false
 }

@@ -7,7 +7,7 @@ import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
 import type { Client } from './client.js'
 import type { FilterStep } from './filters/filter.js'
-import type { Observer, Outcome } from './observer.js'
+import type { Observer, Outcome } from './context.js'
 
 /** What nginx logs for a client that left before any response. */
 const CLIENT_LEFT = 499

@@ -8,7 +8,7 @@ import { route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
 import { Checkpoint, type Subject } from './auth/ext-authz.js'
-import { among } from './auth/edits.js'
+import { among } from './auth/protocol.js'
 import { type Client, publicOrigin, publicScheme } from './client.js'
 import { drawForRule } from './weighted-selection.js'
 import type { Exchange } from './exchange.js'
@@ -17,7 +17,7 @@ import type { Passage, Redirect } from './filters/filter.js'
 import { forward } from './upstream/forward.js'
 import { forwardedHeaders } from './request-headers.js'
 import { AMBIGUOUS_PATH, BAD_TARGET, MISDIRECTED, NO_ROUTE, OTHER_RULE } from './local-replies.js'
-import type { Services } from './services.js'
+import type { Services } from './context.js'
 
 /** A request that its listener's auth servers have let in. */
 interface Admitted {

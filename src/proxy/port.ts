@@ -5,7 +5,8 @@ import type { Binding } from '../routing/table.js'
 import type { Client } from './client.js'
 import { Exchange } from './exchange.js'
 import { handle } from './handler.js'
-import type { Services } from './services.js'
+import type { Services } from './context.js'
+import { type Address, formatAddress, NOT_OUR_ADDRESS } from '../routing/address.js'
 
 export interface PortContext extends Services {
   readonly isTrusted: (address: string) => boolean
@@ -61,4 +62,14 @@ export class Port {
   #report({ status, text }: Refusal, client: Client): void {
     this.#context.observer.finished({ client, status, began: performance.now(), error: text })
   }
+}
+
+const BIND_FAULTS: Record<string, string> = {
+  EADDRINUSE: 'is already in use; stop what is using it, or choose another port',
+  EACCES: 'needs a privilege that this user lacks; choose a port above 1023, as with --port-map 80=8080',
+  EADDRNOTAVAIL: `${NOT_OUR_ADDRESS}; choose one that is, such as 127.0.0.1 or 0.0.0.0`,
+}
+
+export function bindFault(address: Address, error: NodeJS.ErrnoException): string {
+  return `${formatAddress(address)} ${BIND_FAULTS[error.code ?? ''] ?? `cannot be bound: ${error.message}`}`
 }

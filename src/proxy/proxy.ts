@@ -4,11 +4,10 @@ import { addressesOverlap, formatAddress } from '../routing/address.js'
 import type { Binding, RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancer-set.js'
-import { bindFault } from './bind-fault.js'
+import { bindFault, Port, type PortContext } from './port.js'
 import { trustCheck } from './client.js'
 import { AUTH_TIMEOUT } from './limits.js'
-import { Port, type PortContext } from './port.js'
-import type { Observer } from './observer.js'
+import type { Observer } from './context.js'
 
 /** Plain data, so that it can be sent to a worker. Times are in milliseconds. */
 export interface ProxySettings {

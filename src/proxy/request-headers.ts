@@ -1,7 +1,6 @@
 // The headers that a backend gets.
-import { recognizer } from '../http/fields.js'
+import { HOP_BY_HOP, recognizer } from '../http/fields.js'
 import { itemAt, joined, withoutFields } from '../headers/list.js'
-import { HOP_BY_HOP } from '../http/hop-by-hop.js'
 import type { RequestHead } from '../http/message.js'
 import type { Client } from './client.js'
 

@@ -1,7 +1,7 @@
 // A compiled HTTPRouteMatch, and the test of its method, header and query conditions. path-index.ts tests its path.
 import type { RE2JS } from 're2js'
 import { announcedHeaders } from '../cors/preflight.js'
-import { valuesByName } from '../http/field-values.js'
+import { valuesByName } from '../http/fields.js'
 import type { RouteMatch } from '../resources/httproute.js'
 import type { RouteRequest } from './request.js'
 

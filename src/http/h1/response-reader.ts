@@ -1,5 +1,5 @@
 // Reads a backend's responses. It is tolerant wherever RFC 9112 lets a recipient be and the framing stays certain.
-import { connectionOptions, nominatedBy, recognizer } from '../fields.js'
+import { connectionOptions, HOP_BY_HOP, nominatedBy, recognizer, withoutHopFields } from '../fields.js'
 import { hasName, itemAt, joined, withoutFields } from '../../headers/list.js'
 import {
   FOLDED_LINE,
@@ -10,7 +10,6 @@ import {
   STATUS_LINE,
   trimmed,
 } from '../grammar.js'
-import { HOP_BY_HOP, withoutHopFields } from '../hop-by-hop.js'
 import { MAX_HEAD_BYTES } from '../limits.js'
 import { type Fields, isBodiless, type ResponseHead } from '../message.js'
 import { type BodyEvents, type LineState, MessageReader } from './reader.js'

@@ -5,7 +5,7 @@
 // which is read only while some write is blocked. On other systems, only Node's own view counts.
 import { readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
-import { Stall } from '../stall.js'
+import { Stall } from './ticker.js'
 
 /** The local port, the remote port and the unacknowledged bytes, each in hexadecimal. See proc_net_tcp(5). */
 const ENTRY = /: \w+:(\w{4}) \w+:(\w{4}) \w\w (?!0{8})(\w{8}):/g

@@ -12,10 +12,9 @@ import type { Chain } from '../filters/chain.js'
 import type { Passage, Redirect } from '../filters/filter.js'
 import { nextLoopValue } from '../hops.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../local-replies.js'
-import type { Services } from '../services.js'
-import { among } from './edits.js'
+import type { Services } from '../context.js'
+import { among, type AuthProtocol, type Denial, type Permit } from './protocol.js'
 import { httpProtocol } from './http-protocol.js'
-import type { AuthProtocol, Denial, Permit } from './protocol.js'
 import { SideCall } from './subrequest.js'
 
 /** The parts of a request that an auth server sees, and may change. */

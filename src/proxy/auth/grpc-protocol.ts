@@ -1,14 +1,12 @@
 // Envoy's ext_authz, read as Envoy reads it. It is loaded by the first request that needs it.
 import { isUtf8 } from 'node:buffer'
 import { firstValue, forEachHeader, withoutFields } from '../../headers/list.js'
-import { areValidFields } from '../../http/fields.js'
+import { areValidFields, withoutHopFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
-import { withoutHopFields } from '../../http/hop-by-hop.js'
 import type { Fields } from '../../http/message.js'
-import { isSettable, replacing } from './edits.js'
+import { type AuthProtocol, isSettable, type Permit, replacing } from './protocol.js'
 import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
-import type { AuthProtocol, Permit } from './protocol.js'
 
 /** A server refuses a string that is not UTF-8, and a header may hold any byte. */
 const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString()

@@ -1,6 +1,5 @@
 import { withoutFields } from '../../headers/list.js'
-import { isSettable, replacing } from './edits.js'
-import type { AuthProtocol } from './protocol.js'
+import { type AuthProtocol, isSettable, replacing } from './protocol.js'
 
 const ALWAYS_SENT = ['host', 'authorization']
 

@@ -1,6 +1,9 @@
 // What the two kinds of auth server have in common.
 import type { Fields, OutgoingRequest, WholeResponse } from '../../http/message.js'
 import type { Auth } from '../../routing/rule.js'
+import { withoutFields } from '../../headers/list.js'
+import { HOP_BY_HOP, isFramingHeader } from '../../http/fields.js'
+import { dashed } from '../request-headers.js'
 
 /** A client's request, as it stands when an ExternalAuth filter runs. */
 export interface Question {
@@ -39,4 +42,20 @@ export interface AuthProtocol {
   ): Pick<OutgoingRequest, 'method' | 'target' | 'fields'> & { body: Buffer }
   /** Throws for an answer that is neither. */
   read(auth: Auth, response: WholeResponse): Permit | Denial
+}
+
+/** Takes a name in lower case. The host has chosen the listener, and the others are the gateway's. */
+export function isSettable(name: string): boolean {
+  return name !== 'host' && name !== 'cdn-loop' && !isFramingHeader(name) && !HOP_BY_HOP.has(name)
+}
+
+/** Tests a name in lower case. It is true of an underscore twin too. */
+export function among(names: readonly string[]): (name: string) => boolean {
+  const known = new Set(names.map((name) => dashed(name.toLowerCase())).filter(isSettable))
+  return (name) => known.has(dashed(name))
+}
+
+export function replacing(own: Fields, removed: readonly string[] = []): Edit {
+  const isGone = among([...removed, ...own.filter((_, i) => i % 2 === 0)])
+  return (fields) => [...withoutFields(fields, isGone), ...own]
 }

@@ -4,8 +4,7 @@ import type { FilterStep } from './filter.js'
 import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
 import { mount } from './mount.js'
 import { requestMirror } from './request-mirror.js'
-import { requestRedirect } from './request-redirect.js'
-import { urlRewrite } from './url-rewrite.js'
+import { requestRedirect, urlRewrite } from './rewrite-and-redirect.js'
 
 export interface Chain extends FilterStep {
   /** `onRequest` leaves these out, so with any of them it is `steps` that must run. */

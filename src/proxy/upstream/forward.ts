@@ -9,7 +9,7 @@ import { countHop, forwardsLeft, nextLoopValue } from '../hops.js'
 import { Mirror } from './mirror.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from '../local-replies.js'
 import { heldSource, RequestBody } from './request-body.js'
-import type { Services } from '../services.js'
+import type { Services } from '../context.js'
 
 const NO_MIRRORS: readonly Mirror[] = []
 

@@ -1,4 +1,4 @@
-import { signsInConnection } from '../../http/connection-bound.js'
+import { signsInConnection } from '../../http/fields.js'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import { owned } from '../../http/io/shared-buffer.js'
 import type { Fields, OutgoingRequest, Piece } from '../../http/message.js'
@@ -7,7 +7,7 @@ import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
 import type { BackendFailure } from '../backends/failure.js'
 import { MAX_MIRROR_BUFFER, MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from '../limits.js'
-import type { Observer } from '../observer.js'
+import type { Observer } from '../context.js'
 
 const inFlight = new WeakMap<Balancer, number>()
 

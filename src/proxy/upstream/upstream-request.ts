@@ -1,4 +1,4 @@
-import { signsInConnection } from '../../http/connection-bound.js'
+import { signsInConnection } from '../../http/fields.js'
 import {
   type Fields,
   NO_FIELDS,

@@ -7,6 +7,7 @@ import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
 import type { BackendFailure } from './backends/failure.js'
 import type { Client } from './client.js'
+import type { Balancers } from './backends/balancer-set.js'
 
 /** One request, once it is over. */
 export interface Outcome {
@@ -39,4 +40,14 @@ export interface Observer {
   clientDropped(cause: DropCause, client: string): void
   /** A fault of our own, which cost one request. */
   crashed(error: unknown): void
+}
+
+/** What every request shares. */
+export interface Services {
+  readonly balancers: Balancers
+  readonly observer: Observer
+  readonly allowAmbiguousPaths: boolean
+  /** In milliseconds. */
+  readonly authTimeout: number
+  readonly stallTimeout: number
 }
