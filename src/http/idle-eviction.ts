@@ -1,11 +1,11 @@
 // When descriptors are scarce, idle clients give theirs up to new ones.
 import type { Socket } from 'node:net'
 import { freeSockets, socketsAreScarce } from '../runtime/descriptors.js'
-import type { ServerConnection } from './stream.js'
+import type { DownstreamConnection } from './stream.js'
 import { TICK } from './io/ticker.js'
 
 /** Those of each listening port. */
-export const clientSockets = new Set<ReadonlyMap<Socket, ServerConnection | undefined>>()
+export const clientSockets = new Set<ReadonlyMap<Socket, DownstreamConnection | undefined>>()
 
 /** With more sockets free than this, a look now and then is enough. */
 const LAST_FEW = 16

@@ -10,8 +10,8 @@ export function createPool(dialer: Dialer, http2: boolean, idleTimeout: number):
   const multiplexed = new Http2Pool(dialer, idleTimeout)
   return {
     // Only HTTP/1.1 can switch protocols, whatever else the backend speaks.
-    send: (request, listener, fresh) =>
-      (request.upgrade === undefined ? multiplexed : http1).send(request, listener, fresh),
+    send: (request, callbacks, fresh) =>
+      (request.upgrade === undefined ? multiplexed : http1).send(request, callbacks, fresh),
     close() {
       http1.close()
       multiplexed.close()

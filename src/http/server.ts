@@ -3,18 +3,18 @@ import { createServer, type Socket } from 'node:net'
 import { countSocket } from '../runtime/descriptors.js'
 import { noteArrival } from './io/scheduler.js'
 import { peek } from './io/peek.js'
-import { Http1ServerConnection } from './h1/downstream-connection.js'
-import { Http2ServerConnection } from './h2/downstream-connection.js'
+import { Http1DownstreamConnection } from './h1/downstream-connection.js'
+import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
 import { clientSockets, makeRoom } from './idle-eviction.js'
-import type { Peer, PeerHandler, ServerConnection, ServerSettings } from './stream.js'
+import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings } from './stream.js'
 import { readHello } from './tls/client-hello.js'
 import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
 
 export interface HttpServerOptions {
-  readonly upgrades: ServerSettings['upgrades']
-  readonly stallTimeout: ServerSettings['stallTimeout']
-  readonly accept: (peer: Peer) => PeerHandler
+  readonly upgrades: DownstreamSettings['upgrades']
+  readonly stallTimeout: DownstreamSettings['stallTimeout']
+  readonly accept: (peer: Peer) => ConnectionHandler
   /** A connection was closed at once, for want of descriptors. */
   readonly onFull: (address: string) => void
   readonly tls: ServerTls | undefined
@@ -46,9 +46,9 @@ const FIRST_REQUEST_GRACE = 1000
 const MAX_DRAIN_DELAY = 5000
 
 /** One listening socket, which speaks HTTP/1.1 and HTTP/2, with TLS or without. */
-export class HttpServer implements ServerSettings {
-  readonly upgrades: ServerSettings['upgrades']
-  readonly stallTimeout: ServerSettings['stallTimeout']
+export class HttpServer implements DownstreamSettings {
+  readonly upgrades: DownstreamSettings['upgrades']
+  readonly stallTimeout: DownstreamSettings['stallTimeout']
   readonly #accept: HttpServerOptions['accept']
   readonly #server = createServer({
     allowHalfOpen: true,
@@ -57,7 +57,7 @@ export class HttpServer implements ServerSettings {
     keepAliveInitialDelay: TCP_KEEP_ALIVE,
   })
   /** Each socket, with its connection once its protocol is known. */
-  readonly #sockets = new Map<Socket, ServerConnection | undefined>()
+  readonly #sockets = new Map<Socket, DownstreamConnection | undefined>()
   #closesAt = Infinity
   keepAlive = true
 
@@ -175,8 +175,8 @@ export class HttpServer implements ServerSettings {
     if (!this.#sockets.has(tcp)) return void socket.destroy()
     const handler = this.#accept({ address: addressOf(tcp), ...tls })
     const connection = http2
-      ? new Http2ServerConnection(socket, handler, this)
-      : new Http1ServerConnection(socket, tcp, handler, this)
+      ? new Http2DownstreamConnection(socket, handler, this)
+      : new Http1DownstreamConnection(socket, tcp, handler, this)
     this.#sockets.set(tcp, connection)
     // A client that connects during the drain would only come back if it were sent away at once.
     if (!this.keepAlive) connection.drain(Math.min((this.#closesAt - performance.now()) / 2, MAX_DRAIN_DELAY))

@@ -5,13 +5,13 @@ import type { Fields, OutgoingRequest, Piece, Refusal, RequestHead, ResponseHead
 import type { ClientValidation } from './tls/certificates.js'
 
 /** A request from a client. Once its response has ended or been cut, whatever is sent on it is dropped. */
-export interface ServerStream {
+export interface DownstreamStream {
   readonly request: RequestHead
   /** Those of the protocols offered that it may switch to. */
   readonly upgrade: string | undefined
   /** The client holds its body back until `read` has been called. */
   readonly awaitsContinue: boolean
-  watch(watcher: ServerWatcher): void
+  setCallbacks(callbacks: DownstreamCallbacks): void
   /** Asks for the body, or for more of it. A body that nobody asks for is dropped after the response. */
   read(reader: BodyReader): void
   pause(): void
@@ -36,16 +36,16 @@ export interface BodyReader {
   onEnd(): void
 }
 
-export interface ServerWatcher {
+export interface DownstreamCallbacks {
   /** The client can take more of the response. */
-  onClientReady(): void
+  onDownstreamWritable(): void
   /** The client has left, or with a refusal, its body has gone wrong. It may come after the response has ended. */
   onAbort(refusal: Refusal | undefined): void
 }
 
-/** A request to a backend. It must be let go of once its listener has heard the last of it. */
-export interface ClientStream {
-  /** Whether the request has begun. If not, its body must wait for `onBackendReady`. */
+/** A request to a backend. It must be let go of once its callbacks has heard the last of it. */
+export interface UpstreamStream {
+  /** Whether the request has begun. If not, its body must wait for `onUpstreamWritable`. */
   readonly ready: boolean
   write(piece: Piece): boolean
   /** Only for a request with a body. */
@@ -61,9 +61,9 @@ export interface ClientStream {
 export type Upload = 'sent' | 'stopped' | 'continuing'
 
 /** The last call is `onEnd`, `onUploadEnd`, `onTunnel` or `onFailure`. There is none once the stream is cancelled. */
-export interface ClientListener {
+export interface UpstreamCallbacks {
   /** The backend can take the body, or more of it. */
-  onBackendReady(): void
+  onUpstreamWritable(): void
   onInterim(status: number, fields: Fields): void
   onHead(head: ResponseHead): void
   /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
@@ -93,8 +93,8 @@ export const UPLOAD_STALLED: Failure = {
 
 /** The connections to one backend address. */
 export interface Pool {
-  /** Never calls the listener before it returns. `fresh` asks for a connection that has not been used. */
-  send(request: OutgoingRequest, listener: ClientListener, fresh: boolean): ClientStream
+  /** Never calls the callbacks before it returns. `fresh` asks for a connection that has not been used. */
+  send(request: OutgoingRequest, callbacks: UpstreamCallbacks, fresh: boolean): UpstreamStream
   /** Closes each connection as soon as it is idle. */
   close(): void
 }
@@ -119,8 +119,8 @@ export interface Peer {
 export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'resets' | 'buffer-limit' | 'no-descriptors'
 
 /** Serves one client connection. */
-export interface PeerHandler {
-  onStream(stream: ServerStream): void
+export interface ConnectionHandler {
+  onStream(stream: DownstreamStream): void
   /** Something that never became a request was answered so. */
   onRefusal(refusal: Refusal): void
   /** We ended the connection, or one of its streams, to protect the other clients. */
@@ -129,7 +129,7 @@ export interface PeerHandler {
 }
 
 /** What a listening port needs of each of its connections, in order to close. */
-export interface ServerConnection {
+export interface DownstreamConnection {
   /** It has been used, and closing it now would cost its client nothing but a new one. */
   readonly idle: boolean
   /** Asks the client to take its next requests to a new connection, within `delay` milliseconds or so. */
@@ -140,7 +140,7 @@ export interface ServerConnection {
   abort(): void
 }
 
-export interface ServerSettings {
+export interface DownstreamSettings {
   /** False asks each client to reconnect after its next response. */
   readonly keepAlive: boolean
   /** In lower case: the protocols besides WebSocket that a request may switch to. */

@@ -2,7 +2,7 @@ import type { ContinueDecision, CorsReason } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { type Fields, NO_FIELDS, type Refusal, type ResponseHead } from '../http/message.js'
 import { responseFor } from '../http/local-replies.js'
-import type { ServerStream } from '../http/stream.js'
+import type { DownstreamStream } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
 import type { Client } from './client.js'
@@ -14,7 +14,7 @@ const CLIENT_LEFT = 499
 
 /** One request and its response. Every response leaves through here, so every response gets its rule's headers. */
 export class Exchange implements Outcome {
-  readonly stream: ServerStream
+  readonly stream: DownstreamStream
   readonly client: Client
   readonly observer: Observer
   readonly began = performance.now()
@@ -36,7 +36,7 @@ export class Exchange implements Outcome {
   /** The client's body, if an auth server needed it whole. */
   heldBody: Buffer | undefined = undefined
 
-  constructor(stream: ServerStream, client: Client, observer: Observer) {
+  constructor(stream: DownstreamStream, client: Client, observer: Observer) {
     this.stream = stream
     this.client = client
     this.observer = observer

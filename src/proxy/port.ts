@@ -1,6 +1,6 @@
 import type { Refusal } from '../http/message.js'
 import { HttpServer, type ServerTls } from '../http/server.js'
-import type { Peer, PeerHandler, ServerStream } from '../http/stream.js'
+import type { Peer, ConnectionHandler, DownstreamStream } from '../http/stream.js'
 import type { Binding } from '../routing/table.js'
 import type { Client } from './client.js'
 import { Exchange } from './exchange.js'
@@ -39,7 +39,7 @@ export class Port {
     })
   }
 
-  #accept({ address, servername, validation }: Peer): PeerHandler {
+  #accept({ address, servername, validation }: Peer): ConnectionHandler {
     const trusted = this.#context.isTrusted(address)
     const client: Client = { address, trusted, scheme: this.binding.scheme, servername, validation, signIns: undefined }
     return {
@@ -50,7 +50,7 @@ export class Port {
     }
   }
 
-  #serve(stream: ServerStream, client: Client): void {
+  #serve(stream: DownstreamStream, client: Client): void {
     const exchange = new Exchange(stream, client, this.#context.observer)
     try {
       handle(exchange, this.binding, this.#context)

@@ -5,10 +5,10 @@ import { type Piece, type Refusal } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
 import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
-import type { PeerHandler, ServerConnection, ServerSettings, Tunnel } from '../stream.js'
+import type { ConnectionHandler, DownstreamConnection, DownstreamSettings, Tunnel } from '../stream.js'
 import { Outbox } from './write-buffer.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
-import { type Carrier, Http1ServerStream } from './downstream-stream.js'
+import { type Carrier, Http1DownstreamStream } from './downstream-stream.js'
 import { splice } from './tunnel.js'
 import { acceptedOffer } from './upgrade.js'
 import { responseHead } from './writer.js'
@@ -24,21 +24,21 @@ const LINGER_SILENCE = 1000
 const LINGER_TOTAL = 30_000
 
 /** A client's HTTP/1.1 connection. Its requests are served one at a time, in order. */
-export class Http1ServerConnection implements ServerConnection, RequestEvents, Carrier, Ticking {
+export class Http1DownstreamConnection implements DownstreamConnection, RequestEvents, Carrier, Ticking {
   readonly outbox: Outbox
   readonly #socket: Socket
   readonly #tcp: Socket
-  readonly #handler: PeerHandler
-  readonly #settings: ServerSettings
+  readonly #handler: ConnectionHandler
+  readonly #settings: DownstreamSettings
   #divert: ((bytes: Buffer) => void) | undefined = undefined
   readonly #reader = new RequestReader(this)
-  readonly #waiting: Http1ServerStream[] = []
+  readonly #waiting: Http1DownstreamStream[] = []
   readonly #reading = new Stall()
   readonly #writing: SendStall
   #state: 'open' | 'closing' | 'tunnel' = 'open'
-  #active: Http1ServerStream | undefined = undefined
+  #active: Http1DownstreamStream | undefined = undefined
   /** The request whose body is being read. */
-  #incoming: Http1ServerStream | undefined = undefined
+  #incoming: Http1DownstreamStream | undefined = undefined
   /** The answer to what followed the last good request. */
   #refusal: Refusal | undefined = undefined
   /** What followed an offer to switch protocols. */
@@ -54,7 +54,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   #silence = 0
 
   /** `tcp` is the socket itself, or the one under its TLS. */
-  constructor(socket: Socket, tcp: Socket, handler: PeerHandler, settings: ServerSettings) {
+  constructor(socket: Socket, tcp: Socket, handler: ConnectionHandler, settings: DownstreamSettings) {
     this.outbox = new Outbox(socket)
     this.#writing = new SendStall(socket)
     this.#socket = socket
@@ -115,7 +115,7 @@ export class Http1ServerConnection implements ServerConnection, RequestEvents, C
   }
 
   onHead(request: Http1Request): void {
-    const stream = new Http1ServerStream(request, acceptedOffer(request, this.#settings.upgrades), this)
+    const stream = new Http1DownstreamStream(request, acceptedOffer(request, this.#settings.upgrades), this)
     this.#used = true
     this.#waited = this.#headWaited = 0
     if (this.#waiting.length >= MAX_PIPELINED) this.advance()

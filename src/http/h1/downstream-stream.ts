@@ -1,6 +1,6 @@
 import { owned } from '../io/shared-buffer.js'
 import { type Fields, type Piece, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
-import type { BodyReader, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
+import type { BodyReader, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
 import type { Outbox } from './write-buffer.js'
 import type { Http1Request } from './request-reader.js'
 import { CONTINUE, framingOf, lastChunk, type ResponseFraming, responseHead, switchingHead } from './writer.js'
@@ -16,11 +16,11 @@ export interface Carrier {
 }
 
 /** One request on a client's HTTP/1.1 connection. */
-export class Http1ServerStream implements ServerStream {
+export class Http1DownstreamStream implements DownstreamStream {
   readonly request: Http1Request
   readonly upgrade: string | undefined
   readonly #carrier: Carrier
-  #watcher: ServerWatcher | undefined = undefined
+  #callbacks: DownstreamCallbacks | undefined = undefined
   #reader: BodyReader | undefined = undefined
   #flowing = false
   /** Pieces that have come while nobody was reading. */
@@ -45,8 +45,8 @@ export class Http1ServerStream implements ServerStream {
     this.last = !request.keepAlive || upgrade !== undefined
   }
 
-  watch(watcher: ServerWatcher): void {
-    this.#watcher = watcher
+  setCallbacks(callbacks: DownstreamCallbacks): void {
+    this.#callbacks = callbacks
   }
 
   read(reader: BodyReader): void {
@@ -160,16 +160,16 @@ export class Http1ServerStream implements ServerStream {
   }
 
   notifyWritable(): void {
-    if (!this.responded) this.#watcher?.onClientReady()
+    if (!this.responded) this.#callbacks?.onDownstreamWritable()
   }
 
-  /** With a refusal, the watcher may still answer. */
+  /** With a refusal, the callbacks may still answer. */
   abort(refusal: Refusal | undefined): void {
-    const watcher = this.#watcher
-    this.#watcher = this.#reader = this.#held = undefined
+    const callbacks = this.#callbacks
+    this.#callbacks = this.#reader = this.#held = undefined
     this.heldBytes = 0
     this.last = true
     this.responded ||= refusal === undefined
-    watcher?.onAbort(refusal)
+    callbacks?.onAbort(refusal)
   }
 }

@@ -1,9 +1,9 @@
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import type { Dialer } from '../io/dial.js'
 import type { OutgoingRequest } from '../message.js'
-import type { ClientListener, ClientStream, Pool } from '../stream.js'
+import type { UpstreamCallbacks, UpstreamStream, Pool } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
-import { type ConnectionOwner, Http1ClientConnection } from './upstream-connection.js'
+import { type ConnectionOwner, Http1UpstreamConnection } from './upstream-connection.js'
 
 /** We close this many milliseconds before the time that a backend's `Keep-Alive` names, so that we close first. */
 const HINT_MARGIN = 2000
@@ -15,7 +15,7 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
   readonly #dialer: Dialer
   readonly #idleTimeout: number
   /** The last one in is the first out, so those that a burst left over grow idle and close. */
-  #idle: Http1ClientConnection[] = []
+  #idle: Http1UpstreamConnection[] = []
   #ticking = false
   #closed = false
 
@@ -25,14 +25,14 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
     this.#idleTimeout = idleTimeout
   }
 
-  send(request: OutgoingRequest, listener: ClientListener, fresh: boolean): ClientStream {
-    const connection = (fresh ? undefined : this.#takeIdle()) ?? new Http1ClientConnection(this.#dialer, this)
+  send(request: OutgoingRequest, callbacks: UpstreamCallbacks, fresh: boolean): UpstreamStream {
+    const connection = (fresh ? undefined : this.#takeIdle()) ?? new Http1UpstreamConnection(this.#dialer, this)
     connection.idleTime = 0
-    connection.send(request, listener)
+    connection.send(request, callbacks)
     return connection
   }
 
-  release(connection: Http1ClientConnection, keepAliveHint: string | undefined): void {
+  release(connection: Http1UpstreamConnection, keepAliveHint: string | undefined): void {
     const time = keepAliveHint === undefined ? this.#idleTimeout : this.#idleTimeFor(keepAliveHint)
     // No limit counts a client's own idle connections, and they would never time out.
     const hoarded = time === Infinity && socketsAreScarce()
@@ -44,7 +44,7 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
   }
 
   /** It stays in the list until it is met there: a search for each of many that close together would be quadratic. */
-  forget(connection: Http1ClientConnection): void {
+  forget(connection: Http1UpstreamConnection): void {
     connection.idleTime = 0
   }
 
@@ -64,7 +64,7 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
     for (const connection of this.#idle.splice(0)) connection.cancel()
   }
 
-  #takeIdle(): Http1ClientConnection | undefined {
+  #takeIdle(): Http1UpstreamConnection | undefined {
     let connection = this.#idle.pop()
     while (connection?.idleTime === 0) connection = this.#idle.pop()
     return connection

@@ -6,7 +6,7 @@ import { owned } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
 import { SendStall } from '../io/send-queue.js'
-import { type ClientListener, type ClientStream, type Failure, UPLOAD_STALLED } from '../stream.js'
+import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
 import { startTicking, stopTicking, type Ticking } from '../io/ticker.js'
 import { Outbox } from './write-buffer.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
@@ -16,12 +16,12 @@ import { lastChunk, requestHead } from './writer.js'
 
 export interface ConnectionOwner {
   /** It is ready for another request. The hint is its backend's `Keep-Alive`. */
-  release(connection: Http1ClientConnection, keepAliveHint: string | undefined): void
-  forget(connection: Http1ClientConnection): void
+  release(connection: Http1UpstreamConnection, keepAliveHint: string | undefined): void
+  forget(connection: Http1UpstreamConnection): void
 }
 
 /** An HTTP/1.1 connection to a backend, and the one request that it carries at a time. */
-export class Http1ClientConnection implements ClientStream, ResponseEvents, DialEvents, Flushable, Ticking {
+export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, DialEvents, Flushable, Ticking {
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
@@ -30,7 +30,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   readonly #reader = new ResponseReader(this)
   readonly #sending: SendStall
   #request: OutgoingRequest | undefined = undefined
-  #listener: ClientListener | undefined = undefined
+  #callbacks: UpstreamCallbacks | undefined = undefined
   #response: Http1Response | undefined = undefined
   /** Set once the response is whole. It is announced after the read, when we know whether bytes follow it. */
   #trailers: Fields | undefined = undefined
@@ -58,9 +58,9 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     this.#sending = new SendStall(this.#socket)
   }
 
-  send(request: OutgoingRequest, listener: ClientListener): void {
+  send(request: OutgoingRequest, callbacks: UpstreamCallbacks): void {
     this.#request = request
-    this.#listener = listener
+    this.#callbacks = callbacks
     this.#heard = false
     this.#sent = !request.hasBody
     this.#unwritten = request.length ?? Infinity
@@ -77,7 +77,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     if (!this.#request) return
     this.ready = true
     this.#outbox.gather(requestHead(this.#request, this.#authority))
-    if (this.#request.hasBody) this.#listener?.onBackendReady()
+    if (this.#request.hasBody) this.#callbacks?.onUpstreamWritable()
   }
 
   flush(): void {
@@ -108,7 +108,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   }
 
   cancel(): void {
-    this.#listener = this.#request = undefined
+    this.#callbacks = this.#request = undefined
     this.#reader.stop()
     this.#owner.forget(this)
     this.#socket.destroy()
@@ -141,7 +141,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
       // A tunnel has no answer to wait for, but its last bytes may still be there to read.
       if (this.#divert && socket.readableEnded) socket.destroy()
     })
-    socket.on('drain', () => this.ready && this.#listener?.onBackendReady())
+    socket.on('drain', () => this.ready && this.#callbacks?.onUpstreamWritable())
     socket.on('end', () => this.#onBackendEnd())
     socket.on('error', (error) => this.#onLoss(error.message))
     socket.on('close', () => this.#onLoss('the backend closed the connection'))
@@ -150,23 +150,23 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   }
 
   onUnreachable(failure: Failure): void {
-    const listener = this.#listener
+    const callbacks = this.#callbacks
     this.cancel()
-    listener?.onFailure(failure)
+    callbacks?.onFailure(failure)
   }
 
   onInterim(status: number, fields: Fields): void {
     // We never ask for a 100, and a client has had its own.
-    if (status !== 100) this.#listener?.onInterim(status, fields)
+    if (status !== 100) this.#callbacks?.onInterim(status, fields)
   }
 
   onHead(response: Http1Response): void {
     this.#response = response
-    this.#listener?.onHead(response)
+    this.#callbacks?.onHead(response)
   }
 
   onPiece(piece: Piece): void {
-    if (this.#listener?.onPiece(piece) === false) this.#pause()
+    if (this.#callbacks?.onPiece(piece) === false) this.#pause()
   }
 
   onEnd(trailers: Fields): void {
@@ -186,7 +186,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   onBytes(bytes: Buffer): void {
     if (this.#divert) return this.#divert(owned(bytes))
     // Nothing was asked, so this would pass for the answer to the next request.
-    if (!this.#listener || !this.ready || this.#uploading)
+    if (!this.#callbacks || !this.ready || this.#uploading)
       return this.#fail('reset', 'the backend sent something unasked')
     this.#heard = true
     const taken = this.#reader.read(bytes)
@@ -205,19 +205,19 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   }
 
   #finish(trailers: Fields, clean: boolean, sent = this.#sentWhole): void {
-    const listener = this.#listener
+    const callbacks = this.#callbacks
     const response = this.#response
-    const usable = clean && listener && response?.keepAlive && !this.#writeError
+    const usable = clean && callbacks && response?.keepAlive && !this.#writeError
     this.#response = this.#trailers = undefined
     if (usable && !sent && wantsRestOfBody(response.status)) {
       this.#uploading = true
       this.resume()
       if (this.#sent) this.#closeOnceSent()
-      return listener.onEnd(trailers, 'continuing')
+      return callbacks.onEnd(trailers, 'continuing')
     }
     if (this.#request?.hasBody) stopTicking(this)
     const upload = sent || !this.#request?.hasBody ? 'sent' : 'stopped'
-    this.#listener = this.#request = undefined
+    this.#callbacks = this.#request = undefined
     if (usable && sent) {
       this.#used = true
       this.resume()
@@ -225,7 +225,7 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
     } else {
       this.cancel()
     }
-    listener?.onEnd(trailers, upload)
+    callbacks?.onEnd(trailers, upload)
   }
 
   /** The connection is not used again: a backend that has not read the body would take it for the next request. */
@@ -235,23 +235,23 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   }
 
   #endUpload(upload: 'sent' | 'stopped'): void {
-    const listener = this.#listener
+    const callbacks = this.#callbacks
     this.cancel()
-    listener?.onUploadEnd(upload)
+    callbacks?.onUploadEnd(upload)
   }
 
   #openTunnel(): void {
-    const listener = this.#listener
+    const callbacks = this.#callbacks
     const switched = this.#switched
-    if (!listener || !switched) return
-    this.#listener = this.#request = undefined
+    if (!callbacks || !switched) return
+    this.#callbacks = this.#request = undefined
     this.#outbox.send()
     const socket = this.#socket
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       switched.early.splice(0).forEach(onBytes)
       this.#divert = onBytes
     }
-    listener.onTunnel(switched.fields, { protocol: switched.protocol, socket, divert })
+    callbacks.onTunnel(switched.fields, { protocol: switched.protocol, socket, divert })
   }
 
   #onLoss(detail: string): void {
@@ -288,9 +288,9 @@ export class Http1ClientConnection implements ClientStream, ResponseEvents, Dial
   #fail(cause: Failure['cause'], detail: string): void {
     if (this.#divert) return
     if (this.#uploading) return this.#endUpload('stopped')
-    const listener = this.#listener
+    const callbacks = this.#callbacks
     this.cancel()
     const stage = this.#used && !this.#heard ? 'stale' : 'sent'
-    listener?.onFailure({ cause, stage: this.ready ? stage : 'refused', detail })
+    callbacks?.onFailure({ cause, stage: this.ready ? stage : 'refused', detail })
   }
 }

@@ -13,13 +13,13 @@ import { type Fields, NO_FIELDS, type Refusal } from '../message.js'
 import { responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
 import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
-import type { DropCause, PeerHandler, ServerConnection, ServerSettings } from '../stream.js'
+import type { DropCause, ConnectionHandler, DownstreamConnection, DownstreamSettings } from '../stream.js'
 import { Drain } from './drain.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
 import { LostMemory } from './session-memory-leak.js'
 import { refusedRequest, requestOf } from './request.js'
 import { Resets } from './rapid-reset.js'
-import { Http2ServerStream, type StreamOwner } from './downstream-stream.js'
+import { Http2DownstreamStream, type StreamOwner } from './downstream-stream.js'
 import { Transport } from './transport.js'
 
 /** Milliseconds that the streams of a client which resets many are held back. */
@@ -34,28 +34,28 @@ const LARGE_DOWNLOAD = 256 * 1024
 const ignore = (): void => undefined
 
 /** A client's HTTP/2 connection. */
-export class Http2ServerConnection implements ServerConnection, StreamOwner, Flushable, Ticking {
+export class Http2DownstreamConnection implements DownstreamConnection, StreamOwner, Flushable, Ticking {
   readonly flowControl: FlowControl
   readonly #socket: Socket
   readonly #transport: Transport
   readonly #session: ServerHttp2Session
-  readonly #handler: PeerHandler
-  readonly #settings: ServerSettings
+  readonly #handler: ConnectionHandler
+  readonly #settings: DownstreamSettings
   /** No Set: the tables that one outgrows keep their members alive until a full collection. */
-  readonly #streams: Http2ServerStream[] = []
+  readonly #streams: Http2DownstreamStream[] = []
   readonly #drain: Drain
   readonly #resets = new Resets()
   readonly #lost = new LostMemory()
   readonly #head = new Stall()
   readonly #sending: SendStall
-  #arrived: Http2ServerStream[] = []
+  #arrived: Http2DownstreamStream[] = []
   /** The last stream whose head is known to be over. -1 until the client's settings have come. */
   #lastHead = -1
   #pinging = false
   #dropped = false
   #idle = 0
 
-  constructor(socket: Socket, handler: PeerHandler, settings: ServerSettings) {
+  constructor(socket: Socket, handler: ConnectionHandler, settings: DownstreamSettings) {
     this.#socket = socket
     this.#handler = handler
     this.#settings = settings
@@ -118,7 +118,7 @@ export class Http2ServerConnection implements ServerConnection, StreamOwner, Flu
     this.#handler.onDropped(cause)
   }
 
-  onFinished(served: Http2ServerStream, stream: ServerHttp2Stream): void {
+  onFinished(served: Http2DownstreamStream, stream: ServerHttp2Stream): void {
     // Node's own table of streams keeps this one until a full collection, and would keep all of its request with it.
     stream.removeAllListeners('close')
     this.#streams.splice(this.#streams.indexOf(served), 1)
@@ -174,7 +174,7 @@ export class Http2ServerConnection implements ServerConnection, StreamOwner, Flu
     stream.on('error', ignore)
     const hasBody = (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0
     const request = requestOf(raw, hasBody)
-    const served = new Http2ServerStream(stream, 'status' in request ? refusedRequest(hasBody) : request, this)
+    const served = new Http2DownstreamStream(stream, 'status' in request ? refusedRequest(hasBody) : request, this)
     this.#streams.push(served)
     if ('status' in request) return this.#refuse(served, request)
     if (this.#arrived.push(served) > 1) return
@@ -194,7 +194,7 @@ export class Http2ServerConnection implements ServerConnection, StreamOwner, Flu
     })
   }
 
-  #refuse(served: Http2ServerStream, refusal: Refusal): void {
+  #refuse(served: Http2DownstreamStream, refusal: Refusal): void {
     if (served.gone) return
     const { head, body } = responseFor(refusal)
     served.sendHead(head)

@@ -5,7 +5,7 @@ import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'
 import { BODY_STALLED } from '../local-replies.js'
 import { Stall } from '../io/ticker.js'
-import type { BodyReader, DropCause, ServerStream, ServerWatcher, Tunnel } from '../stream.js'
+import type { BodyReader, DropCause, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
 import { toObject } from './fields.js'
 import type { FlowControl } from './flow-control.js'
 import { IncomingBody, type IncomingEvents } from './incoming-body.js'
@@ -15,7 +15,7 @@ export interface StreamOwner {
   readonly flowControl: FlowControl
   onDropped(cause: DropCause): void
   /** The stream has closed, and nothing more of its body is to be delivered. */
-  onFinished(served: Http2ServerStream, stream: ServerHttp2Stream): void
+  onFinished(served: Http2DownstreamStream, stream: ServerHttp2Stream): void
 }
 
 /** Nothing holds back a backend that sends them, so only so many are passed on. */
@@ -30,7 +30,7 @@ function destroySoon(this: ServerHttp2Stream): void {
 }
 
 /** One request on a client's HTTP/2 connection. */
-export class Http2ServerStream implements ServerStream, IncomingEvents {
+export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   readonly request: RequestHead
   readonly upgrade = undefined
   readonly #stream: ServerHttp2Stream
@@ -43,7 +43,7 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
   #upload: 'unread' | 'reading' | 'discarding' | 'stalled' | 'done'
   /** `open` -> `ended`, and from either of them -> `finished`. An ended response may still be waiting to be sent. */
   #response: 'open' | 'ended' | 'finished' = 'open'
-  #watcher: ServerWatcher | undefined = undefined
+  #callbacks: DownstreamCallbacks | undefined = undefined
   #reader: BodyReader | undefined = undefined
   #trailers = NO_FIELDS
   /** Bytes that the declared length still calls for. */
@@ -78,8 +78,8 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
     return this.#upload === 'unread' && firstValue(this.request.fields, 'expect') !== undefined
   }
 
-  watch(watcher: ServerWatcher): void {
-    this.#watcher = watcher
+  setCallbacks(callbacks: DownstreamCallbacks): void {
+    this.#callbacks = callbacks
   }
 
   read(reader: BodyReader): void {
@@ -135,7 +135,7 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
     }
     if (typeof piece === 'string' ? stream.write(piece, 'latin1') : writeLent(stream, piece)) return true
     if (stream.listenerCount('drain') === 0)
-      stream.on('drain', () => this.#response === 'open' && this.#watcher?.onClientReady())
+      stream.on('drain', () => this.#response === 'open' && this.#callbacks?.onDownstreamWritable())
     return false
   }
 
@@ -150,7 +150,7 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
   cut(): void {
     if (this.#response !== 'open') return
     this.#response = 'ended'
-    this.#watcher = undefined
+    this.#callbacks = undefined
     this.#reset('the response was cut short')
   }
 
@@ -179,12 +179,12 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
     const whole = this.#response === 'ended' && (this.#body?.complete ?? true)
     // The backend has answered early, and is still reading the body.
     if (whole && this.#upload === 'reading') return
-    const watcher = this.#watcher
+    const callbacks = this.#callbacks
     this.#response = 'finished'
     this.#upload = 'done'
-    this.#watcher = this.#reader = undefined
+    this.#callbacks = this.#reader = undefined
     this.#body?.abandon()
-    if (!whole) watcher?.onAbort(undefined)
+    if (!whole) callbacks?.onAbort(undefined)
     this.#owner.onFinished(this, this.#stream)
   }
 
@@ -212,7 +212,7 @@ export class Http2ServerStream implements ServerStream, IncomingEvents {
       this.#owner.onDropped('stalled-body')
       this.discardBody()
       this.#upload = 'stalled'
-      this.#watcher?.onAbort(BODY_STALLED)
+      this.#callbacks?.onAbort(BODY_STALLED)
     }
   }
 

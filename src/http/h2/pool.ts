@@ -1,13 +1,13 @@
 import type { Dialer } from '../io/dial.js'
 import type { OutgoingRequest } from '../message.js'
-import type { ClientListener, ClientStream, Pool } from '../stream.js'
-import { type ConnectionOwner, Http2ClientConnection, MAX_STREAMS } from './upstream-connection.js'
-import { Http2ClientStream } from './upstream-stream.js'
+import type { UpstreamCallbacks, UpstreamStream, Pool } from '../stream.js'
+import { type ConnectionOwner, Http2UpstreamConnection, MAX_STREAMS } from './upstream-connection.js'
+import { Http2UpstreamStream } from './upstream-stream.js'
 
 /** Multiplexed HTTP/2 connections to one address. */
 export class Http2Pool implements Pool, ConnectionOwner {
   readonly #dialer: Dialer
-  readonly #connections = new Set<Http2ClientConnection>()
+  readonly #connections = new Set<Http2UpstreamConnection>()
   streamLimit = MAX_STREAMS
   idleTimeout: number
 
@@ -16,17 +16,17 @@ export class Http2Pool implements Pool, ConnectionOwner {
     this.idleTimeout = idleTimeout
   }
 
-  send(request: OutgoingRequest, listener: ClientListener, fresh: boolean): ClientStream {
-    const stream = new Http2ClientStream(request, listener)
+  send(request: OutgoingRequest, callbacks: UpstreamCallbacks, fresh: boolean): UpstreamStream {
+    const stream = new Http2UpstreamStream(request, callbacks)
     this.#connectionWithRoom(fresh).add(stream, false)
     return stream
   }
 
-  place(stream: Http2ClientStream): void {
+  place(stream: Http2UpstreamStream): void {
     this.#connectionWithRoom(false).add(stream, true)
   }
 
-  forget(connection: Http2ClientConnection): void {
+  forget(connection: Http2UpstreamConnection): void {
     this.#connections.delete(connection)
   }
 
@@ -35,9 +35,9 @@ export class Http2Pool implements Pool, ConnectionOwner {
     for (const connection of this.#connections) connection.closeIfIdle()
   }
 
-  #connectionWithRoom(fresh: boolean): Http2ClientConnection {
+  #connectionWithRoom(fresh: boolean): Http2UpstreamConnection {
     if (!fresh) for (const connection of this.#connections) if (connection.hasRoom) return connection
-    const connection = new Http2ClientConnection(this.#dialer, this)
+    const connection = new Http2UpstreamConnection(this.#dialer, this)
     this.#connections.add(connection)
     return connection
   }

@@ -7,7 +7,7 @@ import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../
 import { SendStall } from '../io/send-queue.js'
 import { type Failure, UPLOAD_STALLED } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
-import type { Http2ClientStream, StreamOwner } from './upstream-stream.js'
+import type { Http2UpstreamStream, StreamOwner } from './upstream-stream.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
 import { LostMemory } from './session-memory-leak.js'
 import { Transport } from './transport.js'
@@ -18,8 +18,8 @@ export interface ConnectionOwner {
   /** Milliseconds that a connection with no stream is kept. */
   readonly idleTimeout: number
   /** Finds another connection for a stream that this one has no room for after all. */
-  place(stream: Http2ClientStream): void
-  forget(connection: Http2ClientConnection): void
+  place(stream: Http2UpstreamStream): void
+  forget(connection: Http2UpstreamConnection): void
 }
 
 /** What RFC 9113 asks every server to allow. More streams go on another connection, where they need not queue. */
@@ -52,13 +52,13 @@ interface Link {
  * Streams are queued while it is `connecting`, which lasts until the backend's settings have come. A `draining`
  * connection takes no new stream, and closes after its last.
  */
-export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
+export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking {
   readonly #owner: ConnectionOwner
   readonly #origin: string
   readonly #socket: Socket
   readonly #sending: SendStall
   readonly #lost = new LostMemory()
-  readonly #streams: Http2ClientStream[] = []
+  readonly #streams: Http2UpstreamStream[] = []
   #state: 'connecting' | 'open' | 'draining' | 'closed' = 'connecting'
   #link: Link | undefined
   #limit: number
@@ -86,7 +86,7 @@ export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
     return this.#socket.destroyed || this.#link?.session.destroyed === true
   }
 
-  add(stream: Http2ClientStream, waited: boolean): void {
+  add(stream: Http2UpstreamStream, waited: boolean): void {
     this.#streams.push(stream)
     this.#idle = 0
     if (this.#state === 'open' && this.#link) stream.open(this.#link.session, this.#link.flowControl, this, waited)
@@ -166,7 +166,7 @@ export class Http2ClientConnection implements DialEvents, StreamOwner, Ticking {
     else if (!answered) this.#probe()
   }
 
-  onClosed(closed: Http2ClientStream, stream: ClientHttp2Stream | undefined): void {
+  onClosed(closed: Http2UpstreamStream, stream: ClientHttp2Stream | undefined): void {
     this.#streams.splice(this.#streams.indexOf(closed), 1)
     if (stream) this.#lost.onClosed(stream, closed.bytesWritten)
     if (this.#lost.excessive || this.#state === 'draining') this.#drain()

@@ -6,7 +6,7 @@ import { writeLent } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
 import { Stall } from '../io/ticker.js'
-import { type ClientListener, type ClientStream, type Failure, UPLOAD_STALLED } from '../stream.js'
+import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
 import { toObject, withoutPseudoFields } from './fields.js'
 import type { FlowControl } from './flow-control.js'
 import { IncomingBody, type IncomingEvents } from './incoming-body.js'
@@ -18,7 +18,7 @@ export interface StreamOwner {
   onAnswered(): void
   /** We have reset a stream that was still open. */
   onReset(answered: boolean): void
-  onClosed(closed: Http2ClientStream, stream: ClientHttp2Stream | undefined): void
+  onClosed(closed: Http2UpstreamStream, stream: ClientHttp2Stream | undefined): void
 }
 
 /**
@@ -29,9 +29,9 @@ export interface StreamOwner {
  * It is `queued` until a connection opens it, and `waiting` until the response's head has come. `uploading` follows only
  * a response that ended before the request did. A failure or a cancellation leads from any state to `done`.
  */
-export class Http2ClientStream implements ClientStream, IncomingEvents {
+export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   readonly #request: OutgoingRequest
-  readonly #listener: ClientListener
+  readonly #callbacks: UpstreamCallbacks
   readonly #sending = new Stall()
   #state: 'queued' | 'waiting' | 'receiving' | 'uploading' | 'done' = 'queued'
   #owner: StreamOwner | undefined = undefined
@@ -42,9 +42,9 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
   #trailers = NO_FIELDS
   bytesWritten = 0
 
-  constructor(request: OutgoingRequest, listener: ClientListener) {
+  constructor(request: OutgoingRequest, callbacks: UpstreamCallbacks) {
     this.#request = request
-    this.#listener = listener
+    this.#callbacks = callbacks
   }
 
   get ready(): boolean {
@@ -59,7 +59,7 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
     return this.#request.stallTimeout
   }
 
-  /** `waited` says that its listener is waiting to write. */
+  /** `waited` says that its callbacks is waiting to write. */
   open(session: ClientHttp2Session, flowControl: FlowControl, owner: StreamOwner, waited: boolean): void {
     const { method, target, fields, hasBody, length } = this.#request
     const { host, ...object } = toObject(fields, { ':method': method, ':path': target })
@@ -81,7 +81,7 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
     }
     this.#response = new IncomingBody(this.#stream, false, flowControl, this)
     this.#listen(this.#stream)
-    if (waited) this.#listener.onBackendReady()
+    if (waited) this.#callbacks.onUpstreamWritable()
   }
 
   write(piece: Piece): boolean {
@@ -113,13 +113,13 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
   fail(failure: Failure): void {
     if (this.#state === 'done') return
     this.cancel()
-    this.#listener.onFailure(failure)
+    this.#callbacks.onFailure(failure)
   }
 
   // The rest is for the response's body and the connection.
 
   onBodyData(chunk: Buffer): boolean {
-    return this.#listener.onPiece(chunk)
+    return this.#callbacks.onPiece(chunk)
   }
 
   onBodyEnd(): void {
@@ -128,24 +128,24 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
     const open = !stream.closed && this.#request.hasBody && stream.state.localClose !== 1
     if (open && wantsRestOfBody(this.#status)) {
       this.#state = 'uploading'
-      return this.#listener.onEnd(this.#trailers, 'continuing')
+      return this.#callbacks.onEnd(this.#trailers, 'continuing')
     }
     const upload = open || !this.#sentWhole ? 'stopped' : 'sent'
     if (open) this.cancel()
     this.#state = 'done'
-    this.#listener.onEnd(this.#trailers, upload)
+    this.#callbacks.onEnd(this.#trailers, upload)
   }
 
   onStreamClosed(): void {
     const stream = this.#stream
     if (this.#state === 'uploading') {
       this.#state = 'done'
-      this.#listener.onUploadEnd(this.#sentWhole ? 'sent' : 'stopped')
+      this.#callbacks.onUploadEnd(this.#sentWhole ? 'sent' : 'stopped')
     } else if (this.#state !== 'receiving' || !this.#response?.complete) {
       this.#lose(stream?.errored?.message ?? 'the stream was reset')
     } else if (!this.#sentWhole) {
       // The client may read the rest of the response only after it has sent all of its body, which is now dropped.
-      this.#listener.onBackendReady()
+      this.#callbacks.onUpstreamWritable()
     }
     this.#owner?.onClosed(this, stream)
   }
@@ -178,7 +178,7 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
       const status = Number(object[':status'])
       if (status < 100 || status === 101) return this.#malformed(`the status ${status} is not valid`)
       const fields = this.#passedOn(raw)
-      if (fields && status !== 100 && this.#state === 'waiting') this.#listener.onInterim(status, fields)
+      if (fields && status !== 100 && this.#state === 'waiting') this.#callbacks.onInterim(status, fields)
     })
     stream.on('response', (object, flags, raw: Fields = []) => {
       this.#owner?.onAnswered()
@@ -188,7 +188,7 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
       this.resume()
     })
     stream.on('trailers', (_object, _flags, raw: Fields = []) => (this.#trailers = this.#passedOn(raw) ?? NO_FIELDS))
-    stream.on('drain', () => this.#state !== 'done' && this.#listener.onBackendReady())
+    stream.on('drain', () => this.#state !== 'done' && this.#callbacks.onUpstreamWritable())
     // onStreamClosed reports it.
     stream.on('error', () => undefined)
   }
@@ -199,7 +199,7 @@ export class Http2ClientStream implements ClientStream, IncomingEvents {
     const length = declared === undefined ? undefined : parseLength(declared)
     this.#status = status
     if (status < 200 || Number.isNaN(length)) this.#malformed('its status or Content-Length is not valid')
-    else if (fields) this.#listener.onHead({ status, reason: '', fields, hasBody, length, mayHaveTrailers: true })
+    else if (fields) this.#callbacks.onHead({ status, reason: '', fields, hasBody, length, mayHaveTrailers: true })
   }
 
   /** Undefined, and the stream has failed, if HTTP/1.1 could not carry them. */

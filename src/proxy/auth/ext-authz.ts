@@ -1,7 +1,7 @@
 import { withoutFields } from '../../headers/list.js'
 import { owned } from '../../http/io/shared-buffer.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
-import type { ServerWatcher } from '../../http/stream.js'
+import type { DownstreamCallbacks } from '../../http/stream.js'
 import { staysBelow } from '../../routing/normalizations.js'
 import type { Auth } from '../../routing/rule.js'
 import type { Binding } from '../../routing/table.js'
@@ -29,7 +29,7 @@ const tooLarge = (limit: number): Refusal => ({ status: 413, text: `the body mus
 let grpc: Promise<AuthProtocol> | undefined
 
 /** Holds one request while its auth servers are asked. Whatever goes wrong, the request does not pass. */
-export class Checkpoint implements ServerWatcher {
+export class Checkpoint implements DownstreamCallbacks {
   readonly #exchange: Exchange
   readonly #binding: Binding
   readonly #services: Services
@@ -45,7 +45,7 @@ export class Checkpoint implements ServerWatcher {
     this.#exchange = exchange
     this.#binding = binding
     this.#services = services
-    exchange.stream.watch(this)
+    exchange.stream.setCallbacks(this)
   }
 
   /**
@@ -99,7 +99,7 @@ export class Checkpoint implements ServerWatcher {
     return { redirect }
   }
 
-  onClientReady(): void {}
+  onDownstreamWritable(): void {}
 
   onAbort(refusal: Refusal | undefined): void {
     this.#refuse(refusal, refusal?.text ?? 'the client left')

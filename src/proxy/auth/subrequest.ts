@@ -7,7 +7,7 @@ import {
   type ResponseHead,
   type WholeResponse,
 } from '../../http/message.js'
-import type { ClientListener, ClientStream, Failure, Upload } from '../../http/stream.js'
+import type { UpstreamCallbacks, UpstreamStream, Failure, Upload } from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
 import { type BackendFailure, noEndpoint, OVERLOADED } from '../backends/failure.js'
@@ -16,14 +16,14 @@ import type { Client } from '../client.js'
 import { MAX_AUTH_RESPONSE_BYTES, MAX_ENDPOINTS_TRIED } from '../limits.js'
 
 /** One request of our own, with its body and its answer held whole. */
-export class SideCall implements ClientListener {
+export class SideCall implements UpstreamCallbacks {
   readonly #balancer: Balancer
   readonly #client: Client
   readonly #request: OutgoingRequest
   readonly #body: Buffer
   readonly #tried: Endpoint[] = []
   #settle: ((result: WholeResponse | BackendFailure) => void) | undefined
-  #call: ClientStream | undefined
+  #call: UpstreamStream | undefined
   #bodySent = false
   #resent = false
   #head: ResponseHead | undefined
@@ -63,10 +63,10 @@ export class SideCall implements ClientListener {
     this.#bodySent = !this.#request.hasBody
     const pool = poolFor(this.#client, this.#balancer, endpoint, signsInConnection(this.#request.fields))
     this.#call = pool.send(this.#request, this, fresh)
-    if (this.#call.ready) this.onBackendReady()
+    if (this.#call.ready) this.onUpstreamWritable()
   }
 
-  onBackendReady(): void {
+  onUpstreamWritable(): void {
     if (this.#bodySent) return
     this.#bodySent = true
     this.#call?.write(this.#body)

@@ -4,7 +4,7 @@ import type { Routed } from '../../routing/lookup.js'
 import type { Binding } from '../../routing/table.js'
 import type { Exchange } from '../exchange.js'
 import type { Passage } from '../filters/filter.js'
-import { Forwarding, IDEMPOTENT_METHODS } from './upstream-request.js'
+import { UpstreamRequest, IDEMPOTENT_METHODS } from './upstream-request.js'
 import { countHop, forwardsLeft, nextLoopValue } from '../hops.js'
 import { Mirror } from './mirror.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from '../local-replies.js'
@@ -56,5 +56,5 @@ export function forward(
   const body = hasBody
     ? new RequestBody(exchange.heldBody ? heldSource(stream, exchange.heldBody) : stream, mirrors, keep)
     : undefined
-  new Forwarding(exchange, rule, balancer, request, body).start()
+  new UpstreamRequest(exchange, rule, balancer, request, body).start()
 }

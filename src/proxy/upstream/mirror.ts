@@ -2,7 +2,7 @@ import { signsInConnection } from '../../http/fields.js'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import { owned } from '../../http/io/shared-buffer.js'
 import type { Fields, OutgoingRequest, Piece } from '../../http/message.js'
-import type { ClientListener, ClientStream, Failure, Upload } from '../../http/stream.js'
+import type { UpstreamCallbacks, UpstreamStream, Failure, Upload } from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
 import type { BackendFailure } from '../backends/failure.js'
@@ -12,12 +12,12 @@ import type { Observer } from '../context.js'
 const inFlight = new WeakMap<Balancer, number>()
 
 /** Sends a copy of a request to one endpoint and discards the answer. Nothing waits for it. */
-export class Mirror implements ClientListener {
+export class Mirror implements UpstreamCallbacks {
   readonly #balancer: Balancer
   readonly #request: OutgoingRequest
   readonly #observer: Observer
   #endpoint: Endpoint | undefined
-  #attempt: ClientStream | undefined
+  #attempt: UpstreamStream | undefined
   #timer: NodeJS.Timeout | undefined
   /** What has come before there was a connection. */
   #early: Piece[] | undefined = []
@@ -55,7 +55,7 @@ export class Mirror implements ClientListener {
     this.#giveUp('the mirror did not get the whole body')
   }
 
-  onBackendReady(): void {
+  onUpstreamWritable(): void {
     const early = this.#early
     this.#early = undefined
     this.#behind = 0
@@ -94,7 +94,7 @@ export class Mirror implements ClientListener {
     const pool = signsInConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
     this.#attempt = pool.send(this.#request, this, false)
     if (pool !== endpoint.pool) pool.close()
-    if (this.#attempt.ready) this.onBackendReady()
+    if (this.#attempt.ready) this.onUpstreamWritable()
   }
 
   #giveUp(detail: string): void {

@@ -1,13 +1,13 @@
 import { owned } from '../../http/io/shared-buffer.js'
 import type { Piece } from '../../http/message.js'
-import type { BodyReader, ClientStream, ServerStream } from '../../http/stream.js'
+import type { BodyReader, UpstreamStream, DownstreamStream } from '../../http/stream.js'
 import { MAX_REPLAY_BYTES } from '../limits.js'
 import type { Mirror } from './mirror.js'
 
-type Source = Pick<ServerStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>
+type Source = Pick<DownstreamStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>
 
 /** Gives a body that has been read already. */
-export function heldSource({ request }: ServerStream, body: Buffer): Source {
+export function heldSource({ request }: DownstreamStream, body: Buffer): Source {
   const read = (reader: BodyReader): void => {
     if (body.length > 0) reader.onPiece(body)
     reader.onEnd()
@@ -22,7 +22,7 @@ export class RequestBody implements BodyReader {
   /** All that has been read, for as long as it may be sent again. */
   #kept: Piece[] | undefined
   #size = 0
-  #attempt: ClientStream | undefined = undefined
+  #attempt: UpstreamStream | undefined = undefined
   #state: 'unread' | 'reading' | 'ended' = 'unread'
   #draining = false
 
@@ -37,7 +37,7 @@ export class RequestBody implements BodyReader {
   }
 
   /** Sends as much as the attempt takes. An attempt that is new gets the body from its beginning. */
-  flowTo(attempt: ClientStream): void {
+  flowTo(attempt: UpstreamStream): void {
     if (attempt !== this.#attempt) {
       this.#attempt = attempt
       for (const piece of this.#kept ?? []) attempt.write(piece)

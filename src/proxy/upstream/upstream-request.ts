@@ -8,7 +8,14 @@ import {
   type ResponseHead,
   wantsRestOfBody,
 } from '../../http/message.js'
-import type { ClientListener, ClientStream, Failure, ServerWatcher, Tunnel, Upload } from '../../http/stream.js'
+import type {
+  UpstreamCallbacks,
+  UpstreamStream,
+  Failure,
+  DownstreamCallbacks,
+  Tunnel,
+  Upload,
+} from '../../http/stream.js'
 import type { Rule } from '../../routing/rule.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
@@ -41,14 +48,14 @@ const timedOut = (field: string): BackendFailure => ({
 })
 
 /** Gets one request to a backend: chooses endpoints, keeps the rule's timeouts, and tries again where it may. */
-export class Forwarding implements ClientListener, ServerWatcher {
+export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   readonly #exchange: Exchange
   readonly #rule: Rule
   readonly #balancer: Balancer
   readonly #request: OutgoingRequest
   readonly #body: RequestBody | undefined
   #endpoint: Endpoint | undefined = undefined
-  #call: ClientStream | undefined = undefined
+  #call: UpstreamStream | undefined = undefined
   #unreachable: Endpoint[] | undefined = undefined
   #retries = 0
   #refusals = 0
@@ -68,7 +75,7 @@ export class Forwarding implements ClientListener, ServerWatcher {
   }
 
   start(): void {
-    this.#exchange.stream.watch(this)
+    this.#exchange.stream.setCallbacks(this)
     this.#admitted = this.#balancer.admit()
     if (!this.#admitted) return this.#giveUp(OVERLOADED)
     const { requestTimeout } = this.#rule
@@ -104,7 +111,7 @@ export class Forwarding implements ClientListener, ServerWatcher {
     if (call.ready) this.#body?.flowTo(call)
   }
 
-  onClientReady(): void {
+  onDownstreamWritable(): void {
     this.#call?.resume()
   }
 
@@ -116,7 +123,7 @@ export class Forwarding implements ClientListener, ServerWatcher {
     else this.#exchange.cut('the client left')
   }
 
-  onBackendReady(): void {
+  onUpstreamWritable(): void {
     if (this.#call) this.#body?.flowTo(this.#call)
   }
 
