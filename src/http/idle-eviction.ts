@@ -17,7 +17,7 @@ let lastSearch = 0
 let nextSearch = 0
 
 /** Returns whether one more client can be taken. */
-export function makeRoom(): boolean {
+export function evictIdleIfNeeded(): boolean {
   if (!socketsAreScarce()) return true
   const now = performance.now()
   let closed = 0

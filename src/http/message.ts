@@ -7,7 +7,7 @@ export type Fields = HeaderList
 export const NO_FIELDS: Fields = []
 
 /** Part of a body. A small one is Latin-1 text, which leaves in one write with the head before it. */
-export type Piece = Buffer | string
+export type BodyData = Buffer | string
 
 /** An answer that the protocol itself calls for. The text is for the client. */
 export interface Refusal {
@@ -78,6 +78,6 @@ export function wantsRestOfBody(status: number): boolean {
   return status < 300
 }
 
-export function bytesOf(piece: Piece): Buffer {
-  return typeof piece === 'string' ? Buffer.from(piece, 'latin1') : piece
+export function bytesOf(data: BodyData): Buffer {
+  return typeof data === 'string' ? Buffer.from(data, 'latin1') : data
 }

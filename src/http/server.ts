@@ -6,7 +6,7 @@ import { peek } from './io/peek.js'
 import { Http1DownstreamConnection } from './h1/downstream-connection.js'
 import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
-import { clientSockets, makeRoom } from './idle-eviction.js'
+import { clientSockets, evictIdleIfNeeded } from './idle-eviction.js'
 import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings } from './stream.js'
 import { readHello } from './tls/client-hello.js'
 import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
@@ -68,7 +68,7 @@ export class HttpServer implements DownstreamSettings {
     const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
     this.#server.on('connection', (socket) => {
       noteArrival()
-      if (!makeRoom()) {
+      if (!evictIdleIfNeeded()) {
         onFull(addressOf(socket))
         return void socket.destroy()
       }

@@ -1,7 +1,7 @@
 // One request and its response, as the proxy sees them on either side. HTTP/1.1 and HTTP/2 both stand behind this.
-// Wherever a piece is written or heard, false asks for no more until that side says that it is ready.
+// Wherever a data is written or heard, false asks for no more until that side says that it is ready.
 import type { Socket } from 'node:net'
-import type { Fields, OutgoingRequest, Piece, Refusal, RequestHead, ResponseHead } from './message.js'
+import type { Fields, OutgoingRequest, BodyData, Refusal, RequestHead, ResponseHead } from './message.js'
 import type { ClientValidation } from './tls/certificates.js'
 
 /** A request from a client. Once its response has ended or been cut, whatever is sent on it is dropped. */
@@ -21,7 +21,7 @@ export interface DownstreamStream {
   sendInterim(status: number, fields: Fields): void
   /** False, with nothing sent, for a head that this protocol cannot carry. */
   sendHead(head: ResponseHead): boolean
-  write(piece: Piece): boolean
+  write(data: BodyData): boolean
   /** Also after a head that has no body. */
   end(trailers: Fields): void
   /** Ends the response so that the client cannot take it for whole. */
@@ -32,7 +32,7 @@ export interface DownstreamStream {
 
 export interface BodyReader {
   /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
-  onPiece(piece: Piece): boolean
+  onData(data: BodyData): boolean
   onEnd(): void
 }
 
@@ -47,7 +47,7 @@ export interface DownstreamCallbacks {
 export interface UpstreamStream {
   /** Whether the request has begun. If not, its body must wait for `onUpstreamWritable`. */
   readonly ready: boolean
-  write(piece: Piece): boolean
+  write(data: BodyData): boolean
   /** Only for a request with a body. */
   end(): void
   resume(): void
@@ -67,7 +67,7 @@ export interface UpstreamCallbacks {
   onInterim(status: number, fields: Fields): void
   onHead(head: ResponseHead): void
   /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
-  onPiece(piece: Piece): boolean
+  onData(data: BodyData): boolean
   /** The response has ended. If the upload is `continuing`, `onUploadEnd` or `onFailure` follows. */
   onEnd(trailers: Fields, upload: Upload): void
   onUploadEnd(upload: Exclude<Upload, 'continuing'>): void

@@ -4,7 +4,7 @@ import { once } from 'node:events'
 import { Agent } from 'node:http'
 import { connect, createServer } from 'node:net'
 import t from 'tap'
-import { lendReads } from '../../dist/src/http/io/shared-buffer.js'
+import { readIntoSharedBuffer } from '../../dist/src/http/io/shared-buffer.js'
 import { gateway } from '../support/gateway.js'
 import { backend, send } from '../support/http.js'
 import { rules } from '../support/manifests.js'
@@ -18,14 +18,14 @@ t.test('this version of Node lends the reads of an accepted socket', async (t) =
   connect(server.address().port, '127.0.0.1').end('hello')
   const [socket] = await once(server, 'connection')
   let heard = ''
-  t.ok(lendReads(socket, (bytes, length) => (heard += bytes.toString('latin1', 0, length))))
+  t.ok(readIntoSharedBuffer(socket, (bytes, length) => (heard += bytes.toString('latin1', 0, length))))
   await once(socket.resume(), 'close')
   t.equal(heard, 'hello')
 })
 
 t.test('a socket without those fields is left alone', async (t) => {
   const stranger = { _handle: {} }
-  t.strictSame([lendReads(stranger, () => {}), Reflect.ownKeys(stranger)], [false, ['_handle']])
+  t.strictSame([readIntoSharedBuffer(stranger, () => {}), Reflect.ownKeys(stranger)], [false, ['_handle']])
 })
 
 t.test("a body that is kept for a retry is not overwritten by another client's", async (t) => {

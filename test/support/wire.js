@@ -8,7 +8,7 @@ import { ResponseReader } from '../../dist/src/http/h1/response-reader.js'
 
 const oneOf = (...values) => fc.constantFrom(...values)
 const from = (characters, options) => fc.string({ unit: oneOf(...characters), ...options })
-const latin1 = (piece) => piece.toString('latin1')
+const latin1 = (data) => data.toString('latin1')
 
 export const name = from("abcXYZ019-_.!#$%&'*+^`|~", { minLength: 1, maxLength: 8 })
 export const value = from('ab ,;:="\\\t\x80\xa0\xff', { maxLength: 12 }).map((text) =>
@@ -35,7 +35,7 @@ const framed = fc.oneof(
   fc.constant(['', '']),
   pieces.map((list) => [`Content-Length: ${list.join('').length}\r\n`, list.join('')]),
   fc.tuple(pieces, extension, oneOf('', '00'), fc.array(line, { maxLength: 2 })).map(([list, ext, zeros, trailers]) => {
-    const chunks = list.map((piece) => `${zeros}${piece.length.toString(16)}${ext}\r\n${piece}\r\n`)
+    const chunks = list.map((data) => `${zeros}${data.length.toString(16)}${ext}\r\n${data}\r\n`)
     return ['Transfer-Encoding: chunked\r\n', `${chunks.join('')}0${ext}\r\n${trailers.join('')}\r\n`]
   }),
 )
@@ -108,7 +108,7 @@ function record(createReader, text, sizes) {
   const events = []
   const reader = createReader({
     onHead: (head) => events.push({ head, body: '' }),
-    onPiece: (piece) => (events.at(-1).body += latin1(piece)),
+    onData: (data) => (events.at(-1).body += latin1(data)),
     onEnd(trailers) {
       events.at(-1).trailers = trailers
       if (reader instanceof ResponseReader) reader.stop()
@@ -144,7 +144,7 @@ const fakeSocket = () => new Duplex({ read() {}, write: (_chunk, _encoding, done
 
 function collect(incoming, more) {
   const message = { ...more, fields: incoming.rawHeaders, body: '' }
-  incoming.on('data', (piece) => (message.body += latin1(piece))).on('error', () => {})
+  incoming.on('data', (data) => (message.body += latin1(data))).on('error', () => {})
   incoming.on('end', () => (message.trailers = incoming.rawTrailers))
   return message
 }

@@ -1,14 +1,14 @@
 import type { Socket } from 'node:net'
-import { lendReads, owned } from '../io/shared-buffer.js'
+import { readIntoSharedBuffer, copyIfBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
-import { type Piece, type Refusal } from '../message.js'
+import { type BodyData, type Refusal } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
 import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
 import type { ConnectionHandler, DownstreamConnection, DownstreamSettings, Tunnel } from '../stream.js'
-import { Outbox } from './write-buffer.js'
+import { WriteBuffer } from './write-buffer.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
-import { type Carrier, Http1DownstreamStream } from './downstream-stream.js'
+import { type StreamOwner, Http1DownstreamStream } from './downstream-stream.js'
 import { splice } from './tunnel.js'
 import { acceptedOffer } from './upgrade.js'
 import { responseHead } from './writer.js'
@@ -24,8 +24,8 @@ const LINGER_SILENCE = 1000
 const LINGER_TOTAL = 30_000
 
 /** A client's HTTP/1.1 connection. Its requests are served one at a time, in order. */
-export class Http1DownstreamConnection implements DownstreamConnection, RequestEvents, Carrier, Ticking {
-  readonly outbox: Outbox
+export class Http1DownstreamConnection implements DownstreamConnection, RequestEvents, StreamOwner, Ticking {
+  readonly output: WriteBuffer
   readonly #socket: Socket
   readonly #tcp: Socket
   readonly #handler: ConnectionHandler
@@ -55,7 +55,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
 
   /** `tcp` is the socket itself, or the one under its TLS. */
   constructor(socket: Socket, tcp: Socket, handler: ConnectionHandler, settings: DownstreamSettings) {
-    this.outbox = new Outbox(socket)
+    this.output = new WriteBuffer(socket)
     this.#writing = new SendStall(socket)
     this.#socket = socket
     this.#tcp = tcp
@@ -64,7 +64,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     socket.allowHalfOpen = true
     socket.on('data', (bytes: Buffer) => this.onBytes(bytes))
     // TLS goes on handing over what it has decrypted after a pause, which only a stream's own buffer can hold.
-    if (socket === tcp) lendReads(socket, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
+    if (socket === tcp) readIntoSharedBuffer(socket, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
     socket.on('drain', () => this.#onDrain())
     socket.on('end', () => this.#onClientEnd())
     socket.on('error', () => socket.destroy())
@@ -87,7 +87,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
       this.#active?.responded === false ||
       this.#active?.forwardsBody === true ||
       this.#waiting.length > 0
-    return serving || !this.outbox.empty
+    return serving || !this.output.empty
   }
 
   /** Its next response says so. */
@@ -101,16 +101,16 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
 
   abort(): void {
     const active = this.#active
-    if (active?.endsAtClose && !(active.responded && this.outbox.empty)) this.#reset()
+    if (active?.endsAtClose && !(active.responded && this.output.empty)) this.#reset()
     else this.#destroy()
   }
 
   onBytes(bytes: Buffer): void {
-    if (this.#divert) return this.#divert(owned(bytes))
+    if (this.#divert) return this.#divert(copyIfBorrowed(bytes))
     this.#silence = 0
     if (this.#active?.received) this.#bytesAhead += bytes.length
     const taken = this.#reader.read(bytes)
-    if (taken < bytes.length) this.#early?.push(owned(bytes.subarray(taken)))
+    if (taken < bytes.length) this.#early?.push(copyIfBorrowed(bytes.subarray(taken)))
     this.advance()
   }
 
@@ -124,8 +124,8 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     else if (this.#waiting.push(stream) > MAX_PIPELINED) this.abort()
   }
 
-  onPiece(piece: Piece): void {
-    this.#incoming?.receive(piece)
+  onData(data: BodyData): void {
+    this.#incoming?.receive(data)
   }
 
   onEnd(): void {
@@ -149,7 +149,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     this.#advancing = true
     while (this.#state === 'open' && this.#step());
     this.#advancing = false
-    this.#regulate()
+    this.#applyBackpressure()
   }
 
   cut(reset: boolean): void {
@@ -163,7 +163,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     const early = this.#early ?? []
     this.#state = 'tunnel'
     this.#active = this.#early = undefined
-    this.outbox.send()
+    this.output.send()
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       early.forEach(onBytes)
       this.#divert = onBytes
@@ -181,14 +181,14 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     if (this.#state === 'tunnel') return
     if (this.#state === 'closing' && !this.#active?.forwardsBody) return this.#linger()
     // Node does not notice a reset while a socket is paused. A write does, even one of nothing.
-    if (this.#paused && this.outbox.empty && this.#socket.writable) this.#socket.write('')
+    if (this.#paused && this.output.empty && this.#socket.writable) this.#socket.write('')
     if (this.#bodyHasStalled()) {
       this.#handler.onDropped('stalled-body')
       this.#reader.stop()
       this.onFault(BODY_STALLED)
       return this.advance()
     }
-    if (this.#active || this.#waiting.length > 0 || !this.outbox.empty) return
+    if (this.#active || this.#waiting.length > 0 || !this.output.empty) return
     this.#waited += TICK
     if (this.#reader.inHead) this.#headWaited += TICK
     if (this.#headWaited > HEAD_TIMEOUT) this.#refuse(HEAD_TOO_SLOW)
@@ -220,7 +220,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
       if (this.#refusal) this.#refuse(this.#refusal)
       return false
     }
-    const next = this.outbox.full ? undefined : this.#waiting.shift()
+    const next = this.output.full ? undefined : this.#waiting.shift()
     if (!next) return false
     this.#active = next
     if (this.#waiting.length === 0) this.#bytesAhead = 0
@@ -228,9 +228,9 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     return true
   }
 
-  #regulate(): void {
+  #applyBackpressure(): void {
     if (this.#state === 'tunnel') return
-    const ahead = this.#bytesAhead > READ_AHEAD || (this.#waiting.length > 0 && this.outbox.full)
+    const ahead = this.#bytesAhead > READ_AHEAD || (this.#waiting.length > 0 && this.output.full)
     const paused = (this.#active?.heldBytes ?? 0) > READ_AHEAD || (ahead && this.#state === 'open')
     if (paused === this.#paused) return
     this.#paused = paused
@@ -245,7 +245,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
 
   #refuse(refusal: Refusal): void {
     const { head, body } = responseFor(refusal)
-    this.outbox.add(responseHead(head, 'length', false) + body)
+    this.output.add(responseHead(head, 'length', false) + body)
     this.#close()
     this.#handler.onRefusal(refusal)
   }
@@ -257,13 +257,13 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     this.#waiting.length = this.#waited = this.#silence = 0
     this.#early = undefined
     if (!this.#incoming || this.#incoming !== this.#active) this.#reader.stop()
-    this.outbox.send()
+    this.output.send()
     this.#socket.end()
-    this.#regulate()
+    this.#applyBackpressure()
   }
 
   #linger(): void {
-    if (!this.outbox.empty) return
+    if (!this.output.empty) return
     this.#waited += TICK
     this.#silence += TICK
     if (this.#silence > LINGER_SILENCE || this.#waited > LINGER_TOTAL) this.#destroy()
@@ -273,7 +273,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   #onClientEnd(): void {
     if (this.#state === 'tunnel') return
     // It may still read the answers to its earlier requests.
-    this.outbox.send()
+    this.output.send()
     const active = this.#active
     if (active && !active.responded) this.abort()
     else this.#close()
@@ -281,7 +281,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
 
   /** Unlike a close, this also frees what the system still holds for the client. */
   #reset(): void {
-    this.outbox.send()
+    this.output.send()
     // libuv refuses to reset a socket that it is shutting down, which begins once all output has been written.
     const shuttingDown = this.#socket.writableEnded && this.#socket.writableLength === 0
     if (!this.#tcp.destroyed && !shuttingDown) this.#tcp.resetAndDestroy()

@@ -1,13 +1,13 @@
-import { owned } from '../io/shared-buffer.js'
-import { type Fields, type Piece, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
+import { copyIfBorrowed } from '../io/shared-buffer.js'
+import { type Fields, type BodyData, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
 import type { BodyReader, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
-import type { Outbox } from './write-buffer.js'
+import type { WriteBuffer } from './write-buffer.js'
 import type { Http1Request } from './request-reader.js'
 import { CONTINUE, framingOf, lastChunk, type ResponseFraming, responseHead, switchingHead } from './writer.js'
 
 /** What a stream needs of its connection. */
-export interface Carrier {
-  readonly outbox: Outbox
+export interface StreamOwner {
+  readonly output: WriteBuffer
   readonly keepAlive: boolean
   /** The stream has moved on, so the next request may be due, or more bytes wanted. */
   advance(): void
@@ -19,12 +19,12 @@ export interface Carrier {
 export class Http1DownstreamStream implements DownstreamStream {
   readonly request: Http1Request
   readonly upgrade: string | undefined
-  readonly #carrier: Carrier
+  readonly #owner: StreamOwner
   #callbacks: DownstreamCallbacks | undefined = undefined
   #reader: BodyReader | undefined = undefined
   #flowing = false
   /** Pieces that have come while nobody was reading. */
-  #held: Piece[] | undefined = undefined
+  #held: BodyData[] | undefined = undefined
   #framing: ResponseFraming | undefined = undefined
   /** Bytes that the declared length still calls for. */
   #unwritten = 0
@@ -36,10 +36,10 @@ export class Http1DownstreamStream implements DownstreamStream {
   /** The connection ends with this response. */
   last: boolean
 
-  constructor(request: Http1Request, upgrade: string | undefined, carrier: Carrier) {
+  constructor(request: Http1Request, upgrade: string | undefined, owner: StreamOwner) {
     this.request = request
     this.upgrade = upgrade
-    this.#carrier = carrier
+    this.#owner = owner
     this.awaitsContinue = request.expectsContinue && request.hasBody
     // What follows a refused offer may be in the other protocol already, so it is never read as a request.
     this.last = !request.keepAlive || upgrade !== undefined
@@ -52,16 +52,16 @@ export class Http1DownstreamStream implements DownstreamStream {
   read(reader: BodyReader): void {
     if (this.awaitsContinue && this.#framing === undefined) {
       this.awaitsContinue = false
-      this.#carrier.outbox.add(CONTINUE)
+      this.#owner.output.add(CONTINUE)
     }
     this.#reader = reader
     this.#flowing = true
     const held = this.#held ?? []
     this.#held = undefined
     this.heldBytes = 0
-    for (const piece of held) this.receive(piece)
+    for (const data of held) this.receive(data)
     if (this.received) this.receiveEnd()
-    this.#carrier.advance()
+    this.#owner.advance()
   }
 
   pause(): void {
@@ -72,7 +72,7 @@ export class Http1DownstreamStream implements DownstreamStream {
     this.#reader = this.#held = undefined
     this.#flowing = false
     this.heldBytes = 0
-    this.#carrier.advance()
+    this.#owner.advance()
   }
 
   /** Many HTTP/1.1 clients take any 1xx but a 100 that they asked for as the final response. */
@@ -84,32 +84,32 @@ export class Http1DownstreamStream implements DownstreamStream {
     // A client that was not told to continue may or may not send its body.
     const uncertain = this.awaitsContinue && !this.received
     // A client that reads `Connection: close` may stop an upload that the backend still wants.
-    const draining = !this.#carrier.keepAlive && !(this.forwardsBody && wantsRestOfBody(head.status))
+    const draining = !this.#owner.keepAlive && !(this.forwardsBody && wantsRestOfBody(head.status))
     this.last ||= uncertain || framing === 'until-close' || draining
     this.#unwritten = framing === 'length' ? (head.length ?? 0) : Infinity
-    this.#carrier.outbox.add(responseHead(head, framing, !this.last))
+    this.#owner.output.add(responseHead(head, framing, !this.last))
     return true
   }
 
-  write(piece: Piece): boolean {
+  write(data: BodyData): boolean {
     if (this.responded || this.#framing === 'none') return true
-    const { outbox } = this.#carrier
-    this.#unwritten -= piece.length
+    const { output } = this.#owner
+    this.#unwritten -= data.length
     if (this.#unwritten < 0) this.cut()
-    else outbox.addPiece(piece, this.#framing === 'chunked')
-    return !outbox.full
+    else output.addData(data, this.#framing === 'chunked')
+    return !output.full
   }
 
   end(trailers: Fields): void {
     if (this.responded) return
     if (this.#framing === 'length' && this.#unwritten > 0) return this.cut()
-    if (this.#framing === 'chunked') this.#carrier.outbox.add(lastChunk(trailers))
+    if (this.#framing === 'chunked') this.#owner.output.add(lastChunk(trailers))
     this.responded = true
     if (!this.#reader) {
       this.#held = undefined
       this.heldBytes = 0
     }
-    this.#carrier.advance()
+    this.#owner.advance()
   }
 
   cut(): void {
@@ -117,14 +117,14 @@ export class Http1DownstreamStream implements DownstreamStream {
     this.responded = this.last = true
     this.#reader = undefined
     // To HTTP/1.0 the end of the connection is the end of the body, and only a reset differs.
-    this.#carrier.cut(this.request.http10)
+    this.#owner.cut(this.request.http10)
   }
 
   tunnel(fields: Fields, backend: Tunnel): void {
     if (this.responded) return void backend.socket.destroy()
     this.responded = true
-    this.#carrier.outbox.add(switchingHead(backend.protocol, fields))
-    this.#carrier.tunnel(backend)
+    this.#owner.output.add(switchingHead(backend.protocol, fields))
+    this.#owner.tunnel(backend)
   }
 
   // The rest is for the connection.
@@ -139,14 +139,14 @@ export class Http1DownstreamStream implements DownstreamStream {
     return this.#reader !== undefined
   }
 
-  receive(piece: Piece): void {
+  receive(data: BodyData): void {
     this.awaitsContinue = false
     if (this.#flowing) {
-      if (this.#reader?.onPiece(piece) === false) this.#flowing = false
+      if (this.#reader?.onData(data) === false) this.#flowing = false
     } else if (this.#reader || !this.responded) {
       this.#held ??= []
-      this.#held.push(owned(piece))
-      this.heldBytes += piece.length
+      this.#held.push(copyIfBorrowed(data))
+      this.heldBytes += data.length
     }
   }
 

@@ -2,11 +2,11 @@
 // I/O. Any split of the same bytes gives the same events, but for where a body's pieces are cut.
 import { CONTROL, FIELD_LINE, PLAIN_FIELD_LINES, trimmed } from '../grammar.js'
 import { MAX_CHUNK_OVERHEAD, MAX_HEAD_BYTES } from '../limits.js'
-import { type Fields, NO_FIELDS, type Piece } from '../message.js'
+import { type Fields, NO_FIELDS, type BodyData } from '../message.js'
 
 export interface BodyEvents {
   /** A Buffer is a view of the bytes that were given to `read`. */
-  onPiece(piece: Piece): void
+  onData(data: BodyData): void
   onEnd(trailers: Fields): void
 }
 
@@ -28,7 +28,7 @@ export abstract class MessageReader {
   /** The beginning of a line whose end has not come. */
   #partial = ''
   /** Bytes that this head, these trailers or this chunk's line may still have. */
-  #room = MAX_HEAD_BYTES
+  #bytesLeft = MAX_HEAD_BYTES
   #fields: string[] = []
   /** Bytes left of the body or the chunk. */
   #remaining = 0
@@ -60,7 +60,7 @@ export abstract class MessageReader {
       if (this.#state === 'body' || this.#state === 'chunk') {
         const end = Math.min(length, at + this.#remaining)
         const inText = end <= base + text.length
-        this.#takePiece(inText ? text.slice(at - base, end - base) : bytes.subarray(at, end))
+        this.#takeData(inText ? text.slice(at - base, end - base) : bytes.subarray(at, end))
         at = end
         continue
       }
@@ -116,14 +116,14 @@ export abstract class MessageReader {
     return this.#state === 'body' && this.#remaining === Infinity
   }
 
-  #expectLines(state: LineState, room: number): void {
+  #expectLines(state: LineState, limit: number): void {
     this.#state = state
-    this.#room = room
+    this.#bytesLeft = limit
   }
 
-  #takePiece(piece: Piece): void {
-    this.#remaining -= piece.length
-    this.#events.onPiece(piece)
+  #takeData(data: BodyData): void {
+    this.#remaining -= data.length
+    this.#events.onData(data)
     if (this.#remaining > 0) return
     if (this.#state === 'body') this.#end(NO_FIELDS)
     else if (this.#state === 'chunk') this.#expectLines('chunk-end', 2)
@@ -140,13 +140,13 @@ export abstract class MessageReader {
     const lineFeed = text.indexOf('\n', from)
     const end = lineFeed < 0 ? text.length : lineFeed + 1
     const part = text.slice(from, end)
-    const tooLong = part.length > this.#room
+    const tooLong = part.length > this.#bytesLeft
     // A whole line meets its own rule below. Part of one is tested now, or a TLS hello would be waited on for ever.
-    if ((tooLong || lineFeed < 0) && CONTROL.test(part.slice(0, this.#room))) this.#fail(state, false)
+    if ((tooLong || lineFeed < 0) && CONTROL.test(part.slice(0, this.#bytesLeft))) this.#fail(state, false)
     else if (tooLong) this.#fail(state, true)
     else {
       const line = this.#partial + part
-      this.#room -= part.length
+      this.#bytesLeft -= part.length
       this.#partial = lineFeed < 0 ? line : ''
       if (lineFeed >= 0 && !this.#takeLine(state, line)) this.#fail(state, false)
     }
@@ -162,12 +162,12 @@ export abstract class MessageReader {
     while (at < plainUntil) {
       const colon = text.indexOf(':', at)
       const end = text.indexOf('\n', colon) + 1
-      if (end - from > this.#room) break
+      if (end - from > this.#bytesLeft) break
       fields[fields.length] = text.slice(at, colon)
       fields[fields.length] = text.slice(colon + 2, end - 2)
       at = end
     }
-    this.#room -= at - from
+    this.#bytesLeft -= at - from
     return at
   }
 

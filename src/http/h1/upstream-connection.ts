@@ -2,13 +2,13 @@ import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
 import type { DialEvents, Dialer } from '../io/dial.js'
 import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
-import { owned } from '../io/shared-buffer.js'
+import { copyIfBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
-import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
+import { type Fields, NO_FIELDS, type OutgoingRequest, type BodyData, wantsRestOfBody } from '../message.js'
 import { SendStall } from '../io/send-queue.js'
 import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
 import { startTicking, stopTicking, type Ticking } from '../io/ticker.js'
-import { Outbox } from './write-buffer.js'
+import { WriteBuffer } from './write-buffer.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
 import { surviveFailedWrites } from '../io/socket-errors.js'
@@ -26,7 +26,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   readonly #authority: string
   readonly #socket: Socket
   #divert: ((bytes: Buffer) => void) | undefined = undefined
-  readonly #outbox: Outbox
+  readonly #output: WriteBuffer
   readonly #reader = new ResponseReader(this)
   readonly #sending: SendStall
   #request: OutgoingRequest | undefined = undefined
@@ -54,7 +54,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     this.#owner = owner
     this.#authority = dialer.authority
     this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
-    this.#outbox = new Outbox(this.#socket)
+    this.#output = new WriteBuffer(this.#socket)
     this.#sending = new SendStall(this.#socket)
   }
 
@@ -76,25 +76,25 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   prepare(): void {
     if (!this.#request) return
     this.ready = true
-    this.#outbox.gather(requestHead(this.#request, this.#authority))
+    this.#output.gather(requestHead(this.#request, this.#authority))
     if (this.#request.hasBody) this.#callbacks?.onUpstreamWritable()
   }
 
   flush(): void {
-    this.#outbox.send()
+    this.#output.send()
   }
 
-  write(piece: Piece): boolean {
-    this.#unwritten -= piece.length
+  write(data: BodyData): boolean {
+    this.#unwritten -= data.length
     if (this.#unwritten < 0) this.#failLength()
-    else if (!this.#writeError) this.#outbox.addPiece(piece, this.#unwritten === Infinity)
-    // The write may be blocked now, or when the outbox is flushed.
+    else if (!this.#writeError) this.#output.addData(data, this.#unwritten === Infinity)
+    // The write may be blocked now, or when the output is flushed.
     startTicking(this)
-    return !this.#outbox.full
+    return !this.#output.full
   }
 
   end(): void {
-    if (this.#unwritten === Infinity) this.#outbox.add(lastChunk(NO_FIELDS))
+    if (this.#unwritten === Infinity) this.#output.add(lastChunk(NO_FIELDS))
     else if (this.#unwritten !== 0) return this.#failLength()
     this.#sent = true
     if (this.#uploading) this.#closeOnceSent()
@@ -165,8 +165,8 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     this.#callbacks?.onHead(response)
   }
 
-  onPiece(piece: Piece): void {
-    if (this.#callbacks?.onPiece(piece) === false) this.#pause()
+  onData(data: BodyData): void {
+    if (this.#callbacks?.onData(data) === false) this.#pause()
   }
 
   onEnd(trailers: Fields): void {
@@ -184,7 +184,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   }
 
   onBytes(bytes: Buffer): void {
-    if (this.#divert) return this.#divert(owned(bytes))
+    if (this.#divert) return this.#divert(copyIfBorrowed(bytes))
     // Nothing was asked, so this would pass for the answer to the next request.
     if (!this.#callbacks || !this.ready || this.#uploading)
       return this.#fail('reset', 'the backend sent something unasked')
@@ -230,7 +230,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
 
   /** The connection is not used again: a backend that has not read the body would take it for the next request. */
   #closeOnceSent(): void {
-    this.#outbox.send()
+    this.#output.send()
     this.#socket.write('', () => this.#endUpload(this.#writeError ? 'stopped' : 'sent'))
   }
 
@@ -245,7 +245,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     const switched = this.#switched
     if (!callbacks || !switched) return
     this.#callbacks = this.#request = undefined
-    this.#outbox.send()
+    this.#output.send()
     const socket = this.#socket
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       switched.early.splice(0).forEach(onBytes)
@@ -277,7 +277,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   }
 
   get #sentWhole(): boolean {
-    return this.#sent && this.#outbox.empty && !this.#writeError
+    return this.#sent && this.#output.empty && !this.#writeError
   }
 
   /** The codecs hold a body to its length, so this is a last guard against a request that swallows the next. */

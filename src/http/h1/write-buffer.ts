@@ -1,14 +1,14 @@
 import type { Socket } from 'node:net'
 import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
-import { writeLent } from '../io/shared-buffer.js'
-import type { Piece } from '../message.js'
+import { writeBorrowed } from '../io/shared-buffer.js'
+import type { BodyData } from '../message.js'
 import { CHUNK_END, chunkStart } from './writer.js'
 
 /** Text beyond this is written at once. Node writes up to this much with no allocation. */
 const MAX_BATCH = 16 * 1024
 
 /** Gathers what is written to a socket, so that a head and a small body leave in one system call. */
-export class Outbox implements Flushable {
+export class WriteBuffer implements Flushable {
   readonly #socket: Socket
   #text = ''
   #queued = false
@@ -41,14 +41,14 @@ export class Outbox implements Flushable {
     }
   }
 
-  addPiece(piece: Piece, chunked: boolean): void {
-    if (piece.length === 0) return
-    if (typeof piece === 'string') return this.add(chunked ? chunkStart(piece.length) + piece + CHUNK_END : piece)
-    if (chunked) this.#text += chunkStart(piece.length)
+  addData(data: BodyData, chunked: boolean): void {
+    if (data.length === 0) return
+    if (typeof data === 'string') return this.add(chunked ? chunkStart(data.length) + data + CHUNK_END : data)
+    if (chunked) this.#text += chunkStart(data.length)
     const socket = this.#socket
     socket.cork()
     this.send()
-    if (socket.writable) writeLent(socket, piece)
+    if (socket.writable) writeBorrowed(socket, data)
     if (chunked && socket.writable) socket.write(CHUNK_END, 'latin1')
     socket.uncork()
   }

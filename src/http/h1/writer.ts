@@ -52,7 +52,7 @@ export function switchingHead(protocol: string, fields: Fields): string {
   return `HTTP/1.1 101 Switching Protocols\r\n${upgradeLines(protocol)}${fieldLines(fields)}\r\n`
 }
 
-/** Never for an empty piece, which would end the body. */
+/** Never for an empty data, which would end the body. */
 export function chunkStart(size: number): string {
   return `${size.toString(16)}\r\n`
 }

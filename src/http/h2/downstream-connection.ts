@@ -16,9 +16,9 @@ import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/tick
 import type { DropCause, ConnectionHandler, DownstreamConnection, DownstreamSettings } from '../stream.js'
 import { Drain } from './drain.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
-import { LostMemory } from './session-memory-leak.js'
+import { SessionMemoryLeak } from './session-memory-leak.js'
 import { refusedRequest, requestOf } from './request.js'
-import { Resets } from './rapid-reset.js'
+import { RapidResetGuard } from './rapid-reset.js'
 import { Http2DownstreamStream, type StreamOwner } from './downstream-stream.js'
 import { Transport } from './transport.js'
 
@@ -44,8 +44,8 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   /** No Set: the tables that one outgrows keep their members alive until a full collection. */
   readonly #streams: Http2DownstreamStream[] = []
   readonly #drain: Drain
-  readonly #resets = new Resets()
-  readonly #lost = new LostMemory()
+  readonly #rapidReset = new RapidResetGuard()
+  readonly #leak = new SessionMemoryLeak()
   readonly #head = new Stall()
   readonly #sending: SendStall
   #arrived: Http2DownstreamStream[] = []
@@ -108,7 +108,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   tick(): void {
     this.#transport.closeIfAbandoned()
     if (this.#socket.destroyed && this.#transport.destroyed) return stopTicking(this)
-    this.#resets.tick()
+    this.#rapidReset.tick()
     if (this.#head.tick(this.#unfinishedHead()) >= HEAD_TIMEOUT) return this.#drop('slow-head')
     if (this.#streams.length > 0) this.#tickStreams()
     else this.#tickIdle()
@@ -122,11 +122,11 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     // Node's own table of streams keeps this one until a full collection, and would keep all of its request with it.
     stream.removeAllListeners('close')
     this.#streams.splice(this.#streams.indexOf(served), 1)
-    if (stream.headersSent) this.#resets.onAnswered()
-    else if (!this.#session.destroyed) this.#resets.onReset()
-    this.#lost.onClosed(stream, served.bytesWritten)
-    if (this.#resets.excessive) this.#drop('resets')
-    else if (this.#lost.excessive) this.#drain.start()
+    if (stream.headersSent) this.#rapidReset.onAnswered()
+    else if (!this.#session.destroyed) this.#rapidReset.onReset()
+    this.#leak.onClosed(stream, served.bytesWritten)
+    if (this.#rapidReset.excessive) this.#drop('resets')
+    else if (this.#leak.excessive) this.#drain.start()
     this.#drain.closeIfDone()
   }
 
@@ -178,7 +178,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     this.#streams.push(served)
     if ('status' in request) return this.#refuse(served, request)
     if (this.#arrived.push(served) > 1) return
-    if (this.#resets.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
+    if (this.#rapidReset.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
     else atEndOfTurn(this)
   }
 

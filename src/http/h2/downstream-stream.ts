@@ -1,8 +1,8 @@
 import type { ServerHttp2Stream } from 'node:http2'
 import { firstValue } from '../../headers/list.js'
-import { writeLent } from '../io/shared-buffer.js'
+import { writeBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
-import { type Fields, isBodiless, NO_FIELDS, type Piece, type RequestHead, type ResponseHead } from '../message.js'
+import { type Fields, isBodiless, NO_FIELDS, type BodyData, type RequestHead, type ResponseHead } from '../message.js'
 import { BODY_STALLED } from '../local-replies.js'
 import { Stall } from '../io/ticker.js'
 import type { BodyReader, DropCause, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
@@ -123,17 +123,17 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     return true
   }
 
-  write(piece: Piece): boolean {
+  write(data: BodyData): boolean {
     const stream = this.#stream
     if (this.#response !== 'open' || !stream.writable) return true
-    this.#unwritten -= piece.length
-    this.bytesWritten += piece.length
-    if (typeof piece === 'string' && this.#unwritten === 0) {
-      // The last piece and the end then share a frame.
-      stream.end(piece, 'latin1')
+    this.#unwritten -= data.length
+    this.bytesWritten += data.length
+    if (typeof data === 'string' && this.#unwritten === 0) {
+      // The last data and the end then share a frame.
+      stream.end(data, 'latin1')
       return true
     }
-    if (typeof piece === 'string' ? stream.write(piece, 'latin1') : writeLent(stream, piece)) return true
+    if (typeof data === 'string' ? stream.write(data, 'latin1') : writeBorrowed(stream, data)) return true
     if (stream.listenerCount('drain') === 0)
       stream.on('drain', () => this.#response === 'open' && this.#callbacks?.onDownstreamWritable())
     return false
@@ -163,7 +163,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   // The rest is for the body and the connection.
 
   onBodyData(chunk: Buffer): boolean {
-    return this.#reader?.onPiece(chunk) ?? true
+    return this.#reader?.onData(chunk) ?? true
   }
 
   onBodyEnd(): void {

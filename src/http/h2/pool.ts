@@ -18,12 +18,12 @@ export class Http2Pool implements Pool, ConnectionOwner {
 
   send(request: OutgoingRequest, callbacks: UpstreamCallbacks, fresh: boolean): UpstreamStream {
     const stream = new Http2UpstreamStream(request, callbacks)
-    this.#connectionWithRoom(fresh).add(stream, false)
+    this.#connectionWithCapacity(fresh).add(stream, false)
     return stream
   }
 
   place(stream: Http2UpstreamStream): void {
-    this.#connectionWithRoom(false).add(stream, true)
+    this.#connectionWithCapacity(false).add(stream, true)
   }
 
   forget(connection: Http2UpstreamConnection): void {
@@ -35,8 +35,8 @@ export class Http2Pool implements Pool, ConnectionOwner {
     for (const connection of this.#connections) connection.closeIfIdle()
   }
 
-  #connectionWithRoom(fresh: boolean): Http2UpstreamConnection {
-    if (!fresh) for (const connection of this.#connections) if (connection.hasRoom) return connection
+  #connectionWithCapacity(fresh: boolean): Http2UpstreamConnection {
+    if (!fresh) for (const connection of this.#connections) if (connection.hasCapacity) return connection
     const connection = new Http2UpstreamConnection(this.#dialer, this)
     this.#connections.add(connection)
     return connection

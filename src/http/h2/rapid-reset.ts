@@ -10,7 +10,7 @@ const FORGIVEN_EACH_SECOND = 50
 const SUSPECT = 20
 
 /** Weighs the streams that a client resets before their answer. Each may cost a backend connection, and it nothing. */
-export class Resets {
+export class RapidResetGuard {
   #count = 0
 
   get suspect(): boolean {

@@ -8,7 +8,7 @@ const MAX_IN_WRITE = 128 * 1024
  * What a stream was writing when it was reset stays charged to its session, which at its limit refuses every new stream.
  * This estimates the charge, so that the session can be retired before.
  */
-export class LostMemory {
+export class SessionMemoryLeak {
   #bytes = 0
 
   get excessive(): boolean {

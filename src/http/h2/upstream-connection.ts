@@ -9,7 +9,7 @@ import { type Failure, UPLOAD_STALLED } from '../stream.js'
 import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
 import type { Http2UpstreamStream, StreamOwner } from './upstream-stream.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
-import { LostMemory } from './session-memory-leak.js'
+import { SessionMemoryLeak } from './session-memory-leak.js'
 import { Transport } from './transport.js'
 
 export interface ConnectionOwner {
@@ -57,7 +57,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   readonly #origin: string
   readonly #socket: Socket
   readonly #sending: SendStall
-  readonly #lost = new LostMemory()
+  readonly #leak = new SessionMemoryLeak()
   readonly #streams: Http2UpstreamStream[] = []
   #state: 'connecting' | 'open' | 'draining' | 'closed' = 'connecting'
   #link: Link | undefined
@@ -77,7 +77,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     this.#sending = new SendStall(this.#socket)
   }
 
-  get hasRoom(): boolean {
+  get hasCapacity(): boolean {
     const usable = this.#state === 'connecting' || (this.#state === 'open' && !this.#isLost)
     return usable && this.#streams.length < this.#limit
   }
@@ -168,8 +168,8 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
 
   onClosed(closed: Http2UpstreamStream, stream: ClientHttp2Stream | undefined): void {
     this.#streams.splice(this.#streams.indexOf(closed), 1)
-    if (stream) this.#lost.onClosed(stream, closed.bytesWritten)
-    if (this.#lost.excessive || this.#state === 'draining') this.#drain()
+    if (stream) this.#leak.onClosed(stream, closed.bytesWritten)
+    if (this.#leak.excessive || this.#state === 'draining') this.#drain()
     else if (this.#owner.idleTimeout === 0) this.closeIfIdle()
   }
 

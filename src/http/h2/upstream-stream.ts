@@ -2,9 +2,9 @@ import { type ClientHttp2Session, type ClientHttp2Stream, constants } from 'node
 import { areValidFields, withoutHopFields } from '../fields.js'
 import { firstValue } from '../../headers/list.js'
 import { parseLength } from '../grammar.js'
-import { writeLent } from '../io/shared-buffer.js'
+import { writeBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
-import { type Fields, NO_FIELDS, type OutgoingRequest, type Piece, wantsRestOfBody } from '../message.js'
+import { type Fields, NO_FIELDS, type OutgoingRequest, type BodyData, wantsRestOfBody } from '../message.js'
 import { Stall } from '../io/ticker.js'
 import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
 import { toObject, withoutPseudoFields } from './fields.js'
@@ -84,10 +84,10 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     if (waited) this.#callbacks.onUpstreamWritable()
   }
 
-  write(piece: Piece): boolean {
+  write(data: BodyData): boolean {
     if (!this.#stream?.writable) return true
-    this.bytesWritten += piece.length
-    return typeof piece === 'string' ? this.#stream.write(piece, 'latin1') : writeLent(this.#stream, piece)
+    this.bytesWritten += data.length
+    return typeof data === 'string' ? this.#stream.write(data, 'latin1') : writeBorrowed(this.#stream, data)
   }
 
   end(): void {
@@ -119,7 +119,7 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   // The rest is for the response's body and the connection.
 
   onBodyData(chunk: Buffer): boolean {
-    return this.#callbacks.onPiece(chunk)
+    return this.#callbacks.onData(chunk)
   }
 
   onBodyEnd(): void {

@@ -1,7 +1,7 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { countSocket } from '../../runtime/descriptors.js'
-import { READ_BUFFER } from './shared-buffer.js'
+import { SHARED_BUFFER } from './shared-buffer.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from '../limits.js'
 import type { Failure } from '../stream.js'
 
@@ -32,13 +32,13 @@ export class Dialer {
   /** With `onBytes`, the socket emits no `data`, and the bytes are good only until that call returns. */
   dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (bytes: Buffer, length: number) => void): Socket {
     const callback = (length: number): boolean => {
-      onBytes?.(READ_BUFFER, length)
+      onBytes?.(SHARED_BUFFER, length)
       return true
     }
     const options = {
       host: this.#host,
       port: this.#port,
-      ...(onBytes && { allowHalfOpen: true, onread: { buffer: READ_BUFFER, callback } }),
+      ...(onBytes && { allowHalfOpen: true, onread: { buffer: SHARED_BUFFER, callback } }),
     }
     const socket = this.#tls
       ? connectTls({ ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session })

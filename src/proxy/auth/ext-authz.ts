@@ -1,5 +1,5 @@
 import { withoutFields } from '../../headers/list.js'
-import { owned } from '../../http/io/shared-buffer.js'
+import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
 import type { DownstreamCallbacks } from '../../http/stream.js'
 import { staysBelow } from '../../routing/normalizations.js'
@@ -160,10 +160,10 @@ export class Checkpoint implements DownstreamCallbacks {
     return (exchange.heldBody ??= await new Promise<Buffer | undefined>((resolve) => {
       this.#interrupt = () => resolve(undefined)
       exchange.stream.read({
-        onPiece: (piece) => {
-          size += piece.length
+        onData: (data) => {
+          size += data.length
           if (size > limit) this.#refuse(tooLarge(limit))
-          else pieces.push(owned(bytesOf(piece)))
+          else pieces.push(copyIfBorrowed(bytesOf(data)))
           return true
         },
         onEnd: () => resolve(Buffer.concat(pieces)),

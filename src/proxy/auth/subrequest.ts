@@ -1,9 +1,9 @@
-import { signsInConnection } from '../../http/fields.js'
+import { authenticatesConnection } from '../../http/fields.js'
 import {
   bytesOf,
   type Fields,
   type OutgoingRequest,
-  type Piece,
+  type BodyData,
   type ResponseHead,
   type WholeResponse,
 } from '../../http/message.js'
@@ -61,7 +61,7 @@ export class SideCall implements UpstreamCallbacks {
   #send(endpoint: Endpoint, fresh: boolean): void {
     this.#tried.push(endpoint)
     this.#bodySent = !this.#request.hasBody
-    const pool = poolFor(this.#client, this.#balancer, endpoint, signsInConnection(this.#request.fields))
+    const pool = poolFor(this.#client, this.#balancer, endpoint, authenticatesConnection(this.#request.fields))
     this.#call = pool.send(this.#request, this, fresh)
     if (this.#call.ready) this.onUpstreamWritable()
   }
@@ -79,9 +79,9 @@ export class SideCall implements UpstreamCallbacks {
     this.#head = head
   }
 
-  onPiece(piece: Piece): boolean {
-    this.#size += piece.length
-    if (this.#size <= MAX_AUTH_RESPONSE_BYTES) this.#pieces.push(Buffer.from(bytesOf(piece)))
+  onData(data: BodyData): boolean {
+    this.#size += data.length
+    if (this.#size <= MAX_AUTH_RESPONSE_BYTES) this.#pieces.push(Buffer.from(bytesOf(data)))
     else this.stop({ cause: 'malformed', stage: 'sent', detail: `its answer is over ${MAX_AUTH_RESPONSE_BYTES} bytes` })
     return true
   }

@@ -1,7 +1,7 @@
-import { signsInConnection } from '../../http/fields.js'
+import { authenticatesConnection } from '../../http/fields.js'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
-import { owned } from '../../http/io/shared-buffer.js'
-import type { Fields, OutgoingRequest, Piece } from '../../http/message.js'
+import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
+import type { Fields, OutgoingRequest, BodyData } from '../../http/message.js'
 import type { UpstreamCallbacks, UpstreamStream, Failure, Upload } from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
@@ -20,7 +20,7 @@ export class Mirror implements UpstreamCallbacks {
   #attempt: UpstreamStream | undefined
   #timer: NodeJS.Timeout | undefined
   /** What has come before there was a connection. */
-  #early: Piece[] | undefined = []
+  #early: BodyData[] | undefined = []
   #bodyEnded = false
   /** Bytes given to it since it last kept up. */
   #behind = 0
@@ -38,11 +38,11 @@ export class Mirror implements UpstreamCallbacks {
     void Promise.resolve(balancer.pending(performance.now())).then(() => this.#send())
   }
 
-  write(piece: Piece): void {
+  write(data: BodyData): void {
     if (this.#over) return
-    this.#early?.push(owned(piece))
-    if (!this.#early && this.#attempt?.write(piece)) return
-    this.#behind += piece.length
+    this.#early?.push(copyIfBorrowed(data))
+    if (!this.#early && this.#attempt?.write(data)) return
+    this.#behind += data.length
     if (this.#behind > MAX_MIRROR_BUFFER) this.abandon()
   }
 
@@ -59,7 +59,7 @@ export class Mirror implements UpstreamCallbacks {
     const early = this.#early
     this.#early = undefined
     this.#behind = 0
-    for (const piece of early ?? []) this.write(piece)
+    for (const data of early ?? []) this.write(data)
     if (early && this.#bodyEnded) this.end()
   }
 
@@ -67,7 +67,7 @@ export class Mirror implements UpstreamCallbacks {
 
   onHead(): void {}
 
-  onPiece(): boolean {
+  onData(): boolean {
     return true
   }
 
@@ -91,7 +91,7 @@ export class Mirror implements UpstreamCallbacks {
     if (this.#over) return
     const endpoint = (this.#endpoint = this.#balancer.pick(performance.now(), undefined))
     if (!endpoint) return this.#finish({ cause: 'no-endpoint', stage: 'unsent', detail: 'the mirror has no endpoint' })
-    const pool = signsInConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
+    const pool = authenticatesConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
     this.#attempt = pool.send(this.#request, this, false)
     if (pool !== endpoint.pool) pool.close()
     if (this.#attempt.ready) this.onUpstreamWritable()

@@ -1,5 +1,5 @@
-import { owned } from '../../http/io/shared-buffer.js'
-import type { Piece } from '../../http/message.js'
+import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
+import type { BodyData } from '../../http/message.js'
 import type { BodyReader, UpstreamStream, DownstreamStream } from '../../http/stream.js'
 import { MAX_REPLAY_BYTES } from '../limits.js'
 import type { Mirror } from './mirror.js'
@@ -9,7 +9,7 @@ type Source = Pick<DownstreamStream, 'request' | 'awaitsContinue' | 'read' | 'pa
 /** Gives a body that has been read already. */
 export function heldSource({ request }: DownstreamStream, body: Buffer): Source {
   const read = (reader: BodyReader): void => {
-    if (body.length > 0) reader.onPiece(body)
+    if (body.length > 0) reader.onData(body)
     reader.onEnd()
   }
   return { request, awaitsContinue: false, read, pause: () => undefined, discardBody: () => undefined }
@@ -20,7 +20,7 @@ export class RequestBody implements BodyReader {
   readonly #source: Source
   readonly #mirrors: readonly Mirror[]
   /** All that has been read, for as long as it may be sent again. */
-  #kept: Piece[] | undefined
+  #kept: BodyData[] | undefined
   #size = 0
   #attempt: UpstreamStream | undefined = undefined
   #state: 'unread' | 'reading' | 'ended' = 'unread'
@@ -40,7 +40,7 @@ export class RequestBody implements BodyReader {
   flowTo(attempt: UpstreamStream): void {
     if (attempt !== this.#attempt) {
       this.#attempt = attempt
-      for (const piece of this.#kept ?? []) attempt.write(piece)
+      for (const data of this.#kept ?? []) attempt.write(data)
       if (this.#state === 'ended') attempt.end()
     }
     this.#read()
@@ -73,12 +73,12 @@ export class RequestBody implements BodyReader {
     if (this.#state !== 'ended') for (const mirror of this.#mirrors) mirror.abandon()
   }
 
-  onPiece(piece: Piece): boolean {
-    this.#size += piece.length
+  onData(data: BodyData): boolean {
+    this.#size += data.length
     if (this.#size > MAX_REPLAY_BYTES) this.#kept = undefined
-    this.#kept?.push(owned(piece))
-    for (const mirror of this.#mirrors) mirror.write(piece)
-    return this.#attempt?.write(piece) ?? this.#draining
+    this.#kept?.push(copyIfBorrowed(data))
+    for (const mirror of this.#mirrors) mirror.write(data)
+    return this.#attempt?.write(data) ?? this.#draining
   }
 
   onEnd(): void {

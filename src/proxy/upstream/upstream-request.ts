@@ -1,9 +1,9 @@
-import { signsInConnection } from '../../http/fields.js'
+import { authenticatesConnection } from '../../http/fields.js'
 import {
   type Fields,
   NO_FIELDS,
   type OutgoingRequest,
-  type Piece,
+  type BodyData,
   type Refusal,
   type ResponseHead,
   wantsRestOfBody,
@@ -105,7 +105,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   #send(endpoint: Endpoint, fresh: boolean): void {
     this.#endpoint = endpoint
     this.#exchange.endpoint = endpoint.label
-    const pool = poolFor(this.#exchange.client, this.#balancer, endpoint, signsInConnection(this.#request.fields))
+    const pool = poolFor(this.#exchange.client, this.#balancer, endpoint, authenticatesConnection(this.#request.fields))
     const call = (this.#call = pool.send(this.#request, this, fresh))
     // Not before it is connected: a body that is still unread can go to another endpoint if this one cannot be reached.
     if (call.ready) this.#body?.flowTo(call)
@@ -139,8 +139,8 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     else this.#giveUp({ cause: 'malformed', stage: 'sent', detail: `the status ${status} cannot be passed on` })
   }
 
-  onPiece(piece: Piece): boolean {
-    return this.#exchange.stream.write(piece)
+  onData(data: BodyData): boolean {
+    return this.#exchange.stream.write(data)
   }
 
   onEnd(trailers: Fields, upload: Upload): void {
