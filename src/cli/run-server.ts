@@ -2,7 +2,7 @@
 import type { Logger } from 'pino'
 import type { ControlMetrics } from '../admin/control-metrics.js'
 import { printable } from '../text/quote.js'
-import { Refusal, Server, type ServerOptions } from '../server/server.js'
+import { ConfigurationError, Server, type ServerOptions } from '../server/server.js'
 import type { Source } from '../sources/configuration.js'
 import { EXIT } from './output.js'
 
@@ -36,7 +36,7 @@ export async function runServer(
     return server
   } catch (error) {
     await server.stop(0)
-    if (!(error instanceof Refusal)) throw error
+    if (!(error instanceof ConfigurationError)) throw error
     for (const line of error.lines) console.error(printable(line))
     process.exitCode = error.kind === 'invalid' ? EXIT.failed : EXIT.unable
     return undefined

@@ -1,31 +1,37 @@
 // The answers that the protocol calls for, in either version.
 import { STATUS_CODES } from 'node:http'
 import { HEAD_TIMEOUT, MAX_FIELDS, MAX_HEAD_BYTES } from './limits.js'
-import type { Refusal, ResponseHead } from './message.js'
+import type { LocalReply, ResponseHead } from './message.js'
 
-export const malformed = (fault: string): Refusal => ({ status: 400, text: `the request is not valid HTTP: ${fault}` })
+export const malformed = (fault: string): LocalReply => ({
+  status: 400,
+  text: `the request is not valid HTTP: ${fault}`,
+})
 
-export const HEAD_TOO_SLOW: Refusal = { status: 408, text: `the request's headers took over ${HEAD_TIMEOUT / 1000} s` }
+export const HEAD_TOO_SLOW: LocalReply = {
+  status: 408,
+  text: `the request's headers took over ${HEAD_TIMEOUT / 1000} s`,
+}
 
-export const BODY_STALLED: Refusal = { status: 408, text: "the rest of the request's body did not come" }
+export const BODY_STALLED: LocalReply = { status: 408, text: "the rest of the request's body did not come" }
 
-export const TARGET_TOO_LONG: Refusal = {
+export const TARGET_TOO_LONG: LocalReply = {
   status: 414,
   text: `the URL is over ${MAX_HEAD_BYTES / 1024} KiB; send a shorter one`,
 }
 
-export const HEAD_TOO_LARGE: Refusal = {
+export const HEAD_TOO_LARGE: LocalReply = {
   status: 431,
   text: `the request's headers are over ${MAX_HEAD_BYTES / 1024} KiB, or more than ${MAX_FIELDS}; send fewer or smaller ones`,
 }
 
-export const NOT_A_FORWARD_PROXY: Refusal = { status: 501, text: 'this is not a forward proxy' }
+export const NOT_A_FORWARD_PROXY: LocalReply = { status: 501, text: 'this is not a forward proxy' }
 
-export const UNKNOWN_CODING: Refusal = { status: 501, text: 'only the chunked coding is supported' }
+export const UNKNOWN_CODING: LocalReply = { status: 501, text: 'only the chunked coding is supported' }
 
-const UNKNOWN_EXPECTATION: Refusal = { status: 417, text: 'only 100-continue can be expected' }
+const UNKNOWN_EXPECTATION: LocalReply = { status: 417, text: 'only 100-continue can be expected' }
 
-export function refusalOfExpect(value: string | undefined): Refusal | undefined {
+export function replyToExpect(value: string | undefined): LocalReply | undefined {
   return value === undefined || value.toLowerCase() === '100-continue' ? undefined : UNKNOWN_EXPECTATION
 }
 
@@ -35,8 +41,8 @@ export function reasonFor(status: number): string {
 
 const PLAIN_TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff']
 
-/** A refusal as a response. Its text is ASCII. */
-export function responseFor({ status, text }: Refusal): { head: ResponseHead; body: string } {
+/** A reply as a response. Its text is ASCII. */
+export function responseFor({ status, text }: LocalReply): { head: ResponseHead; body: string } {
   const body = `${status} ${reasonFor(status)}: ${text}\n`
   const head = { status, reason: '', fields: PLAIN_TEXT, hasBody: true, length: body.length, mayHaveTrailers: false }
   return { head, body }

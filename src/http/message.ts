@@ -10,7 +10,7 @@ export const NO_FIELDS: Fields = []
 export type BodyData = Buffer | string
 
 /** An answer that the protocol itself calls for. The text is for the client. */
-export interface Refusal {
+export interface LocalReply {
   readonly status: number
   readonly text: string
 }
@@ -35,7 +35,7 @@ export interface RequestHead extends Framing {
   /** The protocols that it offers to switch to, as it wrote them. */
   readonly upgrade: string | undefined
   /** Set for a request that is well formed, and asks for something that we cannot do. */
-  readonly unsupported: Refusal | undefined
+  readonly unsupported: LocalReply | undefined
 }
 
 /** A request for a backend. */

@@ -140,7 +140,7 @@ export class HttpServer implements DownstreamSettings {
       let servername: string | undefined
       const onFailure = (cause: HandshakeCause, detail: string): void =>
         tls.onFailure({ cause, detail, client, servername })
-      const refuse = (cause: HandshakeCause, detail: string): void => {
+      const sendLocalReply = (cause: HandshakeCause, detail: string): void => {
         onFailure(cause, detail)
         if (cause !== 'not-tls') tcp.write(UNRECOGNIZED_NAME)
         tcp.destroySoon()
@@ -155,15 +155,19 @@ export class HttpServer implements DownstreamSettings {
             })
           terminator.begin(tcp, identity, servername, { onSecure, onFailure })
         } else if (servername === undefined) {
-          refuse('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
+          sendLocalReply(
+            'no-sni',
+            'the client sent no server name; call it by name, or add a listener with no hostname',
+          )
         } else {
-          refuse('unknown-name', 'no listener with a certificate has this name; add one')
+          sendLocalReply('unknown-name', 'no listener with a certificate has this name; add one')
         }
       }
       const decide = (bytes: Buffer): number | (() => void) => {
         const hello = readHello(bytes)
         if (hello.kind === 'incomplete') return hello.needed
-        if (hello.kind === 'not-tls') return () => refuse('not-tls', 'the client did not speak TLS; use https://')
+        if (hello.kind === 'not-tls')
+          return () => sendLocalReply('not-tls', 'the client did not speak TLS; use https://')
         servername = hello.servername
         return shakeHands
       }

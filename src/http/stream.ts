@@ -1,7 +1,7 @@
 // One request and its response, as the proxy sees them on either side. HTTP/1.1 and HTTP/2 both stand behind this.
 // Wherever a data is written or heard, false asks for no more until that side says that it is ready.
 import type { Socket } from 'node:net'
-import type { Fields, OutgoingRequest, BodyData, Refusal, RequestHead, ResponseHead } from './message.js'
+import type { Fields, OutgoingRequest, BodyData, LocalReply, RequestHead, ResponseHead } from './message.js'
 import type { ClientValidation } from './tls/certificates.js'
 
 /** A request from a client. Once its response has ended or been cut, whatever is sent on it is dropped. */
@@ -25,7 +25,7 @@ export interface DownstreamStream {
   /** Also after a head that has no body. */
   end(trailers: Fields): void
   /** Ends the response so that the client cannot take it for whole. */
-  cut(): void
+  abort(): void
   /** Answers 101, and joins the two connections. */
   tunnel(fields: Fields, backend: Tunnel): void
 }
@@ -39,8 +39,8 @@ export interface BodyReader {
 export interface DownstreamCallbacks {
   /** The client can take more of the response. */
   onDownstreamWritable(): void
-  /** The client has left, or with a refusal, its body has gone wrong. It may come after the response has ended. */
-  onAbort(refusal: Refusal | undefined): void
+  /** The client has left, or with a reply, its body has gone wrong. It may come after the response has ended. */
+  onAbort(reply: LocalReply | undefined): void
 }
 
 /** A request to a backend. It must be let go of once its callbacks has heard the last of it. */
@@ -122,7 +122,7 @@ export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'rese
 export interface ConnectionHandler {
   onStream(stream: DownstreamStream): void
   /** Something that never became a request was answered so. */
-  onRefusal(refusal: Refusal): void
+  onLocalReply(reply: LocalReply): void
   /** We ended the connection, or one of its streams, to protect the other clients. */
   onDropped(cause: DropCause): void
   onClose(): void

@@ -1,6 +1,6 @@
 import type { ContinueDecision, CorsReason } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
-import { type Fields, NO_FIELDS, type Refusal, type ResponseHead } from '../http/message.js'
+import { type Fields, NO_FIELDS, type LocalReply, type ResponseHead } from '../http/message.js'
 import { responseFor } from '../http/local-replies.js'
 import type { DownstreamStream } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
@@ -74,9 +74,9 @@ export class Exchange implements Outcome {
    * Answers in the backend's place, or if a response has begun, cuts it. `detail` may name what is behind the gateway,
    * and is only logged.
    */
-  refuse(refusal: Refusal, detail = refusal.text): void {
-    if (this.responseFields) return this.cut(detail)
-    const { head, body } = responseFor(refusal)
+  sendLocalReply(reply: LocalReply, detail = reply.text): void {
+    if (this.responseFields) return this.abort(detail)
+    const { head, body } = responseFor(reply)
     this.error = detail
     this.sendHead(head)
     this.stream.write(body)
@@ -91,13 +91,13 @@ export class Exchange implements Outcome {
   /** After a fault of our own. */
   crash(error: unknown): void {
     this.observer.crashed(error)
-    this.cut('an internal error')
+    this.abort('an internal error')
   }
 
   /** Ends a response so that the client cannot take it for whole. */
-  cut(detail: string): void {
+  abort(detail: string): void {
     this.error = detail
-    this.stream.cut()
+    this.stream.abort()
     this.observer.finished(this)
   }
 }

@@ -28,12 +28,13 @@ interface Admitted {
 export function handle(exchange: Exchange, binding: Binding, services: Services): void {
   const head = exchange.stream.request
   const request = readRequest(head.method, head.target, head.authority, head.fields)
-  if (!request) return exchange.refuse(BAD_TARGET)
+  if (!request) return exchange.sendLocalReply(BAD_TARGET)
   exchange.request = request
 
   const listener = binding.listeners.get(request.hostname)
   if (!listener) return endUnrouted(exchange, decide(exchange, request, binding.defaultPolicy?.engine))
-  if (binding.scheme === 'https' && !wasMadeFor(exchange.client, listener, binding)) return exchange.refuse(MISDIRECTED)
+  if (binding.scheme === 'https' && !wasMadeFor(exchange.client, listener, binding))
+    return exchange.sendLocalReply(MISDIRECTED)
   if (listener.auths.length === 0) serve(exchange, request, listener, binding, services, undefined)
   else admit(exchange, request, listener, binding, services).catch((error: unknown) => exchange.crash(error))
 }
@@ -57,7 +58,7 @@ async function admit(
   const likely = route(listener, request, () => 0)
   const answer = adopt(exchange, request, listener, likely)
   if (answer && isPreflight(request)) return exchange.answer(answer.status, answer.headers)
-  if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
+  if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
 
   const checkpoint = new Checkpoint(exchange, binding, services)
   const headers = checkpoint.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
@@ -110,7 +111,7 @@ function decide(exchange: Exchange, request: RouteRequest, cors: Engine | undefi
 
 function endUnrouted(exchange: Exchange, answer: RespondDecision | undefined): void {
   if (answer) exchange.answer(answer.status, answer.headers)
-  else exchange.refuse(NO_ROUTE)
+  else exchange.sendLocalReply(NO_ROUTE)
 }
 
 function serve(
@@ -124,11 +125,11 @@ function serve(
   const { stream, client } = exchange
   const routed = route(listener, request, drawForRule)
   if (routed && !services.allowAmbiguousPaths && isAmbiguous(listener, request))
-    return exchange.refuse(AMBIGUOUS_PATH, OTHER_RULE)
+    return exchange.sendLocalReply(AMBIGUOUS_PATH, OTHER_RULE)
   const answer = adopt(exchange, request, listener, routed)
   if (!routed) return endUnrouted(exchange, answer)
   if (answer) return exchange.answer(answer.status, answer.headers)
-  if (stream.request.unsupported) return exchange.refuse(stream.request.unsupported)
+  if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
 
   const chain = chainOf(routed.destination)
   const passage: Passage = {

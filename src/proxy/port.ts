@@ -1,4 +1,4 @@
-import type { Refusal } from '../http/message.js'
+import type { LocalReply } from '../http/message.js'
 import { HttpServer, type ServerTls } from '../http/server.js'
 import type { Peer, ConnectionHandler, DownstreamStream } from '../http/stream.js'
 import type { Binding } from '../routing/table.js'
@@ -44,7 +44,7 @@ export class Port {
     const client: Client = { address, trusted, scheme: this.binding.scheme, servername, validation, signIns: undefined }
     return {
       onStream: (stream) => this.#serve(stream, client),
-      onRefusal: (refusal) => this.#report(refusal, client),
+      onLocalReply: (reply) => this.#report(reply, client),
       onDropped: (cause) => this.#context.observer.clientDropped(cause, address),
       onClose: () => client.signIns?.close(),
     }
@@ -59,7 +59,7 @@ export class Port {
     }
   }
 
-  #report({ status, text }: Refusal, client: Client): void {
+  #report({ status, text }: LocalReply, client: Client): void {
     this.#context.observer.finished({ client, status, began: performance.now(), error: text })
   }
 }

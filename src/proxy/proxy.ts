@@ -108,7 +108,7 @@ export class Proxy {
   }
 
   /** Asks each client to reconnect after its next response, and so to find another instance. `close` follows in `delay` milliseconds. */
-  discourage(delay = 0): void {
+  drain(delay = 0): void {
     for (const { server } of this.#ports.values()) server.drain(delay)
   }
 

@@ -22,7 +22,7 @@ export interface DataPlane {
   apply(compiled: Compiled, resources: readonly Resource[]): Promise<Applied>
   /** One list for each process. */
   metrics(): Promise<Metric[][]>
-  discourage(delay: number): void
+  drain(delay: number): void
   /** Resolves to whether every request in flight finished. */
   close(): Promise<boolean>
 }
@@ -75,7 +75,7 @@ export function createLocalDataPlane(
       return applied
     },
     metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.then((collect) => collect())) ?? [])]],
-    discourage: (delay) => proxy.discourage(delay),
+    drain: (delay) => proxy.drain(delay),
     close: () => proxy.close(options.drainTimeout),
   }
 }

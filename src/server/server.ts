@@ -29,11 +29,11 @@ export interface ServerOptions {
 }
 
 /** Why a configuration is not served: it is `invalid`, or a port of it is `unavailable`. */
-export class Refusal extends Error {
+export class ConfigurationError extends Error {
   readonly kind: 'invalid' | 'unavailable'
   readonly lines: readonly string[]
 
-  constructor(kind: Refusal['kind'], lines: readonly string[]) {
+  constructor(kind: ConfigurationError['kind'], lines: readonly string[]) {
     super(lines.join('\n'))
     this.kind = kind
     this.lines = lines
@@ -66,7 +66,7 @@ export class Server {
     this.#metrics = metrics
   }
 
-  /** Resolves once traffic is served. Throws a Refusal if the first configuration cannot be. */
+  /** Resolves once traffic is served. Throws a ConfigurationError if the first configuration cannot be. */
   async start(): Promise<void> {
     const { admin, workers, traffic, onOutcome } = this.#options
     const planeOptions = { ...traffic, processMetrics: admin !== undefined, tlsSecret: randomBytes(32).toString('hex') }
@@ -86,7 +86,7 @@ export class Server {
         metrics: async () => this.#metrics.render(await plane.metrics()),
       })
       const url = await this.#admin.listen(admin).catch((error: NodeJS.ErrnoException) => {
-        throw new Refusal('unavailable', [bindFault(admin, error)])
+        throw new ConfigurationError('unavailable', [bindFault(admin, error)])
       })
       this.#log.info({ url }, 'admin listening')
     }
@@ -123,7 +123,7 @@ export class Server {
   /** Fails readiness, goes on serving for `delay` milliseconds, and then finishes the requests in flight. */
   async stop(delay: number): Promise<void> {
     this.#stopping = true
-    this.#plane?.discourage(delay)
+    this.#plane?.drain(delay)
     await sleep(delay)
     clearTimeout(this.#rebind)
     const [whole] = await Promise.all([this.#plane?.close(), this.#source.stop()])
@@ -136,7 +136,7 @@ export class Server {
       await this.#serve(configuration, plane)
       this.#metrics.reloads.add({ result: 'success' })
     } catch (error) {
-      const errors = error instanceof Refusal ? error.lines.slice(0, MAX_LOGGED) : [String(error)]
+      const errors = error instanceof ConfigurationError ? error.lines.slice(0, MAX_LOGGED) : [String(error)]
       this.#log.error({ errors }, 'configuration refused; the last good one is still serving')
       this.#metrics.reloads.add({ result: 'failure' })
       this.#metrics.lastReloadOk = false
@@ -146,13 +146,13 @@ export class Server {
   async #serve(configuration: Configuration, plane: DataPlane): Promise<void> {
     const { resources, diagnostics } = configuration
     const options = this.#options.compile
-    if (hasErrors(diagnostics)) throw new Refusal('invalid', diagnostics.map(formatDiagnostic))
+    if (hasErrors(diagnostics)) throw new ConfigurationError('invalid', diagnostics.map(formatDiagnostic))
     const compiled = compile(resources, options, this.#compiled)
     if (options.source === 'files') assertServable(compiled, configuration)
 
     const { urls, unbound } = await plane.apply(compiled, resources)
     const faults = Object.values(unbound)
-    if (faults.length > 0 && options.source === 'files') throw new Refusal('unavailable', faults)
+    if (faults.length > 0 && options.source === 'files') throw new ConfigurationError('unavailable', faults)
     clearTimeout(this.#rebind)
     if (faults.length > 0) this.#rebind = setTimeout(() => this.reload(), REBIND_INTERVAL)
     const reported = faults.length > 0 ? compile(resources, { ...options, unbound }) : compiled
@@ -191,10 +191,11 @@ export class Server {
 
 function assertServable({ table, routes, warnings, context }: Compiled, configuration: Configuration): void {
   const { implicitListener, gateways, options } = context
-  if (implicitListener && routes.length === 0) throw new Refusal('invalid', ['the files hold no HTTPRoute; add one'])
+  if (implicitListener && routes.length === 0)
+    throw new ConfigurationError('invalid', ['the files hold no HTTPRoute; add one'])
   if (table.bindings.length > 0) return
   if (gateways.size === 0)
-    throw new Refusal('invalid', [`there is no Gateway ${options.gateway} in the files; check --gateway`])
+    throw new ConfigurationError('invalid', [`there is no Gateway ${options.gateway} in the files; check --gateway`])
   const causes = warnings.map((warning) => formatDiagnostic(toDiagnostic(configuration, warning)))
-  throw new Refusal('invalid', [...causes, 'no listener can be served; mend one of the above'])
+  throw new ConfigurationError('invalid', [...causes, 'no listener can be served; mend one of the above'])
 }

@@ -10,7 +10,7 @@ export interface Calls {
   /** A resource is sent once. `order` names the whole set by the numbers under which its members were sent. */
   apply: [{ added: [number, Resource][]; order: number[]; options: CompileOptions | undefined }, Applied]
   metrics: [null, Metric[]]
-  discourage: [number, null]
+  drain: [number, null]
   close: [null, boolean]
 }
 

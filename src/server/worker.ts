@@ -26,8 +26,8 @@ async function answer(question: Question): Promise<unknown> {
     }
     case 'metrics':
       return (await plane?.metrics())?.[0] ?? []
-    case 'discourage':
-      return plane?.discourage(question.argument)
+    case 'drain':
+      return plane?.drain(question.argument)
     case 'close':
       return plane?.close()
   }

@@ -117,8 +117,8 @@ export class Workers implements DataPlane {
     return [this.#inherited, ...Array.from(this.#links, ({ metrics }) => metrics)]
   }
 
-  discourage(delay: number): void {
-    for (const link of this.#links) void link.ask('discourage', delay)
+  drain(delay: number): void {
+    for (const link of this.#links) void link.ask('drain', delay)
   }
 
   async close(): Promise<boolean> {

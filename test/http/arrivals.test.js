@@ -12,7 +12,7 @@ const flushed = (onFlush = () => {}) => new Promise((resolve) => atEndOfTurn({ f
 /** How many of the queued connections are being served when the next flush comes, after one of so many writes. */
 async function servedBeforeFlush(t, { queued, writes }) {
   let served = 0
-  const handler = { onStream() {}, onRefusal() {}, onDropped() {}, onClose() {} }
+  const handler = { onStream() {}, onLocalReply() {}, onDropped() {}, onClose() {} }
   const server = new HttpServer({ upgrades: [], stallTimeout: 60_000, accept: () => (served++, handler) })
   await server.listen('127.0.0.1', 0)
   t.teardown(() => server.close())
@@ -47,7 +47,7 @@ t.test('an answer that waits for its flush reaches a client that has closed its 
     const arrive = () => ++turns < ARRIVAL_SHARE && (noteArrival(), setImmediate(arrive))
     arrive()
   }
-  const handler = { onStream, onRefusal() {}, onDropped() {}, onClose() {} }
+  const handler = { onStream, onLocalReply() {}, onDropped() {}, onClose() {} }
   const server = new HttpServer({ upgrades: [], stallTimeout: 60_000, accept: () => handler })
   await server.listen('127.0.0.1', 0)
   t.teardown(() => server.close())

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net'
 import { readIntoSharedBuffer, copyIfBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
-import { type BodyData, type Refusal } from '../message.js'
+import { type BodyData, type LocalReply } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
 import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
@@ -40,7 +40,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   /** The request whose body is being read. */
   #incoming: Http1DownstreamStream | undefined = undefined
   /** The answer to what followed the last good request. */
-  #refusal: Refusal | undefined = undefined
+  #reply: LocalReply | undefined = undefined
   /** What followed an offer to switch protocols. */
   #early: Buffer[] | undefined = undefined
   #bytesAhead = 0
@@ -136,12 +136,12 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     stream?.receiveEnd()
   }
 
-  onFault(refusal: Refusal): void {
+  onFault(reply: LocalReply): void {
     const stream = this.#incoming
     this.#incoming = undefined
-    if (stream && stream === this.#active) return stream.abort(refusal)
+    if (stream && stream === this.#active) return stream.fail(reply)
     if (stream) this.#waiting.pop()
-    this.#refusal = refusal
+    this.#reply = reply
   }
 
   advance(): void {
@@ -152,7 +152,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     this.#applyBackpressure()
   }
 
-  cut(reset: boolean): void {
+  abortResponse(reset: boolean): void {
     this.#wasCut = true
     if (reset) this.#reset()
     else this.#close()
@@ -191,7 +191,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     if (this.#active || this.#waiting.length > 0 || !this.output.empty) return
     this.#waited += TICK
     if (this.#reader.inHead) this.#headWaited += TICK
-    if (this.#headWaited > HEAD_TIMEOUT) this.#refuse(HEAD_TOO_SLOW)
+    if (this.#headWaited > HEAD_TIMEOUT) this.#sendLocalReply(HEAD_TOO_SLOW)
     else if (!this.#reader.inHead && this.#waited > (this.#used ? KEEP_ALIVE_TIMEOUT : HEAD_TIMEOUT)) this.#destroy()
   }
 
@@ -217,7 +217,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     }
     if (this.#waiting.length === 0) {
       this.#bytesAhead = 0
-      if (this.#refusal) this.#refuse(this.#refusal)
+      if (this.#reply) this.#sendLocalReply(this.#reply)
       return false
     }
     const next = this.output.full ? undefined : this.#waiting.shift()
@@ -243,11 +243,11 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     this.advance()
   }
 
-  #refuse(refusal: Refusal): void {
-    const { head, body } = responseFor(refusal)
+  #sendLocalReply(reply: LocalReply): void {
+    const { head, body } = responseFor(reply)
     this.output.add(responseHead(head, 'length', false) + body)
     this.#close()
-    this.#handler.onRefusal(refusal)
+    this.#handler.onLocalReply(reply)
   }
 
   /** Sends what has been written, and serves no further request. The active one may go on reading its body. */
@@ -298,7 +298,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     stopTicking(this)
     if (this.#state === 'open') this.#state = 'closing'
     const active = this.#active
-    if (active && !(active.responded && active.received)) active.abort(undefined)
+    if (active && !(active.responded && active.received)) active.fail(undefined)
     this.#handler.onClose()
   }
 }

@@ -1,5 +1,5 @@
 import { copyIfBorrowed } from '../io/shared-buffer.js'
-import { type Fields, type BodyData, type Refusal, type ResponseHead, wantsRestOfBody } from '../message.js'
+import { type Fields, type BodyData, type LocalReply, type ResponseHead, wantsRestOfBody } from '../message.js'
 import type { BodyReader, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
 import type { WriteBuffer } from './write-buffer.js'
 import type { Http1Request } from './request-reader.js'
@@ -11,7 +11,7 @@ export interface StreamOwner {
   readonly keepAlive: boolean
   /** The stream has moved on, so the next request may be due, or more bytes wanted. */
   advance(): void
-  cut(reset: boolean): void
+  abortResponse(reset: boolean): void
   tunnel(backend: Tunnel): void
 }
 
@@ -95,14 +95,14 @@ export class Http1DownstreamStream implements DownstreamStream {
     if (this.responded || this.#framing === 'none') return true
     const { output } = this.#owner
     this.#unwritten -= data.length
-    if (this.#unwritten < 0) this.cut()
+    if (this.#unwritten < 0) this.abort()
     else output.addData(data, this.#framing === 'chunked')
     return !output.full
   }
 
   end(trailers: Fields): void {
     if (this.responded) return
-    if (this.#framing === 'length' && this.#unwritten > 0) return this.cut()
+    if (this.#framing === 'length' && this.#unwritten > 0) return this.abort()
     if (this.#framing === 'chunked') this.#owner.output.add(lastChunk(trailers))
     this.responded = true
     if (!this.#reader) {
@@ -112,12 +112,12 @@ export class Http1DownstreamStream implements DownstreamStream {
     this.#owner.advance()
   }
 
-  cut(): void {
+  abort(): void {
     if (this.responded) return
     this.responded = this.last = true
     this.#reader = undefined
     // To HTTP/1.0 the end of the connection is the end of the body, and only a reset differs.
-    this.#owner.cut(this.request.http10)
+    this.#owner.abortResponse(this.request.http10)
   }
 
   tunnel(fields: Fields, backend: Tunnel): void {
@@ -163,13 +163,13 @@ export class Http1DownstreamStream implements DownstreamStream {
     if (!this.responded) this.#callbacks?.onDownstreamWritable()
   }
 
-  /** With a refusal, the callbacks may still answer. */
-  abort(refusal: Refusal | undefined): void {
+  /** With a reply, the callbacks may still answer. */
+  fail(reply: LocalReply | undefined): void {
     const callbacks = this.#callbacks
     this.#callbacks = this.#reader = this.#held = undefined
     this.heldBytes = 0
     this.last = true
-    this.responded ||= refusal === undefined
-    callbacks?.onAbort(refusal)
+    this.responded ||= reply === undefined
+    callbacks?.onAbort(reply)
   }
 }

@@ -3,12 +3,12 @@ import { connectionOptions, nominatedBy, recognizer } from '../fields.js'
 import { itemAt, joined } from '../../headers/list.js'
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
 import { MAX_FIELDS } from '../limits.js'
-import type { Fields, Refusal, RequestHead } from '../message.js'
+import type { Fields, LocalReply, RequestHead } from '../message.js'
 import {
   HEAD_TOO_LARGE,
   malformed,
   NOT_A_FORWARD_PROXY,
-  refusalOfExpect,
+  replyToExpect,
   TARGET_TOO_LONG,
   UNKNOWN_CODING,
 } from '../local-replies.js'
@@ -23,7 +23,7 @@ export interface Http1Request extends RequestHead {
 export interface RequestEvents extends BodyEvents {
   onHead(request: Http1Request): void
   /** Nothing more is read. */
-  onFault(refusal: Refusal): void
+  onFault(reply: LocalReply): void
 }
 
 const special = recognizer(['host', 'content-length', 'transfer-encoding', 'connection', 'upgrade', 'expect'] as const)
@@ -93,7 +93,7 @@ export class RequestReader extends MessageReader {
   }
 }
 
-function requestOf(line: string, fields: Fields): Http1Request | Refusal {
+function requestOf(line: string, fields: Fields): Http1Request | LocalReply {
   if (fields.length > 2 * MAX_FIELDS) return HEAD_TOO_LARGE
   let host, length, codings, connection, upgrade, expect
   for (let i = 0; i < fields.length; i += 2) {
@@ -126,7 +126,7 @@ function requestOf(line: string, fields: Fields): Http1Request | Refusal {
 
   const options = connection === undefined ? undefined : connectionOptions(connection)
   const nominated = nominatedBy(options)
-  const unknownExpectation = refusalOfExpect(expect)
+  const unknownExpectation = replyToExpect(expect)
   return {
     method,
     target: line.slice(space + 1, -' HTTP/1.1\r\n'.length),

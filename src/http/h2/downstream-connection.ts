@@ -9,7 +9,7 @@ import {
   MAX_HTTP2_FIELDS,
   MAX_HTTP2_STREAMS,
 } from '../limits.js'
-import { type Fields, NO_FIELDS, type Refusal } from '../message.js'
+import { type Fields, NO_FIELDS, type LocalReply } from '../message.js'
 import { responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
 import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
@@ -176,7 +176,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     const request = requestOf(raw, hasBody)
     const served = new Http2DownstreamStream(stream, 'status' in request ? refusedRequest(hasBody) : request, this)
     this.#streams.push(served)
-    if ('status' in request) return this.#refuse(served, request)
+    if ('status' in request) return this.#sendLocalReply(served, request)
     if (this.#arrived.push(served) > 1) return
     if (this.#rapidReset.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
     else atEndOfTurn(this)
@@ -194,12 +194,12 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     })
   }
 
-  #refuse(served: Http2DownstreamStream, refusal: Refusal): void {
+  #sendLocalReply(served: Http2DownstreamStream, reply: LocalReply): void {
     if (served.gone) return
-    const { head, body } = responseFor(refusal)
+    const { head, body } = responseFor(reply)
     served.sendHead(head)
     served.write(body)
     served.end(NO_FIELDS)
-    this.#handler.onRefusal(refusal)
+    this.#handler.onLocalReply(reply)
   }
 }

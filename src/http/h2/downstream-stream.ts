@@ -147,7 +147,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     if (this.#upload === 'unread') this.discardBody()
   }
 
-  cut(): void {
+  abort(): void {
     if (this.#response !== 'open') return
     this.#response = 'ended'
     this.#callbacks = undefined
@@ -157,7 +157,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   /** No HTTP/2 request is offered a switch. */
   tunnel(_fields: Fields, backend: Tunnel): void {
     backend.socket.destroy()
-    this.cut()
+    this.abort()
   }
 
   // The rest is for the body and the connection.

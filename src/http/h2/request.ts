@@ -2,8 +2,8 @@ import { areValidFields } from '../fields.js'
 import { itemAt, joined } from '../../headers/list.js'
 import { FIELD_VALUE, parseLength, TARGET, TOKEN } from '../grammar.js'
 import { MAX_FIELDS, MAX_HEAD_BYTES } from '../limits.js'
-import type { Fields, Refusal, RequestHead } from '../message.js'
-import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, refusalOfExpect } from '../local-replies.js'
+import type { Fields, LocalReply, RequestHead } from '../message.js'
+import { HEAD_TOO_LARGE, malformed, NOT_A_FORWARD_PROXY, replyToExpect } from '../local-replies.js'
 
 /** Stands for a request that `requestOf` has refused. Only its body matters, which must still be read. */
 export function refusedRequest(hasBody: boolean): RequestHead {
@@ -12,7 +12,7 @@ export function refusedRequest(hasBody: boolean): RequestHead {
 }
 
 /** nghttp2 has checked the request by RFC 9113. It may go on as HTTP/1.1, so it is held to that grammar too. */
-export function requestOf(raw: Fields, hasBody: boolean): RequestHead | Refusal {
+export function requestOf(raw: Fields, hasBody: boolean): RequestHead | LocalReply {
   const fields: string[] = []
   let method = ''
   let target = ''
@@ -44,6 +44,6 @@ export function requestOf(raw: Fields, hasBody: boolean): RequestHead | Refusal 
   if (!TOKEN.test(method) || !TARGET.test(target)) return malformed('its method or path has a character that none may')
   if (!areValidFields(fields) || !FIELD_VALUE.test(authority)) return malformed('a header has a control character')
   if (Number.isNaN(length)) return malformed('Content-Length must be one whole number')
-  const unsupported = refusalOfExpect(expect)
+  const unsupported = replyToExpect(expect)
   return { method, target, authority, fields, nominated: undefined, upgrade: undefined, unsupported, hasBody, length }
 }

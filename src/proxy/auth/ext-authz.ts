@@ -1,6 +1,6 @@
 import { withoutFields } from '../../headers/list.js'
 import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
-import { bytesOf, type Fields, isBodiless, NO_FIELDS, type Refusal, type WholeResponse } from '../../http/message.js'
+import { bytesOf, type Fields, isBodiless, NO_FIELDS, type LocalReply, type WholeResponse } from '../../http/message.js'
 import type { DownstreamCallbacks } from '../../http/stream.js'
 import { staysBelow } from '../../routing/normalizations.js'
 import type { Auth } from '../../routing/rule.js'
@@ -21,10 +21,10 @@ import { SideCall } from './subrequest.js'
 export type Subject = Pick<Passage, 'request' | 'path' | 'query' | 'headers'>
 
 const NO_BODY = Buffer.alloc(0)
-const UNAVAILABLE: Refusal = { status: 503, text: 'the auth server gave no usable answer' }
-const TOO_SLOW: Refusal = { status: 504, text: 'the auth server did not answer in time' }
+const UNAVAILABLE: LocalReply = { status: 503, text: 'the auth server gave no usable answer' }
+const TOO_SLOW: LocalReply = { status: 504, text: 'the auth server did not answer in time' }
 const TIMED_OUT: BackendFailure = { cause: 'timeout', stage: 'sent', detail: 'no answer in time' }
-const tooLarge = (limit: number): Refusal => ({ status: 413, text: `the body must be at most ${limit} bytes` })
+const tooLarge = (limit: number): LocalReply => ({ status: 413, text: `the body must be at most ${limit} bytes` })
 
 let grpc: Promise<AuthProtocol> | undefined
 
@@ -64,7 +64,10 @@ export class Checkpoint implements DownstreamCallbacks {
   async ask(auth: Auth, subject: Subject, timeout = 0): Promise<Permit | undefined> {
     const exchange = this.#exchange
     if (timeout)
-      this.#deadline = setTimeout(() => this.#refuse(TOO_SLOW, 'timeouts.request passed'), exchange.timeLeft(timeout))
+      this.#deadline = setTimeout(
+        () => this.#sendLocalReply(TOO_SLOW, 'timeouts.request passed'),
+        exchange.timeLeft(timeout),
+      )
     const verdict = await this.#verdictOf(auth, subject).finally(() => clearTimeout(this.#deadline))
     if (this.#over || !verdict) return undefined
     if ('status' in verdict) return void this.#deny(auth, verdict)
@@ -101,16 +104,17 @@ export class Checkpoint implements DownstreamCallbacks {
 
   onDownstreamWritable(): void {}
 
-  onAbort(refusal: Refusal | undefined): void {
-    this.#refuse(refusal, refusal?.text ?? 'the client left')
+  onAbort(reply: LocalReply | undefined): void {
+    this.#sendLocalReply(reply, reply?.text ?? 'the client left')
   }
 
   async #verdictOf(auth: Auth, { request, path, query, headers }: Subject): Promise<Permit | Denial | undefined> {
     const { stream, client, observer } = this.#exchange
     const { authTimeout, allowAmbiguousPaths, balancers } = this.#services
     const loop = nextLoopValue(stream.request.fields)
-    if (loop === undefined) return this.#refuse(LOOP)
-    if (auth.pathPrefix && !allowAmbiguousPaths && !staysBelow(path)) return this.#refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
+    if (loop === undefined) return this.#sendLocalReply(LOOP)
+    if (auth.pathPrefix && !allowAmbiguousPaths && !staysBelow(path))
+      return this.#sendLocalReply(AMBIGUOUS_PATH, LEAVES_PREFIX)
     const body = auth.maxBody > 0 && stream.request.hasBody ? await this.#holdBody(auth.maxBody) : NO_BODY
     const protocol = await (auth.protocol === 'HTTP'
       ? httpProtocol
@@ -145,7 +149,7 @@ export class Checkpoint implements DownstreamCallbacks {
     const verdict = 'cause' in result ? result : read(protocol, auth, result)
     if (!('cause' in verdict)) return verdict
     observer.backendFailed(auth.backend.name, verdict)
-    return this.#refuse(
+    return this.#sendLocalReply(
       verdict.cause.endsWith('timeout') ? TOO_SLOW : UNAVAILABLE,
       `${auth.backend.name}: ${verdict.detail}`,
     )
@@ -154,7 +158,8 @@ export class Checkpoint implements DownstreamCallbacks {
   /** Reads the whole body, once for all auth servers and the backend. */
   async #holdBody(limit: number): Promise<Buffer | undefined> {
     const exchange = this.#exchange
-    if ((exchange.heldBody?.length ?? exchange.stream.request.length ?? 0) > limit) return this.#refuse(tooLarge(limit))
+    if ((exchange.heldBody?.length ?? exchange.stream.request.length ?? 0) > limit)
+      return this.#sendLocalReply(tooLarge(limit))
     const pieces: Buffer[] = []
     let size = 0
     return (exchange.heldBody ??= await new Promise<Buffer | undefined>((resolve) => {
@@ -162,7 +167,7 @@ export class Checkpoint implements DownstreamCallbacks {
       exchange.stream.read({
         onData: (data) => {
           size += data.length
-          if (size > limit) this.#refuse(tooLarge(limit))
+          if (size > limit) this.#sendLocalReply(tooLarge(limit))
           else pieces.push(copyIfBorrowed(bytesOf(data)))
           return true
         },
@@ -184,20 +189,21 @@ export class Checkpoint implements DownstreamCallbacks {
       length: hasBody ? body.length : undefined,
       mayHaveTrailers: false,
     }
-    if (!exchange.sendHead(head)) return this.#refuse(UNAVAILABLE, `${backend.name}: its answer cannot be passed on`)
+    if (!exchange.sendHead(head))
+      return this.#sendLocalReply(UNAVAILABLE, `${backend.name}: its answer cannot be passed on`)
     this.#over = true
     exchange.error = `${backend.name} denied the request`
     if (hasBody && body.length > 0) exchange.stream.write(body)
     exchange.end(NO_FIELDS)
   }
 
-  #refuse(refusal: Refusal | undefined, detail = refusal?.text ?? ''): undefined {
+  #sendLocalReply(reply: LocalReply | undefined, detail = reply?.text ?? ''): undefined {
     // A client may still leave after a rule has answered it.
     if (this.#over || this.#exchange.responseFields) return
     this.#over = true
     this.#interrupt?.()
-    if (refusal) this.#exchange.refuse(refusal, detail)
-    else this.#exchange.cut(detail)
+    if (reply) this.#exchange.sendLocalReply(reply, detail)
+    else this.#exchange.abort(detail)
   }
 }
 

@@ -21,13 +21,14 @@ export function forward(
   services: Services,
 ): void {
   const { balancers, observer, stallTimeout } = services
-  if (passage.leavesPrefix && !services.allowAmbiguousPaths) return exchange.refuse(AMBIGUOUS_PATH, LEAVES_PREFIX)
+  if (passage.leavesPrefix && !services.allowAmbiguousPaths)
+    return exchange.sendLocalReply(AMBIGUOUS_PATH, LEAVES_PREFIX)
   const { rule } = routed.candidate
   const { backend } = routed.destination
-  if (backend.kind === 'invalid') return exchange.refuse(MISCONFIGURED, backend.message)
+  if (backend.kind === 'invalid') return exchange.sendLocalReply(MISCONFIGURED, backend.message)
   const { stream } = exchange
   const loop = nextLoopValue(stream.request.fields)
-  if (loop === undefined) return exchange.refuse(LOOP)
+  if (loop === undefined) return exchange.sendLocalReply(LOOP)
   const left = forwardsLeft(stream.request)
   // We are then the final recipient, and reflect nothing.
   if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])

@@ -58,7 +58,7 @@ export class RequestBody implements BodyReader {
   }
 
   /** No attempt wants the rest. It is read all the same, for the mirrors and for the connection's next request. */
-  drain(): void {
+  detach(): void {
     this.#attempt = this.#kept = undefined
     this.#draining = true
     // Asking for a body that has not been asked for could tell a waiting client to send it.

@@ -4,7 +4,7 @@ import {
   NO_FIELDS,
   type OutgoingRequest,
   type BodyData,
-  type Refusal,
+  type LocalReply,
   type ResponseHead,
   wantsRestOfBody,
 } from '../../http/message.js'
@@ -31,8 +31,8 @@ export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', '
 /** Times that a request is sent again to a backend that is known to have done nothing with it. */
 const MAX_REFUSALS = 4
 
-const UNREACHABLE: Refusal = { status: 502, text: 'the backend could not be reached' }
-const ANSWERS: Partial<Record<FailureCause, Refusal>> = {
+const UNREACHABLE: LocalReply = { status: 502, text: 'the backend could not be reached' }
+const ANSWERS: Partial<Record<FailureCause, LocalReply>> = {
   'no-endpoint': { status: 503, text: 'the backend has no ready endpoint' },
   overloaded: { status: 503, text: 'the backend has too many requests in flight' },
   'connect-timeout': { status: 504, text: 'the backend did not accept a connection in time' },
@@ -115,12 +115,12 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#call?.resume()
   }
 
-  onAbort(refusal: Refusal | undefined): void {
+  onAbort(reply: LocalReply | undefined): void {
     this.#body?.abandon()
     if (this.#over) return
     this.#finish()
-    if (refusal) this.#exchange.refuse(refusal)
-    else this.#exchange.cut('the client left')
+    if (reply) this.#exchange.sendLocalReply(reply)
+    else this.#exchange.abort('the client left')
   }
 
   onUpstreamWritable(): void {
@@ -227,7 +227,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     if (begun) this.#body?.abandon()
     this.#report(begun && failure.cause !== 'timeout' ? { ...failure, cause: 'cut-short' } : failure)
     this.#finish()
-    this.#exchange.refuse(ANSWERS[failure.cause] ?? UNREACHABLE, `${this.#balancer.title}: ${failure.detail}`)
+    this.#exchange.sendLocalReply(ANSWERS[failure.cause] ?? UNREACHABLE, `${this.#balancer.title}: ${failure.detail}`)
   }
 
   #report(failure: BackendFailure): void {
@@ -246,6 +246,6 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#admitted = false
     if (this.#requestTimer) clearTimeout(this.#requestTimer)
     this.#endAttempt()
-    this.#body?.drain()
+    this.#body?.detach()
   }
 }

@@ -13,7 +13,7 @@ t.test('a stream that crosses the first GOAWAY is served, and the second names i
   const { url, proxy } = await proxied(t)
   const client = await h2.rawClient(t, url, getFrame(1))
   await until(() => client.ended(1))
-  proxy.discourage()
+  proxy.drain()
   await client.first(GOAWAY)
   t.strictSame(lastStreams(client), [2 ** 31 - 1], 'an idle connection is told at once')
   client.send(getFrame(3), frame(PING, 1, 0, (await client.first(PING)).payload))
@@ -24,7 +24,7 @@ t.test('a stream that crosses the first GOAWAY is served, and the second names i
 
 t.test('a connection that opens during the delay serves a burst, and is then closed', async (t) => {
   const { url, proxy } = await proxied(t)
-  proxy.discourage(2000)
+  proxy.drain(2000)
   const { client, ask } = h2.http2Session(t, url)
   const closed = once(client, 'close')
   const responses = await Promise.all(Array.from({ length: 20 }, () => ask({})))
