@@ -2,14 +2,14 @@ import { BlockList, isIPv6 } from 'node:net'
 import { headerValue } from '../headers/list.js'
 import type { Peer } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
-import type { SignIns } from './backends/connection-pinning.js'
+import type { PinnedConnections } from './backends/connection-pinning.js'
 
 /** What is known of one connection, worked out once. */
 export interface Client extends Peer {
   /** Its forwarding headers count. */
   readonly trusted: boolean
   readonly scheme: 'http' | 'https'
-  signIns: SignIns | undefined
+  pinned: PinnedConnections | undefined
 }
 
 /** Takes addresses and CIDRs. */

@@ -43,7 +43,7 @@ export interface Observer {
 }
 
 /** What every request shares. */
-export interface Services {
+export interface ProxyContext {
   readonly balancers: Balancers
   readonly observer: Observer
   readonly allowAmbiguousPaths: boolean

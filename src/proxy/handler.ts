@@ -7,25 +7,25 @@ import { isAmbiguous } from '../routing/ambiguity.js'
 import { route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
-import { Checkpoint, type Subject } from './auth/ext-authz.js'
+import { ExtAuthz, type AuthSubject } from './auth/ext-authz.js'
 import { among } from './auth/protocol.js'
 import { type Client, publicOrigin, publicScheme } from './client.js'
-import { drawForRule } from './weighted-selection.js'
+import { sampleForRule } from './weighted-selection.js'
 import type { Exchange } from './exchange.js'
 import { chainOf } from './filters/chain.js'
-import type { Passage, Redirect } from './filters/filter.js'
+import type { FilterContext, Redirect } from './filters/filter.js'
 import { forward } from './upstream/forward.js'
 import { forwardedHeaders } from './request-headers.js'
 import { AMBIGUOUS_PATH, BAD_TARGET, MISDIRECTED, NO_ROUTE, OTHER_RULE } from './local-replies.js'
-import type { Services } from './context.js'
+import type { ProxyContext } from './context.js'
 
 /** A request that its listener's auth servers have let in. */
 interface Admitted {
-  readonly checkpoint: Checkpoint
+  readonly extAuthz: ExtAuthz
   readonly headers: string[]
 }
 
-export function handle(exchange: Exchange, binding: Binding, services: Services): void {
+export function handle(exchange: Exchange, binding: Binding, services: ProxyContext): void {
   const head = exchange.stream.request
   const request = readRequest(head.method, head.target, head.authority, head.fields)
   if (!request) return exchange.sendLocalReply(BAD_TARGET)
@@ -51,7 +51,7 @@ async function admit(
   request: RouteRequest,
   listener: Listener,
   binding: Binding,
-  services: Services,
+  services: ProxyContext,
 ): Promise<void> {
   const { stream, client } = exchange
   // The rule that the request would have as it is lends its policy to a preflight and to a denial.
@@ -60,17 +60,17 @@ async function admit(
   if (answer && isPreflight(request)) return exchange.answer(answer.status, answer.headers)
   if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
 
-  const checkpoint = new Checkpoint(exchange, binding, services)
-  const headers = checkpoint.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
-  const subject: Subject = { request, path: request.path, query: request.query, headers }
+  const extAuthz = new ExtAuthz(exchange, binding, services)
+  const headers = extAuthz.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
+  const subject: AuthSubject = { request, path: request.path, query: request.query, headers }
   const isListed = among(listener.auths.flatMap((auth) => auth.allowedResponseHeaders))
   // No rule may match on a header that the client's Connection kept from the auth server.
   const isHidden = (name: string): boolean => name !== 'upgrade' && stream.request.nominated?.has(name) === true
   let fields = withoutFields(request.fields, (name) => isListed(name) || isHidden(name))
   for (const auth of listener.auths) {
-    const permit = await checkpoint.ask(auth, subject, likely?.candidate.rule.requestTimeout)
-    if (!permit) return
-    fields = permit.editRequest(fields)
+    const authResult = await extAuthz.ask(auth, subject, likely?.candidate.rule.requestTimeout)
+    if (!authResult) return
+    fields = authResult.editRequest(fields)
   }
   serve(
     exchange,
@@ -78,7 +78,7 @@ async function admit(
     listener,
     binding,
     services,
-    { checkpoint, headers: subject.headers },
+    { extAuthz, headers: subject.headers },
   )
 }
 
@@ -119,11 +119,11 @@ function serve(
   request: RouteRequest,
   listener: Listener,
   binding: Binding,
-  services: Services,
+  services: ProxyContext,
   admitted: Admitted | undefined,
 ): void {
   const { stream, client } = exchange
-  const routed = route(listener, request, drawForRule)
+  const routed = route(listener, request, sampleForRule)
   if (routed && !services.allowAmbiguousPaths && isAmbiguous(listener, request))
     return exchange.sendLocalReply(AMBIGUOUS_PATH, OTHER_RULE)
   const answer = adopt(exchange, request, listener, routed)
@@ -132,7 +132,7 @@ function serve(
   if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
 
   const chain = chainOf(routed.destination)
-  const passage: Passage = {
+  const context: FilterContext = {
     request,
     match: routed.candidate.match,
     scheme: publicScheme(request, client),
@@ -143,22 +143,22 @@ function serve(
     headers: admitted?.headers ?? forwardedHeaders(stream.request, request.authority, client),
     mirrors: undefined,
   }
-  if (chain.auths.length === 0) return send(exchange, routed, passage, chain.onRequest?.(passage), binding, services)
-  const checkpoint = admitted?.checkpoint ?? new Checkpoint(exchange, binding, services)
-  checkpoint
-    .pass(chain, passage, routed.candidate.rule.requestTimeout)
-    .then((passed) => passed && send(exchange, routed, passage, passed.redirect, binding, services))
+  if (chain.auths.length === 0) return send(exchange, routed, context, chain.onRequest?.(context), binding, services)
+  const extAuthz = admitted?.extAuthz ?? new ExtAuthz(exchange, binding, services)
+  extAuthz
+    .pass(chain, context, routed.candidate.rule.requestTimeout)
+    .then((passed) => passed && send(exchange, routed, context, passed.redirect, binding, services))
     .catch((error: unknown) => exchange.crash(error))
 }
 
 function send(
   exchange: Exchange,
   routed: Routed,
-  passage: Passage,
+  context: FilterContext,
   redirect: Redirect | undefined,
   binding: Binding,
-  services: Services,
+  services: ProxyContext,
 ): void {
   if (redirect) exchange.answer(redirect.status, ['Location', redirect.location])
-  else forward(exchange, routed, passage, binding, services)
+  else forward(exchange, routed, context, binding, services)
 }

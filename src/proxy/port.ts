@@ -5,10 +5,10 @@ import type { Binding } from '../routing/table.js'
 import type { Client } from './client.js'
 import { Exchange } from './exchange.js'
 import { handle } from './handler.js'
-import type { Services } from './context.js'
+import type { ProxyContext } from './context.js'
 import { type Address, formatAddress, NOT_OUR_ADDRESS } from '../routing/address.js'
 
-export interface PortContext extends Services {
+export interface PortContext extends ProxyContext {
   readonly isTrusted: (address: string) => boolean
   readonly allowedUpgrades: readonly string[]
   readonly tlsSecret: string
@@ -41,12 +41,12 @@ export class Port {
 
   #accept({ address, servername, validation }: Peer): ConnectionHandler {
     const trusted = this.#context.isTrusted(address)
-    const client: Client = { address, trusted, scheme: this.binding.scheme, servername, validation, signIns: undefined }
+    const client: Client = { address, trusted, scheme: this.binding.scheme, servername, validation, pinned: undefined }
     return {
       onStream: (stream) => this.#serve(stream, client),
       onLocalReply: (reply) => this.#report(reply, client),
       onDropped: (cause) => this.#context.observer.clientDropped(cause, address),
-      onClose: () => client.signIns?.close(),
+      onClose: () => client.pinned?.close(),
     }
   }
 

@@ -5,7 +5,7 @@ import { isPreflight } from '../../cors/decision.js'
 import type { Engine } from '../../cors/engine.js'
 import type { HeaderList } from '../../headers/list.js'
 import { chainOf } from '../../proxy/filters/chain.js'
-import type { Passage } from '../../proxy/filters/filter.js'
+import type { FilterContext } from '../../proxy/filters/filter.js'
 import { LEAVES_PREFIX, OTHER_RULE } from '../../proxy/local-replies.js'
 import { formatPlace } from '../../resources/diagnostic.js'
 import { engineOf } from '../../resources/expressions.js'
@@ -91,7 +91,7 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     const chain = chainOf(destination)
     const { backend } = destination
     const { path, query } = request
-    const passage: Passage = {
+    const context: FilterContext = {
       request,
       path,
       query,
@@ -120,9 +120,9 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
       : 'gets no CORS headers from the gateway'
     if (asked) notes.push(`The auth server ${asked} is asked first. A denial ${denial}.`)
 
-    const redirect = chain.onRequest?.(passage)
+    const redirect = chain.onRequest?.(context)
     if (redirect) return { status: redirect.status, headers: ['Location', redirect.location], notes }
-    if (passage.leavesPrefix && !allowAmbiguousPaths) return ending(400, `The gateway answers 400: ${LEAVES_PREFIX}.`)
+    if (context.leavesPrefix && !allowAmbiguousPaths) return ending(400, `The gateway answers 400: ${LEAVES_PREFIX}.`)
     if (backend.kind === 'invalid') return ending(500, `The gateway answers 500: ${backend.message}.`)
     if (!cors)
       notes.push('The rule has no policy, so it is left to the backend, which may send CORS headers of its own.')

@@ -9,16 +9,16 @@ import type { BackendFailure } from '../backends/failure.js'
 import { publicScheme } from '../client.js'
 import type { Exchange } from '../exchange.js'
 import type { Chain } from '../filters/chain.js'
-import type { Passage, Redirect } from '../filters/filter.js'
+import type { FilterContext, Redirect } from '../filters/filter.js'
 import { nextLoopValue } from '../hops.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../local-replies.js'
-import type { Services } from '../context.js'
-import { among, type AuthProtocol, type Denial, type Permit } from './protocol.js'
+import type { ProxyContext } from '../context.js'
+import { among, type AuthProtocol, type Denial, type AuthResult } from './protocol.js'
 import { httpProtocol } from './http-protocol.js'
-import { SideCall } from './subrequest.js'
+import { Subrequest } from './subrequest.js'
 
 /** The parts of a request that an auth server sees, and may change. */
-export type Subject = Pick<Passage, 'request' | 'path' | 'query' | 'headers'>
+export type AuthSubject = Pick<FilterContext, 'request' | 'path' | 'query' | 'headers'>
 
 const NO_BODY = Buffer.alloc(0)
 const UNAVAILABLE: LocalReply = { status: 503, text: 'the auth server gave no usable answer' }
@@ -29,10 +29,10 @@ const tooLarge = (limit: number): LocalReply => ({ status: 413, text: `the body 
 let grpc: Promise<AuthProtocol> | undefined
 
 /** Holds one request while its auth servers are asked. Whatever goes wrong, the request does not pass. */
-export class Checkpoint implements DownstreamCallbacks {
+export class ExtAuthz implements DownstreamCallbacks {
   readonly #exchange: Exchange
   readonly #binding: Binding
-  readonly #services: Services
+  readonly #services: ProxyContext
   /** The client's own values of headers that an auth server is listed as setting. */
   #claims: Fields = NO_FIELDS
   /** The names that the auth servers asked so far are listed as setting. */
@@ -41,7 +41,7 @@ export class Checkpoint implements DownstreamCallbacks {
   #deadline: NodeJS.Timeout | undefined
   #over = false
 
-  constructor(exchange: Exchange, binding: Binding, services: Services) {
+  constructor(exchange: Exchange, binding: Binding, services: ProxyContext) {
     this.#exchange = exchange
     this.#binding = binding
     this.#services = services
@@ -60,8 +60,8 @@ export class Checkpoint implements DownstreamCallbacks {
     return withoutFields(headers, isClaim)
   }
 
-  /** Undefined if the request has been answered. Otherwise the subject has been changed as the permit says. `timeout` is its rule's. */
-  async ask(auth: Auth, subject: Subject, timeout = 0): Promise<Permit | undefined> {
+  /** Undefined if the request has been answered. Otherwise the subject has been changed as the authResult says. `timeout` is its rule's. */
+  async ask(auth: Auth, subject: AuthSubject, timeout = 0): Promise<AuthResult | undefined> {
     const exchange = this.#exchange
     if (timeout)
       this.#deadline = setTimeout(
@@ -85,18 +85,18 @@ export class Checkpoint implements DownstreamCallbacks {
   /** Runs a rule's filters in their order. Undefined if the request has been answered. */
   async pass(
     { auths, steps }: Chain,
-    passage: Passage,
+    context: FilterContext,
     timeout: number,
   ): Promise<{ redirect: Redirect | undefined } | undefined> {
-    passage.headers = this.withoutClaims(passage.headers, auths)
+    context.headers = this.withoutClaims(context.headers, auths)
     let redirect: Redirect | undefined
     for (const step of steps) {
       if (typeof step === 'function') {
-        redirect = step(passage)
+        redirect = step(context)
         if (redirect) break
       } else {
         this.#claims = withoutFields(this.#claims, among(step.editedBefore))
-        if (!(await this.ask(step, passage, timeout))) return undefined
+        if (!(await this.ask(step, context, timeout))) return undefined
       }
     }
     return { redirect }
@@ -108,7 +108,10 @@ export class Checkpoint implements DownstreamCallbacks {
     this.#sendLocalReply(reply, reply?.text ?? 'the client left')
   }
 
-  async #verdictOf(auth: Auth, { request, path, query, headers }: Subject): Promise<Permit | Denial | undefined> {
+  async #verdictOf(
+    auth: Auth,
+    { request, path, query, headers }: AuthSubject,
+  ): Promise<AuthResult | Denial | undefined> {
     const { stream, client, observer } = this.#exchange
     const { authTimeout, allowAmbiguousPaths, balancers } = this.#services
     const loop = nextLoopValue(stream.request.fields)
@@ -121,7 +124,7 @@ export class Checkpoint implements DownstreamCallbacks {
       : (grpc ??= import('./grpc-protocol.js').then((m) => m.grpcProtocol)))
     if (this.#over || !body) return undefined
 
-    const question = {
+    const asked = {
       method: request.method,
       scheme: publicScheme(request, client),
       path,
@@ -131,7 +134,7 @@ export class Checkpoint implements DownstreamCallbacks {
       length: stream.request.hasBody ? (this.#exchange.heldBody?.length ?? stream.request.length) : 0,
       clientAddress: client.address,
     }
-    const { body: sent, fields, ...line } = protocol.ask(auth, question, authTimeout)
+    const { body: sent, fields, ...line } = protocol.ask(auth, asked, authTimeout)
     const outgoing = {
       ...line,
       fields: [...fields, 'CDN-Loop', loop],
@@ -140,7 +143,7 @@ export class Checkpoint implements DownstreamCallbacks {
       upgrade: undefined,
       stallTimeout: authTimeout,
     }
-    const call = new SideCall(balancers.of(auth.backend, this.#binding.clientCertificate), client, outgoing, sent)
+    const call = new Subrequest(balancers.of(auth.backend, this.#binding.clientCertificate), client, outgoing, sent)
     this.#interrupt = () => call.stop(TIMED_OUT)
     const timer = setTimeout(this.#interrupt, authTimeout)
     const result = await call.run()
@@ -207,7 +210,7 @@ export class Checkpoint implements DownstreamCallbacks {
   }
 }
 
-function read(protocol: AuthProtocol, auth: Auth, response: WholeResponse): Permit | Denial | BackendFailure {
+function read(protocol: AuthProtocol, auth: Auth, response: WholeResponse): AuthResult | Denial | BackendFailure {
   try {
     return protocol.read(auth, response)
   } catch (error) {

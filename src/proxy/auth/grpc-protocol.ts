@@ -5,21 +5,21 @@ import { areValidFields, withoutHopFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
 import type { Fields } from '../../http/message.js'
-import { type AuthProtocol, isSettable, type Permit, replacing } from './protocol.js'
+import { type AuthProtocol, isSettable, type AuthResult, replacing } from './protocol.js'
 import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
 
 /** A server refuses a string that is not UTF-8, and a header may hold any byte. */
 const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString()
 
 export const grpcProtocol: AuthProtocol = {
-  ask({ backend, allowedHeaders }, { method, scheme, query, body, length, clientAddress, ...question }, timeout) {
-    const host = firstValue(question.headers, 'host') ?? ''
-    const path = asText(question.path + query)
+  ask({ backend, allowedHeaders }, { method, scheme, query, body, length, clientAddress, ...asked }, timeout) {
+    const host = firstValue(asked.headers, 'host') ?? ''
+    const path = asText(asked.path + query)
     const all = allowedHeaders.length === 0
     const headers = new Map(
       Object.entries(all ? { ':authority': host, ':method': method, ':path': path, ':scheme': scheme } : {}),
     )
-    forEachHeader(question.headers, (written, value) => {
+    forEachHeader(asked.headers, (written, value) => {
       const name = written.toLowerCase()
       if (all ? name === 'host' : !allowedHeaders.includes(name)) return
       const earlier = headers.get(name)
@@ -49,7 +49,7 @@ export const grpcProtocol: AuthProtocol = {
   read(_auth, response) {
     const { status, denied, ok } = decodeCheck(grpcMessageOf(response))
     // An answer that says nothing, or both things, lets nobody in.
-    if (!denied && (status ? status.code === 0 : ok)) return ok ? permitOf(ok) : { editRequest: replacing([]) }
+    if (!denied && (status ? status.code === 0 : ok)) return ok ? resultOf(ok) : { editRequest: replacing([]) }
     const code = denied?.status?.code ?? 0
     const fields = withoutHopFields(denied?.headers.flatMap(fieldOf) ?? [])
     return { status: code >= 200 && code <= 599 ? code : 403, fields, body: denied?.body ?? Buffer.alloc(0) }
@@ -63,7 +63,7 @@ function fieldOf({ header }: HeaderOption): Fields {
   return field
 }
 
-function permitOf({ headers, headersToRemove, responseHeaders, parametersToSet, parametersToRemove }: Ok): Permit {
+function resultOf({ headers, headersToRemove, responseHeaders, parametersToSet, parametersToRemove }: Ok): AuthResult {
   const settable = (options: readonly HeaderOption[]): string[] =>
     withoutFields(options.flatMap(fieldOf), (name) => !isSettable(name))
   const set = replacing(settable(headers.filter(({ append }) => !append?.value)))

@@ -6,7 +6,7 @@ import { HOP_BY_HOP, isFramingHeader } from '../../http/fields.js'
 import { dashed } from '../request-headers.js'
 
 /** A client's request, as it stands when an ExternalAuth filter runs. */
-export interface Question {
+export interface AuthRequest {
   readonly method: string
   readonly scheme: string
   readonly path: string
@@ -21,7 +21,7 @@ export interface Question {
 
 export type Edit = (fields: Fields) => string[]
 
-export interface Permit {
+export interface AuthResult {
   readonly editRequest: Edit
   readonly editQuery?: (query: string) => string
   readonly editResponse?: Edit
@@ -37,11 +37,11 @@ export interface AuthProtocol {
   /** `timeout` is in milliseconds. */
   ask(
     auth: Auth,
-    question: Question,
+    asked: AuthRequest,
     timeout: number,
   ): Pick<OutgoingRequest, 'method' | 'target' | 'fields'> & { body: Buffer }
   /** Throws for an answer that is neither. */
-  read(auth: Auth, response: WholeResponse): Permit | Denial
+  read(auth: Auth, response: WholeResponse): AuthResult | Denial
 }
 
 /** Takes a name in lower case. The host has chosen the listener, and the others are the gateway's. */

@@ -16,7 +16,7 @@ import type { Client } from '../client.js'
 import { MAX_AUTH_RESPONSE_BYTES, MAX_ENDPOINTS_TRIED } from '../limits.js'
 
 /** One request of our own, with its body and its answer held whole. */
-export class SideCall implements UpstreamCallbacks {
+export class Subrequest implements UpstreamCallbacks {
   readonly #balancer: Balancer
   readonly #client: Client
   readonly #request: OutgoingRequest
@@ -43,7 +43,7 @@ export class SideCall implements UpstreamCallbacks {
     const result = new Promise<WholeResponse | BackendFailure>((resolve) => (this.#settle = resolve))
     await Promise.race([result, balancer.pending(performance.now())])
     const now = performance.now()
-    const endpoint = this.#client.signIns?.endpointOf(balancer, now) ?? balancer.pick(now, undefined)
+    const endpoint = this.#client.pinned?.endpointOf(balancer, now) ?? balancer.pick(now, undefined)
     if (!endpoint) this.stop(noEndpoint(balancer.lookupError))
     else if (this.#settle) this.#send(endpoint, false)
     return result

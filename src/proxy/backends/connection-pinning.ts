@@ -6,7 +6,7 @@ import type { Endpoint } from './endpoint.js'
  * The backend connections on which one client connection has signed in, as with NTLM. They serve its later requests,
  * with credentials or without, and nobody else's.
  */
-export class SignIns {
+export class PinnedConnections {
   readonly #byBackend = new Map<Balancer, { readonly endpoint: Endpoint; readonly pool: Pool }>()
 
   /** Where this client is signed in, if that endpoint is still worth trying. */
@@ -15,10 +15,10 @@ export class SignIns {
     return endpoint && endpoint.avoidUntil <= now ? endpoint : undefined
   }
 
-  poolFor(balancer: Balancer, endpoint: Endpoint, signsIn: boolean): Pool {
+  poolFor(balancer: Balancer, endpoint: Endpoint, pins: boolean): Pool {
     const known = this.#byBackend.get(balancer)
     if (known?.endpoint === endpoint) return known.pool
-    if (!signsIn) return endpoint.pool
+    if (!pins) return endpoint.pool
     known?.pool.close()
     const pool = endpoint.privatePool()
     this.#byBackend.set(balancer, { endpoint, pool })
@@ -32,11 +32,11 @@ export class SignIns {
 
 /** The connections that a request of this client may use. */
 export function poolFor(
-  client: { signIns: SignIns | undefined },
+  client: { pinned: PinnedConnections | undefined },
   balancer: Balancer,
   endpoint: Endpoint,
-  signsIn: boolean,
+  pins: boolean,
 ): Pool {
-  if (signsIn) client.signIns ??= new SignIns()
-  return client.signIns?.poolFor(balancer, endpoint, signsIn) ?? endpoint.pool
+  if (pins) client.pinned ??= new PinnedConnections()
+  return client.pinned?.poolFor(balancer, endpoint, pins) ?? endpoint.pool
 }

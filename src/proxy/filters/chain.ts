@@ -62,15 +62,15 @@ export function chainOf(destination: Destination): Chain {
   if (edited.length > 0) {
     const withoutTwins = twinRemover(edited)
     // Before any filter, so that only the client's go.
-    steps.unshift((passage) => void (passage.headers = withoutTwins(passage.headers)))
+    steps.unshift((context) => void (context.headers = withoutTwins(context.headers)))
   }
   const immediate = steps.filter((step) => typeof step === 'function')
   chain = {
     auths: steps.filter((step) => typeof step === 'object'),
     steps,
-    onRequest(passage) {
+    onRequest(context) {
       for (const step of immediate) {
-        const redirect = step(passage)
+        const redirect = step(context)
         if (redirect) return redirect
       }
       return undefined

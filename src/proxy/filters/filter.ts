@@ -4,7 +4,7 @@ import type { RouteRequest } from '../../routing/request.js'
 import type { ReachableBackend } from '../../routing/rule.js'
 
 /** A request on its way through a rule's filters. */
-export interface Passage {
+export interface FilterContext {
   /** As the client sent it. */
   readonly request: RouteRequest
   readonly match: Match
@@ -27,7 +27,7 @@ export interface Redirect {
 
 /** Every filter but ExternalAuth is one of these. None does I/O, so `corsway explain` runs the very same ones. */
 export interface FilterStep {
-  /** Changes the passage, or ends it with a redirect. */
-  onRequest?(this: void, passage: Passage): Redirect | undefined
+  /** Changes the context, or ends it with a redirect. */
+  onRequest?(this: void, context: FilterContext): Redirect | undefined
   onResponse?(this: void, headers: HeaderList): HeaderList
 }

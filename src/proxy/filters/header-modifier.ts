@@ -4,7 +4,7 @@ import type { FilterStep } from './filter.js'
 
 export function requestHeaderModifier(modifier: HeaderModifier): FilterStep {
   const edit = headerEditor(modifier)
-  return { onRequest: (passage) => void (passage.headers = edit(passage.headers)) }
+  return { onRequest: (context) => void (context.headers = edit(context.headers)) }
 }
 
 export function responseHeaderModifier(modifier: HeaderModifier): FilterStep {

@@ -41,10 +41,10 @@ export function mount({ origin, basePath, rewriteHost }: Mount): FilterStep {
   }
 
   return {
-    onRequest(passage) {
-      if (basePath !== '' && !staysBelow(passage.path)) passage.leavesPrefix = true
-      passage.path = basePath + passage.path
-      if (rewriteHost) passage.headers = setHost(passage.headers)
+    onRequest(context) {
+      if (basePath !== '' && !staysBelow(context.path)) context.leavesPrefix = true
+      context.path = basePath + context.path
+      if (rewriteHost) context.headers = setHost(context.headers)
       return undefined
     },
     ...(rewriteHost && {

@@ -1,6 +1,6 @@
 import type { PathModifier, RequestRedirect, UrlRewrite } from '../../resources/filters.js'
 import { staysBelow } from '../../routing/normalizations.js'
-import type { FilterStep, Passage } from './filter.js'
+import type { FilterStep, FilterContext } from './filter.js'
 import { headerEditor } from './header-modifier.js'
 import { defaultPort } from '../../cors/origin.js'
 
@@ -9,10 +9,10 @@ export function urlRewrite({ hostname, path }: UrlRewrite): FilterStep {
   const setHost = hostname === undefined ? undefined : headerEditor({ set: [{ name: 'Host', value: hostname }] })
   const confines = path?.type === 'ReplacePrefixMatch' && /[^/]/.test(path.replacePrefixMatch ?? '')
   return {
-    onRequest(passage) {
-      passage.path = pathOf(passage)
-      if (confines && !staysBelow(restOf(passage))) passage.leavesPrefix = true
-      if (setHost) passage.headers = setHost(passage.headers)
+    onRequest(context) {
+      context.path = pathOf(context)
+      if (confines && !staysBelow(restOf(context))) context.leavesPrefix = true
+      if (setHost) context.headers = setHost(context.headers)
       return undefined
     },
   }
@@ -21,16 +21,16 @@ export function urlRewrite({ hostname, path }: UrlRewrite): FilterStep {
 export function requestRedirect(redirect: RequestRedirect): FilterStep {
   const pathOf = pathEditor(redirect.path)
   return {
-    onRequest(passage) {
-      const { authority, hostname } = passage.request
-      const scheme = redirect.scheme ?? passage.scheme
+    onRequest(context) {
+      const { authority, hostname } = context.request
+      const scheme = redirect.scheme ?? context.scheme
       // With no Gateway, no port is declared, and the one that the client used is the one that it can reach.
-      const listenerPort = passage.listenerPort ?? Number(/:(\d+)$/.exec(authority)?.[1] ?? defaultPort(scheme))
+      const listenerPort = context.listenerPort ?? Number(/:(\d+)$/.exec(authority)?.[1] ?? defaultPort(scheme))
       const port = redirect.port ?? (redirect.scheme ? defaultPort(scheme) : listenerPort)
       const host = redirect.hostname ?? hostname
       // An HTTP/1.0 client may send no Host, and a browser would read the path of http:///a.test as one.
       const origin = `${scheme}://${host || 'localhost'}${port === defaultPort(scheme) ? '' : `:${port}`}`
-      return { status: redirect.statusCode, location: origin + pathOf(passage) + passage.query }
+      return { status: redirect.statusCode, location: origin + pathOf(context) + context.query }
     },
   }
 }
@@ -43,16 +43,16 @@ function asPath(text: string): string {
   return encoded.startsWith('/') ? encoded : `/${encoded}`
 }
 
-function pathEditor(modifier: PathModifier | undefined): (passage: Passage) => string {
+function pathEditor(modifier: PathModifier | undefined): (context: FilterContext) => string {
   if (!modifier) return ({ path }) => path
   const full = asPath(modifier.replaceFullPath ?? modifier.replacePrefixMatch ?? '')
   if (modifier.type === 'ReplaceFullPath') return () => full
   const prefix = full.replace(/\/$/, '')
-  return (passage) => prefix + restOf(passage) || '/'
+  return (context) => prefix + restOf(context) || '/'
 }
 
 /** What follows the prefix that was matched: nothing, or a path. */
-function restOf({ request, match }: Passage): string {
+function restOf({ request, match }: FilterContext): string {
   // Counted in segments, since the client may have spelt the prefix with escapes.
   const matched = match.pathType === 'RegularExpression' ? Infinity : match.path.split('/').length
   return ['', ...request.path.split('/').slice(matched)].join('/')

@@ -3,25 +3,25 @@ import type { OutgoingRequest } from '../../http/message.js'
 import type { Routed } from '../../routing/lookup.js'
 import type { Binding } from '../../routing/table.js'
 import type { Exchange } from '../exchange.js'
-import type { Passage } from '../filters/filter.js'
+import type { FilterContext } from '../filters/filter.js'
 import { UpstreamRequest, IDEMPOTENT_METHODS } from './upstream-request.js'
 import { countHop, forwardsLeft, nextLoopValue } from '../hops.js'
 import { Mirror } from './mirror.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP, MISCONFIGURED } from '../local-replies.js'
 import { heldSource, RequestBody } from './request-body.js'
-import type { Services } from '../context.js'
+import type { ProxyContext } from '../context.js'
 
 const NO_MIRRORS: readonly Mirror[] = []
 
 export function forward(
   exchange: Exchange,
   routed: Routed,
-  passage: Passage,
+  context: FilterContext,
   binding: Binding,
-  services: Services,
+  services: ProxyContext,
 ): void {
   const { balancers, observer, stallTimeout } = services
-  if (passage.leavesPrefix && !services.allowAmbiguousPaths)
+  if (context.leavesPrefix && !services.allowAmbiguousPaths)
     return exchange.sendLocalReply(AMBIGUOUS_PATH, LEAVES_PREFIX)
   const { rule } = routed.candidate
   const { backend } = routed.destination
@@ -34,16 +34,16 @@ export function forward(
   if (left === 0) return exchange.answer(stream.request.method === 'TRACE' ? 405 : 200, ['Allow', 'OPTIONS'])
   const { upgrade } = stream
   const { method, hasBody, length } = stream.request
-  const { query } = passage
-  const target = passage.path + query
+  const { query } = context
+  const target = context.path + query
   // After the filters, so that none can make a loop endless.
-  const fields = countHop(passage.headers, loop, left)
+  const fields = countHop(context.headers, loop, left)
   const request: OutgoingRequest = { method, target, fields, hasBody, length, upgrade, stallTimeout }
   let mirrors = NO_MIRRORS
   if (upgrade === undefined) {
     exchange.ignoredUpgrade = stream.request.upgrade
     mirrors =
-      passage.mirrors?.map(
+      context.mirrors?.map(
         ({ backend, path, headers }) =>
           new Mirror(
             balancers.of(backend, binding.clientCertificate),

@@ -96,8 +96,8 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   }
 
   #connect(now: number): void {
-    const signedIn = this.#exchange.client.signIns?.endpointOf(this.#balancer, now)
-    const endpoint = signedIn ?? this.#balancer.pick(now, undefined)
+    const pinned = this.#exchange.client.pinned?.endpointOf(this.#balancer, now)
+    const endpoint = pinned ?? this.#balancer.pick(now, undefined)
     if (endpoint) return this.#send(endpoint, false)
     this.#failed(noEndpoint(this.#balancer.lookupError))
   }
