@@ -1,43 +1,49 @@
-// When descriptors are scarce, idle clients give theirs up to new ones.
+// When less than 1/8 of the file descriptors are free, idle client connections are closed to make way for new ones.
 import type { Socket } from 'node:net'
 import { freeSockets, socketsAreScarce } from '../runtime/descriptors.js'
-import type { DownstreamConnection } from './stream.js'
 import { TICK } from './io/ticker.js'
+import type { DownstreamConnection } from './stream.js'
 
-/** Those of each listening port. */
-export const clientSockets = new Set<ReadonlyMap<Socket, DownstreamConnection | undefined>>()
+type Connections = ReadonlyMap<Socket, DownstreamConnection | undefined>
 
-/** With more sockets free than this, a look now and then is enough. */
-const LAST_FEW = 16
+/** While at least this many descriptors are free, one search in each tick is enough. */
+const NEARLY_NONE = 16
 
-/** After a look in vain, the next waits a millisecond for each so many connections: far longer than a look takes. */
-const CONNECTIONS_FOR_EACH_MILLISECOND = 500
+/** A search that finds nothing is not repeated for 1 ms per this many connections, which is far longer than it takes. */
+const CONNECTIONS_PER_MILLISECOND = 500
 
-let lastSearch = 0
-let nextSearch = 0
+class IdleEviction {
+  /** The connections of each listening port. */
+  readonly ports = new Set<Connections>()
+  #lastSearch = 0
+  #nextSearch = 0
 
-/** Returns whether one more client can be taken. */
-export function evictIdleIfNeeded(): boolean {
-  if (!socketsAreScarce()) return true
-  const now = performance.now()
-  let closed = 0
-  if (now >= nextSearch && (freeSockets() < LAST_FEW || now >= lastSearch + TICK)) {
-    closed = closeIdle()
-    lastSearch = now
-    const connections = [...clientSockets].reduce((sum, { size }) => sum + size, 0)
-    nextSearch = closed > 0 ? 0 : now + connections / CONNECTIONS_FOR_EACH_MILLISECOND
-  }
-  return freeSockets() + closed > 0
-}
-
-function closeIdle(): number {
-  let closed = 0
-  for (const sockets of clientSockets) {
-    for (const [socket, connection] of sockets) {
-      if (socket.destroyed || !connection?.idle) continue
-      socket.destroy()
-      closed++
+  /** Closes idle connections if descriptors are scarce. Returns whether one more client can be accepted. */
+  admit(): boolean {
+    if (!socketsAreScarce()) return true
+    const now = performance.now()
+    let closed = 0
+    if (now >= this.#nextSearch && (freeSockets() < NEARLY_NONE || now >= this.#lastSearch + TICK)) {
+      closed = this.#closeIdle()
+      this.#lastSearch = now
+      const connections = [...this.ports].reduce((sum, { size }) => sum + size, 0)
+      this.#nextSearch = closed > 0 ? 0 : now + connections / CONNECTIONS_PER_MILLISECOND
     }
+    return freeSockets() + closed > 0
   }
-  return closed
+
+  #closeIdle(): number {
+    let closed = 0
+    for (const connections of this.ports) {
+      for (const [socket, connection] of connections) {
+        if (socket.destroyed || !connection?.idle) continue
+        socket.destroy()
+        closed++
+      }
+    }
+    return closed
+  }
 }
+
+/** There is one, since all ports share the process's descriptors. */
+export const idleEviction = new IdleEviction()

@@ -1,12 +1,12 @@
 import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
 import { countSocket } from '../runtime/descriptors.js'
-import { noteArrival } from './io/scheduler.js'
+import { scheduler } from './io/scheduler.js'
 import { peek } from './io/peek.js'
 import { Http1DownstreamConnection } from './h1/downstream-connection.js'
 import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
-import { clientSockets, evictIdleIfNeeded } from './idle-eviction.js'
+import { idleEviction } from './idle-eviction.js'
 import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings } from './stream.js'
 import { readHello } from './tls/client-hello.js'
 import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
@@ -67,8 +67,8 @@ export class HttpServer implements DownstreamSettings {
     this.#accept = accept
     const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
     this.#server.on('connection', (socket) => {
-      noteArrival()
-      if (!evictIdleIfNeeded()) {
+      scheduler.onAccept()
+      if (!idleEviction.admit()) {
         onFull(addressOf(socket))
         return void socket.destroy()
       }
@@ -87,7 +87,7 @@ export class HttpServer implements DownstreamSettings {
 
   async listen(host: string, port: number): Promise<void> {
     await once(this.#server.listen({ host, port, backlog: BACKLOG }), 'listening')
-    clientSockets.add(this.#sockets)
+    idleEviction.ports.add(this.#sockets)
     // From here on an error is a connection that could not be accepted, and the next may be.
     this.#server.on('error', () => undefined)
   }
@@ -102,7 +102,7 @@ export class HttpServer implements DownstreamSettings {
   /** Frees the port at once, and resolves when the requests in flight have finished. */
   async close(): Promise<void> {
     this.drain(0)
-    clientSockets.delete(this.#sockets)
+    idleEviction.ports.delete(this.#sockets)
     const began = performance.now()
     const sweep = setInterval(() => {
       const patient = performance.now() < began + FIRST_REQUEST_GRACE

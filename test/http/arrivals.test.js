@@ -3,11 +3,11 @@ import { execFileSync } from 'node:child_process'
 import { connect } from 'node:net'
 import { text } from 'node:stream/consumers'
 import t from 'tap'
-import { ARRIVAL_SHARE, atEndOfTurn, noteArrival } from '../../dist/src/http/io/scheduler.js'
+import { WRITES_PER_ACCEPT, scheduler } from '../../dist/src/http/io/scheduler.js'
 import { HttpServer } from '../../dist/src/http/server.js'
 import { until } from '../support/http.js'
 
-const flushed = (onFlush = () => {}) => new Promise((resolve) => atEndOfTurn({ flush: () => resolve(onFlush()) }))
+const flushed = (onFlush = () => {}) => new Promise((resolve) => scheduler.enqueue({ flush: () => resolve(onFlush()) }))
 
 /** How many of the queued connections are being served when the next flush comes, after one of so many writes. */
 async function servedBeforeFlush(t, { queued, writes }) {
@@ -30,12 +30,12 @@ t.test('a few queued connections are all taken before old ones are written to', 
 })
 
 t.test('the busier the old connections, the more new ones are taken at once', async (t) => {
-  t.equal(await servedBeforeFlush(t, { queued: 60, writes: 100 * ARRIVAL_SHARE }), 60)
+  t.equal(await servedBeforeFlush(t, { queued: 60, writes: 100 * WRITES_PER_ACCEPT }), 60)
 })
 
 t.test('a flood of new connections does not hold up the old ones', async (t) => {
   const served = await servedBeforeFlush(t, { queued: 60, writes: 1 })
-  t.ok(served > 0 && served <= ARRIVAL_SHARE, `${served} came first`)
+  t.ok(served > 0 && served <= WRITES_PER_ACCEPT, `${served} came first`)
 })
 
 t.test('an answer that waits for its flush reaches a client that has closed its side', async (t) => {
@@ -44,7 +44,7 @@ t.test('an answer that waits for its flush reaches a client that has closed its 
     stream.sendHead({ status: 204, reason: '', fields: [], hasBody: false, length: 0, mayHaveTrailers: false })
     stream.end([])
     let turns = 0
-    const arrive = () => ++turns < ARRIVAL_SHARE && (noteArrival(), setImmediate(arrive))
+    const arrive = () => ++turns < WRITES_PER_ACCEPT && (scheduler.onAccept(), setImmediate(arrive))
     arrive()
   }
   const handler = { onStream, onLocalReply() {}, onDropped() {}, onClose() {} }

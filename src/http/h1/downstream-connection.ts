@@ -4,7 +4,7 @@ import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED
 import { type BodyData, type LocalReply } from '../message.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
-import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
+import { Stall, ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { ConnectionHandler, DownstreamConnection, DownstreamSettings, Tunnel } from '../stream.js'
 import { WriteBuffer } from './write-buffer.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
@@ -70,7 +70,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     socket.on('error', () => socket.destroy())
     socket.on('close', () => this.#onClose())
     socket.resume()
-    startTicking(this)
+    ticker.add(this)
   }
 
   get keepAlive(): boolean {
@@ -295,7 +295,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   }
 
   #onClose(): void {
-    stopTicking(this)
+    ticker.delete(this)
     if (this.#state === 'open') this.#state = 'closing'
     const active = this.#active
     if (active && !(active.responded && active.received)) active.fail(undefined)

@@ -2,7 +2,7 @@ import { socketsAreScarce } from '../../runtime/descriptors.js'
 import type { Dialer } from '../io/dial.js'
 import type { OutgoingRequest } from '../message.js'
 import type { UpstreamCallbacks, UpstreamStream, Pool } from '../stream.js'
-import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
+import { ticker, TICK, type Ticking } from '../io/ticker.js'
 import { type ConnectionOwner, Http1UpstreamConnection } from './upstream-connection.js'
 
 /** We close this many milliseconds before the time that a backend's `Keep-Alive` names, so that we close first. */
@@ -39,7 +39,7 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
     if (this.#closed || time <= 0 || hoarded) return connection.cancel()
     connection.idleTime = time
     this.#idle.push(connection)
-    if (!this.#ticking) startTicking(this)
+    if (!this.#ticking) ticker.add(this)
     this.#ticking = true
   }
 
@@ -56,7 +56,7 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
     }
     this.#idle = this.#idle.filter(({ idleTime }) => idleTime > 0)
     this.#ticking = this.#idle.length > 0
-    if (!this.#ticking) stopTicking(this)
+    if (!this.#ticking) ticker.delete(this)
   }
 
   close(): void {

@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
 import type { DialEvents, Dialer } from '../io/dial.js'
-import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
+import { scheduler, type Flushable } from '../io/scheduler.js'
 import { copyIfBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type BodyData, wantsRestOfBody } from '../message.js'
 import { SendStall } from '../io/send-queue.js'
 import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
-import { startTicking, stopTicking, type Ticking } from '../io/ticker.js'
+import { ticker, type Ticking } from '../io/ticker.js'
 import { WriteBuffer } from './write-buffer.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
@@ -66,7 +66,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     this.#unwritten = request.length ?? Infinity
     this.#reader.expect(request.method)
     this.ready = false
-    if (this.#connected) atEndOfTurn(this)
+    if (this.#connected) scheduler.enqueue(this)
   }
 
   /**
@@ -89,7 +89,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     if (this.#unwritten < 0) this.#failLength()
     else if (!this.#writeError) this.#output.addData(data, this.#unwritten === Infinity)
     // The write may be blocked now, or when the output is flushed.
-    startTicking(this)
+    ticker.add(this)
     return !this.#output.full
   }
 
@@ -130,7 +130,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
       if (!(this.#socket instanceof TLSSocket)) this.#socket.resetAndDestroy()
       this.onUnreachable(UPLOAD_STALLED)
     }
-    if (!unsent) stopTicking(this)
+    if (!unsent) ticker.delete(this)
   }
 
   onConnected(): void {
@@ -215,7 +215,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
       if (this.#sent) this.#closeOnceSent()
       return callbacks.onEnd(trailers, 'continuing')
     }
-    if (this.#request?.hasBody) stopTicking(this)
+    if (this.#request?.hasBody) ticker.delete(this)
     const upload = sent || !this.#request?.hasBody ? 'sent' : 'stopped'
     this.#callbacks = this.#request = undefined
     if (usable && sent) {

@@ -1,5 +1,5 @@
 import type { Socket } from 'node:net'
-import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
+import { scheduler, type Flushable } from '../io/scheduler.js'
 import { writeBorrowed } from '../io/shared-buffer.js'
 import type { BodyData } from '../message.js'
 import { CHUNK_END, chunkStart } from './writer.js'
@@ -37,7 +37,7 @@ export class WriteBuffer implements Flushable {
     if (this.#text.length > MAX_BATCH) this.send()
     else if (!this.#queued) {
       this.#queued = true
-      atEndOfTurn(this)
+      scheduler.enqueue(this)
     }
   }
 

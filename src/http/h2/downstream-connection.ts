@@ -1,6 +1,6 @@
 import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
-import { atEndOfTurn, type Flushable } from '../io/scheduler.js'
+import { scheduler, type Flushable } from '../io/scheduler.js'
 import {
   HEAD_TIMEOUT,
   HTTP2_SESSION_MEMORY,
@@ -12,7 +12,7 @@ import {
 import { type Fields, NO_FIELDS, type LocalReply } from '../message.js'
 import { responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
-import { Stall, startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
+import { Stall, ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { DropCause, ConnectionHandler, DownstreamConnection, DownstreamSettings } from '../stream.js'
 import { Drain } from './drain.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
@@ -78,7 +78,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     session.on('stream', (stream, _object, flags, raw: Fields = []) => this.#onStream(stream, flags, raw))
     session.once('remoteSettings', () => (this.#lastHead = Math.max(0, this.#lastHead)))
     socket.on('close', () => handler.onClose())
-    startTicking(this)
+    ticker.add(this)
   }
 
   get idle(): boolean {
@@ -107,7 +107,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
 
   tick(): void {
     this.#transport.closeIfAbandoned()
-    if (this.#socket.destroyed && this.#transport.destroyed) return stopTicking(this)
+    if (this.#socket.destroyed && this.#transport.destroyed) return ticker.delete(this)
     this.#rapidReset.tick()
     if (this.#head.tick(this.#unfinishedHead()) >= HEAD_TIMEOUT) return this.#drop('slow-head')
     if (this.#streams.length > 0) this.#tickStreams()
@@ -179,7 +179,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     if ('status' in request) return this.#sendLocalReply(served, request)
     if (this.#arrived.push(served) > 1) return
     if (this.#rapidReset.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
-    else atEndOfTurn(this)
+    else scheduler.enqueue(this)
   }
 
   #drop(cause: DropCause): void {

@@ -6,7 +6,7 @@ import { surviveFailedWrites } from '../io/socket-errors.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
 import { SendStall } from '../io/send-queue.js'
 import { type Failure, UPLOAD_STALLED } from '../stream.js'
-import { startTicking, stopTicking, TICK, type Ticking } from '../io/ticker.js'
+import { ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { Http2UpstreamStream, StreamOwner } from './upstream-stream.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
 import { SessionMemoryLeak } from './session-memory-leak.js'
@@ -102,7 +102,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
 
   tick(): void {
     this.#link?.transport.closeIfAbandoned()
-    if (this.#socket.destroyed && this.#link?.transport.destroyed) return stopTicking(this)
+    if (this.#socket.destroyed && this.#link?.transport.destroyed) return ticker.delete(this)
     this.#idle = this.#streams.length > 0 ? 0 : this.#idle + TICK
     if (this.#state === 'closed') {
       // A backend that does not close its side in turn is not waited for.
@@ -141,7 +141,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
       clearTimeout(timer)
       this.onUnreachable({ cause: 'reset', stage: 'unsent', detail })
     })
-    startTicking(this)
+    ticker.add(this)
   }
 
   onUnreachable(failure: Failure): void {

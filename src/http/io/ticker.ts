@@ -1,44 +1,49 @@
-// One timer for every connection's limits. A timer for each request would cost more than reading the request.
+// One shared interval checks the timeouts of established connections. A timer for each request would cost more than
+// parsing the request.
 
-/** In milliseconds. A limit is noticed up to this late. */
+/** Milliseconds between two ticks. A timeout is noticed up to this late. */
 export const TICK = 500
 
 export interface Ticking {
   tick(): void
 }
 
-const members = new Set<Ticking>()
-let timer: NodeJS.Timeout | undefined
+class Ticker {
+  readonly #members = new Set<Ticking>()
+  #timer: NodeJS.Timeout | undefined
 
-export function startTicking(member: Ticking): void {
-  members.add(member)
-  timer ??= setInterval(tickAll, TICK).unref()
+  add(member: Ticking): void {
+    this.#members.add(member)
+    this.#timer ??= setInterval(() => this.#tick(), TICK).unref()
+  }
+
+  delete(member: Ticking): void {
+    this.#members.delete(member)
+  }
+
+  #tick(): void {
+    for (const member of this.#members) member.tick()
+    if (this.#members.size > 0) return
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
 }
 
-export function stopTicking(member: Ticking): void {
-  members.delete(member)
-}
+export const ticker = new Ticker()
 
-function tickAll(): void {
-  for (const member of members) member.tick()
-  if (members.size > 0) return
-  clearInterval(timer)
-  timer = undefined
-}
-
-/** Times how long something that is waited for has not moved. */
+/** Measures how long a counter, such as the bytes read from a socket, has stood still. */
 export class Stall {
   #position: number | undefined = undefined
   #waited = 0
 
-  /** To be called at each tick with how far it has got, or with nothing if it is not waited for. Returns milliseconds. */
+  /** Call it at each tick, with undefined while no progress is expected. Returns the milliseconds without progress. */
   tick(position: number | undefined): number {
     this.#waited = position !== undefined && position === this.#position ? this.#waited + TICK : 0
     this.#position = position
     return this.#waited
   }
 
-  /** Whether it was waited for at the last tick, and has got further since. */
+  /** Whether progress was expected at the last tick, and has been made since. */
   hasMoved(position: number | undefined): boolean {
     return this.#position !== undefined && position !== undefined && position !== this.#position
   }
