@@ -11,14 +11,14 @@ import { rules } from '../support/manifests.js'
 
 const digest = (bytes) => createHash('sha256').update(bytes).digest('hex')
 
-t.test('this version of Node lends the reads of an accepted socket', async (t) => {
+t.test('this version of Node lets an accepted socket read into the shared buffer', async (t) => {
   const server = createServer().listen(0, '127.0.0.1')
   t.teardown(() => server.close())
   await once(server, 'listening')
   connect(server.address().port, '127.0.0.1').end('hello')
   const [socket] = await once(server, 'connection')
   let heard = ''
-  t.ok(readIntoSharedBuffer(socket, (bytes, length) => (heard += bytes.toString('latin1', 0, length))))
+  t.ok(readIntoSharedBuffer(socket, (bytes) => (heard += bytes)))
   await once(socket.resume(), 'close')
   t.equal(heard, 'hello')
 })
@@ -40,7 +40,7 @@ t.test("a body that is kept for a retry is not overwritten by another client's",
   t.teardown(() => agent.destroy())
   const sendAll = (path) =>
     Promise.all(bodies.map((body, i) => send(`${url}/${path}/${i}`, { method: 'PUT', body, agent })))
-  // A connection's first bytes are not lent.
+  // A connection's first bytes are not borrowed.
   await sendAll('first')
   const answers = await sendAll('second')
   t.strictSame(

@@ -64,7 +64,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     socket.allowHalfOpen = true
     socket.on('data', (bytes: Buffer) => this.onBytes(bytes))
     // TLS goes on handing over what it has decrypted after a pause, which only a stream's own buffer can hold.
-    if (socket === tcp) readIntoSharedBuffer(socket, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
+    if (socket === tcp) readIntoSharedBuffer(socket, (bytes) => this.onBytes(bytes))
     socket.on('drain', () => this.#onDrain())
     socket.on('end', () => this.#onClientEnd())
     socket.on('error', () => socket.destroy())

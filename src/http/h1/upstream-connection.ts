@@ -1,296 +1,300 @@
 import type { Socket } from 'node:net'
 import { TLSSocket } from 'node:tls'
-import type { DialEvents, Dialer } from '../io/dial.js'
-import { scheduler, type Flushable } from '../io/scheduler.js'
-import { copyIfBorrowed } from '../io/shared-buffer.js'
-import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
-import { type Fields, NO_FIELDS, type OutgoingRequest, type BodyData, wantsRestOfBody } from '../message.js'
+import type { Dialer, DialEvents } from '../io/dial.js'
+import { type Flushable, scheduler } from '../io/scheduler.js'
 import { SendStall } from '../io/send-queue.js'
-import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
+import { copyIfBorrowed } from '../io/shared-buffer.js'
+import { WriteErrors } from '../io/socket-errors.js'
 import { ticker, type Ticking } from '../io/ticker.js'
-import { WriteBuffer } from './write-buffer.js'
+import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
+import { type BodyData, type Fields, NO_FIELDS, type OutgoingRequest, wantsRestOfBody } from '../message.js'
+import { StateMachine, type Transitions } from '../state-machine.js'
+import { type Failure, UPLOAD_STALLED, type UpstreamCallbacks, type UpstreamStream } from '../stream.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
-import { surviveFailedWrites } from '../io/socket-errors.js'
+import { WriteBuffer } from './write-buffer.js'
 import { lastChunk, requestHead } from './writer.js'
 
+type State = 'idle' | 'queued' | 'waiting' | 'receiving' | 'received' | 'uploading' | 'switching' | 'tunnel' | 'closed'
+type Event = 'send' | 'writeHead' | 'read' | 'responseEnd' | 'reuse' | 'keepUploading' | 'switch' | 'open' | 'close'
+
+const TRANSITIONS: Transitions<State, Event> = {
+  idle: { send: 'queued', close: 'closed' },
+  // The request waits for the socket to connect, or for the end of the turn. None of it has been written.
+  queued: { writeHead: 'waiting', close: 'closed' },
+  waiting: { read: 'receiving', close: 'closed' },
+  receiving: { responseEnd: 'received', switch: 'switching', close: 'closed' },
+  // Lasts until the end of the read, which shows whether stray bytes follow the response.
+  received: { reuse: 'idle', keepUploading: 'uploading', close: 'closed' },
+  // The backend has answered 2xx before it had the whole body.
+  uploading: { close: 'closed' },
+  // A 101 takes effect once the request has been sent whole (RFC 9110, 7.8).
+  switching: { open: 'tunnel', close: 'closed' },
+  tunnel: {},
+  closed: {},
+}
+
 export interface ConnectionOwner {
-  /** It is ready for another request. The hint is its backend's `Keep-Alive`. */
+  /** The connection is ready for another request. The hint is the backend's `Keep-Alive` header. */
   release(connection: Http1UpstreamConnection, keepAliveHint: string | undefined): void
   forget(connection: Http1UpstreamConnection): void
 }
 
-/** An HTTP/1.1 connection to a backend, and the one request that it carries at a time. */
+/** The request that a connection is carrying. */
+interface Call {
+  readonly request: OutgoingRequest
+  readonly callbacks: UpstreamCallbacks
+  /** Bytes of the body that are still to be written: endless for a chunked one, and `ended` after the last. */
+  unwritten: number | 'ended'
+  response: Http1Response | undefined
+  trailers: Fields
+  /** A 101, and the bytes that followed it. */
+  upgrade: { readonly protocol: string; readonly fields: Fields; readonly early: Buffer[] } | undefined
+}
+
+/** An HTTP/1.1 connection to a backend. It carries one request at a time, so it is also that request's stream. */
 export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, DialEvents, Flushable, Ticking {
+  readonly #state = new StateMachine(TRANSITIONS, 'idle')
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
-  #divert: ((bytes: Buffer) => void) | undefined = undefined
   readonly #output: WriteBuffer
+  readonly #writeErrors: WriteErrors
   readonly #reader = new ResponseReader(this)
   readonly #sending: SendStall
-  #request: OutgoingRequest | undefined = undefined
-  #callbacks: UpstreamCallbacks | undefined = undefined
-  #response: Http1Response | undefined = undefined
-  /** Set once the response is whole. It is announced after the read, when we know whether bytes follow it. */
-  #trailers: Fields | undefined = undefined
-  #switched: { protocol: string; fields: Fields; early: Buffer[] } | undefined = undefined
-  #writeError: NodeJS.ErrnoException | undefined = undefined
-  /** Bytes that the declared length still calls for. */
-  #unwritten = 0
-  #sent = false
-  /** The response has ended, and the backend is still being sent the body. */
-  #uploading = false
+  #call: Call | undefined = undefined
+  #tunnelSink: ((bytes: Buffer) => void) | undefined = undefined
+  #requestsServed = 0
   #bytesReadAtTick = 0
-  #used = false
-  #heard = false
-  #paused = false
-  #connected = false
-  ready = false
-  /** Milliseconds that it may still be idle. Its owner counts them. */
+  /** Milliseconds that it may still be idle. The pool counts them down. */
   idleTime = 0
 
   constructor(dialer: Dialer, owner: ConnectionOwner) {
+    const socket = (this.#socket = dialer.dial('http/1.1', this, (bytes) => this.#onBytes(bytes)))
     this.#owner = owner
     this.#authority = dialer.authority
-    this.#socket = dialer.dial('http/1.1', this, (bytes, length) => this.onBytes(bytes.subarray(0, length)))
-    this.#output = new WriteBuffer(this.#socket)
-    this.#sending = new SendStall(this.#socket)
+    this.#output = new WriteBuffer(socket)
+    this.#sending = new SendStall(socket)
+    // A tunnel has no response to wait for, so a failed write ends it once its last bytes have been read.
+    this.#writeErrors = new WriteErrors(
+      socket,
+      () => this.#state.is('tunnel') && socket.readableEnded && socket.destroy(),
+    )
+  }
+
+  get ready(): boolean {
+    return !this.#state.is('queued')
   }
 
   send(request: OutgoingRequest, callbacks: UpstreamCallbacks): void {
-    this.#request = request
-    this.#callbacks = callbacks
-    this.#heard = false
-    this.#sent = !request.hasBody
-    this.#unwritten = request.length ?? Infinity
+    const unwritten = request.hasBody ? (request.length ?? Infinity) : 'ended'
+    this.#state.fire('send')
+    this.#call = { request, callbacks, unwritten, response: undefined, trailers: NO_FIELDS, upgrade: undefined }
     this.#reader.expect(request.method)
-    this.ready = false
-    if (this.#connected) scheduler.enqueue(this)
+    // A new connection writes its first request once it has connected.
+    if (this.#requestsServed > 0) scheduler.enqueue(this)
   }
 
+  write(data: BodyData): boolean {
+    const call = this.#call
+    if (!call || call.unwritten === 'ended') return true
+    call.unwritten -= data.length
+    if (call.unwritten < 0) this.#failLength()
+    else if (!this.#writeErrors.first) this.#output.addData(data, call.unwritten === Infinity)
+    ticker.add(this)
+    return !this.#output.full
+  }
+
+  end(): void {
+    const call = this.#call
+    if (!call || call.unwritten === 'ended') return
+    if (call.unwritten === Infinity) this.#output.add(lastChunk(NO_FIELDS))
+    else if (call.unwritten !== 0) return this.#failLength()
+    call.unwritten = 'ended'
+    if (this.#state.is('uploading')) this.#closeOnceSent()
+    else if (this.#state.is('switching')) process.nextTick(() => this.#openTunnel())
+  }
+
+  resume(): void {
+    if (this.#socket.isPaused()) this.#socket.resume()
+  }
+
+  cancel(): void {
+    this.#close()
+  }
+
+  // The scheduler's calls.
+
   /**
-   * The request begins only once all that had come has been read. If the backend has closed the connection, or has
-   * sent something unasked, nothing of it has then been spent.
+   * The request is written only after every ready socket has been read. So if the backend has just closed this idle
+   * connection, none of the request has been sent, and it can safely go to another.
    */
   prepare(): void {
-    if (!this.#request) return
-    this.ready = true
-    this.#output.gather(requestHead(this.#request, this.#authority))
-    if (this.#request.hasBody) this.#callbacks?.onUpstreamWritable()
+    const call = this.#call
+    if (!call || !this.#state.fire('writeHead')) return
+    this.#output.gather(requestHead(call.request, this.#authority))
+    if (call.request.hasBody) call.callbacks.onUpstreamWritable()
   }
 
   flush(): void {
     this.#output.send()
   }
 
-  write(data: BodyData): boolean {
-    this.#unwritten -= data.length
-    if (this.#unwritten < 0) this.#failLength()
-    else if (!this.#writeError) this.#output.addData(data, this.#unwritten === Infinity)
-    // The write may be blocked now, or when the output is flushed.
-    ticker.add(this)
-    return !this.#output.full
-  }
-
-  end(): void {
-    if (this.#unwritten === Infinity) this.#output.add(lastChunk(NO_FIELDS))
-    else if (this.#unwritten !== 0) return this.#failLength()
-    this.#sent = true
-    if (this.#uploading) this.#closeOnceSent()
-    if (this.#switched) process.nextTick(() => this.#openTunnel())
-  }
-
-  resume(): void {
-    if (!this.#paused) return
-    this.#paused = false
-    this.#socket.resume()
-  }
-
-  cancel(): void {
-    this.#callbacks = this.#request = undefined
-    this.#reader.stop()
-    this.#owner.forget(this)
-    this.#socket.destroy()
-  }
-
   /** Runs while part of a body is waiting for the backend, and fails the request if the backend takes none of it. */
   tick(): void {
-    const { bytesRead, writableLength } = this.#socket
-    const timeout = Math.min(
-      this.#request?.stallTimeout ?? Infinity,
-      this.#uploading ? ANSWERED_STALL_TIMEOUT : Infinity,
-    )
-    const unsent = this.#request !== undefined && writableLength > 0
-    // A backend that is sending, or that waits for our client to read, has not stalled.
-    const waiting = unsent && bytesRead === this.#bytesReadAtTick && (!this.#paused || this.#switched !== undefined)
-    this.#bytesReadAtTick = bytesRead
-    if (this.#sending.tick(waiting, timeout) >= timeout) {
+    const socket = this.#socket
+    const unsent = this.#call !== undefined && socket.writableLength > 0
+    const limit = this.#call?.request.stallTimeout ?? Infinity
+    const timeout = this.#state.is('uploading') ? Math.min(limit, ANSWERED_STALL_TIMEOUT) : limit
+    // A backend that is sending a response, or is held up by our client, has not stalled.
+    const excused = socket.bytesRead > this.#bytesReadAtTick || (socket.isPaused() && this.#state.is('receiving'))
+    this.#bytesReadAtTick = socket.bytesRead
+    if (this.#sending.tick(unsent && !excused, timeout) >= timeout) {
       // After a plain close, the kernel would keep megabytes for a backend that does not read. TLS sockets have no reset.
-      if (!(this.#socket instanceof TLSSocket)) this.#socket.resetAndDestroy()
-      this.onUnreachable(UPLOAD_STALLED)
+      if (!(socket instanceof TLSSocket)) socket.resetAndDestroy()
+      this.#close()?.onFailure(UPLOAD_STALLED)
     }
     if (!unsent) ticker.delete(this)
   }
 
+  // The dialer's calls.
+
   onConnected(): void {
     const socket = this.#socket
-    this.#connected = true
-    surviveFailedWrites(socket, (error) => {
-      this.#writeError ??= error
-      // A tunnel has no answer to wait for, but its last bytes may still be there to read.
-      if (this.#divert && socket.readableEnded) socket.destroy()
-    })
-    socket.on('drain', () => this.ready && this.#callbacks?.onUpstreamWritable())
-    socket.on('end', () => this.#onBackendEnd())
-    socket.on('error', (error) => this.#onLoss(error.message))
-    socket.on('close', () => this.#onLoss('the backend closed the connection'))
+    socket.on('drain', () => this.ready && this.#call?.callbacks.onUpstreamWritable())
+    socket.on('end', () => this.#onUpstreamEnd())
+    socket.on('error', (error) => this.#fail('reset', error.message))
+    socket.on('close', () => this.#fail('reset', 'the backend closed the connection'))
     this.prepare()
     this.flush()
   }
 
   onUnreachable(failure: Failure): void {
-    const callbacks = this.#callbacks
-    this.cancel()
-    callbacks?.onFailure(failure)
+    this.#close()?.onFailure(failure)
   }
 
+  // The reader's calls.
+
   onInterim(status: number, fields: Fields): void {
-    // We never ask for a 100, and a client has had its own.
-    if (status !== 100) this.#callbacks?.onInterim(status, fields)
+    // The gateway answers Expect itself, so a backend's 100 is not passed on.
+    if (status !== 100) this.#call?.callbacks.onInterim(status, fields)
   }
 
   onHead(response: Http1Response): void {
-    this.#response = response
-    this.#callbacks?.onHead(response)
+    if (!this.#call) return
+    this.#call.response = response
+    this.#call.callbacks.onHead(response)
   }
 
   onData(data: BodyData): void {
-    if (this.#callbacks?.onData(data) === false) this.#pause()
+    // Backpressure: the client cannot take more.
+    if (this.#call?.callbacks.onData(data) === false) this.#socket.pause()
   }
 
   onEnd(trailers: Fields): void {
     this.#reader.stop()
-    this.#trailers = trailers
+    if (this.#call && this.#state.fire('responseEnd')) this.#call.trailers = trailers
   }
 
   onSwitch(protocol: string, fields: Fields): void {
-    if (wasOffered(protocol, this.#request?.upgrade)) this.#switched = { protocol, fields, early: [] }
-    else this.#fail('malformed', 'a 101 for a protocol that was not offered')
+    const call = this.#call
+    if (!wasOffered(protocol, call?.request.upgrade))
+      this.#fail('malformed', 'a 101 for a protocol that was not offered')
+    else if (call && this.#state.fire('switch')) call.upgrade = { protocol, fields, early: [] }
   }
 
   onFault(detail: string): void {
     this.#fail('malformed', detail)
   }
 
-  onBytes(bytes: Buffer): void {
-    if (this.#divert) return this.#divert(copyIfBorrowed(bytes))
-    // Nothing was asked, so this would pass for the answer to the next request.
-    if (!this.#callbacks || !this.ready || this.#uploading)
-      return this.#fail('reset', 'the backend sent something unasked')
-    this.#heard = true
+  #onBytes(bytes: Buffer): void {
+    if (this.#tunnelSink) return this.#tunnelSink(copyIfBorrowed(bytes))
+    const call = this.#call
+    const expected = this.#state.fire('read') || this.#state.is('receiving') || this.#state.is('switching')
+    // These bytes would pass for the response to the next request.
+    if (!call || !expected) return this.#fail('reset', 'the backend sent something unasked')
     const taken = this.#reader.read(bytes)
-    if (this.#trailers) this.#finish(this.#trailers, taken === bytes.length)
-    else if (this.#switched) {
-      this.#switched.early.push(Buffer.from(bytes.subarray(taken)))
-      // RFC 9110, 7.8: the switch takes effect once the request is whole.
-      if (this.#sent) this.#openTunnel()
-      else this.#pause()
+    if (this.#state.is('received')) this.#finish(call, taken === bytes.length, this.#isSent(call))
+    else if (this.#state.is('switching')) {
+      call.upgrade?.early.push(Buffer.from(bytes.subarray(taken)))
+      if (call.unwritten === 'ended') this.#openTunnel()
+      else this.#socket.pause()
     }
   }
 
-  #pause(): void {
-    this.#paused = true
-    this.#socket.pause()
+  #onUpstreamEnd(): void {
+    const call = this.#call
+    if (!call || !this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
+    const sent = this.#isSent(call)
+    this.#writeErrors.checkForReset(sent, (wasReset) => {
+      if (wasReset) this.#fail('reset', 'the backend reset the connection')
+      else if (this.#state.fire('responseEnd')) this.#finish(call, false, sent)
+    })
   }
 
-  #finish(trailers: Fields, clean: boolean, sent = this.#sentWhole): void {
-    const callbacks = this.#callbacks
-    const response = this.#response
-    const usable = clean && callbacks && response?.keepAlive && !this.#writeError
-    this.#response = this.#trailers = undefined
-    if (usable && !sent && wantsRestOfBody(response.status)) {
-      this.#uploading = true
-      this.resume()
-      if (this.#sent) this.#closeOnceSent()
-      return callbacks.onEnd(trailers, 'continuing')
-    }
-    if (this.#request?.hasBody) ticker.delete(this)
-    const upload = sent || !this.#request?.hasBody ? 'sent' : 'stopped'
-    this.#callbacks = this.#request = undefined
+  /** Whether the kernel has taken the whole request. */
+  #isSent(call: Call): boolean {
+    return call.unwritten === 'ended' && this.#output.empty && !this.#writeErrors.first
+  }
+
+  /** `clean` says that the response was the last thing that the backend sent. */
+  #finish(call: Call, clean: boolean, sent: boolean): void {
+    const { request, response, callbacks, trailers } = call
+    const usable = clean && response?.keepAlive && !this.#writeErrors.first
     if (usable && sent) {
-      this.#used = true
+      this.#state.fire('reuse')
+      this.#call = undefined
+      this.#requestsServed++
       this.resume()
       this.#owner.release(this, response.keepAliveHint)
-    } else {
-      this.cancel()
-    }
-    callbacks?.onEnd(trailers, upload)
+    } else if (usable && request.hasBody && wantsRestOfBody(response.status)) {
+      this.#state.fire('keepUploading')
+      this.resume()
+      if (call.unwritten === 'ended') this.#closeOnceSent()
+      return callbacks.onEnd(trailers, 'continuing')
+    } else this.#close()
+    callbacks.onEnd(trailers, sent || !request.hasBody ? 'sent' : 'stopped')
   }
 
-  /** The connection is not used again: a backend that has not read the body would take it for the next request. */
+  /** The connection is not reused: a backend that has not read the body would take it for the next request. */
   #closeOnceSent(): void {
     this.#output.send()
-    this.#socket.write('', () => this.#endUpload(this.#writeError ? 'stopped' : 'sent'))
-  }
-
-  #endUpload(upload: 'sent' | 'stopped'): void {
-    const callbacks = this.#callbacks
-    this.cancel()
-    callbacks?.onUploadEnd(upload)
+    this.#socket.write('', () => this.#close()?.onUploadEnd(this.#writeErrors.first ? 'stopped' : 'sent'))
   }
 
   #openTunnel(): void {
-    const callbacks = this.#callbacks
-    const switched = this.#switched
-    if (!callbacks || !switched) return
-    this.#callbacks = this.#request = undefined
+    const call = this.#call
+    if (!call?.upgrade || !this.#state.fire('open')) return
+    const { protocol, fields, early } = call.upgrade
+    this.#call = undefined
     this.#output.send()
-    const socket = this.#socket
     const divert = (onBytes: (bytes: Buffer) => void): void => {
-      switched.early.splice(0).forEach(onBytes)
-      this.#divert = onBytes
+      early.splice(0).forEach(onBytes)
+      this.#tunnelSink = onBytes
     }
-    callbacks.onTunnel(switched.fields, { protocol: switched.protocol, socket, divert })
+    call.callbacks.onTunnel(fields, { protocol, socket: this.#socket, divert })
   }
 
-  #onLoss(detail: string): void {
-    this.#fail('reset', detail)
-  }
-
-  #onBackendEnd(): void {
-    if (!this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
-    const socket = this.#socket
-    const sent = this.#sentWhole
-    // libuv reports a reset that comes with the last bytes as an end. A write, even of nothing, tells the two apart.
-    // Over TLS, Node 20 hides the error of an empty write. There an empty line may follow a whole request, and
-    // otherwise it shows in that a socket which has been reset has no peer.
-    const secure = socket instanceof TLSSocket
-    const decide = (): void => {
-      const code = this.#writeError?.code ?? (secure && !sent && !socket.remotePort ? 'ECONNRESET' : undefined)
-      if (code === 'ECONNRESET') this.#fail('reset', 'the backend reset the connection')
-      else this.#finish(NO_FIELDS, false, sent)
-    }
-    // After a failed write we know already, and TLS would never finish another.
-    if (socket.writableLength === 0 && !this.#writeError) socket.write(secure && sent ? '\r\n' : '', decide)
-    else setImmediate(decide)
-  }
-
-  get #sentWhole(): boolean {
-    return this.#sent && this.#output.empty && !this.#writeError
-  }
-
-  /** The codecs hold a body to its length, so this is a last guard against a request that swallows the next. */
+  /** The downstream side already holds a body to its length. This is a second guard against request smuggling. */
   #failLength(): void {
     this.#socket.destroy(new Error("the request's body does not have its declared length"))
   }
 
   #fail(cause: Failure['cause'], detail: string): void {
-    if (this.#divert) return
-    if (this.#uploading) return this.#endUpload('stopped')
-    const callbacks = this.#callbacks
-    this.cancel()
-    const stage = this.#used && !this.#heard ? 'stale' : 'sent'
-    callbacks?.onFailure({ cause, stage: this.ready ? stage : 'refused', detail })
+    if (this.#state.is('uploading')) return this.#close()?.onUploadEnd('stopped')
+    const stale = this.#state.is('waiting') && this.#requestsServed > 0
+    const stage = this.#state.is('queued') ? 'refused' : stale ? 'stale' : 'sent'
+    this.#close()?.onFailure({ cause, stage, detail })
+  }
+
+  /** Returns the callbacks of the request that it was carrying, so that the caller can tell them why. */
+  #close(): UpstreamCallbacks | undefined {
+    if (!this.#state.fire('close')) return undefined
+    const callbacks = this.#call?.callbacks
+    this.#call = undefined
+    this.#reader.stop()
+    this.#owner.forget(this)
+    this.#socket.destroy()
+    return callbacks
   }
 }

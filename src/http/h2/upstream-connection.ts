@@ -2,7 +2,7 @@ import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants, ty
 import type { Socket } from 'node:net'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import type { DialEvents, Dialer } from '../io/dial.js'
-import { surviveFailedWrites } from '../io/socket-errors.js'
+import { WriteErrors } from '../io/socket-errors.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
 import { SendStall } from '../io/send-queue.js'
 import { type Failure, UPLOAD_STALLED } from '../stream.js'
@@ -113,7 +113,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
 
   onConnected(): void {
     // A response that the backend sent before it closed is still read.
-    surviveFailedWrites(this.#socket, () => undefined)
+    new WriteErrors(this.#socket)
     const transport = new Transport(this.#socket)
     const session = connect(this.#origin, {
       createConnection: () => transport,

@@ -30,9 +30,9 @@ export class Dialer {
   }
 
   /** With `onBytes`, the socket emits no `data`, and the bytes are good only until that call returns. */
-  dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (bytes: Buffer, length: number) => void): Socket {
+  dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (borrowed: Buffer) => void): Socket {
     const callback = (length: number): boolean => {
-      onBytes?.(SHARED_BUFFER, length)
+      onBytes?.(SHARED_BUFFER.subarray(0, length))
       return true
     }
     const options = {

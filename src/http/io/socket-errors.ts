@@ -1,27 +1,53 @@
 import type { Socket } from 'node:net'
+import { TLSSocket } from 'node:tls'
 
 type Done = (error?: Error | null) => void
 
 /**
- * Node destroys a socket whose write fails, and with it an answer that the peer sent before it closed. This reports the
- * error instead, and reading goes on until it meets the same end. It wraps the two methods by which any stream writes.
+ * Keeps a backend's socket readable after a write has failed. Node would destroy it (Node 20 to 24.24), and with it a
+ * response that the backend sent before it closed. Reading meets the same end afterwards.
  */
-export function surviveFailedWrites(socket: Socket, onError: (error: Error) => void): void {
-  const write = socket._write.bind(socket)
-  const writeMany = socket._writev?.bind(socket)
-  // A stream has one write under way at a time.
-  let done: Done
-  const forgive: Done = (error) => {
-    if (error) onError(error)
-    done()
+export class WriteErrors {
+  readonly #socket: Socket
+  first: NodeJS.ErrnoException | undefined = undefined
+
+  /** Wraps the two methods through which any stream writes. */
+  constructor(socket: Socket, onError?: () => void) {
+    this.#socket = socket
+    const write = socket._write.bind(socket)
+    const writeMany = socket._writev?.bind(socket)
+    // A stream has only one write under way at a time.
+    let done: Done
+    const record: Done = (error) => {
+      if (error) {
+        this.first ??= error
+        onError?.()
+      }
+      done()
+    }
+    socket._write = (chunk, encoding, callback) => {
+      done = callback
+      write(chunk, encoding, record)
+    }
+    if (!writeMany) return
+    socket._writev = (chunks, callback) => {
+      done = callback
+      writeMany(chunks, record)
+    }
   }
-  socket._write = (chunk, encoding, callback) => {
-    done = callback
-    write(chunk, encoding, forgive)
-  }
-  if (!writeMany) return
-  socket._writev = (chunks, callback) => {
-    done = callback
-    writeMany(chunks, forgive)
+
+  /**
+   * Tells whether the socket's `end` was really a reset: libuv reports a reset that comes with the last bytes as an end.
+   * A write, even an empty one, shows the difference. Over TLS, Node 20 hides the error of an empty write. There this
+   * writes an empty line if `requestSent` makes that harmless, and otherwise asks whether the socket still has a peer.
+   */
+  checkForReset(requestSent: boolean, onResult: (wasReset: boolean) => void): void {
+    const socket = this.#socket
+    const secure = socket instanceof TLSSocket
+    const report = (): void =>
+      onResult(this.first ? this.first.code === 'ECONNRESET' : secure && !requestSent && !socket.remotePort)
+    // After a failed write the answer is known, and TLS would never finish another.
+    if (socket.writableLength === 0 && !this.first) socket.write(secure && requestSent ? '\r\n' : '', report)
+    else setImmediate(report)
   }
 }
