@@ -1,24 +1,38 @@
 import type { Socket } from 'node:net'
-import { readIntoSharedBuffer, copyIfBorrowed } from '../io/shared-buffer.js'
-import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
-import { type BodyData, type LocalReply } from '../message.js'
-import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
-import { Stall, ticker, TICK, type Ticking } from '../io/ticker.js'
+import { copyIfBorrowed, readIntoSharedBuffer } from '../io/shared-buffer.js'
+import { Stall, ticker, type Ticking } from '../io/ticker.js'
+import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
+import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
+import type { BodyData, LocalReply } from '../message.js'
+import { StateMachine, type Transitions } from '../state-machine.js'
 import type { ConnectionHandler, DownstreamConnection, DownstreamSettings, Tunnel } from '../stream.js'
-import { WriteBuffer } from './write-buffer.js'
+import { Http1DownstreamStream, type StreamOwner } from './downstream-stream.js'
 import { type Http1Request, type RequestEvents, RequestReader } from './request-reader.js'
-import { type StreamOwner, Http1DownstreamStream } from './downstream-stream.js'
 import { splice } from './tunnel.js'
 import { acceptedOffer } from './upgrade.js'
+import { WriteBuffer } from './write-buffer.js'
 import { responseHead } from './writer.js'
 
-/** Bytes that are read ahead of their reader. Reading on is how we learn that a client has left. */
+type State = 'open' | 'closing' | 'aborting' | 'tunnel' | 'closed'
+type Event = 'close' | 'abortResponse' | 'switch' | 'destroy'
+
+const TRANSITIONS: Transitions<State, Event> = {
+  open: { close: 'closing', abortResponse: 'aborting', switch: 'tunnel', destroy: 'closed' },
+  // We have ended our side, and serve no further request. What was written is still sent.
+  closing: { destroy: 'closed' },
+  // As `closing`, but the response is incomplete, so the client gets only LINGER_SILENCE to take more of it.
+  aborting: { destroy: 'closed' },
+  tunnel: { destroy: 'closed' },
+  closed: {},
+}
+
+/** Bytes that are read before anybody wants them. Reading on is how we learn that a client has left. */
 const READ_AHEAD = 64 * 1024
 
 /**
- * Closing on unread input would reset the connection, and the client would lose its answer (RFC 9112, 9.6). So input
- * is dropped until the client has been silent for the first of these, in milliseconds, or for the second in all.
+ * Closing with unread input resets the connection, and the client loses its response (RFC 9112, 9.6). So input is
+ * discarded until the client has been silent for LINGER_SILENCE milliseconds, or for LINGER_TOTAL in all.
  */
 const LINGER_SILENCE = 1000
 const LINGER_TOTAL = 30_000
@@ -26,77 +40,60 @@ const LINGER_TOTAL = 30_000
 /** A client's HTTP/1.1 connection. Its requests are served one at a time, in order. */
 export class Http1DownstreamConnection implements DownstreamConnection, RequestEvents, StreamOwner, Ticking {
   readonly output: WriteBuffer
+  readonly #state = new StateMachine(TRANSITIONS, 'open')
   readonly #socket: Socket
   readonly #tcp: Socket
   readonly #handler: ConnectionHandler
   readonly #settings: DownstreamSettings
-  #divert: ((bytes: Buffer) => void) | undefined = undefined
   readonly #reader = new RequestReader(this)
-  readonly #waiting: Http1DownstreamStream[] = []
-  readonly #reading = new Stall()
-  readonly #writing: SendStall
-  #state: 'open' | 'closing' | 'tunnel' = 'open'
+  readonly #sending: SendStall
+  readonly #stalls = { idle: new Stall(), head: new Stall(), input: new Stall(), linger: new Stall() }
+  /** The request that is being served, and those that are pipelined behind it. */
   #active: Http1DownstreamStream | undefined = undefined
-  /** The request whose body is being read. */
+  readonly #pipelined: Http1DownstreamStream[] = []
+  /** The one among them whose body is arriving. */
   #incoming: Http1DownstreamStream | undefined = undefined
-  /** The answer to what followed the last good request. */
-  #reply: LocalReply | undefined = undefined
-  /** What followed an offer to switch protocols. */
-  #early: Buffer[] | undefined = undefined
+  /** The reply to malformed input, which is sent after the responses to the requests before it. */
+  #finalReply: LocalReply | undefined = undefined
+  /** Takes the bytes that follow an Upgrade request: a list until the backend agrees, and then the tunnel. */
+  #afterUpgrade: Buffer[] | ((bytes: Buffer) => void) | undefined = undefined
   #bytesAhead = 0
-  #used = false
-  #advancing = false
-  #paused = false
-  #wasCut = false
-  /** Milliseconds spent waiting: for a request, for the rest of a head, or while closing. */
-  #waited = 0
-  #headWaited = 0
-  #silence = 0
+  #requests = 0
+  #insideAdvance = false
 
   /** `tcp` is the socket itself, or the one under its TLS. */
   constructor(socket: Socket, tcp: Socket, handler: ConnectionHandler, settings: DownstreamSettings) {
     this.output = new WriteBuffer(socket)
-    this.#writing = new SendStall(socket)
+    this.#sending = new SendStall(socket)
     this.#socket = socket
     this.#tcp = tcp
     this.#handler = handler
     this.#settings = settings
     socket.allowHalfOpen = true
-    socket.on('data', (bytes: Buffer) => this.onBytes(bytes))
-    // TLS goes on handing over what it has decrypted after a pause, which only a stream's own buffer can hold.
-    if (socket === tcp) readIntoSharedBuffer(socket, (bytes) => this.onBytes(bytes))
-    socket.on('drain', () => this.#onDrain())
-    socket.on('end', () => this.#onClientEnd())
+    socket.on('data', (bytes: Buffer) => this.#onBytes(bytes))
+    // Not for TLS, which goes on delivering decrypted bytes after a pause. Only the stream's own buffer can hold those.
+    if (socket === tcp) readIntoSharedBuffer(socket, (bytes) => this.#onBytes(bytes))
+    socket.on('drain', () => this.#onWritable())
+    socket.on('end', () => this.#onDownstreamEnd())
     socket.on('error', () => socket.destroy())
     socket.on('close', () => this.#onClose())
     socket.resume()
     ticker.add(this)
   }
 
-  get keepAlive(): boolean {
-    return this.#settings.keepAlive
-  }
+  // The server's calls.
 
   get idle(): boolean {
-    return this.#used && !this.#busy && !this.#reader.inHead
+    return this.#requests > 0 && !this.#busy && !this.#reader.inHead
   }
 
-  get #busy(): boolean {
-    const serving =
-      this.#state === 'tunnel' ||
-      this.#active?.responded === false ||
-      this.#active?.forwardsBody === true ||
-      this.#waiting.length > 0
-    return serving || !this.output.empty
-  }
-
-  /** Its next response says so. */
+  /** There is nothing to do: the next response says `Connection: close`. */
   drain(): void {}
 
-  closeIfIdle(patient: boolean): void {
-    // One that still sends a body which has been answered would lose the answer.
-    const lingering = this.#state === 'closing' && this.#incoming !== undefined
-    if (!this.#busy && !lingering && (this.#used || !patient)) this.#socket.destroy()
+  closeIfIdle(spareNew: boolean): void {
+    // A client that is still sending a body which has been answered would lose the response.
+    const lingering = !this.#state.is('open') && this.#incoming !== undefined
+    if (!this.#busy && !lingering && (this.#requests > 0 || !spareNew)) this.#destroy()
   }
 
   abort(): void {
@@ -105,181 +102,190 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     else this.#destroy()
   }
 
-  onBytes(bytes: Buffer): void {
-    if (this.#divert) return this.#divert(copyIfBorrowed(bytes))
-    this.#silence = 0
-    if (this.#active?.received) this.#bytesAhead += bytes.length
-    const taken = this.#reader.read(bytes)
-    if (taken < bytes.length) this.#early?.push(copyIfBorrowed(bytes.subarray(taken)))
-    this.advance()
-  }
+  // The reader's calls.
 
   onHead(request: Http1Request): void {
     const stream = new Http1DownstreamStream(request, acceptedOffer(request, this.#settings.upgrades), this)
-    this.#used = true
-    this.#waited = this.#headWaited = 0
-    if (this.#waiting.length >= MAX_PIPELINED) this.advance()
+    this.#requests++
+    if (this.#pipelined.length >= MAX_PIPELINED) this.advance()
     this.#incoming = stream
-    if (this.#state !== 'open') this.#reader.stop()
-    else if (this.#waiting.push(stream) > MAX_PIPELINED) this.abort()
+    if (!this.#state.is('open')) this.#reader.stop()
+    else if (this.#pipelined.push(stream) > MAX_PIPELINED) this.abort()
   }
 
   onData(data: BodyData): void {
-    this.#incoming?.receive(data)
+    this.#incoming?.onData(data)
   }
 
   onEnd(): void {
     const stream = this.#incoming
     this.#incoming = undefined
-    if (stream?.last) this.#reader.stop()
-    if (stream?.upgrade !== undefined && this.#state === 'open') this.#early = []
-    stream?.receiveEnd()
+    if (stream?.closesConnection) this.#reader.stop()
+    if (stream?.upgrade !== undefined && this.#state.is('open')) this.#afterUpgrade = []
+    stream?.onEnd()
   }
 
   onFault(reply: LocalReply): void {
     const stream = this.#incoming
     this.#incoming = undefined
     if (stream && stream === this.#active) return stream.fail(reply)
-    if (stream) this.#waiting.pop()
-    this.#reply = reply
+    if (stream) this.#pipelined.pop()
+    this.#finalReply = reply
   }
 
+  // The active stream's calls.
+
+  get keepAlive(): boolean {
+    return this.#settings.keepAlive
+  }
+
+  /** Serves whatever is due. A request that is answered at once calls this again, which must not recurse. */
   advance(): void {
-    if (this.#advancing) return
-    this.#advancing = true
-    while (this.#state === 'open' && this.#step());
-    this.#advancing = false
+    if (this.#insideAdvance) return
+    this.#insideAdvance = true
+    while (this.#state.is('open') && this.#step());
+    this.#insideAdvance = false
     this.#applyBackpressure()
   }
 
   abortResponse(reset: boolean): void {
-    this.#wasCut = true
     if (reset) this.#reset()
+    else this.#close('abortResponse')
+  }
+
+  tunnel(upstream: Tunnel): void {
+    if (!this.#state.fire('switch')) return void upstream.socket.destroy()
+    this.#active = undefined
+    this.output.send()
+    const divert = (onBytes: (bytes: Buffer) => void): void => {
+      if (Array.isArray(this.#afterUpgrade)) this.#afterUpgrade.forEach(onBytes)
+      this.#afterUpgrade = onBytes
+    }
+    splice({ protocol: upstream.protocol, socket: this.#socket, divert }, upstream)
+  }
+
+  // Timeouts.
+
+  tick(): void {
+    const timeout = this.#state.is('aborting') ? LINGER_SILENCE : this.#settings.stallTimeout
+    if (this.#sending.tick(this.#socket.writableLength > 0, timeout) >= timeout) {
+      this.#handler.onDropped('unread-response')
+      this.#reset()
+    } else if (this.#state.is('open') || this.#active?.forwardsBody) {
+      this.#checkBody()
+      this.#checkIdle()
+    } else if (!this.#state.is('tunnel') && this.output.empty) {
+      const silent = this.#stalls.input.tick(this.#socket.bytesRead) >= LINGER_SILENCE
+      if (silent || this.#stalls.linger.tick(0) >= LINGER_TOTAL) this.#destroy()
+    }
+  }
+
+  /** A chunked body may be a stream, so it may be silent between two chunks until it has been answered. */
+  #checkBody(): void {
+    const socket = this.#socket
+    const stream = this.#incoming === this.#active ? this.#incoming : undefined
+    // Node does not notice a reset while a socket is paused. A write does, even an empty one.
+    if (socket.isPaused() && this.output.empty && socket.writable) socket.write('')
+    const owed = stream && !stream.awaitsContinue && (stream.responded || this.#reader.owesBytes) && !socket.isPaused()
+    const discarding = stream?.responded && !stream.forwardsBody
+    const timeout = Math.min(this.#settings.stallTimeout, discarding ? ANSWERED_STALL_TIMEOUT : Infinity)
+    if (this.#stalls.input.tick(owed ? socket.bytesRead : undefined) < timeout) return
+    this.#handler.onDropped('stalled-body')
+    this.#reader.stop()
+    this.onFault(BODY_STALLED)
+    this.advance()
+  }
+
+  #checkIdle(): void {
+    const awaited = this.#active || this.#busy ? undefined : this.#requests
+    const { inHead } = this.#reader
+    const idle = this.#stalls.idle.tick(awaited)
+    if (this.#stalls.head.tick(inHead ? awaited : undefined) >= HEAD_TIMEOUT) this.#sendFinalReply(HEAD_TOO_SLOW)
+    else if (!inHead && idle >= (this.#requests > 0 ? KEEP_ALIVE_TIMEOUT : HEAD_TIMEOUT)) this.#destroy()
+  }
+
+  // The socket's events.
+
+  #onBytes(bytes: Buffer): void {
+    if (typeof this.#afterUpgrade === 'function') return this.#afterUpgrade(copyIfBorrowed(bytes))
+    if (this.#active?.received) this.#bytesAhead += bytes.length
+    const taken = this.#reader.read(bytes)
+    if (taken < bytes.length) this.#afterUpgrade?.push(copyIfBorrowed(bytes.subarray(taken)))
+    this.advance()
+  }
+
+  #onWritable(): void {
+    this.#active?.onWritable()
+    this.advance()
+  }
+
+  /** A client that closes its side has left, as browsers do. It may still read the responses that are complete. */
+  #onDownstreamEnd(): void {
+    if (this.#state.is('tunnel')) return
+    this.output.send()
+    if (this.#active?.responded === false) this.abort()
     else this.#close()
   }
 
-  tunnel(backend: Tunnel): void {
-    const socket = this.#socket
-    const early = this.#early ?? []
-    this.#state = 'tunnel'
-    this.#active = this.#early = undefined
-    this.output.send()
-    const divert = (onBytes: (bytes: Buffer) => void): void => {
-      early.forEach(onBytes)
-      this.#divert = onBytes
-    }
-    splice({ protocol: backend.protocol, socket, divert }, backend)
+  #onClose(): void {
+    ticker.delete(this)
+    this.#state.fire('destroy')
+    const active = this.#active
+    if (active && !(active.responded && active.received)) active.fail(undefined)
+    this.#handler.onClose()
   }
 
-  tick(): void {
-    // The rest of a response that was cut is of no use, so it is not waited for.
-    const timeout = this.#wasCut ? LINGER_SILENCE : this.#settings.stallTimeout
-    if (this.#writing.tick(this.#socket.writableLength > 0, timeout) >= timeout) {
-      this.#handler.onDropped('unread-response')
-      return this.#reset()
-    }
-    if (this.#state === 'tunnel') return
-    if (this.#state === 'closing' && !this.#active?.forwardsBody) return this.#linger()
-    // Node does not notice a reset while a socket is paused. A write does, even one of nothing.
-    if (this.#paused && this.output.empty && this.#socket.writable) this.#socket.write('')
-    if (this.#bodyHasStalled()) {
-      this.#handler.onDropped('stalled-body')
-      this.#reader.stop()
-      this.onFault(BODY_STALLED)
-      return this.advance()
-    }
-    if (this.#active || this.#waiting.length > 0 || !this.output.empty) return
-    this.#waited += TICK
-    if (this.#reader.inHead) this.#headWaited += TICK
-    if (this.#headWaited > HEAD_TIMEOUT) this.#sendLocalReply(HEAD_TOO_SLOW)
-    else if (!this.#reader.inHead && this.#waited > (this.#used ? KEEP_ALIVE_TIMEOUT : HEAD_TIMEOUT)) this.#destroy()
+  get #busy(): boolean {
+    const active = this.#active
+    const serving = active !== undefined && (!active.responded || active.forwardsBody)
+    return serving || this.#state.is('tunnel') || this.#pipelined.length > 0 || !this.output.empty
   }
 
-  /** A body in chunks may be a stream, quiet for as long as it likes between two. Once it is answered, it may not. */
-  #bodyHasStalled(): boolean {
-    const stream = this.#incoming
-    const owed =
-      stream && stream === this.#active && !stream.awaitsContinue && (stream.responded || this.#reader.owesBytes)
-    const waited = this.#reading.tick(owed && !this.#paused ? this.#socket.bytesRead : undefined)
-    const discarding = stream?.responded && !stream.forwardsBody
-    return waited >= Math.min(this.#settings.stallTimeout, discarding ? ANSWERED_STALL_TIMEOUT : Infinity)
-  }
-
-  /** Finishes with the active request, or begins the next. False if there is nothing to do but wait. */
+  /** Retires the active request if it is over, and begins the next. False if there is nothing to do but wait. */
   #step(): boolean {
     const active = this.#active
     if (active) {
       if (!active.responded) return false
-      // Some clients stop their upload when we close our side.
-      if (active.last && (!active.forwardsBody || active.endsAtClose)) this.#close()
-      if (active.last || !active.received || active.forwardsBody) return false
+      // Some clients stop their upload when we close our side, so that waits unless it is what ends the response.
+      if (active.closesConnection && (!active.forwardsBody || active.endsAtClose)) this.#close()
+      if (active.closesConnection || !active.received || active.forwardsBody) return false
       this.#active = undefined
     }
-    if (this.#waiting.length === 0) {
-      this.#bytesAhead = 0
-      if (this.#reply) this.#sendLocalReply(this.#reply)
-      return false
-    }
-    const next = this.output.full ? undefined : this.#waiting.shift()
-    if (!next) return false
-    this.#active = next
-    if (this.#waiting.length === 0) this.#bytesAhead = 0
-    this.#handler.onStream(next)
-    return true
+    const next = this.output.full ? undefined : this.#pipelined.shift()
+    if (this.#pipelined.length === 0) this.#bytesAhead = 0
+    if (next) this.#handler.onStream((this.#active = next))
+    else if (this.#finalReply && this.#pipelined.length === 0) this.#sendFinalReply(this.#finalReply)
+    return next !== undefined
   }
 
+  /** Stops reading while the backend is behind with the body, or the client is far ahead with further requests. */
   #applyBackpressure(): void {
-    if (this.#state === 'tunnel') return
-    const ahead = this.#bytesAhead > READ_AHEAD || (this.#waiting.length > 0 && this.output.full)
-    const paused = (this.#active?.heldBytes ?? 0) > READ_AHEAD || (ahead && this.#state === 'open')
-    if (paused === this.#paused) return
-    this.#paused = paused
-    if (paused) this.#socket.pause()
-    else this.#socket.resume()
+    if (this.#state.is('tunnel')) return
+    const ahead = this.#bytesAhead > READ_AHEAD || (this.#pipelined.length > 0 && this.output.full)
+    if ((this.#active?.body?.size ?? 0) > READ_AHEAD || (ahead && this.#state.is('open'))) this.#socket.pause()
+    else if (this.#socket.isPaused()) this.#socket.resume()
   }
 
-  #onDrain(): void {
-    this.#active?.notifyWritable()
-    this.advance()
-  }
-
-  #sendLocalReply(reply: LocalReply): void {
+  #sendFinalReply(reply: LocalReply): void {
     const { head, body } = responseFor(reply)
     this.output.add(responseHead(head, 'length', false) + body)
     this.#close()
     this.#handler.onLocalReply(reply)
   }
 
-  /** Sends what has been written, and serves no further request. The active one may go on reading its body. */
-  #close(): void {
-    if (this.#state !== 'open') return
-    this.#state = 'closing'
-    this.#waiting.length = this.#waited = this.#silence = 0
-    this.#early = undefined
+  /** Ends our side after what has been written. The active request may go on receiving its body. */
+  #close(event: 'close' | 'abortResponse' = 'close'): void {
+    if (!this.#state.fire(event)) return
+    this.#pipelined.length = 0
+    this.#afterUpgrade = undefined
+    this.#stalls.input.tick(undefined)
     if (!this.#incoming || this.#incoming !== this.#active) this.#reader.stop()
     this.output.send()
     this.#socket.end()
     this.#applyBackpressure()
   }
 
-  #linger(): void {
-    if (!this.output.empty) return
-    this.#waited += TICK
-    this.#silence += TICK
-    if (this.#silence > LINGER_SILENCE || this.#waited > LINGER_TOTAL) this.#destroy()
-  }
-
-  /** A client that closes its side has left, as browsers do. */
-  #onClientEnd(): void {
-    if (this.#state === 'tunnel') return
-    // It may still read the answers to its earlier requests.
-    this.output.send()
-    const active = this.#active
-    if (active && !active.responded) this.abort()
-    else this.#close()
-  }
-
-  /** Unlike a close, this also frees what the system still holds for the client. */
+  /** Unlike a close, a reset also frees what the kernel still holds for the client. */
   #reset(): void {
     this.output.send()
     // libuv refuses to reset a socket that it is shutting down, which begins once all output has been written.
@@ -289,16 +295,8 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   }
 
   #destroy(): void {
-    this.#state = 'closing'
+    this.#state.fire('destroy')
     this.#reader.stop()
     this.#socket.destroy()
-  }
-
-  #onClose(): void {
-    ticker.delete(this)
-    if (this.#state === 'open') this.#state = 'closing'
-    const active = this.#active
-    if (active && !(active.responded && active.received)) active.fail(undefined)
-    this.#handler.onClose()
   }
 }

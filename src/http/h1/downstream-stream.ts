@@ -1,48 +1,69 @@
-import { copyIfBorrowed } from '../io/shared-buffer.js'
-import { type Fields, type BodyData, type LocalReply, type ResponseHead, wantsRestOfBody } from '../message.js'
-import type { BodyReader, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
-import type { WriteBuffer } from './write-buffer.js'
+import { type BodyData, type Fields, type LocalReply, type ResponseHead, wantsRestOfBody } from '../message.js'
+import { StateMachine, type Transitions } from '../state-machine.js'
+import type { BodyReader, DownstreamCallbacks, DownstreamStream, Tunnel } from '../stream.js'
+import { BodyBuffer } from './body-buffer.js'
 import type { Http1Request } from './request-reader.js'
+import type { WriteBuffer } from './write-buffer.js'
 import { CONTINUE, framingOf, lastChunk, type ResponseFraming, responseHead, switchingHead } from './writer.js'
+
+// The request and the response advance independently: a backend may answer before the upload has ended.
+
+const REQUEST: Transitions<'awaitingContinue' | 'receiving' | 'received' | 'failed', 'continue' | 'end' | 'fail'> = {
+  // A client may also send its body without waiting for the 100.
+  awaitingContinue: { continue: 'receiving', end: 'received', fail: 'failed' },
+  receiving: { end: 'received', fail: 'failed' },
+  received: {},
+  failed: {},
+}
+
+const RESPONSE: Transitions<'pending' | 'sending' | 'ended' | 'aborted', 'head' | 'end' | 'switch' | 'abort'> = {
+  pending: { head: 'sending', switch: 'ended', abort: 'aborted' },
+  sending: { end: 'ended', abort: 'aborted' },
+  ended: {},
+  aborted: {},
+}
 
 /** What a stream needs of its connection. */
 export interface StreamOwner {
   readonly output: WriteBuffer
+  /** False while the server is draining. */
   readonly keepAlive: boolean
-  /** The stream has moved on, so the next request may be due, or more bytes wanted. */
+  /** The stream's state has changed, so the next request may be due, or reading may resume. */
   advance(): void
   abortResponse(reset: boolean): void
-  tunnel(backend: Tunnel): void
+  tunnel(upstream: Tunnel): void
 }
 
 /** One request on a client's HTTP/1.1 connection. */
 export class Http1DownstreamStream implements DownstreamStream {
   readonly request: Http1Request
   readonly upgrade: string | undefined
+  /** Undefined for a request that has no body. */
+  readonly body: BodyBuffer | undefined
   readonly #owner: StreamOwner
+  readonly #receiving
+  readonly #response = new StateMachine(RESPONSE, 'pending')
   #callbacks: DownstreamCallbacks | undefined = undefined
-  #reader: BodyReader | undefined = undefined
-  #flowing = false
-  /** Pieces that have come while nobody was reading. */
-  #held: BodyData[] | undefined = undefined
   #framing: ResponseFraming | undefined = undefined
-  /** Bytes that the declared length still calls for. */
+  /** Bytes that the response's Content-Length still calls for. */
   #unwritten = 0
-  awaitsContinue: boolean
-  heldBytes = 0
-  /** All of the request has come, or no more of it will. */
-  received = false
-  responded = false
-  /** The connection ends with this response. */
-  last: boolean
+  #persistence: 'keep-alive' | 'close'
 
   constructor(request: Http1Request, upgrade: string | undefined, owner: StreamOwner) {
     this.request = request
     this.upgrade = upgrade
+    this.body = request.hasBody ? new BodyBuffer() : undefined
     this.#owner = owner
-    this.awaitsContinue = request.expectsContinue && request.hasBody
-    // What follows a refused offer may be in the other protocol already, so it is never read as a request.
-    this.last = !request.keepAlive || upgrade !== undefined
+    this.#receiving = new StateMachine(
+      REQUEST,
+      request.expectsContinue && request.hasBody ? 'awaitingContinue' : 'receiving',
+    )
+    // If an upgrade is declined, the next bytes may already be in the other protocol. They are never read as a request.
+    this.#persistence = request.keepAlive && upgrade === undefined ? 'keep-alive' : 'close'
+  }
+
+  get awaitsContinue(): boolean {
+    return this.#receiving.is('awaitingContinue')
   }
 
   setCallbacks(callbacks: DownstreamCallbacks): void {
@@ -50,49 +71,38 @@ export class Http1DownstreamStream implements DownstreamStream {
   }
 
   read(reader: BodyReader): void {
-    if (this.awaitsContinue && this.#framing === undefined) {
-      this.awaitsContinue = false
-      this.#owner.output.add(CONTINUE)
-    }
-    this.#reader = reader
-    this.#flowing = true
-    const held = this.#held ?? []
-    this.#held = undefined
-    this.heldBytes = 0
-    for (const data of held) this.receive(data)
-    if (this.received) this.receiveEnd()
+    if (this.#response.is('pending') && this.#receiving.fire('continue')) this.#owner.output.add(CONTINUE)
+    this.body?.read(reader)
+    if (this.received) this.body?.end()
     this.#owner.advance()
   }
 
   pause(): void {
-    this.#flowing = false
+    this.body?.pause()
   }
 
   discardBody(): void {
-    this.#reader = this.#held = undefined
-    this.#flowing = false
-    this.heldBytes = 0
+    this.body?.discard()
     this.#owner.advance()
   }
 
-  /** Many HTTP/1.1 clients take any 1xx but a 100 that they asked for as the final response. */
+  /** Dropped, because many HTTP/1.1 clients take an unexpected 1xx for the final response. */
   sendInterim(): void {}
 
   sendHead(head: ResponseHead): boolean {
-    if (this.responded) return true
+    if (!this.#response.fire('head')) return true
     const framing = (this.#framing = framingOf(head, this.request.method, this.request.http10))
-    // A client that was not told to continue may or may not send its body.
-    const uncertain = this.awaitsContinue && !this.received
     // A client that reads `Connection: close` may stop an upload that the backend still wants.
     const draining = !this.#owner.keepAlive && !(this.forwardsBody && wantsRestOfBody(head.status))
-    this.last ||= uncertain || framing === 'until-close' || draining
+    // A client that was not told to continue may or may not send its body, so its next bytes are ambiguous.
+    if (draining || this.awaitsContinue || framing === 'until-close') this.#persistence = 'close'
     this.#unwritten = framing === 'length' ? (head.length ?? 0) : Infinity
-    this.#owner.output.add(responseHead(head, framing, !this.last))
+    this.#owner.output.add(responseHead(head, framing, !this.closesConnection))
     return true
   }
 
   write(data: BodyData): boolean {
-    if (this.responded || this.#framing === 'none') return true
+    if (!this.#response.is('sending') || this.#framing === 'none') return true
     const { output } = this.#owner
     this.#unwritten -= data.length
     if (this.#unwritten < 0) this.abort()
@@ -101,75 +111,71 @@ export class Http1DownstreamStream implements DownstreamStream {
   }
 
   end(trailers: Fields): void {
-    if (this.responded) return
     if (this.#framing === 'length' && this.#unwritten > 0) return this.abort()
+    if (!this.#response.fire('end')) return
     if (this.#framing === 'chunked') this.#owner.output.add(lastChunk(trailers))
-    this.responded = true
-    if (!this.#reader) {
-      this.#held = undefined
-      this.heldBytes = 0
-    }
+    if (!this.forwardsBody) this.body?.discard()
     this.#owner.advance()
   }
 
   abort(): void {
-    if (this.responded) return
-    this.responded = this.last = true
-    this.#reader = undefined
-    // To HTTP/1.0 the end of the connection is the end of the body, and only a reset differs.
+    if (!this.#response.fire('abort')) return
+    this.body?.discard()
+    // An HTTP/1.0 client would take a plain close for the end of the body.
     this.#owner.abortResponse(this.request.http10)
   }
 
-  tunnel(fields: Fields, backend: Tunnel): void {
-    if (this.responded) return void backend.socket.destroy()
-    this.responded = true
-    this.#owner.output.add(switchingHead(backend.protocol, fields))
-    this.#owner.tunnel(backend)
+  tunnel(fields: Fields, upstream: Tunnel): void {
+    if (!this.#response.fire('switch')) return void upstream.socket.destroy()
+    this.#owner.output.add(switchingHead(upstream.protocol, fields))
+    this.#owner.tunnel(upstream)
   }
 
   // The rest is for the connection.
+
+  get received(): boolean {
+    return this.#receiving.is('received')
+  }
+
+  /** Whether nothing more of the response will be written. */
+  get responded(): boolean {
+    return this.#response.is('ended') || this.#response.is('aborted')
+  }
+
+  get closesConnection(): boolean {
+    return this.#persistence === 'close' || this.#receiving.is('failed') || this.#response.is('aborted')
+  }
 
   /** Whether the client would take a close for the end of the response. */
   get endsAtClose(): boolean {
     return this.#framing === 'until-close'
   }
 
-  /** Whether somebody still needs more of the body. */
+  /** Whether a backend, a mirror or an auth server still needs more of the body. */
   get forwardsBody(): boolean {
-    return this.#reader !== undefined
+    return this.body?.wanted === true
   }
 
-  receive(data: BodyData): void {
-    this.awaitsContinue = false
-    if (this.#flowing) {
-      if (this.#reader?.onData(data) === false) this.#flowing = false
-    } else if (this.#reader || !this.responded) {
-      this.#held ??= []
-      this.#held.push(copyIfBorrowed(data))
-      this.heldBytes += data.length
-    }
+  onData(data: BodyData): void {
+    this.#receiving.fire('continue')
+    this.body?.push(data)
   }
 
-  receiveEnd(): void {
-    this.received = true
-    const reader = this.#reader
-    if (!reader || this.#held) return
-    this.#reader = undefined
-    this.#flowing = false
-    reader.onEnd()
+  onEnd(): void {
+    if (this.#receiving.fire('end')) this.body?.end()
   }
 
-  notifyWritable(): void {
+  onWritable(): void {
     if (!this.responded) this.#callbacks?.onDownstreamWritable()
   }
 
-  /** With a reply, the callbacks may still answer. */
+  /** The body is malformed or has stalled, which `reply` answers. Without a reply, the client has left. */
   fail(reply: LocalReply | undefined): void {
     const callbacks = this.#callbacks
-    this.#callbacks = this.#reader = this.#held = undefined
-    this.heldBytes = 0
-    this.last = true
-    this.responded ||= reply === undefined
+    this.#callbacks = undefined
+    this.#receiving.fire('fail')
+    this.body?.discard()
+    if (!reply) this.#response.fire('abort')
     callbacks?.onAbort(reply)
   }
 }
