@@ -38,16 +38,15 @@ export class WriteErrors {
 
   /**
    * Tells whether the socket's `end` was really a reset: libuv reports a reset that comes with the last bytes as an end.
-   * A write, even an empty one, shows the difference. Over TLS, Node 20 hides the error of an empty write. There this
-   * writes an empty line if `requestSent` makes that harmless, and otherwise asks whether the socket still has a peer.
+   * A write, even an empty one, shows the difference. Over TLS, Node 20 hides the error of an empty write, so this
+   * writes an empty line there, which is harmless after a whole request (RFC 9112, 2.2).
    */
   checkForReset(requestSent: boolean, onResult: (wasReset: boolean) => void): void {
     const socket = this.#socket
-    const secure = socket instanceof TLSSocket
-    const report = (): void =>
-      onResult(this.first ? this.first.code === 'ECONNRESET' : secure && !requestSent && !socket.remotePort)
+    const report = (): void => onResult(this.first?.code === 'ECONNRESET')
     // After a failed write the answer is known, and TLS would never finish another.
-    if (socket.writableLength === 0 && !this.first) socket.write(secure && requestSent ? '\r\n' : '', report)
+    if (socket.writableLength === 0 && !this.first)
+      socket.write(socket instanceof TLSSocket && requestSent ? '\r\n' : '', report)
     else setImmediate(report)
   }
 }
