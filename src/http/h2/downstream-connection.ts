@@ -2,7 +2,6 @@ import { constants, performServerHandshake, type ServerHttp2Session, type Server
 import type { Socket } from 'node:net'
 import { scheduler, type Flushable } from '../io/scheduler.js'
 import {
-  HEAD_TIMEOUT,
   HTTP2_SESSION_MEMORY,
   KEEP_ALIVE_TIMEOUT,
   MAX_HTTP2_HEAD_SIZE,
@@ -12,10 +11,11 @@ import {
 import { type Fields, NO_FIELDS, type LocalReply } from '../message.js'
 import { responseFor } from '../local-replies.js'
 import { SendStall } from '../io/send-queue.js'
-import { Stall, ticker, TICK, type Ticking } from '../io/ticker.js'
+import { ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { DropCause, ConnectionHandler, DownstreamConnection, DownstreamSettings } from '../stream.js'
 import { Drain } from './drain.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
+import { HeadTimeout } from './head-timeout.js'
 import { SessionMemoryLeak } from './session-memory-leak.js'
 import { refusedRequest, requestOf } from './request.js'
 import { RapidResetGuard } from './rapid-reset.js'
@@ -33,7 +33,7 @@ const LARGE_DOWNLOAD = 256 * 1024
 
 const ignore = (): void => undefined
 
-/** A client's HTTP/2 connection. */
+/** A client's HTTP/2 connection. Its states are in drain.ts. */
 export class Http2DownstreamConnection implements DownstreamConnection, StreamOwner, Flushable, Ticking {
   readonly flowControl: FlowControl
   readonly #socket: Socket
@@ -41,18 +41,15 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   readonly #session: ServerHttp2Session
   readonly #handler: ConnectionHandler
   readonly #settings: DownstreamSettings
-  /** No Set: the tables that one outgrows keep their members alive until a full collection. */
+  /** An array, because the tables that a Set has outgrown keep their members alive until a full garbage collection. */
   readonly #streams: Http2DownstreamStream[] = []
   readonly #drain: Drain
   readonly #rapidReset = new RapidResetGuard()
   readonly #leak = new SessionMemoryLeak()
-  readonly #head = new Stall()
+  readonly #headTimeout: HeadTimeout
   readonly #sending: SendStall
   #arrived: Http2DownstreamStream[] = []
-  /** The last stream whose head is known to be over. -1 until the client's settings have come. */
-  #lastHead = -1
-  #pinging = false
-  #dropped = false
+  /** Milliseconds since it last had a stream. */
   #idle = 0
 
   constructor(socket: Socket, handler: ConnectionHandler, settings: DownstreamSettings) {
@@ -73,10 +70,10 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     }))
     this.flowControl = new FlowControl(session)
     this.#drain = new Drain(session, this.#transport, () => this.#streams.length > 0)
+    this.#headTimeout = new HeadTimeout(session)
     session.on('error', ignore)
     // Node's types lack the last argument.
     session.on('stream', (stream, _object, flags, raw: Fields = []) => this.#onStream(stream, flags, raw))
-    session.once('remoteSettings', () => (this.#lastHead = Math.max(0, this.#lastHead)))
     socket.on('close', () => handler.onClose())
     ticker.add(this)
   }
@@ -98,18 +95,18 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     this.#socket.destroy()
   }
 
-  /** Streams are served once all that has come has been read, so that one which is already reset costs nothing. */
+  /** Streams are served at the end of the turn, so one that was reset in the same packet never reaches a backend. */
   flush(): void {
     const streams = this.#arrived
     this.#arrived = []
-    for (const stream of streams) if (!stream.gone && !this.#dropped) this.#handler.onStream(stream)
+    for (const stream of streams) if (!stream.gone && !this.#drain.dropped) this.#handler.onStream(stream)
   }
 
   tick(): void {
     this.#transport.closeIfAbandoned()
     if (this.#socket.destroyed && this.#transport.destroyed) return ticker.delete(this)
     this.#rapidReset.tick()
-    if (this.#head.tick(this.#unfinishedHead()) >= HEAD_TIMEOUT) return this.#drop('slow-head')
+    if (this.#headTimeout.tick()) return this.#drop('slow-head')
     if (this.#streams.length > 0) this.#tickStreams()
     else this.#tickIdle()
   }
@@ -135,8 +132,8 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     const blocked = this.#socket.writableLength > 0
     // While the socket itself is full, no stream can be blamed.
     if (this.#sending.tick(blocked, stallTimeout) >= stallTimeout) return this.#drop('unread-response')
-    const lineIsBusy = this.#socket.writableNeedDrain || this.#streams.some(({ downloading }) => downloading)
-    for (const stream of this.#streams.slice()) stream.tick(stallTimeout, lineIsBusy)
+    const connectionIsBusy = this.#socket.writableNeedDrain || this.#streams.some(({ downloading }) => downloading)
+    for (const stream of this.#streams.slice()) stream.tick(stallTimeout, connectionIsBusy)
   }
 
   /** A slow client may still be reading its last response from the kernel's queue, and a close would cut that short. */
@@ -149,28 +146,10 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     else if (quiet > KEEP_ALIVE_TIMEOUT) this.#drain.start()
   }
 
-  /**
-   * Node tells nothing of a head until it is whole, but nghttp2 has its stream's number from the start. It may also have
-   * refused that stream. A PING tells the two apart, since no client can answer one in the middle of a head.
-   */
-  #unfinishedHead(): number | undefined {
-    const session = this.#session
-    if (session.destroyed) return undefined
-    if (this.#lastHead < 0) return this.#lastHead
-    const begun = session.state.lastProcStreamID ?? 0
-    if (begun <= this.#lastHead) return undefined
-    if (this.#pinging) return this.#lastHead
-    this.#pinging = session.ping(() => {
-      this.#pinging = false
-      this.#lastHead = Math.max(begun, this.#lastHead)
-    })
-    return this.#lastHead
-  }
-
   #onStream(stream: ServerHttp2Stream, flags: number, raw: Fields): void {
     this.#idle = 0
     this.#drain.onStream()
-    this.#lastHead = stream.id ?? this.#lastHead
+    this.#headTimeout.onHead(stream.id ?? 0)
     stream.on('error', ignore)
     const hasBody = (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0
     const request = requestOf(raw, hasBody)
@@ -183,13 +162,12 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   }
 
   #drop(cause: DropCause): void {
-    if (this.#dropped) return
-    this.#dropped = true
+    if (!this.#drain.drop()) return
     this.#handler.onDropped(cause)
     // Not from inside one of the session's own callbacks, where nghttp2 is still working on it.
     setImmediate(() => {
       this.#session.destroy(undefined, constants.NGHTTP2_ENHANCE_YOUR_CALM)
-      // It would wait for the client to close its side.
+      // The transport would otherwise wait for the client to close its side.
       this.#socket.destroy()
     })
   }

@@ -5,10 +5,30 @@ import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, NO_FIELDS, type BodyData, type RequestHead, type ResponseHead } from '../message.js'
 import { BODY_STALLED } from '../local-replies.js'
 import { Stall } from '../io/ticker.js'
+import { StateMachine, type Transitions } from '../state-machine.js'
 import type { BodyReader, DropCause, DownstreamStream, DownstreamCallbacks, Tunnel } from '../stream.js'
 import { toObject } from './fields.js'
 import type { FlowControl } from './flow-control.js'
 import { IncomingBody, type IncomingEvents } from './incoming-body.js'
+
+const UPLOAD: Transitions<
+  'unread' | 'reading' | 'discarding' | 'stalled' | 'done',
+  'read' | 'discard' | 'stall' | 'end'
+> = {
+  unread: { read: 'reading', discard: 'discarding', end: 'done' },
+  reading: { read: 'reading', discard: 'discarding', end: 'done' },
+  discarding: { stall: 'stalled', end: 'done' },
+  // The client has gone silent. The stream is reset as soon as the response has been sent.
+  stalled: { end: 'done' },
+  done: {},
+}
+
+const RESPONSE: Transitions<'open' | 'ended' | 'finished', 'end' | 'close'> = {
+  open: { end: 'ended', close: 'finished' },
+  // We have no more to write, but the last frames may still be waiting for the client's window.
+  ended: { close: 'finished' },
+  finished: {},
+}
 
 /** What a stream needs of its connection. */
 export interface StreamOwner {
@@ -18,10 +38,10 @@ export interface StreamOwner {
   onFinished(served: Http2DownstreamStream, stream: ServerHttp2Stream): void
 }
 
-/** Nothing holds back a backend that sends them, so only so many are passed on. */
+/** There is no backpressure on 1xx responses, so at most this many are passed on for one request. */
 const MAX_INTERIM_RESPONSES = 16
 
-/** Node sends no higher one. */
+/** node:http2 throws for a higher status. */
 const MAX_STATUS = 599
 
 /** After RST_STREAM(NO_ERROR), Node waits for a pending write that can never finish (Node 20 to 24.21). */
@@ -36,13 +56,8 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   readonly #stream: ServerHttp2Stream
   readonly #owner: StreamOwner
   readonly #body: IncomingBody | undefined = undefined
-  /**
-   * The request body: `unread` -> `reading` -> `discarding` -> `done`, where any step may be skipped. `stalled` is
-   * `discarding` for a client that has gone silent: the stream is reset as soon as the response has been sent.
-   */
-  #upload: 'unread' | 'reading' | 'discarding' | 'stalled' | 'done'
-  /** `open` -> `ended`, and from either of them -> `finished`. An ended response may still be waiting to be sent. */
-  #response: 'open' | 'ended' | 'finished' = 'open'
+  readonly #upload
+  readonly #response = new StateMachine(RESPONSE, 'open')
   #callbacks: DownstreamCallbacks | undefined = undefined
   #reader: BodyReader | undefined = undefined
   #trailers = NO_FIELDS
@@ -57,7 +72,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     this.request = request
     this.#stream = stream
     this.#owner = owner
-    this.#upload = request.hasBody ? 'unread' : 'done'
+    this.#upload = new StateMachine(UPLOAD, request.hasBody ? 'unread' : 'done')
     if (request.hasBody) {
       // The whole body may have come before Node announces the stream.
       this.#body = new IncomingBody(stream, stream.state.remoteClose === 1, owner.flowControl, this)
@@ -69,13 +84,13 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     stream.pause()
   }
 
-  /** The client has reset it, or has left. */
+  /** Whether the client has reset the stream, or has left. */
   get gone(): boolean {
     return this.#stream.closed || this.#stream.destroyed
   }
 
   get awaitsContinue(): boolean {
-    return this.#upload === 'unread' && firstValue(this.request.fields, 'expect') !== undefined
+    return this.#upload.is('unread') && firstValue(this.request.fields, 'expect') !== undefined
   }
 
   setCallbacks(callbacks: DownstreamCallbacks): void {
@@ -83,22 +98,22 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   }
 
   read(reader: BodyReader): void {
-    if (this.#upload !== 'unread' && this.#upload !== 'reading') return
     if (this.awaitsContinue) this.sendInterim(100, NO_FIELDS)
-    this.#upload = 'reading'
+    if (!this.#upload.fire('read')) return
     this.#reader = reader
     this.#body?.resume()
   }
 
   pause(): void {
-    if (this.#upload === 'reading') this.#body?.pause()
+    if (this.#upload.is('reading')) this.#body?.pause()
   }
 
   /** RFC 9113 lets a server reset the stream instead, but Java's HttpClient and httpx then lose the response. */
   discardBody(): void {
-    if (this.#upload !== 'unread' && this.#upload !== 'reading') return
-    // A client that was never told to continue owes us nothing.
-    this.#upload = this.awaitsContinue && this.#stream.readableLength === 0 ? 'stalled' : 'discarding'
+    const withheld = this.awaitsContinue && this.#stream.readableLength === 0
+    if (!this.#upload.fire('discard')) return
+    // A client that was never told to continue will send nothing.
+    if (withheld) this.#upload.fire('stall')
     this.#reader = undefined
     this.#body?.resume()
   }
@@ -110,7 +125,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
 
   sendHead({ status, fields, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
     if (status > MAX_STATUS) return false
-    if (this.gone || this.#response !== 'open') return true
+    if (this.gone || !this.#response.is('open')) return true
     const stream = this.#stream
     const object = toObject(fields, { ':status': status })
     // Node also ends a 205 with its head.
@@ -125,36 +140,34 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
 
   write(data: BodyData): boolean {
     const stream = this.#stream
-    if (this.#response !== 'open' || !stream.writable) return true
+    if (!this.#response.is('open') || !stream.writable) return true
     this.#unwritten -= data.length
     this.bytesWritten += data.length
     if (typeof data === 'string' && this.#unwritten === 0) {
-      // The last data and the end then share a frame.
+      // END_STREAM then goes in the same frame as the last bytes.
       stream.end(data, 'latin1')
       return true
     }
     if (typeof data === 'string' ? stream.write(data, 'latin1') : writeBorrowed(stream, data)) return true
     if (stream.listenerCount('drain') === 0)
-      stream.on('drain', () => this.#response === 'open' && this.#callbacks?.onDownstreamWritable())
+      stream.on('drain', () => this.#response.is('open') && this.#callbacks?.onDownstreamWritable())
     return false
   }
 
   end(trailers: Fields): void {
-    if (this.#response !== 'open') return
-    this.#response = 'ended'
+    if (!this.#response.fire('end')) return
     this.#trailers = trailers
     if (this.#stream.writable) this.#stream.end()
-    if (this.#upload === 'unread') this.discardBody()
+    if (this.#upload.is('unread')) this.discardBody()
   }
 
   abort(): void {
-    if (this.#response !== 'open') return
-    this.#response = 'ended'
+    if (!this.#response.fire('end')) return
     this.#callbacks = undefined
     this.#reset('the response was cut short')
   }
 
-  /** No HTTP/2 request is offered a switch. */
+  /** This is never reached, since an HTTP/2 request cannot ask for an upgrade. */
   tunnel(_fields: Fields, backend: Tunnel): void {
     backend.socket.destroy()
     this.abort()
@@ -168,20 +181,19 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
 
   onBodyEnd(): void {
     const reader = this.#reader
-    this.#upload = 'done'
+    this.#upload.fire('end')
     this.#reader = undefined
     reader?.onEnd()
     if (this.#stream.destroyed) this.onStreamClosed()
   }
 
   onStreamClosed(): void {
-    if (this.#response === 'finished') return
-    const whole = this.#response === 'ended' && (this.#body?.complete ?? true)
+    const whole = this.#response.is('ended') && (this.#body?.complete ?? true)
     // The backend has answered early, and is still reading the body.
-    if (whole && this.#upload === 'reading') return
+    if (whole && this.#upload.is('reading')) return
+    if (!this.#response.fire('close')) return
     const callbacks = this.#callbacks
-    this.#response = 'finished'
-    this.#upload = 'done'
+    this.#upload.fire('end')
     this.#callbacks = this.#reader = undefined
     this.#body?.abandon()
     if (!whole) callbacks?.onAbort(undefined)
@@ -193,41 +205,41 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     this.#reset('the client ignored flow control')
   }
 
-  /** Whether it has more to send, and some has gone since the last tick. */
+  /** Whether the response has more to send, and some of it has been sent since the last tick. */
   get downloading(): boolean {
     return this.#writing.hasMoved(this.#progress)
   }
 
-  /** Ends it if its client has stalled. While other downloads fill the line, this one may only be waiting its turn. */
-  tick(stallTimeout: number, lineIsBusy: boolean): void {
+  /** Resets the stream if its client has stalled. While other downloads use the connection, it may only be waiting. */
+  tick(stallTimeout: number, connectionIsBusy: boolean): void {
     // A reset that came after the response had ended emits no `aborted`.
     if (this.gone) return void this.#stream.destroy()
-    const waitsItsTurn = lineIsBusy && !this.downloading
+    const waitsItsTurn = connectionIsBusy && !this.downloading
     if (this.#writing.tick(waitsItsTurn ? undefined : this.#progress) >= stallTimeout) {
       this.#owner.onDropped('unread-response')
       this.#stream.destroy(new Error('the response was not read'))
-    } else if (this.#upload === 'stalled') {
+    } else if (this.#upload.is('stalled')) {
       if (this.#stream.state.localClose === 1) this.#stream.close()
     } else if (this.#uploadHasStalled(stallTimeout)) {
       this.#owner.onDropped('stalled-body')
       this.discardBody()
-      this.#upload = 'stalled'
+      this.#upload.fire('stall')
       this.#callbacks?.onAbort(BODY_STALLED)
     }
   }
 
-  /** A body of no declared length may be a stream, quiet for as long as it likes. Once it is answered, it may not. */
+  /** A body without Content-Length may be a gRPC stream, so it may be silent until it has been answered. */
   #uploadHasStalled(stallTimeout: number): boolean {
     const body = this.#body
-    const owed = body?.flowing && !body.complete && (this.#response !== 'open' || this.request.length !== undefined)
-    const limit = this.#upload === 'discarding' ? Math.min(stallTimeout, ANSWERED_STALL_TIMEOUT) : stallTimeout
+    const owed = body?.flowing && !body.complete && (!this.#response.is('open') || this.request.length !== undefined)
+    const limit = this.#upload.is('discarding') ? Math.min(stallTimeout, ANSWERED_STALL_TIMEOUT) : stallTimeout
     return this.#reading.tick(owed ? body.bytesReceived : undefined) >= limit
   }
 
   /** The bytes sent so far, if more of them or END_STREAM is waiting for the client. */
   get #progress(): number | undefined {
     const { writableLength } = this.#stream
-    const waiting = writableLength > 0 || (this.#response === 'ended' && this.#stream.state.localClose === 0)
+    const waiting = writableLength > 0 || (this.#response.is('ended') && this.#stream.state.localClose === 0)
     return waiting ? this.bytesWritten - writableLength : undefined
   }
 

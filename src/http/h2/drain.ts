@@ -1,11 +1,24 @@
-// Closes a client's HTTP/2 connection without losing a request, by the two GOAWAY frames of RFC 9113, 6.8:
-//
-//   open -> scheduled -> announced -> refusing -> closed
+// Closes a client's HTTP/2 connection without losing a request, by the two GOAWAY frames of RFC 9113, 6.8.
 //
 // The first GOAWAY only tells the client to open no more streams. Those already on their way are served. Once a PING
 // shows that the client has seen it, the second names the last stream, and the connection closes after that stream.
 import type { ServerHttp2Session } from 'node:http2'
+import { StateMachine, type Transitions } from '../state-machine.js'
 import type { Transport } from './transport.js'
+
+type State = 'open' | 'scheduled' | 'announced' | 'refusing' | 'closed' | 'dropped'
+
+/** The state of the whole downstream connection. */
+const TRANSITIONS: Transitions<State, 'start' | 'announce' | 'refuse' | 'lastStreamEnd' | 'drop'> = {
+  // A client's own GOAWAY leads straight to `refusing`.
+  open: { start: 'scheduled', refuse: 'refusing', drop: 'dropped' },
+  scheduled: { start: 'scheduled', announce: 'announced', refuse: 'refusing', drop: 'dropped' },
+  announced: { refuse: 'refusing', drop: 'dropped' },
+  refusing: { lastStreamEnd: 'closed', drop: 'dropped' },
+  closed: {},
+  // The client broke a limit, and its connection is destroyed without a drain.
+  dropped: {},
+}
 
 /**
  * GOAWAY(NO_ERROR) with the highest stream id. `session.goaway()` can send the same bytes, but nghttp2 then ignores
@@ -34,7 +47,7 @@ export class Drain {
   readonly #transport: Transport
   readonly #hasStreams: () => boolean
   readonly #opened = performance.now()
-  #state: 'open' | 'scheduled' | 'announced' | 'refusing' | 'closed' = 'open'
+  readonly #state = new StateMachine(TRANSITIONS, 'open')
   #due = Infinity
   #lastStream = -Infinity
   #timer: NodeJS.Timeout | undefined = undefined
@@ -48,11 +61,19 @@ export class Drain {
     session.close = () => void setImmediate(() => this.#refuseNewStreams())
   }
 
+  get dropped(): boolean {
+    return this.#state.is('dropped')
+  }
+
+  /** Gives up on a graceful close. False if the connection has already ended. */
+  drop(): boolean {
+    return this.#state.fire('drop')
+  }
+
   /** Begins after `delay` milliseconds. A later call can only bring that forward. */
   start(delay = 0): void {
     const due = Math.max(performance.now() + delay, this.#opened + MIN_LIFETIME)
-    if (this.#state !== 'open' && !(this.#state === 'scheduled' && due < this.#due)) return
-    this.#state = 'scheduled'
+    if (due >= this.#due || !this.#state.fire('start')) return
     this.#due = due
     this.#announceWhenDue()
   }
@@ -63,8 +84,7 @@ export class Drain {
 
   /** To be called whenever a stream has finished. */
   closeIfDone(): void {
-    if (this.#state !== 'refusing' || this.#hasStreams()) return
-    this.#state = 'closed'
+    if (this.#hasStreams() || !this.#state.fire('lastStreamEnd')) return
     // The second GOAWAY and the last frames are written first. The transport then closes the socket gracefully.
     setImmediate(() => this.#session.destroy())
   }
@@ -78,16 +98,15 @@ export class Drain {
   }
 
   #announce(): void {
-    this.#state = 'announced'
+    if (!this.#state.fire('announce')) return
     this.#transport.inject(SHUTDOWN_NOTICE)
     this.#timer = setTimeout(() => this.#refuseNewStreams(), PING_TIMEOUT).unref()
     this.#session.ping(() => setImmediate(() => this.#refuseNewStreams()))
   }
 
   #refuseNewStreams(): void {
-    if (this.#state === 'refusing' || this.#state === 'closed') return
+    if (!this.#state.fire('refuse')) return
     clearTimeout(this.#timer)
-    this.#state = 'refusing'
     if (this.#session.destroyed) return
     this.#session.goaway()
     this.closeIfDone()

@@ -8,7 +8,15 @@
 // In every one of these cases Node calls `push(null)`: before it marks the stream as closed for END_STREAM, and after
 // that for any kind of close. So this wraps `push`.
 import type { Http2Stream } from 'node:http2'
+import { StateMachine, type Transitions } from '../state-machine.js'
 import type { FlowControl } from './flow-control.js'
+
+const TRANSITIONS: Transitions<'unread' | 'flowing' | 'paused' | 'ended', 'resume' | 'pause' | 'end'> = {
+  unread: { resume: 'flowing', end: 'ended' },
+  flowing: { pause: 'paused', end: 'ended' },
+  paused: { resume: 'flowing', end: 'ended' },
+  ended: {},
+}
 
 export interface IncomingEvents {
   /** False pauses the body until `resume` is called. */
@@ -31,7 +39,7 @@ export class IncomingBody {
   readonly #stream: Http2Stream
   readonly #flowControl: FlowControl
   readonly #events: IncomingEvents
-  #reading: 'unread' | 'flowing' | 'paused' | 'ended' = 'unread'
+  readonly #reading = new StateMachine(TRANSITIONS, 'unread')
   /** Set once the stream has closed: what Node still held of the body. */
   #remainder: Buffer | undefined = undefined
   #chunks = 0
@@ -58,27 +66,24 @@ export class IncomingBody {
   }
 
   get flowing(): boolean {
-    return this.#reading === 'flowing'
+    return this.#reading.is('flowing')
   }
 
   resume(): void {
-    if (this.#reading === 'flowing' || this.#reading === 'ended') return
-    const first = this.#reading === 'unread'
-    this.#reading = 'flowing'
+    const first = this.#reading.is('unread')
+    if (!this.#reading.fire('resume')) return
     if (this.#remainder) return process.nextTick(() => this.#deliverRemainder())
     if (first) this.#listen()
     this.#stream.resume()
   }
 
   pause(): void {
-    if (this.#reading !== 'flowing') return
-    this.#reading = 'paused'
-    if (!this.#remainder) this.#stream.pause()
+    if (this.#reading.fire('pause') && !this.#remainder) this.#stream.pause()
   }
 
   /** Drops what is buffered, and delivers no more. The caller resets the stream if it is still open. */
   abandon(): void {
-    this.#reading = 'ended'
+    this.#reading.fire('end')
     this.#count()
   }
 
@@ -113,7 +118,7 @@ export class IncomingBody {
     const chunks: Buffer[] = []
     if (!this.complete) this.abandon()
     // Without an encoding, read() returns a Buffer.
-    while (this.#reading !== 'ended' && stream.readableLength > 0) chunks.push(stream.read() as Buffer)
+    while (!this.#reading.is('ended') && stream.readableLength > 0) chunks.push(stream.read() as Buffer)
     this.#remainder = Buffer.concat(chunks)
     stream.destroy()
     this.#events.onStreamClosed()
@@ -126,22 +131,22 @@ export class IncomingBody {
       this.#remainder = this.#remainder.subarray(REMAINDER_CHUNK)
       this.#deliver(chunk)
     }
-    if (this.#reading !== 'unread' && this.#remainder?.length === 0) this.#end()
+    if (!this.#reading.is('unread') && this.#remainder?.length === 0) this.#end()
   }
 
   #deliver(chunk: Buffer): void {
-    if (this.#reading !== 'ended' && !this.#events.onBodyData(chunk)) this.pause()
+    if (!this.#reading.is('ended') && !this.#events.onBodyData(chunk)) this.pause()
     this.#count()
   }
 
   #end(): void {
-    if (this.#reading === 'ended') return
+    if (this.#reading.is('ended')) return
     this.abandon()
     this.#events.onBodyEnd()
   }
 
   #count(): void {
-    const bytes = this.#reading === 'ended' ? 0 : (this.#remainder?.length ?? this.#stream.readableLength)
+    const bytes = this.#reading.is('ended') ? 0 : (this.#remainder?.length ?? this.#stream.readableLength)
     const cost = bytes === 0 ? 0 : bytes + CHUNK_OVERHEAD * Math.max(0, this.#chunks)
     this.#flowControl.add(cost - this.#counted)
     this.#counted = cost

@@ -1,20 +1,23 @@
+// Guards against Rapid Reset (CVE-2023-44487). A client opens streams and cancels them at once. That costs it nothing,
+// while each one may cost us a backend connection.
 import { TICK } from '../io/ticker.js'
+import { MAX_HTTP2_STREAMS } from '../limits.js'
 
-/** Twice a page that leaves with every stream that it may have in flight. */
-const MAX_RESETS = 400
+/** A page that navigates away cancels at most MAX_HTTP2_STREAMS, so it never reaches this. */
+const MAX_RESETS = 2 * MAX_HTTP2_STREAMS
 
-/** A map that is dragged, or a search that is typed, cancels far fewer. */
-const FORGIVEN_EACH_SECOND = 50
+/** Dragging a map, or typing in a search box, cancels far fewer requests than this. */
+const FORGIVEN_PER_SECOND = 50
 
-/** Beyond this many, a connection's streams wait a moment, to see whether they are reset too. */
-const SUSPECT = 20
+/** Above this count, a connection's new streams are delayed briefly, to see whether they are reset too. */
+const SUSPECT_ABOVE = 20
 
-/** Weighs the streams that a client resets before their answer. Each may cost a backend connection, and it nothing. */
+/** Counts the streams that one client has reset before their response began. */
 export class RapidResetGuard {
   #count = 0
 
   get suspect(): boolean {
-    return this.#count > SUSPECT
+    return this.#count > SUSPECT_ABOVE
   }
 
   get excessive(): boolean {
@@ -25,12 +28,13 @@ export class RapidResetGuard {
     this.#count++
   }
 
+  /** Two answered requests make up for one reset. */
   onAnswered(): void {
     this.#forgive(1 / 2)
   }
 
   tick(): void {
-    this.#forgive((FORGIVEN_EACH_SECOND * TICK) / 1000)
+    this.#forgive((FORGIVEN_PER_SECOND * TICK) / 1000)
   }
 
   #forgive(count: number): void {

@@ -5,8 +5,9 @@ import { HTTP2_SESSION_MEMORY } from '../limits.js'
 const MAX_IN_WRITE = 128 * 1024
 
 /**
- * What a stream was writing when it was reset stays charged to its session, which at its limit refuses every new stream.
- * This estimates the charge, so that the session can be retired before.
+ * Node leaks session memory (Node 20 to 24.21): what a stream was writing when it was reset stays counted against
+ * `maxSessionMemory`, and at that limit the session refuses every new stream. This estimates the leak, so that the
+ * connection can be drained first.
  */
 export class SessionMemoryLeak {
   #bytes = 0

@@ -5,6 +5,7 @@ import type { DialEvents, Dialer } from '../io/dial.js'
 import { WriteErrors } from '../io/socket-errors.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
 import { SendStall } from '../io/send-queue.js'
+import { StateMachine, type Transitions } from '../state-machine.js'
 import { type Failure, UPLOAD_STALLED } from '../stream.js'
 import { ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { Http2UpstreamStream, StreamOwner } from './upstream-stream.js'
@@ -12,12 +13,22 @@ import { FlowControl, initialWindowSize } from './flow-control.js'
 import { SessionMemoryLeak } from './session-memory-leak.js'
 import { Transport } from './transport.js'
 
+const TRANSITIONS: Transitions<'connecting' | 'open' | 'draining' | 'closed', 'settings' | 'drain' | 'close' | 'lose'> =
+  {
+    // Streams are queued until the backend's SETTINGS say how many it takes.
+    connecting: { settings: 'open', lose: 'closed' },
+    open: { drain: 'draining', close: 'closed', lose: 'closed' },
+    // It takes no new stream, and closes after its last one.
+    draining: { close: 'closed', lose: 'closed' },
+    closed: {},
+  }
+
 export interface ConnectionOwner {
   /** How many streams a connection takes, by what this backend last said. */
   streamLimit: number
   /** Milliseconds that a connection with no stream is kept. */
   readonly idleTimeout: number
-  /** Finds another connection for a stream that this one has no room for after all. */
+  /** Finds another connection for a stream that this one cannot take after all. */
   place(stream: Http2UpstreamStream): void
   forget(connection: Http2UpstreamConnection): void
 }
@@ -44,14 +55,7 @@ interface Link {
   readonly flowControl: FlowControl
 }
 
-/**
- * An HTTP/2 connection to a backend.
- *
- *   connecting -> open -> draining -> closed
- *
- * Streams are queued while it is `connecting`, which lasts until the backend's settings have come. A `draining`
- * connection takes no new stream, and closes after its last.
- */
+/** An HTTP/2 connection to a backend. */
 export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking {
   readonly #owner: ConnectionOwner
   readonly #origin: string
@@ -59,10 +63,10 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   readonly #sending: SendStall
   readonly #leak = new SessionMemoryLeak()
   readonly #streams: Http2UpstreamStream[] = []
-  #state: 'connecting' | 'open' | 'draining' | 'closed' = 'connecting'
+  readonly #state = new StateMachine(TRANSITIONS, 'connecting')
   #link: Link | undefined
   #limit: number
-  /** By a GOAWAY: the backend has done nothing with any later stream. */
+  /** From the backend's GOAWAY: it has not processed any later stream. */
   #lastStreamId = Infinity
   #idle = 0
   #answers = 0
@@ -78,7 +82,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   }
 
   get hasCapacity(): boolean {
-    const usable = this.#state === 'connecting' || (this.#state === 'open' && !this.#isLost)
+    const usable = this.#state.is('connecting') || (this.#state.is('open') && !this.#isLost)
     return usable && this.#streams.length < this.#limit
   }
 
@@ -89,12 +93,11 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   add(stream: Http2UpstreamStream, waited: boolean): void {
     this.#streams.push(stream)
     this.#idle = 0
-    if (this.#state === 'open' && this.#link) stream.open(this.#link.session, this.#link.flowControl, this, waited)
+    if (this.#state.is('open') && this.#link) stream.open(this.#link.session, this.#link.flowControl, this, waited)
   }
 
   closeIfIdle(): void {
-    if (this.#streams.length > 0 || this.#state === 'connecting' || this.#state === 'closed') return
-    this.#state = 'closed'
+    if (this.#streams.length > 0 || !this.#state.fire('close')) return
     this.#owner.forget(this)
     // Not from inside one of the session's own callbacks.
     setImmediate(() => this.#link?.session.close())
@@ -104,7 +107,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     this.#link?.transport.closeIfAbandoned()
     if (this.#socket.destroyed && this.#link?.transport.destroyed) return ticker.delete(this)
     this.#idle = this.#streams.length > 0 ? 0 : this.#idle + TICK
-    if (this.#state === 'closed') {
+    if (this.#state.is('closed')) {
       // A backend that does not close its side in turn is not waited for.
       if (this.#idle > PING_TIMEOUT) this.#socket.destroy()
     } else if (this.#streams.length > 0) this.#tickStreams()
@@ -126,7 +129,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     const timer = setTimeout(() => this.#begin(), SETTINGS_TIMEOUT)
     let detail = 'the backend closed the connection before it spoke HTTP/2'
     session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
-      // With none allowed, each stream is refused, rather than sent on to yet another connection.
+      // If the backend allows 0, one stream is sent and refused. Otherwise it would open connections without end.
       this.#owner.streamLimit = this.#limit = Math.max(1, Math.min(MAX_STREAMS, maxConcurrentStreams))
       // A GOAWAY may follow in the same packet.
       process.nextTick(() => this.#begin())
@@ -145,8 +148,8 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   }
 
   onUnreachable(failure: Failure): void {
-    const queued = this.#state === 'connecting' ? this.#streams.splice(0) : []
-    this.#state = 'closed'
+    const queued = this.#state.is('connecting') ? this.#streams.splice(0) : []
+    this.#state.fire('lose')
     this.#owner.forget(this)
     for (const stream of queued) stream.fail(failure)
   }
@@ -169,23 +172,22 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   onClosed(closed: Http2UpstreamStream, stream: ClientHttp2Stream | undefined): void {
     this.#streams.splice(this.#streams.indexOf(closed), 1)
     if (stream) this.#leak.onClosed(stream, closed.bytesWritten)
-    if (this.#leak.excessive || this.#state === 'draining') this.#drain()
+    if (this.#leak.excessive || this.#state.is('draining')) this.#drain()
     else if (this.#owner.idleTimeout === 0) this.closeIfIdle()
   }
 
   #begin(): void {
-    if (this.#state !== 'connecting' || this.#link?.session.closed || this.#link?.session.destroyed) return
-    this.#state = 'open'
+    if (this.#link?.session.closed || this.#link?.session.destroyed || !this.#state.fire('settings')) return
     for (const stream of this.#streams.splice(0)) {
       if (!stream.wanted) continue
       // Even a socket that has closed takes them, so that they fail here and do not go from one connection to the next.
-      if (this.#streams.length < this.#limit && this.#state === 'open') this.add(stream, true)
+      if (this.#streams.length < this.#limit && this.#state.is('open')) this.add(stream, true)
       else this.#owner.place(stream)
     }
   }
 
   #drain(): void {
-    if (this.#state === 'open') this.#state = 'draining'
+    this.#state.fire('drain')
     this.closeIfIdle()
   }
 
@@ -202,7 +204,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     }
   }
 
-  /** A request was given up unanswered. If the connection has died in silence, it must not take every later one too. */
+  /** After a request has been cancelled unanswered, checks that the connection is alive. A dead one gets no more. */
   #probe(): void {
     const session = this.#link?.session
     if (this.#pingTimer || !session || session.destroyed) return

@@ -7,13 +7,26 @@ import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type BodyData, wantsRestOfBody } from '../message.js'
 import { Stall } from '../io/ticker.js'
 import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
+import { StateMachine, type Transitions } from '../state-machine.js'
 import { toObject, withoutPseudoFields } from './fields.js'
 import type { FlowControl } from './flow-control.js'
 import { IncomingBody, type IncomingEvents } from './incoming-body.js'
 
+type State = 'queued' | 'waiting' | 'receiving' | 'uploading' | 'done'
+
+const TRANSITIONS: Transitions<State, 'open' | 'head' | 'keepUploading' | 'finish'> = {
+  // No connection has opened it yet.
+  queued: { open: 'waiting', finish: 'done' },
+  waiting: { head: 'receiving', finish: 'done' },
+  receiving: { keepUploading: 'uploading', finish: 'done' },
+  // The backend has answered 2xx before it had the whole body.
+  uploading: { finish: 'done' },
+  done: {},
+}
+
 /** What a stream needs of its connection. */
 export interface StreamOwner {
-  /** How far a stream got that has failed with no answer. */
+  /** How far a stream had got when it failed without a response. */
   stageOf(stream: ClientHttp2Stream | undefined): Failure['stage']
   onAnswered(): void
   /** We have reset a stream that was still open. */
@@ -21,19 +34,12 @@ export interface StreamOwner {
   onClosed(closed: Http2UpstreamStream, stream: ClientHttp2Stream | undefined): void
 }
 
-/**
- * One request to a backend over HTTP/2.
- *
- *   queued -> waiting -> receiving -> uploading -> done
- *
- * It is `queued` until a connection opens it, and `waiting` until the response's head has come. `uploading` follows only
- * a response that ended before the request did. A failure or a cancellation leads from any state to `done`.
- */
+/** One request to a backend over HTTP/2. */
 export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   readonly #request: OutgoingRequest
   readonly #callbacks: UpstreamCallbacks
   readonly #sending = new Stall()
-  #state: 'queued' | 'waiting' | 'receiving' | 'uploading' | 'done' = 'queued'
+  readonly #state = new StateMachine(TRANSITIONS, 'queued')
   #owner: StreamOwner | undefined = undefined
   #stream: ClientHttp2Stream | undefined = undefined
   #response: IncomingBody | undefined = undefined
@@ -52,14 +58,14 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   }
 
   get wanted(): boolean {
-    return this.#state !== 'done'
+    return !this.#state.is('done')
   }
 
   get stallTimeout(): number {
     return this.#request.stallTimeout
   }
 
-  /** `waited` says that its callbacks is waiting to write. */
+  /** `waited` says that the stream was queued, so its owner is waiting for `onUpstreamWritable`. */
   open(session: ClientHttp2Session, flowControl: FlowControl, owner: StreamOwner, waited: boolean): void {
     const { method, target, fields, hasBody, length } = this.#request
     const { host, ...object } = toObject(fields, { ':method': method, ':path': target })
@@ -67,10 +73,10 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     if (length !== undefined) object['content-length'] = length
     // We do pass trailers on, and gRPC servers want to be told so.
     object.te = 'trailers'
-    // close() would first end the body, as if it were whole. Only a signal resets a stream with CANCEL and no more.
+    // close() would first end the body, as if it were whole. Only a signal sends a plain CANCEL (Node 20 to 24.24).
     this.#abort = hasBody ? new AbortController() : undefined
     this.#owner = owner
-    this.#state = 'waiting'
+    this.#state.fire('open')
     try {
       this.#stream = session.request(object, { endStream: !hasBody, signal: this.#abort?.signal })
     } catch (error) {
@@ -95,14 +101,13 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   }
 
   resume(): void {
-    if (this.#state === 'receiving') this.#response?.resume()
+    if (this.#state.is('receiving')) this.#response?.resume()
   }
 
   cancel(): void {
-    if (this.#state === 'done') return
     const stream = this.#stream
-    const answered = this.#state !== 'waiting'
-    this.#state = 'done'
+    const answered = !this.#state.is('waiting')
+    if (!this.#state.fire('finish')) return
     this.#response?.abandon()
     if (!stream || stream.closed) return
     if (this.#abort) this.#abort.abort()
@@ -111,7 +116,7 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   }
 
   fail(failure: Failure): void {
-    if (this.#state === 'done') return
+    if (this.#state.is('done')) return
     this.cancel()
     this.#callbacks.onFailure(failure)
   }
@@ -124,24 +129,24 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
 
   onBodyEnd(): void {
     const stream = this.#stream
-    if (this.#state !== 'receiving' || !stream) return
+    if (!this.#state.is('receiving') || !stream) return
     const open = !stream.closed && this.#request.hasBody && stream.state.localClose !== 1
     if (open && wantsRestOfBody(this.#status)) {
-      this.#state = 'uploading'
+      this.#state.fire('keepUploading')
       return this.#callbacks.onEnd(this.#trailers, 'continuing')
     }
     const upload = open || !this.#sentWhole ? 'stopped' : 'sent'
     if (open) this.cancel()
-    this.#state = 'done'
+    this.#state.fire('finish')
     this.#callbacks.onEnd(this.#trailers, upload)
   }
 
   onStreamClosed(): void {
     const stream = this.#stream
-    if (this.#state === 'uploading') {
-      this.#state = 'done'
+    if (this.#state.is('uploading')) {
+      this.#state.fire('finish')
       this.#callbacks.onUploadEnd(this.#sentWhole ? 'sent' : 'stopped')
-    } else if (this.#state !== 'receiving' || !this.#response?.complete) {
+    } else if (!this.#state.is('receiving') || !this.#response?.complete) {
       this.#lose(stream?.errored?.message ?? 'the stream was reset')
     } else if (!this.#sentWhole) {
       // The client may read the rest of the response only after it has sent all of its body, which is now dropped.
@@ -161,9 +166,9 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     if (!this.#request.hasBody || !stream || !response || stream.closed) return
     const unsent = stream.writableLength > 0 || (stream.writableEnded && stream.state.localClose === 0)
     // A backend that is sending, or that waits for our client to read, has not stalled.
-    const waiting = unsent && !socketIsFull && (this.#state !== 'receiving' || response.flowing)
+    const waiting = unsent && !socketIsFull && (!this.#state.is('receiving') || response.flowing)
     const progress = this.bytesWritten - stream.writableLength + response.bytesReceived
-    const timeout = Math.min(this.stallTimeout, this.#state === 'uploading' ? ANSWERED_STALL_TIMEOUT : Infinity)
+    const timeout = Math.min(this.stallTimeout, this.#state.is('uploading') ? ANSWERED_STALL_TIMEOUT : Infinity)
     if (this.#sending.tick(waiting ? progress : undefined) >= timeout) this.fail(UPLOAD_STALLED)
   }
 
@@ -178,17 +183,16 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
       const status = Number(object[':status'])
       if (status < 100 || status === 101) return this.#malformed(`the status ${status} is not valid`)
       const fields = this.#passedOn(raw)
-      if (fields && status !== 100 && this.#state === 'waiting') this.#callbacks.onInterim(status, fields)
+      if (fields && status !== 100 && this.#state.is('waiting')) this.#callbacks.onInterim(status, fields)
     })
     stream.on('response', (object, flags, raw: Fields = []) => {
       this.#owner?.onAnswered()
-      if (this.#state !== 'waiting') return
-      this.#state = 'receiving'
+      if (!this.#state.fire('head')) return
       this.#onHead(Number(object[':status']), (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0, raw)
       this.resume()
     })
     stream.on('trailers', (_object, _flags, raw: Fields = []) => (this.#trailers = this.#passedOn(raw) ?? NO_FIELDS))
-    stream.on('drain', () => this.#state !== 'done' && this.#callbacks.onUpstreamWritable())
+    stream.on('drain', () => !this.#state.is('done') && this.#callbacks.onUpstreamWritable())
     // onStreamClosed reports it.
     stream.on('error', () => undefined)
   }
@@ -202,7 +206,7 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     else if (fields) this.#callbacks.onHead({ status, reason: '', fields, hasBody, length, mayHaveTrailers: true })
   }
 
-  /** Undefined, and the stream has failed, if HTTP/1.1 could not carry them. */
+  /** The fields to pass on. If HTTP/1.1 could not carry them, it fails the stream and returns undefined. */
   #passedOn(raw: Fields): Fields | undefined {
     const fields = withoutHopFields(withoutPseudoFields(raw))
     return areValidFields(fields) ? fields : void this.#malformed('a header has a control character')
@@ -213,7 +217,7 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
   }
 
   #lose(detail: string): void {
-    const stage = this.#state === 'waiting' ? this.#owner?.stageOf(this.#stream) : undefined
+    const stage = this.#state.is('waiting') ? this.#owner?.stageOf(this.#stream) : undefined
     this.fail({ cause: 'reset', stage: stage ?? 'sent', detail })
   }
 }
