@@ -1,40 +1,46 @@
-import type { ContinueDecision, CorsReason } from '../cors/decision.js'
+import type { CorsDecision, RespondDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
-import { type Fields, NO_FIELDS, type LocalReply, type ResponseHead } from '../http/message.js'
 import { responseFor } from '../http/local-replies.js'
-import type { DownstreamStream } from '../http/stream.js'
+import { type Fields, type LocalReply, NO_FIELDS, type ResponseHead } from '../http/message.js'
+import { StateMachine, type Transitions } from '../http/state-machine.js'
+import type { DownstreamStream, Tunnel } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
-import type { Client } from './client.js'
-import type { FilterStep } from './filters/filter.js'
-import type { Observer, Outcome } from './context.js'
+import { type Client, publicOrigin } from './client.js'
+import type { Observer } from './context.js'
 
-/** What nginx logs for a client that left before any response. */
+const TRANSITIONS: Transitions<'unanswered' | 'responding' | 'finished', 'head' | 'finish'> = {
+  unanswered: { head: 'responding', finish: 'finished' },
+  responding: { finish: 'finished' },
+  // It has been logged and counted.
+  finished: {},
+}
+
+/** The status that is logged for a client that left before any response, as in nginx. */
 const CLIENT_LEFT = 499
 
-/** One request and its response. Every response leaves through here, so every response gets its rule's headers. */
-export class Exchange implements Outcome {
+type HeaderEdit = (fields: Fields) => Fields
+
+/**
+ * One request and its response. Every response head passes through here, a backend's or our own, so each one gets its
+ * rule's CORS headers. It also collects what is logged about the request.
+ */
+export class Exchange {
   readonly stream: DownstreamStream
   readonly client: Client
   readonly observer: Observer
+  /** On the clock of `performance.now()`. */
   readonly began = performance.now()
-  request: RouteRequest | undefined = undefined
-  rule: Rule | undefined = undefined
-  corsReason: CorsReason | undefined = undefined
-  reportOnly: boolean | undefined = undefined
-  status = CLIENT_LEFT
-  /** Set once the response has begun. */
-  responseFields: Fields | undefined = undefined
-  endpoint: string | undefined = undefined
-  error: string | undefined = undefined
-  ignoredUpgrade: string | undefined = undefined
-  cors: Engine | undefined = undefined
-  decision: ContinueDecision | undefined = undefined
-  editResponse: FilterStep['onResponse'] = undefined
-  /** An auth server's additions to the response. */
-  editBeforePolicy: FilterStep['onResponse'] = undefined
-  /** The client's body, if an auth server needed it whole. */
-  heldBody: Buffer | undefined = undefined
+  readonly #state = new StateMachine(TRANSITIONS, 'unanswered')
+  #request: RouteRequest | undefined = undefined
+  #rule: Rule | undefined = undefined
+  #cors: Engine | undefined = undefined
+  #decision: CorsDecision | undefined = undefined
+  #authEdit: HeaderEdit | undefined = undefined
+  #filterEdit: HeaderEdit | undefined = undefined
+  #response: ResponseHead | undefined = undefined
+  #endpoint: string | undefined = undefined
+  #ignoredUpgrade: string | undefined = undefined
 
   constructor(stream: DownstreamStream, client: Client, observer: Observer) {
     this.stream = stream
@@ -42,62 +48,143 @@ export class Exchange implements Outcome {
     this.observer = observer
   }
 
-  /** The policy first, and then the ResponseHeaderModifier, which has the last word. */
-  finalFields(own: Fields): Fields {
-    const { cors, decision, editResponse, editBeforePolicy } = this
-    const fields = editBeforePolicy ? editBeforePolicy(own) : own
-    const result = cors && decision ? cors.responseHeaders(decision, fields, editResponse) : fields
-    return editResponse ? editResponse(result) : result
+  /** False once a response has begun, or the client has left. */
+  get unanswered(): boolean {
+    return this.#state.is('unanswered')
   }
 
-  /** False for a head that the client's protocol cannot carry. */
-  sendHead({ status, reason, fields: own, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
-    const fields = this.finalFields(own)
-    if (!this.stream.sendHead({ status, reason, fields, hasBody, length, mayHaveTrailers })) return false
-    this.status = status
-    this.responseFields = fields
+  get status(): number {
+    return this.#response?.status ?? CLIENT_LEFT
+  }
+
+  /** The milliseconds that are left of a timeout which counts from the request's arrival. */
+  timeLeft(timeout: number): number {
+    return Math.max(0, timeout - (performance.now() - this.began))
+  }
+
+  // What the handler learns about the request.
+
+  setRequest(request: RouteRequest): void {
+    this.#request = request
+  }
+
+  /** `filterEdit` is the rule's response filters. */
+  setRule(rule: Rule | undefined, filterEdit: HeaderEdit | undefined): void {
+    this.#rule = rule
+    this.#filterEdit = filterEdit
+  }
+
+  /** Every response from now on gets this policy's headers. Returns the policy's own response, as for a preflight. */
+  applyPolicy(cors: Engine | undefined, request: RouteRequest): RespondDecision | undefined {
+    const decision = cors?.decide(request, publicOrigin(request, this.client))
+    this.#cors = cors
+    this.#decision = decision
+    return decision?.action === 'respond' ? decision : undefined
+  }
+
+  /** Adds an auth server's changes to the response. */
+  addAuthEdit(edit: HeaderEdit): void {
+    const earlier = this.#authEdit
+    this.#authEdit = earlier ? (fields) => edit(earlier(fields)) : edit
+  }
+
+  setEndpoint(label: string | undefined): void {
+    this.#endpoint = label
+  }
+
+  setIgnoredUpgrade(protocols: string | undefined): void {
+    this.#ignoredUpgrade = protocols
+  }
+
+  // The response.
+
+  sendInterim(status: number, fields: Fields): void {
+    this.stream.sendInterim(status, this.#finalFields(fields))
+  }
+
+  /** False, with nothing sent, for a head that the client's protocol cannot carry. */
+  sendHead({ status, reason, fields, hasBody, length, mayHaveTrailers }: ResponseHead): boolean {
+    const head = { status, reason, fields: this.#finalFields(fields), hasBody, length, mayHaveTrailers }
+    if (!this.stream.sendHead(head)) return false
+    if (this.#state.fire('head')) this.#response = head
     return true
   }
 
-  end(trailers: Fields): void {
+  /** Ends the response. `error` is for the log. */
+  end(trailers: Fields, error?: string): void {
     this.stream.end(trailers)
-    this.observer.finished(this)
+    this.#finish(error)
   }
 
-  /** A response with no body. */
-  answer(status: number, fields: Fields): void {
+  /** Sends a whole response that has no body. */
+  respond(status: number, fields: Fields): void {
     this.sendHead({ status, reason: '', fields, hasBody: false, length: 0, mayHaveTrailers: false })
     this.end(NO_FIELDS)
   }
 
   /**
-   * Answers in the backend's place, or if a response has begun, cuts it. `detail` may name what is behind the gateway,
-   * and is only logged.
+   * Answers in the backend's place. If a response has already begun, it aborts that. `detail` is only logged, so it may
+   * name what is behind the gateway.
    */
   sendLocalReply(reply: LocalReply, detail = reply.text): void {
-    if (this.responseFields) return this.abort(detail)
+    if (!this.unanswered) return this.abort(detail)
     const { head, body } = responseFor(reply)
-    this.error = detail
     this.sendHead(head)
     this.stream.write(body)
-    this.end(NO_FIELDS)
+    this.end(NO_FIELDS, detail)
   }
 
-  /** In milliseconds, of a timeout that counts from the request's beginning. */
-  timeLeft(timeout: number): number {
-    return Math.max(0, timeout - (performance.now() - this.began))
+  /** Answers 101, and joins the client to the backend. */
+  tunnel(fields: Fields, upstream: Tunnel): void {
+    this.#response = {
+      status: 101,
+      reason: '',
+      fields: this.#finalFields(fields),
+      hasBody: false,
+      length: undefined,
+      mayHaveTrailers: false,
+    }
+    this.stream.tunnel(this.#response.fields, upstream)
+    this.#finish(undefined)
   }
 
-  /** After a fault of our own. */
+  /** Ends the response so that the client cannot take it for whole. */
+  abort(detail: string): void {
+    this.stream.abort()
+    this.#finish(detail)
+  }
+
+  /** Reports a bug in Corsway, which costs only this request. */
   crash(error: unknown): void {
     this.observer.crashed(error)
     this.abort('an internal error')
   }
 
-  /** Ends a response so that the client cannot take it for whole. */
-  abort(detail: string): void {
-    this.error = detail
-    this.stream.abort()
-    this.observer.finished(this)
+  /** The order matters: the auth server's changes, then the CORS policy, and last the ResponseHeaderModifier. */
+  #finalFields(original: Fields): Fields {
+    const decision = this.#decision
+    const filterEdit = this.#filterEdit
+    let fields = this.#authEdit ? this.#authEdit(original) : original
+    if (this.#cors && decision?.action === 'continue') fields = this.#cors.responseHeaders(decision, fields, filterEdit)
+    return filterEdit ? filterEdit(fields) : fields
+  }
+
+  #finish(error: string | undefined): void {
+    const responseFields = this.#state.is('responding') ? this.#response?.fields : undefined
+    if (!this.#state.fire('finish')) return
+    this.observer.finished({
+      client: this.client,
+      request: this.#request,
+      rule: this.#rule,
+      cors: this.#cors,
+      corsReason: this.#decision?.reason,
+      reportOnly: this.#cors?.reportsOnly,
+      status: this.status,
+      responseFields,
+      began: this.began,
+      endpoint: this.#endpoint,
+      error,
+      ignoredUpgrade: this.#ignoredUpgrade,
+    })
   }
 }

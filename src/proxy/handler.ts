@@ -1,116 +1,109 @@
-// The way of one request: listener, rule, policy, filters, backend.
+// Takes one request from its listener to its rule, its CORS policy, its filters, and then its backend.
 import { isDeepStrictEqual } from 'node:util'
 import { isPreflight, type RespondDecision } from '../cors/decision.js'
-import type { Engine } from '../cors/engine.js'
 import { withoutFields } from '../headers/list.js'
 import { isAmbiguous } from '../routing/ambiguity.js'
 import { route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
-import { ExtAuthz, type AuthSubject } from './auth/ext-authz.js'
+import { type AuthSubject, ExtAuthz } from './auth/ext-authz.js'
 import { among } from './auth/protocol.js'
-import { type Client, publicOrigin, publicScheme } from './client.js'
-import { sampleForRule } from './weighted-selection.js'
+import { type Client, publicScheme } from './client.js'
+import type { ProxyContext } from './context.js'
 import type { Exchange } from './exchange.js'
 import { chainOf } from './filters/chain.js'
 import type { FilterContext, Redirect } from './filters/filter.js'
-import { forward } from './upstream/forward.js'
-import { forwardedHeaders } from './request-headers.js'
 import { AMBIGUOUS_PATH, BAD_TARGET, MISDIRECTED, NO_ROUTE, OTHER_RULE } from './local-replies.js'
-import type { ProxyContext } from './context.js'
+import { forwardedHeaders } from './request-headers.js'
+import { sendUpstream } from './upstream/send.js'
+import { sampleForRule } from './weighted-selection.js'
 
-/** A request that its listener's auth servers have let in. */
-interface Admitted {
+/** A request that its listener's auth servers have allowed. */
+interface Authorized {
   readonly extAuthz: ExtAuthz
   readonly headers: string[]
 }
 
-export function handle(exchange: Exchange, binding: Binding, services: ProxyContext): void {
+/** For a lookup that only wants the rule, and must not use up a turn of its weighted backends. */
+const FIRST_BACKEND = (): number => 0
+
+export function handle(exchange: Exchange, binding: Binding, proxy: ProxyContext): void {
   const head = exchange.stream.request
   const request = readRequest(head.method, head.target, head.authority, head.fields)
   if (!request) return exchange.sendLocalReply(BAD_TARGET)
-  exchange.request = request
+  exchange.setRequest(request)
 
   const listener = binding.listeners.get(request.hostname)
-  if (!listener) return endUnrouted(exchange, decide(exchange, request, binding.defaultPolicy?.engine))
-  if (binding.scheme === 'https' && !wasMadeFor(exchange.client, listener, binding))
+  if (!listener) return endUnrouted(exchange, exchange.applyPolicy(binding.defaultPolicy?.engine, request))
+  if (binding.scheme === 'https' && !handshakeFits(exchange.client, listener, binding))
     return exchange.sendLocalReply(MISDIRECTED)
-  if (listener.auths.length === 0) serve(exchange, request, listener, binding, services, undefined)
-  else admit(exchange, request, listener, binding, services).catch((error: unknown) => exchange.crash(error))
+  if (listener.auths.length === 0) serve(exchange, request, listener, binding, proxy, undefined)
+  else authorizeOnListener(exchange, request, listener, binding, proxy).catch((error: unknown) => exchange.crash(error))
 }
 
-/** A connection outlives a reload, so its client may have passed a check other than today's. */
-function wasMadeFor({ servername = '', validation }: Client, listener: Listener, { listeners }: Binding): boolean {
+/**
+ * Whether the TLS handshake was made for this listener. A connection outlives a reload, so its client certificate may
+ * have passed a different check from the current one.
+ */
+function handshakeFits({ servername = '', validation }: Client, listener: Listener, { listeners }: Binding): boolean {
   const wanted = listener.clientValidation
   return listener === listeners.get(servername) && (!wanted || isDeepStrictEqual(validation, wanted))
 }
 
-/** A listener's filters run before a rule is chosen, since they may change what the rules match. */
-async function admit(
+/** A listener's auth servers are asked before a rule is chosen, since they may change the headers that rules match. */
+async function authorizeOnListener(
   exchange: Exchange,
   request: RouteRequest,
   listener: Listener,
   binding: Binding,
-  services: ProxyContext,
+  proxy: ProxyContext,
 ): Promise<void> {
   const { stream, client } = exchange
-  // The rule that the request would have as it is lends its policy to a preflight and to a denial.
-  const likely = route(listener, request, () => 0)
-  const answer = adopt(exchange, request, listener, likely)
-  if (answer && isPreflight(request)) return exchange.answer(answer.status, answer.headers)
+  // Preflights and denials use the policy of the rule that matches before an auth server changes any header.
+  const provisional = route(listener, request, FIRST_BACKEND)
+  const corsResponse = applyRule(exchange, request, listener, provisional)
+  if (corsResponse && isPreflight(request)) return exchange.respond(corsResponse.status, corsResponse.headers)
   if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
 
-  const extAuthz = new ExtAuthz(exchange, binding, services)
+  const extAuthz = new ExtAuthz(exchange, binding, proxy)
   const headers = extAuthz.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
   const subject: AuthSubject = { request, path: request.path, query: request.query, headers }
   const isListed = among(listener.auths.flatMap((auth) => auth.allowedResponseHeaders))
-  // No rule may match on a header that the client's Connection kept from the auth server.
+  // No rule may match on a header that the client hid from the auth server by naming it in Connection.
   const isHidden = (name: string): boolean => name !== 'upgrade' && stream.request.nominated?.has(name) === true
   let fields = withoutFields(request.fields, (name) => isListed(name) || isHidden(name))
   for (const auth of listener.auths) {
-    const authResult = await extAuthz.ask(auth, subject, likely?.candidate.rule.requestTimeout)
-    if (!authResult) return
-    fields = authResult.editRequest(fields)
+    const result = await extAuthz.ask(auth, subject, provisional?.candidate.rule.requestTimeout)
+    if (!result) return
+    fields = result.editRequest(fields)
   }
-  serve(
-    exchange,
-    { ...request, fields, query: subject.query, values: undefined, parameters: undefined },
-    listener,
-    binding,
-    services,
-    { extAuthz, headers: subject.headers },
-  )
+  const edited = { ...request, fields, query: subject.query, values: undefined, parameters: undefined }
+  serve(exchange, edited, listener, binding, proxy, { extAuthz, headers: subject.headers })
 }
 
-/** Gives every response from now on this rule's headers. Returns the policy's own answer, if it has one. */
-function adopt(
+/**
+ * Gives every response from now on this rule's CORS policy and response filters. Returns the policy's own response, if
+ * it has one: the answer to a preflight, or a denial under `enforce`.
+ */
+function applyRule(
   exchange: Exchange,
   request: RouteRequest,
   listener: Listener,
   routed: Routed | undefined,
 ): RespondDecision | undefined {
-  exchange.rule = routed?.candidate.rule
-  exchange.editResponse = routed && chainOf(routed.destination).onResponse
-  const answer = decide(exchange, request, routed ? routed.cors : listener.defaultPolicy?.engine)
-  if (answer || !isPreflight(request)) return answer
-  // Under report-only a preflight goes its own way, but is counted for the rule that it asks about.
-  const announced = routeAsAnnounced(listener, request, () => 0)
+  const responseFilters = routed && chainOf(routed.destination).onResponse
+  exchange.setRule(routed?.candidate.rule, responseFilters)
+  const corsResponse = exchange.applyPolicy(routed ? routed.cors : listener.defaultPolicy?.engine, request)
+  if (corsResponse || !isPreflight(request)) return corsResponse
+  // Under report-only, a preflight is routed as a plain OPTIONS request, but is counted for the rule that it asks about.
+  const announced = routeAsAnnounced(listener, request, FIRST_BACKEND)
   if (!announced?.cors?.reportsOnly) return undefined
-  exchange.rule = announced.candidate.rule
-  return decide(exchange, request, announced.cors)
+  exchange.setRule(announced.candidate.rule, responseFilters)
+  return exchange.applyPolicy(announced.cors, request)
 }
 
-function decide(exchange: Exchange, request: RouteRequest, cors: Engine | undefined): RespondDecision | undefined {
-  const decision = cors?.decide(request, publicOrigin(request, exchange.client))
-  exchange.corsReason = decision?.reason
-  exchange.reportOnly = cors?.reportsOnly
-  exchange.cors = cors
-  exchange.decision = decision?.action === 'continue' ? decision : undefined
-  return decision?.action === 'respond' ? decision : undefined
-}
-
-function endUnrouted(exchange: Exchange, answer: RespondDecision | undefined): void {
-  if (answer) exchange.answer(answer.status, answer.headers)
+function endUnrouted(exchange: Exchange, corsResponse: RespondDecision | undefined): void {
+  if (corsResponse) exchange.respond(corsResponse.status, corsResponse.headers)
   else exchange.sendLocalReply(NO_ROUTE)
 }
 
@@ -119,16 +112,16 @@ function serve(
   request: RouteRequest,
   listener: Listener,
   binding: Binding,
-  services: ProxyContext,
-  admitted: Admitted | undefined,
+  proxy: ProxyContext,
+  authorized: Authorized | undefined,
 ): void {
   const { stream, client } = exchange
   const routed = route(listener, request, sampleForRule)
-  if (routed && !services.allowAmbiguousPaths && isAmbiguous(listener, request))
+  if (routed && !proxy.allowAmbiguousPaths && isAmbiguous(listener, request))
     return exchange.sendLocalReply(AMBIGUOUS_PATH, OTHER_RULE)
-  const answer = adopt(exchange, request, listener, routed)
-  if (!routed) return endUnrouted(exchange, answer)
-  if (answer) return exchange.answer(answer.status, answer.headers)
+  const corsResponse = applyRule(exchange, request, listener, routed)
+  if (!routed) return endUnrouted(exchange, corsResponse)
+  if (corsResponse) return exchange.respond(corsResponse.status, corsResponse.headers)
   if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
 
   const chain = chainOf(routed.destination)
@@ -140,25 +133,17 @@ function serve(
     path: request.path,
     query: request.query,
     leavesPrefix: false,
-    headers: admitted?.headers ?? forwardedHeaders(stream.request, request.authority, client),
+    headers: authorized?.headers ?? forwardedHeaders(stream.request, request.authority, client),
     mirrors: undefined,
   }
-  if (chain.auths.length === 0) return send(exchange, routed, context, chain.onRequest?.(context), binding, services)
-  const extAuthz = admitted?.extAuthz ?? new ExtAuthz(exchange, binding, services)
+  const afterFilters = (redirect: Redirect | undefined, bufferedBody: Buffer | undefined): void => {
+    if (redirect) exchange.respond(redirect.status, ['Location', redirect.location])
+    else sendUpstream(exchange, routed, context, bufferedBody, binding, proxy)
+  }
+  if (chain.auths.length === 0) return afterFilters(chain.onRequest?.(context), authorized?.extAuthz.bufferedBody)
+  const extAuthz = authorized?.extAuthz ?? new ExtAuthz(exchange, binding, proxy)
   extAuthz
-    .pass(chain, context, routed.candidate.rule.requestTimeout)
-    .then((passed) => passed && send(exchange, routed, context, passed.redirect, binding, services))
+    .runFilters(chain, context, routed.candidate.rule.requestTimeout)
+    .then((passed) => passed && afterFilters(passed.redirect, extAuthz.bufferedBody))
     .catch((error: unknown) => exchange.crash(error))
-}
-
-function send(
-  exchange: Exchange,
-  routed: Routed,
-  context: FilterContext,
-  redirect: Redirect | undefined,
-  binding: Binding,
-  services: ProxyContext,
-): void {
-  if (redirect) exchange.answer(redirect.status, ['Location', redirect.location])
-  else forward(exchange, routed, context, binding, services)
 }

@@ -32,20 +32,25 @@ let grpc: Promise<AuthProtocol> | undefined
 export class ExtAuthz implements DownstreamCallbacks {
   readonly #exchange: Exchange
   readonly #binding: Binding
-  readonly #services: ProxyContext
+  readonly #proxy: ProxyContext
   /** The client's own values of headers that an auth server is listed as setting. */
   #claims: Fields = NO_FIELDS
   /** The names that the auth servers asked so far are listed as setting. */
   readonly #decided: string[] = []
   #interrupt: (() => void) | undefined
   #deadline: NodeJS.Timeout | undefined
-  #over = false
+  #body: Buffer | undefined
 
-  constructor(exchange: Exchange, binding: Binding, services: ProxyContext) {
+  constructor(exchange: Exchange, binding: Binding, proxy: ProxyContext) {
     this.#exchange = exchange
     this.#binding = binding
-    this.#services = services
+    this.#proxy = proxy
     exchange.stream.setCallbacks(this)
+  }
+
+  /** The client's whole body, if an auth server has needed it. */
+  get bufferedBody(): Buffer | undefined {
+    return this.#body
   }
 
   /**
@@ -69,13 +74,12 @@ export class ExtAuthz implements DownstreamCallbacks {
         exchange.timeLeft(timeout),
       )
     const verdict = await this.#verdictOf(auth, subject).finally(() => clearTimeout(this.#deadline))
-    if (this.#over || !verdict) return undefined
+    if (!this.#exchange.unanswered || !verdict) return undefined
     if ('status' in verdict) return void this.#deny(auth, verdict)
     const { editRequest, editQuery, editResponse } = verdict
     subject.headers = editRequest(subject.headers)
     subject.query = editQuery?.(subject.query) ?? subject.query
-    const earlier = exchange.editBeforePolicy
-    if (editResponse) exchange.editBeforePolicy = (fields) => editResponse(earlier?.(fields) ?? fields)
+    if (editResponse) exchange.addAuthEdit(editResponse)
     this.#decided.push(...auth.allowedResponseHeaders)
     const own = editRequest(NO_FIELDS).filter((_, i) => i % 2 === 0)
     this.#claims = withoutFields(editRequest(this.#claims), among([...own, ...auth.allowedResponseHeaders]))
@@ -83,7 +87,7 @@ export class ExtAuthz implements DownstreamCallbacks {
   }
 
   /** Runs a rule's filters in their order. Undefined if the request has been answered. */
-  async pass(
+  async runFilters(
     { auths, steps }: Chain,
     context: FilterContext,
     timeout: number,
@@ -113,16 +117,16 @@ export class ExtAuthz implements DownstreamCallbacks {
     { request, path, query, headers }: AuthSubject,
   ): Promise<AuthResult | Denial | undefined> {
     const { stream, client, observer } = this.#exchange
-    const { authTimeout, allowAmbiguousPaths, balancers } = this.#services
+    const { authTimeout, allowAmbiguousPaths, balancers } = this.#proxy
     const loop = nextLoopValue(stream.request.fields)
     if (loop === undefined) return this.#sendLocalReply(LOOP)
     if (auth.pathPrefix && !allowAmbiguousPaths && !staysBelow(path))
       return this.#sendLocalReply(AMBIGUOUS_PATH, LEAVES_PREFIX)
-    const body = auth.maxBody > 0 && stream.request.hasBody ? await this.#holdBody(auth.maxBody) : NO_BODY
+    const body = auth.maxBody > 0 && stream.request.hasBody ? await this.#bufferBody(auth.maxBody) : NO_BODY
     const protocol = await (auth.protocol === 'HTTP'
       ? httpProtocol
       : (grpc ??= import('./grpc-protocol.js').then((m) => m.grpcProtocol)))
-    if (this.#over || !body) return undefined
+    if (!this.#exchange.unanswered || !body) return undefined
 
     const asked = {
       method: request.method,
@@ -131,7 +135,7 @@ export class ExtAuthz implements DownstreamCallbacks {
       query,
       body,
       headers: [...headers, ...this.#claims],
-      length: stream.request.hasBody ? (this.#exchange.heldBody?.length ?? stream.request.length) : 0,
+      length: stream.request.hasBody ? (this.#body?.length ?? stream.request.length) : 0,
       clientAddress: client.address,
     }
     const { body: sent, fields, ...line } = protocol.ask(auth, asked, authTimeout)
@@ -148,7 +152,7 @@ export class ExtAuthz implements DownstreamCallbacks {
     const timer = setTimeout(this.#interrupt, authTimeout)
     const result = await call.run()
     clearTimeout(timer)
-    if (this.#over) return undefined
+    if (!this.#exchange.unanswered) return undefined
     const verdict = 'cause' in result ? result : read(protocol, auth, result)
     if (!('cause' in verdict)) return verdict
     observer.backendFailed(auth.backend.name, verdict)
@@ -159,22 +163,22 @@ export class ExtAuthz implements DownstreamCallbacks {
   }
 
   /** Reads the whole body, once for all auth servers and the backend. */
-  async #holdBody(limit: number): Promise<Buffer | undefined> {
+  async #bufferBody(limit: number): Promise<Buffer | undefined> {
     const exchange = this.#exchange
-    if ((exchange.heldBody?.length ?? exchange.stream.request.length ?? 0) > limit)
+    if ((this.#body?.length ?? exchange.stream.request.length ?? 0) > limit)
       return this.#sendLocalReply(tooLarge(limit))
-    const pieces: Buffer[] = []
+    const chunks: Buffer[] = []
     let size = 0
-    return (exchange.heldBody ??= await new Promise<Buffer | undefined>((resolve) => {
+    return (this.#body ??= await new Promise<Buffer | undefined>((resolve) => {
       this.#interrupt = () => resolve(undefined)
       exchange.stream.read({
         onData: (data) => {
           size += data.length
           if (size > limit) this.#sendLocalReply(tooLarge(limit))
-          else pieces.push(copyIfBorrowed(bytesOf(data)))
+          else chunks.push(copyIfBorrowed(bytesOf(data)))
           return true
         },
-        onEnd: () => resolve(Buffer.concat(pieces)),
+        onEnd: () => resolve(Buffer.concat(chunks)),
       })
     }))
   }
@@ -194,16 +198,13 @@ export class ExtAuthz implements DownstreamCallbacks {
     }
     if (!exchange.sendHead(head))
       return this.#sendLocalReply(UNAVAILABLE, `${backend.name}: its answer cannot be passed on`)
-    this.#over = true
-    exchange.error = `${backend.name} denied the request`
     if (hasBody && body.length > 0) exchange.stream.write(body)
-    exchange.end(NO_FIELDS)
+    exchange.end(NO_FIELDS, `${backend.name} denied the request`)
   }
 
   #sendLocalReply(reply: LocalReply | undefined, detail = reply?.text ?? ''): undefined {
     // A client may still leave after a rule has answered it.
-    if (this.#over || this.#exchange.responseFields) return
-    this.#over = true
+    if (!this.#exchange.unanswered) return
     this.#interrupt?.()
     if (reply) this.#exchange.sendLocalReply(reply, detail)
     else this.#exchange.abort(detail)

@@ -7,7 +7,7 @@ import type { Mirror } from './mirror.js'
 type Source = Pick<DownstreamStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>
 
 /** Gives a body that has been read already. */
-export function heldSource({ request }: DownstreamStream, body: Buffer): Source {
+export function bufferedSource({ request }: DownstreamStream, body: Buffer): Source {
   const read = (reader: BodyReader): void => {
     if (body.length > 0) reader.onData(body)
     reader.onEnd()
