@@ -2,6 +2,7 @@ import { authenticatesConnection } from '../../http/fields.js'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
 import type { Fields, OutgoingRequest, BodyData } from '../../http/message.js'
+import { StateMachine, type Transitions } from '../../http/state-machine.js'
 import type { UpstreamCallbacks, UpstreamStream, Failure, Upload } from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
@@ -9,10 +10,17 @@ import type { BackendFailure } from '../backends/failure.js'
 import { MAX_MIRROR_BUFFER, MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from '../limits.js'
 import type { Observer } from '../context.js'
 
+const TRANSITIONS: Transitions<'connecting' | 'sending' | 'done', 'connect' | 'finish'> = {
+  connecting: { connect: 'sending', finish: 'done' },
+  sending: { finish: 'done' },
+  done: {},
+}
+
 const inFlight = new WeakMap<Balancer, number>()
 
 /** Sends a copy of a request to one endpoint and discards the answer. Nothing waits for it. */
 export class Mirror implements UpstreamCallbacks {
+  readonly #state = new StateMachine(TRANSITIONS, 'connecting')
   readonly #balancer: Balancer
   readonly #request: OutgoingRequest
   readonly #observer: Observer
@@ -20,11 +28,9 @@ export class Mirror implements UpstreamCallbacks {
   #attempt: UpstreamStream | undefined
   #timer: NodeJS.Timeout | undefined
   /** What has come before there was a connection. */
-  #early: BodyData[] | undefined = []
-  #bodyEnded = false
+  readonly #early: (BodyData | null)[] = []
   /** Bytes given to it since it last kept up. */
   #behind = 0
-  #over = false
 
   constructor(balancer: Balancer, request: OutgoingRequest, observer: Observer) {
     this.#balancer = balancer
@@ -39,16 +45,16 @@ export class Mirror implements UpstreamCallbacks {
   }
 
   write(data: BodyData): void {
-    if (this.#over) return
-    this.#early?.push(copyIfBorrowed(data))
-    if (!this.#early && this.#attempt?.write(data)) return
+    if (this.#state.is('done')) return
+    if (this.#state.is('connecting')) this.#early.push(copyIfBorrowed(data))
+    else if (this.#attempt?.write(data)) return
     this.#behind += data.length
     if (this.#behind > MAX_MIRROR_BUFFER) this.abandon()
   }
 
   end(): void {
-    this.#bodyEnded = true
-    if (!this.#early) this.#attempt?.end()
+    if (this.#state.is('connecting')) this.#early.push(null)
+    else this.#attempt?.end()
   }
 
   abandon(): void {
@@ -56,11 +62,12 @@ export class Mirror implements UpstreamCallbacks {
   }
 
   onUpstreamWritable(): void {
-    const early = this.#early
-    this.#early = undefined
+    this.#state.fire('connect')
     this.#behind = 0
-    for (const data of early ?? []) this.write(data)
-    if (early && this.#bodyEnded) this.end()
+    for (const data of this.#early.splice(0)) {
+      if (data === null) this.end()
+      else this.write(data)
+    }
   }
 
   onInterim(): void {}
@@ -88,7 +95,7 @@ export class Mirror implements UpstreamCallbacks {
   }
 
   #send(): void {
-    if (this.#over) return
+    if (this.#state.is('done')) return
     const endpoint = (this.#endpoint = this.#balancer.pick(performance.now(), undefined))
     if (!endpoint) return this.#finish({ cause: 'no-endpoint', stage: 'unsent', detail: 'the mirror has no endpoint' })
     const pool = authenticatesConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
@@ -103,9 +110,9 @@ export class Mirror implements UpstreamCallbacks {
   }
 
   #finish(failure: BackendFailure | undefined): void {
-    if (this.#over) return
-    this.#over = true
-    this.#attempt = this.#early = undefined
+    if (!this.#state.fire('finish')) return
+    this.#attempt = undefined
+    this.#early.length = 0
     this.#count(-1)
     clearTimeout(this.#timer)
     if (failure) this.#observer.backendFailed(this.#balancer.name, failure)

@@ -1,8 +1,17 @@
 import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
 import type { BodyData } from '../../http/message.js'
+import { StateMachine, type Transitions } from '../../http/state-machine.js'
 import type { BodyReader, UpstreamStream, DownstreamStream } from '../../http/stream.js'
 import { MAX_REPLAY_BYTES } from '../limits.js'
 import type { Mirror } from './mirror.js'
+
+const TRANSITIONS: Transitions<'unread' | 'reading' | 'mirroring' | 'ended', 'read' | 'detach' | 'end'> = {
+  unread: { read: 'reading', detach: 'mirroring' },
+  reading: { read: 'reading', detach: 'mirroring', end: 'ended' },
+  // The backend wants no more, so only the mirrors get the rest.
+  mirroring: { end: 'ended' },
+  ended: {},
+}
 
 type Source = Pick<DownstreamStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>
 
@@ -23,8 +32,7 @@ export class RequestBody implements BodyReader {
   #kept: BodyData[] | undefined
   #size = 0
   #attempt: UpstreamStream | undefined = undefined
-  #state: 'unread' | 'reading' | 'ended' = 'unread'
-  #draining = false
+  readonly #state = new StateMachine(TRANSITIONS, 'unread')
 
   constructor(source: Source, mirrors: readonly Mirror[], keep: boolean) {
     this.#source = source
@@ -41,15 +49,15 @@ export class RequestBody implements BodyReader {
     if (attempt !== this.#attempt) {
       this.#attempt = attempt
       for (const data of this.#kept ?? []) attempt.write(data)
-      if (this.#state === 'ended') attempt.end()
+      if (this.#state.is('ended')) attempt.end()
     }
-    this.#read()
+    if (this.#state.fire('read')) this.#source.read(this)
   }
 
   /** Stops reading, between two attempts. */
   hold(): void {
     this.#attempt = undefined
-    if (this.#state === 'reading') this.#source.pause()
+    if (this.#state.is('reading')) this.#source.pause()
   }
 
   /** The response has begun, so there will be no other attempt. */
@@ -60,17 +68,17 @@ export class RequestBody implements BodyReader {
   /** No attempt wants the rest. It is read all the same, for the mirrors and for the connection's next request. */
   detach(): void {
     this.#attempt = this.#kept = undefined
-    this.#draining = true
     // Asking for a body that has not been asked for could tell a waiting client to send it.
-    const withheld = this.#state === 'unread' && this.#source.awaitsContinue
-    if (this.#mirrors.length > 0 && !withheld) return this.#read()
+    const withheld = this.#state.is('unread') && this.#source.awaitsContinue
+    if (!this.#state.fire('detach')) return
+    if (this.#mirrors.length > 0 && !withheld) return this.#source.read(this)
     this.abandon()
     this.#source.discardBody()
   }
 
   /** The rest will never come. */
   abandon(): void {
-    if (this.#state !== 'ended') for (const mirror of this.#mirrors) mirror.abandon()
+    if (!this.#state.is('ended')) for (const mirror of this.#mirrors) mirror.abandon()
   }
 
   onData(data: BodyData): boolean {
@@ -78,18 +86,12 @@ export class RequestBody implements BodyReader {
     if (this.#size > MAX_REPLAY_BYTES) this.#kept = undefined
     this.#kept?.push(copyIfBorrowed(data))
     for (const mirror of this.#mirrors) mirror.write(data)
-    return this.#attempt?.write(data) ?? this.#draining
+    return this.#attempt?.write(data) ?? this.#state.is('mirroring')
   }
 
   onEnd(): void {
-    this.#state = 'ended'
+    this.#state.fire('end')
     for (const mirror of this.#mirrors) mirror.end()
     this.#attempt?.end()
-  }
-
-  #read(): void {
-    if (this.#state === 'ended') return
-    this.#state = 'reading'
-    this.#source.read(this)
   }
 }
