@@ -283,7 +283,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       drainTimeout: flags.shutdownTimeout * 1000,
     },
   })
-  for (const notice of server?.idleOptions(portWasGiven) ?? []) log.warn(notice)
+  for (const notice of server?.unusedOptions(portWasGiven) ?? []) log.warn(notice)
   // `corsway check` never sees flags, so run the lint rules that matter for security here.
   const findings =
     server && (flags.allowCredentials ?? flags.allowOriginExpression)

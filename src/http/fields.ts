@@ -8,7 +8,7 @@ import type { Fields } from './message.js'
  */
 export function recognizer<Name extends string>(
   names: Iterable<Name>,
-  twins = false,
+  underscores = false,
 ): (name: string) => Name | undefined {
   const slotOf = (name: string): number => ((name.length & 31) << 5) | (name.charCodeAt(0) & 31)
   const slots = Array.from({ length: 1024 }, (): Name[] | undefined => undefined)
@@ -17,7 +17,7 @@ export function recognizer<Name extends string>(
     const candidates = slots[slotOf(name)]
     if (candidates === undefined) return undefined
     for (const candidate of candidates) if (hasName(name, candidate)) return candidate
-    const dashed = twins && name.includes('_') ? name.replaceAll('_', '-') : undefined
+    const dashed = underscores && name.includes('_') ? name.replaceAll('_', '-') : undefined
     return dashed === undefined ? undefined : candidates.find((candidate) => hasName(dashed, candidate))
   }
 }

@@ -105,10 +105,10 @@ export class HttpServer implements DownstreamSettings {
     idleEviction.ports.delete(this.#sockets)
     const began = performance.now()
     const sweep = setInterval(() => {
-      const patient = performance.now() < began + FIRST_REQUEST_GRACE
+      const spareNew = performance.now() < began + FIRST_REQUEST_GRACE
       for (const [socket, connection] of this.#sockets) {
-        if (connection) connection.closeIfIdle(patient)
-        else if (!patient) socket.destroy()
+        if (connection) connection.closeIfIdle(spareNew)
+        else if (!spareNew) socket.destroy()
       }
     }, SWEEP_INTERVAL)
     await new Promise((resolve) => this.#server.close(resolve))

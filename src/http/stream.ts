@@ -135,7 +135,7 @@ export interface DownstreamConnection {
   /** Asks the client to take its next requests to a new connection, within `delay` milliseconds or so. */
   drain(delay: number): void
   /** Closes it once it has no request in flight. `patient` spares one that has yet to send its first. */
-  closeIfIdle(patient: boolean): void
+  closeIfIdle(spareNew: boolean): void
   /** Ends it now, so that no response under way can pass for whole. */
   abort(): void
 }

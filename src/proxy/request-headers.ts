@@ -47,7 +47,7 @@ export const dashed = (name: string): string => name.replaceAll('_', '-')
  * Drops a client's headers that differ from one of these only in `_` for `-`, or the reverse. CGI, WSGI, Rack and PHP
  * read both as one name.
  */
-export function twinRemover(names: readonly string[]): (headers: string[]) => string[] {
+export function underscoreVariantRemover(names: readonly string[]): (headers: string[]) => string[] {
   const spellings = new Map<string, string[]>()
   for (const name of names.map((one) => one.toLowerCase())) {
     spellings.set(dashed(name), [...(spellings.get(dashed(name)) ?? []), name])

@@ -8,7 +8,7 @@ import type { Observer, Outcome } from '../proxy/context.js'
 import { type Applied, Proxy, type ProxySettings } from '../proxy/proxy.js'
 import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
-import { limitYoungGeneration } from '../runtime/gc-tuning.js'
+import { tuneGarbageCollector } from '../runtime/gc-tuning.js'
 
 export interface DataPlaneOptions extends ProxySettings {
   readonly accessLog: boolean
@@ -34,7 +34,7 @@ export function createLocalDataPlane(
   onOutcome?: (outcome: Outcome) => void,
 ): DataPlane {
   let rules = 0
-  limitYoungGeneration(() => rules)
+  tuneGarbageCollector(() => rules)
   const traffic = new TrafficMetrics()
   const rateLimitedLog = new RateLimitedLog(log)
   const processMetrics = options.processMetrics

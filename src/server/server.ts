@@ -96,7 +96,7 @@ export class Server {
   }
 
   /** Options that the configuration leaves without effect, which is more likely a slip than a wish. */
-  idleOptions(portWasGiven: boolean): string[] {
+  unusedOptions(portWasGiven: boolean): string[] {
     if (!this.#compiled) return []
     const { routes, context } = this.#compiled
     const referrers = [...routes, ...context.parents.values()].map(({ resource }) => resource)

@@ -14,9 +14,9 @@ export interface Calls {
   close: [null, boolean]
 }
 
-export type Question = { [K in keyof Calls]: { id: number; call: K; argument: Calls[K][0] } }[keyof Calls]
+export type WorkerCall = { [K in keyof Calls]: { id: number; call: K; argument: Calls[K][0] } }[keyof Calls]
 
-export interface Answer {
+export interface WorkerResult {
   readonly id: number
   readonly result: unknown
 }

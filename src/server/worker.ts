@@ -3,13 +3,13 @@ import { createLog } from '../admin/log.js'
 import type { Resource } from '../resources/kinds.js'
 import { compile, type Compiled } from '../compile/compile.js'
 import { createLocalDataPlane, type DataPlane } from './data-plane.js'
-import { type Answer, HELLO, type Question } from './worker-messages.js'
+import { type WorkerResult, HELLO, type WorkerCall } from './worker-messages.js'
 
 let plane: DataPlane | undefined
 let known = new Map<number, Resource>()
 let compiled: Compiled | undefined
 
-async function answer(question: Question): Promise<unknown> {
+async function answer(question: WorkerCall): Promise<unknown> {
   switch (question.call) {
     case 'start':
       plane = createLocalDataPlane(question.argument, createLog(question.argument.logStyle))
@@ -33,10 +33,13 @@ async function answer(question: Question): Promise<unknown> {
   }
 }
 
-const send = (message: Answer): void => void (process.connected && process.send?.(message))
+const send = (message: WorkerResult): void => void (process.connected && process.send?.(message))
 
 // A terminal signals the whole process group, and it is the primary that orders a shutdown.
 for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => undefined)
 process.on('disconnect', () => process.exit(0))
-process.on('message', (question: Question) => void answer(question).then((result) => send({ id: question.id, result })))
+process.on(
+  'message',
+  (question: WorkerCall) => void answer(question).then((result) => send({ id: question.id, result })),
+)
 send({ id: HELLO, result: null })

@@ -10,13 +10,13 @@ import type { Resource } from '../resources/kinds.js'
 import type { Compiled } from '../compile/compile.js'
 import type { CompileOptions } from '../compile/options.js'
 import type { DataPlane, DataPlaneOptions } from './data-plane.js'
-import { type Answer, type Calls, HELLO } from './worker-messages.js'
+import { type WorkerResult, type Calls, HELLO } from './worker-messages.js'
 
 /** A worker that dies younger than this, in milliseconds, is replaced only after as long again. */
 const CRASH_LOOP = 1000
 
 /** Milliseconds that a scrape waits for a worker, and that a worker gets beyond its deadline to exit. */
-const PATIENCE = 2000
+const WORKER_GRACE = 2000
 
 interface Served {
   readonly resources: readonly Resource[]
@@ -39,7 +39,7 @@ class WorkerLink {
   constructor(options: DataPlaneOptions) {
     // A channel that broke shows as an exit.
     this.worker.on('error', () => undefined)
-    this.worker.on('message', ({ id, result }: Answer) => this.#waiting.get(id)?.(result))
+    this.worker.on('message', ({ id, result }: WorkerResult) => this.#waiting.get(id)?.(result))
     this.worker.on('exit', () => this.#waiting.forEach((settle) => settle(undefined)))
     this.#ready = this.#answerTo(HELLO)
     void this.ask('start', options)
@@ -113,7 +113,7 @@ export class Workers implements DataPlane {
     const refresh = async (link: WorkerLink): Promise<void> => {
       link.metrics = (await link.ask('metrics', null)) ?? link.metrics
     }
-    await Promise.race([Promise.all(Array.from(this.#links, refresh)), sleep(PATIENCE, null, { ref: false })])
+    await Promise.race([Promise.all(Array.from(this.#links, refresh)), sleep(WORKER_GRACE, null, { ref: false })])
     return [this.#inherited, ...Array.from(this.#links, ({ metrics }) => metrics)]
   }
 
@@ -125,7 +125,7 @@ export class Workers implements DataPlane {
     this.#closing = true
     const results = await Promise.all(
       Array.from(this.#links, async (link) => {
-        const kill = setTimeout(() => link.worker.process.kill('SIGKILL'), this.#options.drainTimeout + PATIENCE)
+        const kill = setTimeout(() => link.worker.process.kill('SIGKILL'), this.#options.drainTimeout + WORKER_GRACE)
         const whole = await link.ask('close', null)
         if (link.worker.isConnected()) link.worker.process.disconnect()
         await link.exited

@@ -8,10 +8,10 @@ const MODULE = new URL('../../dist/src/runtime/gc-tuning.js', import.meta.url)
 async function grownTo(rules, heap) {
   const program = `
     import { getHeapSpaceStatistics } from 'node:v8'
-    import { limitYoungGeneration } from '${MODULE}'
+    import { tuneGarbageCollector } from '${MODULE}'
     let look
     globalThis.setInterval = (callback) => ((look = callback), { unref() {} })
-    limitYoungGeneration(() => ${rules})
+    tuneGarbageCollector(() => ${rules})
     const recent = []
     let largest = 0
     for (let i = 0; i < 3000; i++) {

@@ -83,7 +83,7 @@ export abstract class MessageReader {
   /** Must call `expectBody`, `expectHead` or `stop`. */
   protected abstract onFields(fields: Fields): void
   /** A line among the fields that is not strictly one. True if it could be made sense of. */
-  protected abstract mendField(line: string, fields: string[]): boolean
+  protected abstract parseLooseField(line: string, fields: string[]): boolean
   /** Undefined for trailers that cannot be accepted. */
   protected abstract trailersOf(fields: string[]): Fields | undefined
   protected abstract isEmptyLine(line: string): boolean
@@ -182,7 +182,7 @@ export abstract class MessageReader {
       case 'trailers':
         if (this.isEmptyLine(line)) return this.#endFields(state)
         if (FIELD_LINE.test(line)) return this.#addField(line)
-        return this.mendField(line, this.#fields)
+        return this.parseLooseField(line, this.#fields)
       case 'chunk-size':
         return this.#beginChunk(line)
       case 'chunk-end':

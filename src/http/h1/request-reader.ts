@@ -69,7 +69,7 @@ export class RequestReader extends MessageReader {
     return trimmed(value) + (framing && value.trimStart().includes('\t') ? '\x7f' : '')
   }
 
-  protected mendField(): boolean {
+  protected parseLooseField(): boolean {
     return false
   }
 

@@ -117,7 +117,7 @@ export class ResponseReader extends MessageReader {
     this.afterHead()
   }
 
-  protected mendField(line: string, fields: string[]): boolean {
+  protected parseLooseField(line: string, fields: string[]): boolean {
     const folded = FOLDED_LINE.exec(line)?.[1]
     if (folded !== undefined) {
       // With no field before it, RFC 9112, 2.2 has such a line skipped. After one, 5.2 has it unfolded.

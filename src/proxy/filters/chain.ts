@@ -1,5 +1,5 @@
 import type { Auth, Destination, Filter } from '../../routing/rule.js'
-import { twinRemover } from '../request-headers.js'
+import { underscoreVariantRemover } from '../request-headers.js'
 import type { FilterStep } from './filter.js'
 import { requestHeaderModifier, responseHeaderModifier } from './header-modifier.js'
 import { mount } from './mount.js'
@@ -60,9 +60,9 @@ export function chainOf(destination: Destination): Chain {
   const edits = parts.flatMap((part) => ('backend' in part ? [] : (part.onResponse ?? [])))
   const edited = filters.flatMap(requestHeadersOf)
   if (edited.length > 0) {
-    const withoutTwins = twinRemover(edited)
+    const withoutVariants = underscoreVariantRemover(edited)
     // Before any filter, so that only the client's go.
-    steps.unshift((context) => void (context.headers = withoutTwins(context.headers)))
+    steps.unshift((context) => void (context.headers = withoutVariants(context.headers)))
   }
   const immediate = steps.filter((step) => typeof step === 'function')
   chain = {
