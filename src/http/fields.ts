@@ -3,8 +3,8 @@ import { FIELD_VALUE, members, TOKEN } from './grammar.js'
 import type { Fields } from './message.js'
 
 /**
- * Tells which of a few lower-case names a field has. Most are ruled out by their length and first letter, and none is
- * copied to lower case. With `twins`, a `_` in the field's name stands for `-` too.
+ * Returns a function that tells which of these lower-case names a field has, without copying its name to lower case.
+ * Most fields are ruled out by their length and first letter. With `underscores`, `x_a` counts as `x-a`.
  */
 export function recognizer<Name extends string>(
   names: Iterable<Name>,
@@ -22,7 +22,7 @@ export function recognizer<Name extends string>(
   }
 }
 
-/** Whatever did not come from the HTTP/1.1 codec passes this before it is written. */
+/** Fields that did not come from the HTTP/1.1 parser must pass this check before they are written. */
 export function areValidFields(fields: Fields): boolean {
   return fields.every((item, i) => (i % 2 === 0 ? TOKEN : FIELD_VALUE).test(item))
 }
@@ -36,7 +36,7 @@ export function connectionOptions(value: string): ReadonlySet<string> {
   return hasName(value, 'close') ? CLOSE : new Set(members(value.toLowerCase()))
 }
 
-/** The options, unless they are one of the usual two, which name no further field. */
+/** The fields that `Connection` marks as hop-by-hop. Undefined for a plain `keep-alive` or `close`, which mark none. */
 export function nominatedBy(options: ReadonlySet<string> | undefined): ReadonlySet<string> | undefined {
   return options === KEEP_ALIVE || options === CLOSE ? undefined : options
 }
@@ -61,12 +61,12 @@ export function isFramingHeader(name: string): boolean {
   return lower === 'content-length' || lower === 'expect' || (HOP_BY_HOP.has(lower) && !lower.startsWith('proxy-auth'))
 }
 
-/** Less those too that say where a message ends, which we write ourselves. */
+/** Removes the hop-by-hop fields, and Content-Length too, since we write all framing ourselves. */
 export function withoutHopFields(fields: Fields): string[] {
   return withoutFields(fields, (name) => name === 'content-length' || HOP_BY_HOP.has(name))
 }
 
-/** Fields that are no lists. As in Node, only the first of each counts. */
+/** Fields whose value is not a list. If one is repeated, only the first counts, as in Node. */
 const SINGLE: ReadonlySet<string> = new Set(
   `age authorization content-length content-type etag expires from host if-modified-since if-unmodified-since
   last-modified location max-forwards proxy-authorization referer retry-after server user-agent`.split(/\s+/),
@@ -87,7 +87,7 @@ export function valuesByName(fields: Fields): Map<string, string> {
 
 const credentials = recognizer(['authorization', 'proxy-authorization'])
 
-/** These schemes sign in the connection, and not the request (RFC 4559, section 6). */
+/** These schemes authenticate the connection, not the request (RFC 4559, section 6). */
 const CONNECTION_BOUND = /(?:^|,)[ \t]*(?:ntlm|negotiate|nego2|kerberos)(?![\w-])/i
 
 /** Whether a backend may take every later request on this request's connection to be from the same user. */

@@ -2,7 +2,7 @@
 import { firstValue } from '../headers/list.js'
 import type { Fields, WholeResponse } from './message.js'
 
-/** A flag for compression, which we never offer, and a length. */
+/** Bytes before each message: 1 for the compression flag, and 4 for the length. */
 const PREFIX = 5
 
 export function grpcFields(authority: string, timeout: number): Fields {

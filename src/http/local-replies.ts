@@ -1,4 +1,4 @@
-// The answers that the protocol calls for, in either version.
+// The local replies to protocol errors, in either version of HTTP.
 import { STATUS_CODES } from 'node:http'
 import { HEAD_TIMEOUT, MAX_FIELDS, MAX_HEAD_BYTES } from './limits.js'
 import type { LocalReply, ResponseHead } from './message.js'
@@ -41,7 +41,7 @@ export function reasonFor(status: number): string {
 
 const PLAIN_TEXT = ['Content-Type', 'text/plain; charset=utf-8', 'X-Content-Type-Options', 'nosniff']
 
-/** A reply as a response. Its text is ASCII. */
+/** Turns a local reply into a plain-text response. The reply's text must be ASCII. */
 export function responseFor({ status, text }: LocalReply): { head: ResponseHead; body: string } {
   const body = `${status} ${reasonFor(status)}: ${text}\n`
   const head = { status, reason: '', fields: PLAIN_TEXT, hasBody: true, length: body.length, mayHaveTrailers: false }

@@ -6,10 +6,10 @@ export type Fields = HeaderList
 
 export const NO_FIELDS: Fields = []
 
-/** Part of a body. A small one is Latin-1 text, which leaves in one write with the head before it. */
+/** Part of a body. A small part is a Latin-1 string, so that it can be written together with the head before it. */
 export type BodyData = Buffer | string
 
-/** An answer that the protocol itself calls for. The text is for the client. */
+/** An error response that the gateway makes itself, in place of a backend's. The client sees the text. */
 export interface LocalReply {
   readonly status: number
   readonly text: string
@@ -28,13 +28,13 @@ export interface RequestHead extends Framing {
   readonly target: string
   /** `Host` or `:authority`. Empty if there is neither. */
   readonly authority: string
-  /** All that the client sent, those for this hop included. */
+  /** Every field that the client sent, including the hop-by-hop ones. */
   readonly fields: Fields
-  /** In lower case: further names that its `Connection` keeps to this hop. */
+  /** The names that its `Connection` header marks as hop-by-hop, in lower case. */
   readonly nominated: ReadonlySet<string> | undefined
-  /** The protocols that it offers to switch to, as it wrote them. */
+  /** Its Upgrade header. */
   readonly upgrade: string | undefined
-  /** Set for a request that is well formed, and asks for something that we cannot do. */
+  /** The reply to a valid request that needs something we do not support, such as an unknown Expect. */
   readonly unsupported: LocalReply | undefined
 }
 
@@ -43,7 +43,7 @@ export interface OutgoingRequest extends Framing {
   readonly method: string
   /** The path and the query. */
   readonly target: string
-  /** With `Host`, and with none that frames a message or belongs to one hop. */
+  /** These include Host, and no framing or hop-by-hop field. */
   readonly fields: Fields
   readonly upgrade: string | undefined
   /** Milliseconds for the backend to take any of the body that is waiting for it. */
@@ -52,9 +52,9 @@ export interface OutgoingRequest extends Framing {
 
 export interface ResponseHead extends Framing {
   readonly status: number
-  /** Empty for the usual one. */
+  /** The reason phrase. If it is empty, the standard one is used. */
   readonly reason: string
-  /** With none that frames a message or belongs to one hop. */
+  /** These include no framing or hop-by-hop field. */
   readonly fields: Fields
   readonly mayHaveTrailers: boolean
 }

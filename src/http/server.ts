@@ -15,34 +15,37 @@ export interface HttpServerOptions {
   readonly upgrades: DownstreamSettings['upgrades']
   readonly stallTimeout: DownstreamSettings['stallTimeout']
   readonly accept: (peer: Peer) => ConnectionHandler
-  /** A connection was closed at once, for want of descriptors. */
+  /** Called when a new connection has been closed because no file descriptor was free. */
   readonly onFull: (address: string) => void
   readonly tls: ServerTls | undefined
 }
 
 export interface ServerTls {
-  /** Processes with the same one resume each other's sessions. */
+  /** Processes with the same secret can resume each other's TLS sessions. */
   readonly secret: string
   identityFor(servername: string | undefined): TlsIdentity | undefined
   onFailure(failure: HandshakeFailure): void
 }
 
-/** How a client that knows in advance that we speak HTTP/2 begins. `PRI` alone could be a method. */
+/** The first bytes of HTTP/2 with prior knowledge. All of them are needed, since `PRI` alone could be a method. */
 const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'
 
-/** A fatal `unrecognized_name` alert (RFC 6066, 3), which a client can put into words. */
+/** A fatal `unrecognized_name` TLS alert (RFC 6066, 3), which lets a client show a useful error. */
 const UNRECOGNIZED_NAME = Buffer.from([21, 3, 3, 0, 2, 2, 112])
 
 /** The default backlog of 511 would drop a burst of connections. The system caps this at its own limit. */
 const BACKLOG = 65535
 
-/** Milliseconds between two looks for connections that have gone idle, while closing. */
+/** While the server is closing, idle connections are looked for at this interval, in milliseconds. */
 const SWEEP_INTERVAL = 25
 
-/** Milliseconds that a new connection gets for its first request, while closing. A client would not send that again. */
+/**
+ * While the server is closing, a new connection gets this many milliseconds for its first request, which a client would
+ * not retry.
+ */
 const FIRST_REQUEST_GRACE = 1000
 
-/** Milliseconds after which a connection that was made during a drain is asked to go too, at the latest. */
+/** A connection that is opened during a drain gets its GOAWAY after at most this many milliseconds. */
 const MAX_DRAIN_DELAY = 5000
 
 /** One listening socket, which speaks HTTP/1.1 and HTTP/2, with TLS or without. */
@@ -88,7 +91,7 @@ export class HttpServer implements DownstreamSettings {
   async listen(host: string, port: number): Promise<void> {
     await once(this.#server.listen({ host, port, backlog: BACKLOG }), 'listening')
     idleEviction.ports.add(this.#sockets)
-    // From here on an error is a connection that could not be accepted, and the next may be.
+    // A later error means only that one connection could not be accepted.
     this.#server.on('error', () => undefined)
   }
 

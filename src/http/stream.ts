@@ -1,28 +1,32 @@
-// One request and its response, as the proxy sees them on either side. HTTP/1.1 and HTTP/2 both stand behind this.
-// Wherever a data is written or heard, false asks for no more until that side says that it is ready.
+// The interfaces between the proxy and the protocols. Downstream is the client's side, and upstream is the backend's.
+// HTTP/1.1 and HTTP/2 both implement them, so the proxy never asks which one it is serving. Backpressure works the same
+// way everywhere: when `write` or `onData` returns false, the sender must pause until it is told that the other side is
+// writable.
 import type { Socket } from 'node:net'
 import type { Fields, OutgoingRequest, BodyData, LocalReply, RequestHead, ResponseHead } from './message.js'
 import type { ClientValidation } from './tls/certificates.js'
 
-/** A request from a client. Once its response has ended or been cut, whatever is sent on it is dropped. */
+/**
+ * A request from a client. Once its response has ended or been aborted, anything more that is sent on it is dropped.
+ */
 export interface DownstreamStream {
   readonly request: RequestHead
-  /** Those of the protocols offered that it may switch to. */
+  /** The protocols in its Upgrade header that the gateway allows. */
   readonly upgrade: string | undefined
-  /** The client holds its body back until `read` has been called. */
+  /** Whether the client sent `Expect: 100-continue`, and is holding its body back until `read` is called. */
   readonly awaitsContinue: boolean
   setCallbacks(callbacks: DownstreamCallbacks): void
-  /** Asks for the body, or for more of it. A body that nobody asks for is dropped after the response. */
+  /** Starts or resumes reading the body. A body that nobody reads is discarded after the response. */
   read(reader: BodyReader): void
   pause(): void
   /** Nobody needs the rest of the body. It is read and dropped, but a client that awaits a 100 is not asked for it. */
   discardBody(): void
-  /** Dropped where a client could take it for the final response. */
+  /** Sends a 1xx response, unless the client could take it for the final one. */
   sendInterim(status: number, fields: Fields): void
   /** False, with nothing sent, for a head that this protocol cannot carry. */
   sendHead(head: ResponseHead): boolean
   write(data: BodyData): boolean
-  /** Also after a head that has no body. */
+  /** Must be called for every response, even one without a body. */
   end(trailers: Fields): void
   /** Ends the response so that the client cannot take it for whole. */
   abort(): void
@@ -31,7 +35,7 @@ export interface DownstreamStream {
 }
 
 export interface BodyReader {
-  /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
+  /** A Buffer may be borrowed: it can be written to a stream at once, but must be copied if it is kept. */
   onData(data: BodyData): boolean
   onEnd(): void
 }
@@ -39,13 +43,19 @@ export interface BodyReader {
 export interface DownstreamCallbacks {
   /** The client can take more of the response. */
   onDownstreamWritable(): void
-  /** The client has left, or with a reply, its body has gone wrong. It may come after the response has ended. */
+  /**
+   * The client has left, or its body is malformed or has stalled, which `reply` answers. This may come after the
+   * response has ended.
+   */
   onAbort(reply: LocalReply | undefined): void
 }
 
-/** A request to a backend. It must be let go of once its callbacks has heard the last of it. */
+/**
+ * A request to a backend. It must not be used after its last callback: an HTTP/1.1 connection may be serving another by
+ * then.
+ */
 export interface UpstreamStream {
-  /** Whether the request has begun. If not, its body must wait for `onUpstreamWritable`. */
+  /** Whether the request's head has been sent. If not, the body must wait for `onUpstreamWritable`. */
   readonly ready: boolean
   write(data: BodyData): boolean
   /** Only for a request with a body. */
@@ -66,7 +76,7 @@ export interface UpstreamCallbacks {
   onUpstreamWritable(): void
   onInterim(status: number, fields: Fields): void
   onHead(head: ResponseHead): void
-  /** A Buffer is only lent: it may be written to a stream at once, and must not be kept. */
+  /** A Buffer may be borrowed: it can be written to a stream at once, but must be copied if it is kept. */
   onData(data: BodyData): boolean
   /** The response has ended. If the upload is `continuing`, `onUploadEnd` or `onFailure` follows. */
   onEnd(trailers: Fields, upload: Upload): void
@@ -78,8 +88,8 @@ export interface UpstreamCallbacks {
 export interface Failure {
   readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed' | 'timeout'
   /**
-   * `unsent`: there was no connection. `refused`: the backend is known to have done nothing with the request. `stale`: a
-   * connection that had served before died without a word.
+   * How far the request got. `unsent`: there was no connection. `refused`: the backend is known not to have processed
+   * it. `stale`: a reused connection closed before any response. `sent`: the backend may have processed it.
    */
   readonly stage: 'unsent' | 'refused' | 'stale' | 'sent'
   readonly detail: string
@@ -93,13 +103,13 @@ export const UPLOAD_STALLED: Failure = {
 
 /** The connections to one backend address. */
 export interface Pool {
-  /** Never calls the callbacks before it returns. `fresh` asks for a connection that has not been used. */
+  /** No callback runs before this returns. `fresh` asks for a new connection. */
   send(request: OutgoingRequest, callbacks: UpstreamCallbacks, fresh: boolean): UpstreamStream
   /** Closes each connection as soon as it is idle. */
   close(): void
 }
 
-/** A connection that has left HTTP. */
+/** A connection that has switched to another protocol. */
 export interface Tunnel {
   readonly protocol: string
   readonly socket: Socket
@@ -111,37 +121,39 @@ export interface Peer {
   readonly address: string
   /** The SNI name, in lower case, if it sent one. */
   readonly servername: string | undefined
-  /** The check that its handshake passed. */
+  /** The check of client certificates that applied to its TLS handshake. */
   readonly validation: ClientValidation | undefined
 }
 
-/** A closed set, since it labels a metric. */
+/** Why a client was dropped. It labels a metric, so it must stay a fixed set. */
 export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'resets' | 'buffer-limit' | 'no-descriptors'
 
 /** Serves one client connection. */
 export interface ConnectionHandler {
   onStream(stream: DownstreamStream): void
-  /** Something that never became a request was answered so. */
+  /** Input that was not a valid request got this reply. */
   onLocalReply(reply: LocalReply): void
   /** We ended the connection, or one of its streams, to protect the other clients. */
   onDropped(cause: DropCause): void
   onClose(): void
 }
 
-/** What a listening port needs of each of its connections, in order to close. */
+/** A client's connection, as the listening server sees it. */
 export interface DownstreamConnection {
-  /** It has been used, and closing it now would cost its client nothing but a new one. */
+  /**
+   * Whether it has served a request and has none in flight, so that closing it costs the client only a new connection.
+   */
   readonly idle: boolean
   /** Asks the client to take its next requests to a new connection, within `delay` milliseconds or so. */
   drain(delay: number): void
-  /** Closes it once it has no request in flight. `patient` spares one that has yet to send its first. */
+  /** Closes it if it has no request in flight. `spareNew` keeps one that has not yet sent its first request. */
   closeIfIdle(spareNew: boolean): void
-  /** Ends it now, so that no response under way can pass for whole. */
+  /** Closes it now, in such a way that an unfinished response cannot pass for whole. */
   abort(): void
 }
 
 export interface DownstreamSettings {
-  /** False asks each client to reconnect after its next response. */
+  /** False while the server is draining. */
   readonly keepAlive: boolean
   /** In lower case: the protocols besides WebSocket that a request may switch to. */
   readonly upgrades: readonly string[]

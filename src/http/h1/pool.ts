@@ -5,7 +5,9 @@ import type { UpstreamCallbacks, UpstreamStream, Pool } from '../stream.js'
 import { ticker, TICK, type Ticking } from '../io/ticker.js'
 import { type ConnectionOwner, Http1UpstreamConnection } from './upstream-connection.js'
 
-/** We close this many milliseconds before the time that a backend's `Keep-Alive` names, so that we close first. */
+/**
+ * We close an idle connection this many milliseconds before the backend's `Keep-Alive` timeout, so that we close first.
+ */
 const HINT_MARGIN = 2000
 
 const MAX_IDLE_TIME = 600_000
@@ -14,7 +16,7 @@ const MAX_IDLE_TIME = 600_000
 export class Http1Pool implements Pool, ConnectionOwner, Ticking {
   readonly #dialer: Dialer
   readonly #idleTimeout: number
-  /** The last one in is the first out, so those that a burst left over grow idle and close. */
+  /** A stack, so that the extra connections of a burst stay unused and time out. */
   #idle: Http1UpstreamConnection[] = []
   #ticking = false
   #closed = false
@@ -34,7 +36,7 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
 
   release(connection: Http1UpstreamConnection, keepAliveHint: string | undefined): void {
     const time = keepAliveHint === undefined ? this.#idleTimeout : this.#idleTimeFor(keepAliveHint)
-    // No limit counts a client's own idle connections, and they would never time out.
+    // Pinned connections never time out, and no limit counts them, so they are the first to go.
     const hoarded = time === Infinity && socketsAreScarce()
     if (this.#closed || time <= 0 || hoarded) return connection.cancel()
     connection.idleTime = time
@@ -43,7 +45,10 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
     this.#ticking = true
   }
 
-  /** It stays in the list until it is met there: a search for each of many that close together would be quadratic. */
+  /**
+   * A closed connection is only marked, and skipped later. Removing each of many from the list would take quadratic
+   * time.
+   */
   forget(connection: Http1UpstreamConnection): void {
     connection.idleTime = 0
   }

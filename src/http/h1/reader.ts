@@ -1,5 +1,5 @@
-// What reading a request and reading a response share: lines, fields, and the three ways to frame a body. It does no
-// I/O. Any split of the same bytes gives the same events, but for where a body's pieces are cut.
+// The parser that requests and responses share: lines, fields, and the three ways to frame a body. It does no I/O.
+// However the same bytes are split into reads, it gives the same events, except for where the body data is split.
 import { CONTROL, FIELD_LINE, PLAIN_FIELD_LINES, trimmed } from '../grammar.js'
 import { MAX_CHUNK_OVERHEAD, MAX_HEAD_BYTES } from '../limits.js'
 import { type Fields, NO_FIELDS, type BodyData } from '../message.js'
@@ -16,10 +16,13 @@ export type BodyFraming = number | 'chunked' | 'until-close'
 export type LineState = 'start' | 'fields' | 'chunk-size' | 'chunk-end' | 'trailers'
 type State = LineState | 'body' | 'chunk' | 'stopped'
 
-/** Bytes that are turned into text at once. An ordinary head and a small body fit; a large body is never copied. */
+/**
+ * How many bytes are decoded as text at a time. An ordinary head and a small body fit, and a large body is never
+ * decoded.
+ */
 export const WINDOW = 4096
 
-/** The part of a chunk's size line that any chunk may have, however little data follows. */
+/** A chunk's size line may be this long without counting against MAX_CHUNK_OVERHEAD. */
 const FREE_CHUNK_OVERHEAD = 24
 
 export abstract class MessageReader {
@@ -27,7 +30,7 @@ export abstract class MessageReader {
   #state: State = 'start'
   /** The beginning of a line whose end has not come. */
   #partial = ''
-  /** Bytes that this head, these trailers or this chunk's line may still have. */
+  /** How many more bytes the current head, trailers or chunk-size line may have. */
   #bytesLeft = MAX_HEAD_BYTES
   #fields: string[] = []
   /** Bytes left of the body or the chunk. */
@@ -43,7 +46,7 @@ export abstract class MessageReader {
     return this.#state === 'fields' || (this.#state === 'start' && this.#partial !== '')
   }
 
-  /** Whether bytes are due that the sender has announced. Between two chunks, none are. */
+  /** Whether the sender is in the middle of a head, a declared body or a chunk. Between two chunks, it owes nothing. */
   get owesBytes(): boolean {
     return (
       this.#state !== 'stopped' && this.#state !== 'start' && (this.#state !== 'chunk-size' || this.#partial !== '')
@@ -78,11 +81,13 @@ export abstract class MessageReader {
     this.#state = 'stopped'
   }
 
-  /** False for a line that is no start line. Like every line here, it comes with its line end. */
+  /** Returns false if the line is not a valid start line. Like every line here, it includes its line end. */
   protected abstract onStartLine(line: string): boolean
   /** Must call `expectBody`, `expectHead` or `stop`. */
   protected abstract onFields(fields: Fields): void
-  /** A line among the fields that is not strictly one. True if it could be made sense of. */
+  /**
+   * Handles a field line that breaks the strict grammar, such as a folded one. Returns false if it cannot be accepted.
+   */
   protected abstract parseLooseField(line: string, fields: string[]): boolean
   /** Undefined for trailers that cannot be accepted. */
   protected abstract trailersOf(fields: string[]): Fields | undefined
@@ -134,14 +139,17 @@ export abstract class MessageReader {
     this.#events.onEnd(trailers)
   }
 
-  /** Takes any whole, plain field lines, and then one line or part of one. Returns where it has got to. */
+  /**
+   * Parses any well-formed field lines, and then one more line or part of one. Returns the offset that it has reached.
+   */
   #takeLines(state: LineState, text: string, from: number): number {
     if (state === 'fields' && this.#partial === '') from = this.#takePlainFields(text, from)
     const lineFeed = text.indexOf('\n', from)
     const end = lineFeed < 0 ? text.length : lineFeed + 1
     const part = text.slice(from, end)
     const tooLong = part.length > this.#bytesLeft
-    // A whole line meets its own rule below. Part of one is tested now, or a TLS hello would be waited on for ever.
+    // A whole line is validated below. A partial one is checked now, or we would wait for the end of a TLS hello's
+    // "line".
     if ((tooLong || lineFeed < 0) && CONTROL.test(part.slice(0, this.#bytesLeft))) this.#fail(state, false)
     else if (tooLong) this.#fail(state, true)
     else {
@@ -214,7 +222,7 @@ export abstract class MessageReader {
 
   #beginChunk(line: string): boolean {
     const size = Number.parseInt(this.chunkLine().exec(line)?.[1] ?? '', 16)
-    // Extensions and padding are read and dropped, so without a bound they would be work that no backend slows down.
+    // Extensions and padding are discarded, so backpressure never slows them down. They need a limit of their own.
     this.#chunkOverhead = Math.max(0, this.#chunkOverhead + line.length - FREE_CHUNK_OVERHEAD - size)
     if (!Number.isSafeInteger(size) || this.#chunkOverhead > MAX_CHUNK_OVERHEAD) return false
     if (size === 0) this.#expectLines('trailers', MAX_HEAD_BYTES)

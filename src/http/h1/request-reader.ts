@@ -1,4 +1,4 @@
-// Reads a client's requests. It is strict: two parsers that read one request differently let another be smuggled in.
+// Parses a client's requests. It is strict, because request smuggling relies on two parsers that disagree.
 import { connectionOptions, nominatedBy, recognizer } from '../fields.js'
 import { itemAt, joined } from '../../headers/list.js'
 import { CHUNK_LINE, members, parseLength, REQUEST_LINE, TOKEN, trimmed } from '../grammar.js'
@@ -62,7 +62,10 @@ export class RequestReader extends MessageReader {
     this.afterHead()
   }
 
-  /** Parsers differ on a tab after a value that frames the body, so such a value is spoilt, to be refused. */
+  /**
+   * Parsers disagree on a tab after a framing header's value, so this makes such a value invalid, and the request
+   * fails.
+   */
   protected override unpad(name: string, value: string): string {
     const known = special(name)
     const framing = known === 'content-length' || known === 'transfer-encoding'
@@ -146,7 +149,9 @@ function requestOf(line: string, fields: Fields): Http1Request | LocalReply {
   }
 }
 
-/** RFC 9112, 6.1: other codings under one last `chunked` leave the framing certain, and get a 501. */
+/**
+ * RFC 9112, 6.1: if `chunked` is the last coding, the framing is certain. The other codings then get a 501, not a 400.
+ */
 function endsInChunked(codings: string): boolean {
   const list = members(codings.toLowerCase())
   const plain =

@@ -1,4 +1,4 @@
-// Reads a backend's responses. It is tolerant wherever RFC 9112 lets a recipient be and the framing stays certain.
+// Parses a backend's responses. It is tolerant wherever RFC 9112 allows that and the framing stays certain.
 import { connectionOptions, HOP_BY_HOP, nominatedBy, recognizer, withoutHopFields } from '../fields.js'
 import { hasName, itemAt, joined, withoutFields } from '../../headers/list.js'
 import {
@@ -93,7 +93,7 @@ export class ResponseReader extends MessageReader {
     const declared = lengths === undefined ? undefined : agreedLength(lengths)
     const chunked = codings !== undefined
     const fault = framingFault(declared, codings)
-    // RFC 9112, 6.3: where there can be no body, what the fields say of one does not matter.
+    // RFC 9112, 6.3: the framing fields do not matter for a response that cannot have a body.
     const bodiless = isBodiless(this.#method, status)
     if (fault && !bodiless) return this.#fault(fault)
     const length = fault ? undefined : declared
@@ -120,7 +120,7 @@ export class ResponseReader extends MessageReader {
   protected parseLooseField(line: string, fields: string[]): boolean {
     const folded = FOLDED_LINE.exec(line)?.[1]
     if (folded !== undefined) {
-      // With no field before it, RFC 9112, 2.2 has such a line skipped. After one, 5.2 has it unfolded.
+      // A folded line is skipped if no field precedes it (RFC 9112, 2.2), and otherwise joins the previous field (5.2).
       const value = fields.pop()
       const more = trimmed(folded)
       if (value !== undefined) fields.push(value === '' || more === '' ? value + more : `${value} ${more}`)
@@ -169,7 +169,7 @@ function framingFault(length: number | undefined, codings: string | undefined): 
   if (Number.isNaN(length)) return 'Content-Length is not one whole number'
   if (codings === undefined) return undefined
   if (length !== undefined) return 'it has both Content-Length and Transfer-Encoding'
-  // We would strip the label from any other coding, without decoding it. Parsers differ on a stray comma.
+  // Any other coding would reach the client undecoded and unlabelled. Parsers also disagree on a stray comma.
   return hasName(codings, 'chunked') ? undefined : 'an unknown transfer coding'
 }
 

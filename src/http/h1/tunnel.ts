@@ -2,11 +2,11 @@ import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
 import type { Tunnel } from '../stream.js'
 import { WEBSOCKET } from './upgrade.js'
 
-/** Copies bytes both ways, each no faster than the other side reads, until either side is gone. */
+/** Copies bytes in both directions, with backpressure, until either side closes. */
 export function splice(client: Tunnel, backend: Tunnel): void {
   copy(client, backend)
   copy(backend, client)
-  // One side may have ended already, and is still owed the other's first bytes.
+  // This comes second, because a side that has already ended must still get the other's first bytes.
   passOnEnd(client, backend)
   passOnEnd(backend, client)
 }
@@ -30,7 +30,7 @@ function passOnEnd(source: Tunnel, { socket: to }: Tunnel): void {
   })
   const onEnd = (): void => {
     finish()
-    // Other protocols may go on in one direction, as a shell does once its input has ended.
+    // A WebSocket has no use for half a connection. Other protocols may, as a shell does once its input has ended.
     if (source.protocol.toLowerCase() === WEBSOCKET) from.destroySoon()
   }
   if (from.readableEnded) onEnd()

@@ -1,10 +1,10 @@
-// Which offers to leave HTTP are passed on.
+// Decides which protocols of an Upgrade header are passed on to the backend.
 import { members, TOKEN } from '../grammar.js'
 import type { RequestHead } from '../message.js'
 
 export const WEBSOCKET = 'websocket'
 
-/** A tunnel to one of these would carry further requests, and so let a client past every rule. */
+/** A tunnel to one of these protocols would carry further requests, which would bypass every rule. */
 export function carriesHttp(protocol: string): boolean {
   return /^(h2c?|h2c?-\d+|http|tls)(\/|$)/i.test(protocol)
 }

@@ -4,7 +4,7 @@ import { writeBorrowed } from '../io/shared-buffer.js'
 import type { BodyData } from '../message.js'
 import { CHUNK_END, chunkStart } from './writer.js'
 
-/** Text beyond this is written at once. Node writes up to this much with no allocation. */
+/** Text above this many bytes is written at once. Up to this size, Node writes a string without allocating. */
 const MAX_BATCH = 16 * 1024
 
 /** Gathers what is written to a socket, so that a head and a small body leave in one system call. */
@@ -17,7 +17,7 @@ export class WriteBuffer implements Flushable {
     this.#socket = socket
   }
 
-  /** If so, the socket will emit `drain`. */
+  /** Whether the caller should apply backpressure. If so, the socket will emit `drain`. */
   get full(): boolean {
     const waiting = this.#socket.writableLength
     return waiting > 0 && waiting >= this.#socket.writableHighWaterMark
@@ -27,7 +27,7 @@ export class WriteBuffer implements Flushable {
     return this.#text === '' && this.#socket.writableLength === 0
   }
 
-  /** For a caller that goes on to `send`. */
+  /** Like `add`, for a caller that will call `send` itself. */
   gather(text: string): void {
     this.#text += text
   }

@@ -10,7 +10,7 @@ export const CHUNK_END = '\r\n'
 const CHUNKED = 'Transfer-Encoding: chunked\r\n'
 const KEEP_ALIVE = `Connection: keep-alive\r\nKeep-Alive: timeout=${KEEP_ALIVE_TIMEOUT / 1000}\r\n`
 
-/** RFC 9110, 8.6: these say that they have no body, since some servers answer 411 otherwise. */
+/** RFC 9110, 8.6: without a body, these methods get `Content-Length: 0`, since some servers would answer 411. */
 const EXPECTS_CONTENT: ReadonlySet<string> = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROPPATCH'])
 
 /** `defaultHost` is for a request whose fields have none. */
@@ -27,7 +27,7 @@ export function requestHead(request: OutgoingRequest, defaultHost: string): stri
   return `${method} ${target} HTTP/1.1\r\nHost: ${host}\r\n${connection}${lines}\r\n`
 }
 
-/** How a response tells its end to this client. HTTP/1.0 has no chunks. */
+/** How the client learns where a response ends. HTTP/1.0 has no chunks. */
 export type ResponseFraming = 'none' | 'length' | 'chunked' | 'until-close'
 
 export function framingOf(head: ResponseHead, method: string, http10: boolean): ResponseFraming {
@@ -52,7 +52,7 @@ export function switchingHead(protocol: string, fields: Fields): string {
   return `HTTP/1.1 101 Switching Protocols\r\n${upgradeLines(protocol)}${fieldLines(fields)}\r\n`
 }
 
-/** Never for an empty data, which would end the body. */
+/** The size must not be 0, which would end the body. */
 export function chunkStart(size: number): string {
   return `${size.toString(16)}\r\n`
 }

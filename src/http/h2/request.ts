@@ -11,7 +11,7 @@ export function refusedRequest(hasBody: boolean): RequestHead {
   return { method: '', target: '', authority: '', fields: [], hasBody, ...none }
 }
 
-/** nghttp2 has checked the request by RFC 9113. It may go on as HTTP/1.1, so it is held to that grammar too. */
+/** nghttp2 has validated the request by RFC 9113. It may be forwarded as HTTP/1.1, so it must fit that grammar too. */
 export function requestOf(raw: Fields, hasBody: boolean): RequestHead | LocalReply {
   const fields: string[] = []
   let method = ''
@@ -21,7 +21,7 @@ export function requestOf(raw: Fields, hasBody: boolean): RequestHead | LocalRep
   for (let i = 0; i < raw.length; i += 2) {
     const name = itemAt(raw, i)
     const value = itemAt(raw, i + 1)
-    // What it would take on the wire to an HTTP/1.1 backend.
+    // The field's size as an HTTP/1.1 line.
     size += name.length + value.length + ': \r\n'.length
     if (name.charCodeAt(0) === 0x3a) {
       if (name === ':method') method = value

@@ -12,13 +12,13 @@ export interface DialEvents {
 
 /** Opens connections to one backend address. */
 export class Dialer {
-  /** As it stands in `Host`. */
+  /** The host and port, as written in a Host header. */
   readonly authority: string
   readonly secure: boolean
   readonly #host: string
   readonly #port: number
   readonly #tls: ConnectionOptions | undefined
-  /** Node hands one over only after the certificate has passed. */
+  /** The TLS session to resume. Node provides one only after the certificate has been verified. */
   #session: Buffer | undefined
 
   constructor(host: string, port: number, tls: ConnectionOptions | undefined) {
@@ -29,7 +29,7 @@ export class Dialer {
     this.#tls = tls
   }
 
-  /** With `onBytes`, the socket emits no `data`, and the bytes are good only until that call returns. */
+  /** With `onBytes`, the socket reads into the shared buffer and emits no `data`. */
   dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (borrowed: Buffer) => void): Socket {
     const callback = (length: number): boolean => {
       onBytes?.(SHARED_BUFFER.subarray(0, length))
@@ -63,7 +63,7 @@ export class Dialer {
 const TIMED_OUT = { code: 'ETIMEDOUT' }
 
 function connectFailure({ code = '', message }: NodeJS.ErrnoException): Failure {
-  // A system's error has a code such as ECONNREFUSED. OpenSSL's have underscores.
+  // A system error has a code such as ECONNREFUSED. OpenSSL's codes have underscores.
   let cause: Failure['cause'] = /^(E[A-Z]+)?$/.test(code) && code !== 'EPROTO' ? 'connect' : 'tls'
   if (code === TIMED_OUT.code) cause = 'connect-timeout'
   return { cause, stage: 'unsent', detail: message || code }

@@ -2,8 +2,9 @@ import type { Socket } from 'node:net'
 import { HEAD_TIMEOUT } from '../limits.js'
 
 /**
- * Reads a new connection until `decide` has seen enough, and puts the bytes back. `decide` returns how many it needs in
- * all, or what to do now. `onLost` hears of a client that began, and then left or stalled.
+ * Reads the first bytes of a new connection, and then puts them back. `decide` returns either the total number of bytes
+ * that it needs, or a function to run next. `onLost` is called if the client sends some bytes and then leaves or
+ * stalls.
  */
 export function peek(
   socket: Socket,
@@ -19,7 +20,7 @@ export function peek(
   }
   const lose = (cause: 'timeout' | 'closed'): void => {
     stop()
-    // One that says nothing at all is a load balancer's check.
+    // A connection that sends nothing is usually a load balancer's health check, and is not reported.
     if (have > 0) onLost?.(cause)
     socket.destroy()
   }

@@ -1,6 +1,6 @@
 import { X509Certificate } from 'node:crypto'
 
-/** PEM. */
+/** A certificate chain and its private key, in PEM. */
 export interface KeyPair {
   readonly cert: string
   readonly key: string
@@ -8,9 +8,9 @@ export interface KeyPair {
 
 /** How a client's certificate is checked. */
 export interface ClientValidation {
-  /** PEM. */
+  /** The trusted certificate authorities, in PEM. */
   readonly authorities: string
-  /** If not, one is asked for, and a client without a valid one is served all the same. */
+  /** If false, a certificate is requested, but a client without a valid one is served too. */
   readonly required: boolean
 }
 
@@ -23,8 +23,9 @@ export function certificateOf(pair: KeyPair): X509Certificate {
 }
 
 /**
- * The best certificate for a name of each kind of key, of which OpenSSL then takes one that the client can use. The
- * best has that very name, or else covers it. If none does, it is the first, or one with the same names as the first.
+ * Chooses the best certificate for a server name, one for each key type. OpenSSL then picks one that the client
+ * supports. An exact name beats a wildcard. If no certificate covers the name, the first is used, with any others that
+ * have the same names.
  */
 export function certificatesFor(pairs: readonly KeyPair[], servername: string | undefined): readonly KeyPair[] {
   const [first, second] = pairs

@@ -8,14 +8,14 @@ const RECORD_HEADER = 5
 const MESSAGE_HEADER = 4
 const SERVER_NAME = 0
 
-/** Real ones have about 2 KiB, with post-quantum keys. */
+/** A real ClientHello has about 2 KiB, even with post-quantum keys. */
 const MAX_HELLO_BYTES = 64 * 1024
 
 /** Some clients split a hello over a few records, to hide the name from a censor. */
 const MAX_RECORDS = 256
 
 export type Hello =
-  /** Nothing can be said until this many bytes have come. */
+  /** The caller must read until it has this many bytes in all. */
   | { readonly kind: 'incomplete'; readonly needed: number }
   | { readonly kind: 'not-tls' }
   | { readonly kind: 'whole'; readonly servername: string | undefined }

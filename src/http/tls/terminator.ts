@@ -4,7 +4,7 @@ import { createServer, type Server, type TLSSocket } from 'node:tls'
 import { HEAD_TIMEOUT } from '../limits.js'
 import { certificateOf, certificatesFor, type ClientValidation, type KeyPair } from './certificates.js'
 
-/** A closed set, since it labels a metric. */
+/** Why a handshake failed. It labels a metric, so it must stay a fixed set. */
 export type HandshakeCause =
   | 'not-tls'
   | 'no-sni'
@@ -46,20 +46,22 @@ const CAUSES: readonly (readonly [RegExp, HandshakeCause])[] = [
   [/^(ECONNRESET|EPIPE)$|EOF/, 'closed'],
 ]
 
-/** A TLS socket does not say which socket it was made of, but the two have the same ends. */
+/** Identifies a connection. A TLS socket does not expose its TCP socket, but the two have the same addresses. */
 const endsOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
 
 /** Runs the handshakes of one port. */
 export class TlsTerminator {
   readonly #secret: string
-  /** Servers that never listen: one for each choice of certificates, under the first of them. */
+  /**
+   * TLS servers that never listen, one for each choice of certificates. They are keyed weakly by the first certificate.
+   */
   readonly #servers = new WeakMap<KeyPair, Map<string, Server>>()
   readonly #pending = new Map<string, HandshakeEvents>()
   readonly #onUnattributed: HandshakeEvents['onFailure']
 
   /**
-   * Processes with the same `secret` resume each other's sessions. `onUnattributed` hears of a failure that Node reports
-   * only once it has forgotten the client.
+   * Processes with the same `secret` can resume each other's sessions. `onUnattributed` is called for a failure that
+   * Node reports after it has forgotten the client's address.
    */
   constructor(secret: string, onUnattributed: HandshakeEvents['onFailure']) {
     this.#secret = secret
@@ -71,7 +73,7 @@ export class TlsTerminator {
     const ends = endsOf(tcp)
     this.#pending.set(ends, events)
     tcp.once('close', () => this.#pending.get(ends) === events && this.#pending.delete(ends))
-    // Or a client that leaves in mid-handshake would be waited for.
+    // Otherwise we would keep waiting for a client that leaves during the handshake.
     tcp.allowHalfOpen = false
     this.#serverFor(certificatesFor(identity.certificates, servername), identity.clientValidation).emit(
       'connection',
@@ -98,7 +100,8 @@ export class TlsTerminator {
       ALPNProtocols: ['h2', 'http/1.1', 'http/1.0'],
       handshakeTimeout: HEAD_TIMEOUT,
       sessionIdContext: 'corsway',
-      // A session resumes only with the certificates, and the check of its client, that it began with.
+      // The keys depend on the certificates and on the client check, so a session cannot be resumed under different
+      // ones.
       ticketKeys: Buffer.from(hkdfSync('sha256', this.#secret, key, 'tickets', 48)),
     })
     server.on('secureConnection', (socket) => {
@@ -109,7 +112,7 @@ export class TlsTerminator {
       else socket.destroy()
     })
     return server.on('tlsClientError', ({ code = '', message }: NodeJS.ErrnoException, socket) => {
-      // Node closes the connection of a client whose certificate it refuses, and then reports only that.
+      // When Node rejects a client certificate, it reports only that the connection closed.
       const untrusted = validation?.required ? socket.authorizationError : undefined
       const cause = untrusted ? 'client-certificate' : (CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? 'other')
       const onFailure = this.#take(socket)?.onFailure ?? this.#onUnattributed

@@ -16,7 +16,10 @@ const PEM = /-----BEGIN ((?:TRUSTED )?CERTIFICATE)-----[\s\w+/=]+-----END \1----
 
 let system: SecureContext | undefined
 
-/** Trusts these PEM bundles, or with none, the system's. As in curl, an intermediate authority is anchor enough. `own` is shown to a backend that asks. */
+/**
+ * Trusts these PEM bundles, or the system's if there are none. As in curl, an intermediate authority can be the trust
+ * anchor. `own` is our client certificate.
+ */
 export function trustIn(bundles: readonly string[] | undefined, own?: KeyPair): SecureContext {
   const create = (ca: Iterable<string>): SecureContext =>
     createSecureContext({ ...own, ca: [...ca], allowPartialTrustChain: true })
