@@ -1,3 +1,4 @@
+// What HTTP says about particular header fields: which are hop-by-hop, which frame a message, and which are lists.
 import { hasName, itemAt, withoutFields } from '../headers/list.js'
 import { FIELD_VALUE, members, TOKEN } from './grammar.js'
 import type { Fields } from './message.js'

@@ -4,15 +4,15 @@ import type { Peer } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { PinnedConnections } from './backends/connection-pinning.js'
 
-/** What is known of one connection, worked out once. */
+/** What is known about one client connection. */
 export interface Client extends Peer {
-  /** Its forwarding headers count. */
+  /** Whether it is a `--trusted-proxy`, whose X-Forwarded-* headers count. */
   readonly trusted: boolean
   readonly scheme: 'http' | 'https'
   pinned: PinnedConnections | undefined
 }
 
-/** Takes addresses and CIDRs. */
+/** Returns a test for whether an address is among these addresses and CIDR ranges. */
 export function trustCheck(trustedProxies: readonly string[]): (address: string) => boolean {
   const family = (address: string): 'ipv4' | 'ipv6' => (isIPv6(address) ? 'ipv6' : 'ipv4')
   const ranges = new BlockList()

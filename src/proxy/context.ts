@@ -1,3 +1,4 @@
+// What the proxy is given by the server around it, and what it reports back.
 import type { CorsReason } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import type { Fields } from '../http/message.js'
@@ -9,16 +10,16 @@ import type { BackendFailure } from './backends/failure.js'
 import type { Client } from './client.js'
 import type { Balancers } from './backends/balancer-set.js'
 
-/** One request, once it is over. */
+/** What is logged and counted about a request once it is over. */
 export interface Outcome {
   readonly client: Client
-  /** Absent for one that was not valid. */
+  /** Absent if the request was not valid. */
   readonly request?: RouteRequest | undefined
   readonly rule?: Rule | undefined
   /** Absent on a rule with no policy. */
   readonly corsReason?: CorsReason | undefined
   readonly cors?: Engine | undefined
-  /** The reason was only reported. */
+  /** The policy is report-only, so the reason had no effect. */
   readonly reportOnly?: boolean | undefined
   readonly status: number
   readonly responseFields?: Fields | undefined
@@ -27,7 +28,7 @@ export interface Outcome {
   readonly endpoint?: string | undefined
   /** Why the gateway answered in the backend's place, or cut the response short. */
   readonly error: string | undefined
-  /** The protocols that the client offered to switch to, if the offer was kept from the backend. */
+  /** The client's Upgrade header, if it was not passed on to the backend. */
   readonly ignoredUpgrade?: string | undefined
 }
 
@@ -38,7 +39,7 @@ export interface Observer {
   backendFailed(backend: string, failure: BackendFailure, title?: string): void
   handshakeFailed(failure: HandshakeFailure): void
   clientDropped(cause: DropCause, client: string): void
-  /** A fault of our own, which cost one request. */
+  /** A bug in Corsway has cost one request. */
   crashed(error: unknown): void
 }
 

@@ -1,4 +1,4 @@
-// The gateway's own answers to a request that it does not forward.
+// The local replies to a valid request that the gateway does not forward.
 import { MAX_HOPS } from './hops.js'
 
 export const BAD_TARGET = { status: 400, text: 'the request target or the Host header is not valid' }

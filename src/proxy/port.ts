@@ -18,7 +18,7 @@ export interface PortContext extends ProxyContext {
 export class Port {
   readonly server: HttpServer
   readonly #context: PortContext
-  /** Each request reads it once, so a new one takes effect in one step. */
+  /** Each request reads this once, so a reload takes effect atomically. */
   binding: Binding
 
   constructor(binding: Binding, context: PortContext) {

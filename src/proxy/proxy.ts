@@ -12,18 +12,18 @@ import type { Observer } from './context.js'
 /** Plain data, so that it can be sent to a worker. Times are in milliseconds. */
 export interface ProxySettings {
   readonly trustedProxies: readonly string[]
-  /** What requests in flight get on a port that is closing. */
+  /** How long requests in flight may take to finish on a port that is closing. */
   readonly drainTimeout: number
   /** Protocols besides WebSocket that a request may switch to. */
   readonly allowedUpgrades?: readonly string[] | undefined
   readonly allowAmbiguousPaths?: boolean | undefined
-  /** What a client gets to make any progress with a body, and a backend to take any of an upload. */
+  /** How long a client or a backend may make no progress with a body. */
   readonly stallTimeout?: number | undefined
-  /** In flight to one backend. By default it follows the free descriptors. */
+  /** The most requests in flight to one backend. By default it follows the free file descriptors. */
   readonly maxBackendRequests?: number | undefined
-  /** What an auth server gets to answer. */
+  /** How long an auth server may take to answer. */
   readonly authTimeout?: number | undefined
-  /** Processes with the same one resume each other's TLS sessions. */
+  /** Processes with the same secret can resume each other's TLS sessions. */
   readonly tlsSecret?: string | undefined
 }
 
@@ -65,8 +65,8 @@ export class Proxy {
   }
 
   /**
-   * Serves this table from now on. Requests in flight finish by the one that they began with. If a port cannot be
-   * bound, nothing changes, unless `partial` says to serve the rest.
+   * Serves this table from now on. A request in flight finishes with the table that it began with. If a port cannot be
+   * bound, nothing changes, unless `partial` says to serve the other ports.
    */
   async apply(table: RoutingTable, partial: boolean): Promise<Applied> {
     const wanted = new Map(table.bindings.map((binding) => [keyOf(binding), binding]))
@@ -81,7 +81,7 @@ export class Proxy {
         opened.push(keyOf(binding))
         this.#ports.set(keyOf(binding), port)
       } catch (error) {
-        // Listening fails only with a system's error.
+        // `listen` fails only with a system error.
         unbound[formatAddress(binding)] = bindFault(binding, error as NodeJS.ErrnoException)
       }
     }

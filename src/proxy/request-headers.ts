@@ -4,7 +4,9 @@ import { itemAt, joined, withoutFields } from '../headers/list.js'
 import type { RequestHead } from '../http/message.js'
 import type { Client } from './client.js'
 
-/** Backends build links, and some choose the page, by these. So they count only from a trusted proxy. */
+/**
+ * Backends use these headers to build links, and some to choose the page. They are passed on only from a trusted proxy.
+ */
 const DESCRIBE_THE_URL: ReadonlySet<string> = new Set([
   ...['port', 'prefix', 'scheme', 'protocol', 'ssl', 'server', 'uri', 'url', 'path'].map(
     (part) => `x-forwarded-${part}`,
@@ -26,7 +28,7 @@ export function forwardedHeaders({ fields, nominated }: RequestHead, authority: 
     const name = special(written)
     const value = itemAt(fields, i + 1)
     if (name === undefined) result.push(written, value)
-    // A proxy that does not know of underscore twins passes on its own client's.
+    // A header with `_` for `-` is dropped even from a trusted proxy, which may have passed it on from its own client.
     else if (!client.trusted || written.includes('_')) continue
     else if (DESCRIBE_THE_URL.has(name)) result.push(written, value)
     else if (name === 'x-forwarded-for') chain = joined(chain, value)

@@ -1,9 +1,10 @@
+// Weighted selection of a rule's backends, and of the requests that a mirror gets.
 import type { WeightSampler } from '../routing/lookup.js'
 import type { Rule } from '../routing/rule.js'
 
 /**
- * Numbers from 0 up to 1, spread evenly even over a few samplers, which random ones are not. Two sequences with different
- * irrational steps do not fall into step with each other.
+ * Returns numbers in [0, 1) that are spread evenly even over a few calls, which random ones are not. Two sequences with
+ * different irrational steps do not correlate.
  */
 export function evenSampler(step: number): () => number {
   let last = Math.random()

@@ -1,8 +1,9 @@
-// How many more sockets this process can open. Once they run out, every client and the admin port fail alike.
+// Tracks how many more sockets this process can open. Without a limit, running out would fail every client and the
+// admin port alike.
 import { readFileSync } from 'node:fs'
 import type { Socket } from 'node:net'
 
-/** For Node itself, files, name lookups, listening sockets and the admin port. */
+/** Descriptors that are kept for Node itself, files, DNS lookups, listening sockets and the admin port. */
 const RESERVED = 64
 
 let capacity: number | undefined
@@ -13,7 +14,7 @@ function descriptorLimit(): number {
   try {
     return Number(/^Max open files +(\d+)/m.exec(readFileSync('/proc/self/limits', 'latin1'))?.[1] ?? Infinity)
   } catch {
-    // Node's types leave the report's shape open. Windows has no such limit, and none in its report.
+    // Node's types do not describe the report. Windows has no such limit, so its report has none.
     const { userLimits } = process.report.getReport() as { userLimits?: { open_files?: { soft: unknown } } }
     return Number(userLimits?.open_files?.soft) || Infinity
   }
@@ -27,7 +28,7 @@ function socketCapacity(): number {
   return capacity
 }
 
-/** Counts it until it closes. */
+/** Counts the socket as open until it closes. */
 export function countSocket(socket: Socket): void {
   open++
   socket.on('close', onClose)
@@ -37,7 +38,7 @@ export function freeSockets(): number {
   return socketCapacity() - open
 }
 
-/** Whether so few are left that an idle client's is better closed. */
+/** Whether less than 1/8 of the sockets are free, at which point idle connections are closed. */
 export function socketsAreScarce(): boolean {
   return freeSockets() < socketCapacity() / 8
 }

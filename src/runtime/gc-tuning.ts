@@ -1,24 +1,25 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8'
 import { HEAP_LIMIT } from './heap.js'
 
-/** Both halves of it. Four times as much would save a twentieth of the CPU, and make a sidecar a quarter larger. */
+/** The target size of V8's two semi-spaces together. */
 const TARGET_SIZE = 8 * 2 ** 20
 
-/** About what a rule itself takes. A collection costs more in a larger heap, and the room is a smaller share of it. */
+/** The target grows by about the memory of each rule, because a scavenge costs more in a larger heap. */
 const BYTES_PER_RULE = 6 * 2 ** 10
 
 /**
- * Once the old generation has no room for all of the young, each collection is a full one. Growth stops only after a
- * doubling has passed this.
+ * The highest target. If the old generation cannot hold the whole young one, every collection becomes a full one, and
+ * V8 may double the size once more after it has reached the target.
  */
 const MAX_TARGET_SIZE = HEAP_LIMIT / 16
 
-/** Milliseconds between two looks. */
+/** Milliseconds between two checks of the young generation's size. */
 const INTERVAL = 200
 
 /**
- * Under steady traffic V8 grows its young generation to 32 MB or more. Its limit can be set only as Node starts, but
- * its growth can be stopped, and allowed again once it has shrunk. Whoever gives Node a size of their own keeps that.
+ * Trades a little CPU for memory. Under steady traffic, V8 grows its young generation to 32 MB or more. Its limit can
+ * be set only as Node starts, so this stops its growth at a target, and allows it again once it has shrunk. That saves
+ * 14 MB within half a minute of load on Node 24. A size that the operator gives to Node is left alone.
  */
 export function tuneGarbageCollector(rules: () => number): void {
   // Each HTTP/2 stream leaves native memory that only a full collection frees. V8 would let the old generation grow

@@ -12,7 +12,7 @@ import { tuneGarbageCollector } from '../runtime/gc-tuning.js'
 
 export interface DataPlaneOptions extends ProxySettings {
   readonly accessLog: boolean
-  /** For the log of a worker. */
+  /** How a worker formats its log. */
   readonly logStyle?: LogStyle
   readonly processMetrics: boolean
 }
@@ -27,7 +27,7 @@ export interface DataPlane {
   close(): Promise<boolean>
 }
 
-/** `onOutcome` hears of each request that is over. */
+/** `onOutcome` is called for each request when it is over. */
 export function createLocalDataPlane(
   options: DataPlaneOptions,
   log: Logger,

@@ -22,13 +22,13 @@ export interface ServerOptions {
   readonly compile: CompileOptions
   readonly admin: Address | undefined
   readonly workers: number
-  /** Further fields for the line that says that it is listening. */
+  /** Extra fields for the "listening" log line. */
   readonly summary?: object | undefined
-  /** Hears of each request that this process serves. */
+  /** Called for each request that this process has served. */
   readonly onOutcome?: (outcome: Outcome) => void
 }
 
-/** Why a configuration is not served: it is `invalid`, or a port of it is `unavailable`. */
+/** The configuration cannot be served: it is `invalid`, or one of its ports is `unavailable`. */
 export class ConfigurationError extends Error {
   readonly kind: 'invalid' | 'unavailable'
   readonly lines: readonly string[]
@@ -40,7 +40,7 @@ export class ConfigurationError extends Error {
   }
 }
 
-/** One load logs no more than this many. `corsway check` lists them all. */
+/** The most diagnostics that one load logs. `corsway check` lists them all. */
 const MAX_LOGGED = 50
 
 /** Milliseconds before a port of a cluster's Gateway that could not be bound is tried again. */
@@ -95,7 +95,7 @@ export class Server {
     )
   }
 
-  /** Options that the configuration leaves without effect, which is more likely a slip than a wish. */
+  /** Warnings about options that have no effect with this configuration, which is probably a mistake. */
   unusedOptions(portWasGiven: boolean): string[] {
     if (!this.#compiled) return []
     const { routes, context } = this.#compiled
@@ -197,5 +197,5 @@ function assertServable({ table, routes, warnings, context }: Compiled, configur
   if (gateways.size === 0)
     throw new ConfigurationError('invalid', [`there is no Gateway ${options.gateway} in the files; check --gateway`])
   const causes = warnings.map((warning) => formatDiagnostic(toDiagnostic(configuration, warning)))
-  throw new ConfigurationError('invalid', [...causes, 'no listener can be served; mend one of the above'])
+  throw new ConfigurationError('invalid', [...causes, 'no listener can be served; fix one of the errors above'])
 }

@@ -4,10 +4,10 @@ import type { Resource } from '../resources/kinds.js'
 import type { CompileOptions } from '../compile/options.js'
 import type { DataPlaneOptions } from './data-plane.js'
 
-/** Each question that the primary asks a worker, and its answer. */
+/** The calls that the primary makes to a worker, each with its argument and its result. */
 export interface Calls {
   start: [DataPlaneOptions, null]
-  /** A resource is sent once. `order` names the whole set by the numbers under which its members were sent. */
+  /** Each resource is sent only once, with an id. `order` lists the ids of the whole configuration. */
   apply: [{ added: [number, Resource][]; order: number[]; options: CompileOptions | undefined }, Applied]
   metrics: [null, Metric[]]
   drain: [number, null]
@@ -21,5 +21,5 @@ export interface WorkerResult {
   readonly result: unknown
 }
 
-/** A worker's first message: it is now listening for questions. */
+/** The id of a worker's first message, which says that it is ready for calls. */
 export const HELLO = 0

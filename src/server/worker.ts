@@ -1,4 +1,4 @@
-// A worker process. It reads no source of its own, so a replacement serves the last good configuration too.
+// A worker process. It gets its configuration from the primary, so a replacement also serves the last good one.
 import { createLog } from '../admin/log.js'
 import type { Resource } from '../resources/kinds.js'
 import { compile, type Compiled } from '../compile/compile.js'

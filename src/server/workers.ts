@@ -12,7 +12,7 @@ import type { CompileOptions } from '../compile/options.js'
 import type { DataPlane, DataPlaneOptions } from './data-plane.js'
 import { type WorkerResult, type Calls, HELLO } from './worker-messages.js'
 
-/** A worker that dies younger than this, in milliseconds, is replaced only after as long again. */
+/** If a worker dies within this many milliseconds of its start, its replacement waits as long. */
 const CRASH_LOOP = 1000
 
 /** Milliseconds that a scrape waits for a worker, and that a worker gets beyond its deadline to exit. */
@@ -37,7 +37,7 @@ class WorkerLink {
   metrics: Metric[] = []
 
   constructor(options: DataPlaneOptions) {
-    // A channel that broke shows as an exit.
+    // A broken IPC channel is handled as an exit.
     this.worker.on('error', () => undefined)
     this.worker.on('message', ({ id, result }: WorkerResult) => this.#waiting.get(id)?.(result))
     this.worker.on('exit', () => this.#waiting.forEach((settle) => settle(undefined)))
@@ -83,7 +83,7 @@ export class Workers implements DataPlane {
   readonly #links = new Set<WorkerLink>()
   #served: Served | undefined
   #closing = false
-  /** The counts of workers that have died, so that no sum goes down. */
+  /** The counters of workers that have died, so that no total ever decreases. */
   #inherited: Metric[] = []
 
   constructor(count: number, options: DataPlaneOptions, log: Logger, onRestart: () => void) {

@@ -3,7 +3,7 @@ import protobuf from 'protobufjs'
 
 export const CHECK_PATH = '/envoy.service.auth.v3.Authorization/Check'
 
-// What becomes a header is read as bytes, which a string is on the wire.
+// Header values are declared as bytes, which has the same wire format as a string but is not decoded as UTF-8.
 const { root } = protobuf.parse(`
   syntax = "proto3";
   message CheckRequest { Attributes attributes = 1; }

@@ -28,14 +28,14 @@ const tooLarge = (limit: number): LocalReply => ({ status: 413, text: `the body 
 
 let grpc: Promise<AuthProtocol> | undefined
 
-/** Holds one request while its auth servers are asked. Whatever goes wrong, the request does not pass. */
+/** Runs the ExternalAuth filters of one request, as Envoy's ext_authz does. It fails closed on any error. */
 export class ExtAuthz implements DownstreamCallbacks {
   readonly #exchange: Exchange
   readonly #binding: Binding
   readonly #proxy: ProxyContext
-  /** The client's own values of headers that an auth server is listed as setting. */
+  /** The values that the client itself sent for headers that an auth server is allowed to set. */
   #claims: Fields = NO_FIELDS
-  /** The names that the auth servers asked so far are listed as setting. */
+  /** The headers that the auth servers which have already answered were allowed to set. */
   readonly #decided: string[] = []
   #interrupt: (() => void) | undefined
   #deadline: NodeJS.Timeout | undefined
@@ -54,8 +54,8 @@ export class ExtAuthz implements DownstreamCallbacks {
   }
 
   /**
-   * Takes out of the client's headers those that one of these servers is listed as setting. It may still be shown them,
-   * as one that exchanges a token must be.
+   * Removes the client's own values of headers that one of these auth servers may set, so that it cannot forge them.
+   * The auth server can still be shown them, which one that exchanges a token needs.
    */
   withoutClaims(headers: Fields, auths: readonly Auth[]): string[] {
     const isListed = among(auths.flatMap(({ allowedResponseHeaders }) => allowedResponseHeaders))
@@ -65,7 +65,10 @@ export class ExtAuthz implements DownstreamCallbacks {
     return withoutFields(headers, isClaim)
   }
 
-  /** Undefined if the request has been answered. Otherwise the subject has been changed as the authResult says. `timeout` is its rule's. */
+  /**
+   * Asks one auth server, and applies its changes to the subject. Returns undefined if the request has been answered
+   * instead. `timeout` is the rule's `timeouts.request`.
+   */
   async ask(auth: Auth, subject: AuthSubject, timeout = 0): Promise<AuthResult | undefined> {
     const exchange = this.#exchange
     if (timeout)
@@ -203,7 +206,7 @@ export class ExtAuthz implements DownstreamCallbacks {
   }
 
   #sendLocalReply(reply: LocalReply | undefined, detail = reply?.text ?? ''): undefined {
-    // A client may still leave after a rule has answered it.
+    // The client may also leave after a redirect has answered it.
     if (!this.#exchange.unanswered) return
     this.#interrupt?.()
     if (reply) this.#exchange.sendLocalReply(reply, detail)

@@ -1,4 +1,4 @@
-// Envoy's ext_authz, read as Envoy reads it. It is loaded by the first request that needs it.
+// The gRPC protocol of Envoy's ext_authz, interpreted as Envoy does. The first request that needs it loads this file.
 import { isUtf8 } from 'node:buffer'
 import { firstValue, forEachHeader, withoutFields } from '../../headers/list.js'
 import { areValidFields, withoutHopFields } from '../../http/fields.js'
@@ -8,7 +8,7 @@ import type { Fields } from '../../http/message.js'
 import { type AuthProtocol, isSettable, type AuthResult, replacing } from './protocol.js'
 import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
 
-/** A server refuses a string that is not UTF-8, and a header may hold any byte. */
+/** A header may hold any byte, but a gRPC server rejects a string that is not UTF-8. */
 const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString()
 
 export const grpcProtocol: AuthProtocol = {
@@ -48,7 +48,7 @@ export const grpcProtocol: AuthProtocol = {
 
   read(_auth, response) {
     const { status, denied, ok } = decodeCheck(grpcMessageOf(response))
-    // An answer that says nothing, or both things, lets nobody in.
+    // A response with no verdict, or with both, is a denial.
     if (!denied && (status ? status.code === 0 : ok)) return ok ? resultOf(ok) : { editRequest: replacing([]) }
     const code = denied?.status?.code ?? 0
     const fields = withoutHopFields(denied?.headers.flatMap(fieldOf) ?? [])

@@ -1,4 +1,4 @@
-// What the two kinds of auth server have in common.
+// What the HTTP and gRPC protocols of ExternalAuth have in common.
 import type { Fields, OutgoingRequest, WholeResponse } from '../../http/message.js'
 import type { Auth } from '../../routing/rule.js'
 import { withoutFields } from '../../headers/list.js'
@@ -14,7 +14,7 @@ export interface AuthRequest {
   readonly headers: Fields
   /** Empty without `forwardBody`. */
   readonly body: Buffer
-  /** Of the client's body, where that is known. */
+  /** The length of the client's body, if it is known. */
   readonly length: number | undefined
   readonly clientAddress: string
 }
@@ -40,16 +40,19 @@ export interface AuthProtocol {
     asked: AuthRequest,
     timeout: number,
   ): Pick<OutgoingRequest, 'method' | 'target' | 'fields'> & { body: Buffer }
-  /** Throws for an answer that is neither. */
+  /** Throws if the response is malformed. */
   read(auth: Auth, response: WholeResponse): AuthResult | Denial
 }
 
-/** Takes a name in lower case. The host has chosen the listener, and the others are the gateway's. */
+/**
+ * Whether an auth server may set this lower-case header. Host has already chosen the listener, and the others belong to
+ * the gateway.
+ */
 export function isSettable(name: string): boolean {
   return name !== 'host' && name !== 'cdn-loop' && !isFramingHeader(name) && !HOP_BY_HOP.has(name)
 }
 
-/** Tests a name in lower case. It is true of an underscore twin too. */
+/** Returns a test for lower-case names, which treats `_` and `-` as the same. */
 export function among(names: readonly string[]): (name: string) => boolean {
   const known = new Set(names.map((name) => dashed(name.toLowerCase())).filter(isSettable))
   return (name) => known.has(dashed(name))

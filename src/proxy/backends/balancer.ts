@@ -19,16 +19,18 @@ const DNS_TTL = 5000
 /** After a failure, a name is looked up again this soon: its address may have moved. */
 const DNS_RETRY = 250
 
-/** With two sockets for each request, one backend alone gets four fifths of them. */
+/** A request needs 2 sockets, so with this factor one backend alone can use 80% of them. */
 const REQUESTS_FOR_EACH_FREE_SOCKET = 2
 
-/** RFC 6761. A hosts file may list one family alone, and a server may have chosen the other. */
+/**
+ * RFC 6761. Both loopback addresses are tried: a hosts file may list only one, and the server may listen on the other.
+ */
 const isLocalhost = (host: string): boolean => /(^|\.)localhost\.?$/i.test(host)
 
-/** Takes one backend's endpoints in turn. */
+/** Balances one backend's requests over its endpoints, round robin, and limits how many are in flight. */
 export class Balancer {
   readonly name: string
-  /** What a message calls it. */
+  /** The backend's name in messages. `name` is its label in metrics. */
   readonly title: string
   readonly #http2: boolean
   readonly #tls: ConnectionOptions | undefined
@@ -37,14 +39,14 @@ export class Balancer {
   #endpoints: readonly Endpoint[] = []
   #turn = 0
   #hasNames = false
-  /** Its addresses are two ways to one server, so the one that works is kept. */
+  /** For `localhost`, both addresses lead to one server, so the one that works is kept. */
   #isLocalhost = false
   #resolvedAt = -Infinity
   #resolving: Promise<void> | undefined
   readonly #maxRequests: number | undefined
   #closed = false
   #requests = 0
-  /** Why the names have no address. */
+  /** Why the last DNS lookup found no address. */
   lookupError: string | undefined
 
   constructor(backend: ReachableBackend, lookup: Lookup, maxRequests: number | undefined, own?: KeyPair) {
@@ -57,14 +59,14 @@ export class Balancer {
     this.update(backend.addresses)
   }
 
-  /** Whether it can turn a request away unread, after which any request may be sent again. */
+  /** Whether the backend can refuse a request unprocessed (REFUSED_STREAM), after which any request may be resent. */
   get mayRefuse(): boolean {
     return this.#http2
   }
 
   /**
-   * Counts one more request or tunnel in flight, unless it has its share. By default that follows the descriptors that
-   * are still free, so that several backends which hang together leave some too.
+   * Counts one more request or tunnel in flight, or returns false at the limit. The default limit follows the free file
+   * descriptors, so that even several backends that hang together leave some for the others.
    */
   admit(): boolean {
     if (this.#requests >= (this.#maxRequests ?? REQUESTS_FOR_EACH_FREE_SOCKET * freeSockets())) return false
@@ -86,7 +88,7 @@ export class Balancer {
     this.#use(this.#hasNames ? [] : addresses)
   }
 
-  /** What to wait for, when there is no address worth trying until a name has been looked up. */
+  /** Returns the DNS lookup that the caller must wait for, if there is no usable address without it. */
   pending(now: number): Promise<void> | undefined {
     if (!this.#hasNames) return undefined
     const usable = this.#endpoints.some(({ avoidUntil }) => avoidUntil <= now)
@@ -130,7 +132,7 @@ export class Balancer {
     )
     if (asked !== this.#addresses) return this.#resolve()
     const found = answers.flatMap((answer) => (answer.status === 'fulfilled' ? answer.value : []))
-    // A resolver that is down takes no address away: the last ones may well still work.
+    // If the resolver is down, the last addresses are kept, since they may well still work.
     if (found.length > 0) this.#use(found)
     this.lookupError = found.length > 0 ? undefined : `${asked[0]?.host} has no address`
     this.#resolvedAt = performance.now()

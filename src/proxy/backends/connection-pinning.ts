@@ -3,13 +3,13 @@ import type { Balancer } from './balancer.js'
 import type { Endpoint } from './endpoint.js'
 
 /**
- * The backend connections on which one client connection has signed in, as with NTLM. They serve its later requests,
- * with credentials or without, and nobody else's.
+ * Connection pinning. NTLM and Negotiate authenticate a backend connection, so that connection must serve all later
+ * requests of the same client connection, with credentials or without, and nobody else's.
  */
 export class PinnedConnections {
   readonly #byBackend = new Map<Balancer, { readonly endpoint: Endpoint; readonly pool: Pool }>()
 
-  /** Where this client is signed in, if that endpoint is still worth trying. */
+  /** The endpoint that this client is pinned to, unless it is being avoided. */
   endpointOf(balancer: Balancer, now: number): Endpoint | undefined {
     const endpoint = this.#byBackend.get(balancer)?.endpoint
     return endpoint && endpoint.avoidUntil <= now ? endpoint : undefined

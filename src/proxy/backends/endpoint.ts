@@ -12,7 +12,7 @@ export class Endpoint {
   readonly pool: Pool
   readonly #dialer: Dialer
   readonly #http2: boolean
-  /** On the clock of `performance.now()`. Endless once the backend no longer has this address. */
+  /** The balancer avoids it until this time, on the clock of `performance.now()`. Infinity once it has been removed. */
   avoidUntil = 0
 
   constructor(address: Address, http2: boolean, tls: ConnectionOptions | undefined) {
@@ -22,7 +22,7 @@ export class Endpoint {
     this.pool = createPool(this.#dialer, http2, BACKEND_IDLE_TIMEOUT)
   }
 
-  /** Connections for the caller alone, which stay open until it closes them. */
+  /** A pool of the caller's own, whose connections stay open until the caller closes it. */
   privatePool(): Pool {
     return createPool(this.#dialer, this.#http2, Infinity)
   }

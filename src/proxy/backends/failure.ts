@@ -1,9 +1,9 @@
 import type { Failure } from '../../http/stream.js'
 
-/** A closed set, since it labels a metric. */
+/** Why an attempt failed. It labels a metric, so it must stay a fixed set. */
 export type FailureCause = Failure['cause'] | 'no-endpoint' | 'overloaded' | 'dns' | 'cut-short' | 'status-5xx'
 
-/** Why an attempt at a backend failed. */
+/** A failure of the protocol, or of the proxy's own limits and timeouts. */
 export interface BackendFailure extends Omit<Failure, 'cause'> {
   readonly cause: FailureCause
 }

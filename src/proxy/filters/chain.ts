@@ -7,7 +7,7 @@ import { requestMirror } from './request-mirror.js'
 import { requestRedirect, urlRewrite } from './rewrite-and-redirect.js'
 
 export interface Chain extends FilterStep {
-  /** `onRequest` leaves these out, so with any of them it is `steps` that must run. */
+  /** The ExternalAuth filters. `onRequest` skips them, so if there are any, the caller must run `steps` instead. */
   readonly auths: readonly Auth[]
   readonly steps: readonly (NonNullable<FilterStep['onRequest']> | AuthStep)[]
 }
@@ -43,7 +43,7 @@ function requestHeadersOf(filter: Filter): string[] {
   return [...[...set, ...add].map(({ name }) => name), ...remove]
 }
 
-/** A destination's filters as one, in their order. It is built at the destination's first request. */
+/** Combines a destination's filters into one, in their order. The result is built on first use and cached. */
 export function chainOf(destination: Destination): Chain {
   const { filters } = destination
   if (filters.length === 0) return NO_FILTERS
@@ -61,7 +61,7 @@ export function chainOf(destination: Destination): Chain {
   const edited = filters.flatMap(requestHeadersOf)
   if (edited.length > 0) {
     const withoutVariants = underscoreVariantRemover(edited)
-    // Before any filter, so that only the client's go.
+    // This runs before any filter, so it removes only the client's own headers.
     steps.unshift((context) => void (context.headers = withoutVariants(context.headers)))
   }
   const immediate = steps.filter((step) => typeof step === 'function')

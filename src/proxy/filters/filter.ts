@@ -9,7 +9,7 @@ export interface FilterContext {
   readonly request: RouteRequest
   readonly match: Match
   readonly scheme: string
-  /** As the Gateway declares it. Absent where there is no Gateway. */
+  /** The listener's port as the Gateway declares it. Absent if there is no Gateway. */
   readonly listenerPort: number | undefined
   path: string
   query: string
@@ -25,7 +25,7 @@ export interface Redirect {
   readonly location: string
 }
 
-/** Every filter but ExternalAuth is one of these. None does I/O, so `corsway explain` runs the very same ones. */
+/** A filter other than ExternalAuth. It does no I/O, so `corsway explain` can run the same code. */
 export interface FilterStep {
   /** Changes the context, or ends it with a redirect. */
   onRequest?(this: void, context: FilterContext): Redirect | undefined

@@ -1,4 +1,5 @@
-// `--upstream` in front of a server that does not know of us: under its base path, and with `rewriteHost` by its own name.
+// The filter behind `--upstream`, for a server that does not know that it is being proxied. It adds the URL's base
+// path, and with `rewriteHost` it uses the server's own host name and maps redirects and cookies back.
 import { forEachHeader, hasName } from '../../headers/list.js'
 import { trimmed } from '../../http/grammar.js'
 import { staysBelow } from '../../routing/normalizations.js'
@@ -8,7 +9,7 @@ import { headerEditor } from './header-modifier.js'
 
 export function mount({ origin, basePath, rewriteHost }: Mount): FilterStep {
   const { host, hostname } = new URL(origin)
-  // Else it might build its links, or redirect to https, by the address that the client used.
+  // Otherwise the server might build links, or redirect to https, with the address that the client used.
   const setHost = headerEditor({
     set: [{ name: 'Host', value: host }],
     remove: ['x-forwarded-host', 'x-forwarded-proto'],

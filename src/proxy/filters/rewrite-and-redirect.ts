@@ -1,3 +1,4 @@
+// The URLRewrite and RequestRedirect filters, which edit a path in the same way.
 import type { PathModifier, RequestRedirect, UrlRewrite } from '../../resources/filters.js'
 import { staysBelow } from '../../routing/normalizations.js'
 import type { FilterStep, FilterContext } from './filter.js'
@@ -24,7 +25,7 @@ export function requestRedirect(redirect: RequestRedirect): FilterStep {
     onRequest(context) {
       const { authority, hostname } = context.request
       const scheme = redirect.scheme ?? context.scheme
-      // With no Gateway, no port is declared, and the one that the client used is the one that it can reach.
+      // Without a Gateway no port is declared, so the port that the client used is kept.
       const listenerPort = context.listenerPort ?? Number(/:(\d+)$/.exec(authority)?.[1] ?? defaultPort(scheme))
       const port = redirect.port ?? (redirect.scheme ? defaultPort(scheme) : listenerPort)
       const host = redirect.hostname ?? hostname

@@ -27,9 +27,9 @@ export class Mirror implements UpstreamCallbacks {
   #endpoint: Endpoint | undefined
   #attempt: UpstreamStream | undefined
   #timer: NodeJS.Timeout | undefined
-  /** What has come before there was a connection. */
+  /** The body data that arrived before there was a connection. Null marks the body's end. */
   readonly #early: (BodyData | null)[] = []
-  /** Bytes given to it since it last kept up. */
+  /** Bytes written since the mirror was last writable. */
   #behind = 0
 
   constructor(balancer: Balancer, request: OutgoingRequest, observer: Observer) {
@@ -86,7 +86,7 @@ export class Mirror implements UpstreamCallbacks {
     this.#finish(undefined)
   }
 
-  /** A mirror is offered no switch. */
+  /** This is never reached, since upgrades are not mirrored. */
   onTunnel(): void {}
 
   onFailure(failure: Failure): void {

@@ -15,7 +15,7 @@ const TRANSITIONS: Transitions<'unread' | 'reading' | 'mirroring' | 'ended', 're
 
 type Source = Pick<DownstreamStream, 'request' | 'awaitsContinue' | 'read' | 'pause' | 'discardBody'>
 
-/** Gives a body that has been read already. */
+/** A source for a body that has already been read whole. */
 export function bufferedSource({ request }: DownstreamStream, body: Buffer): Source {
   const read = (reader: BodyReader): void => {
     if (body.length > 0) reader.onData(body)
@@ -24,11 +24,14 @@ export function bufferedSource({ request }: DownstreamStream, body: Buffer): Sou
   return { request, awaitsContinue: false, read, pause: () => undefined, discardBody: () => undefined }
 }
 
-/** A client's body, read at the pace of one attempt at a time, and copied to mirrors that never set the pace. */
+/**
+ * Feeds a client's body to the current attempt, with backpressure, and copies it to the mirrors, which never slow it
+ * down.
+ */
 export class RequestBody implements BodyReader {
   readonly #source: Source
   readonly #mirrors: readonly Mirror[]
-  /** All that has been read, for as long as it may be sent again. */
+  /** Everything read so far, for as long as the request may still be resent. */
   #kept: BodyData[] | undefined
   #size = 0
   #attempt: UpstreamStream | undefined = undefined
@@ -44,7 +47,7 @@ export class RequestBody implements BodyReader {
     return this.#size === 0 || this.#kept !== undefined
   }
 
-  /** Sends as much as the attempt takes. An attempt that is new gets the body from its beginning. */
+  /** Sends as much as the attempt can take. A new attempt gets the body from its beginning. */
   flowTo(attempt: UpstreamStream): void {
     if (attempt !== this.#attempt) {
       this.#attempt = attempt
@@ -65,10 +68,10 @@ export class RequestBody implements BodyReader {
     this.#kept = undefined
   }
 
-  /** No attempt wants the rest. It is read all the same, for the mirrors and for the connection's next request. */
+  /** No attempt wants the rest of the body. It goes only to the mirrors, or is discarded. */
   detach(): void {
     this.#attempt = this.#kept = undefined
-    // Asking for a body that has not been asked for could tell a waiting client to send it.
+    // Reading now would send 100 Continue to a client whose request has already been answered.
     const withheld = this.#state.is('unread') && this.#source.awaitsContinue
     if (!this.#state.fire('detach')) return
     if (this.#mirrors.length > 0 && !withheld) return this.#source.read(this)
@@ -76,7 +79,7 @@ export class RequestBody implements BodyReader {
     this.#source.discardBody()
   }
 
-  /** The rest will never come. */
+  /** The rest of the body will never come, so the mirrors are cancelled. */
   abandon(): void {
     if (!this.#state.is('ended')) for (const mirror of this.#mirrors) mirror.abandon()
   }
