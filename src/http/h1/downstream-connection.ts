@@ -167,15 +167,18 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   // Timeouts.
 
   tick(): void {
+    const socket = this.#socket
+    // Node does not notice a reset while a socket is paused. A write does, even an empty one.
+    if (socket.isPaused() && this.output.empty && socket.writable) socket.write('')
     const timeout = this.#state.is('aborting') ? LINGER_SILENCE : this.#settings.stallTimeout
-    if (this.#sending.tick(this.#socket.writableLength > 0, timeout) >= timeout) {
+    if (this.#sending.tick(socket.writableLength > 0, timeout) >= timeout) {
       this.#handler.onDropped('unread-response')
       this.#reset()
     } else if (this.#state.is('open') || this.#active?.forwardsBody) {
       this.#checkBody()
       this.#checkIdle()
     } else if (!this.#state.is('tunnel') && this.output.empty) {
-      const silent = this.#stalls.input.tick(this.#socket.bytesRead) >= LINGER_SILENCE
+      const silent = this.#stalls.input.tick(socket.bytesRead) >= LINGER_SILENCE
       if (silent || this.#stalls.linger.tick(0) >= LINGER_TOTAL) this.#destroy()
     }
   }
@@ -184,8 +187,6 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   #checkBody(): void {
     const socket = this.#socket
     const stream = this.#incoming === this.#active ? this.#incoming : undefined
-    // Node does not notice a reset while a socket is paused. A write does, even an empty one.
-    if (socket.isPaused() && this.output.empty && socket.writable) socket.write('')
     const owed = stream && !stream.awaitsContinue && (stream.responded || this.#reader.owesBytes) && !socket.isPaused()
     const discarding = stream?.responded && !stream.forwardsBody
     const timeout = Math.min(this.#settings.stallTimeout, discarding ? ANSWERED_STALL_TIMEOUT : Infinity)

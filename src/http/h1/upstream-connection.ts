@@ -66,6 +66,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   #tunnelSink: ((bytes: Buffer) => void) | undefined = undefined
   #requestsServed = 0
   #bytesReadAtTick = 0
+  #stallTimeout = Infinity
   /** Milliseconds that it may still be idle. The pool counts them down. */
   idleTime = 0
 
@@ -90,6 +91,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     const unwritten = request.hasBody ? (request.length ?? Infinity) : 'ended'
     this.#state.fire('send')
     this.#call = { request, callbacks, unwritten, response: undefined, trailers: NO_FIELDS, upgrade: undefined }
+    this.#stallTimeout = request.stallTimeout
     this.#reader.expect(request.method)
     // A new connection writes its first request once it has connected.
     if (this.#requestsServed > 0) scheduler.enqueue(this)
@@ -140,21 +142,23 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     this.#output.send()
   }
 
-  /** Runs while part of a body is waiting for the backend, and fails the request if the backend takes none of it. */
+  /** Runs during an upload or a tunnel, and ends it if the backend takes none of the waiting bytes. */
   tick(): void {
     const socket = this.#socket
-    const unsent = this.#call !== undefined && socket.writableLength > 0
-    const limit = this.#call?.request.stallTimeout ?? Infinity
+    const inTunnel = this.#state.is('tunnel') && !socket.destroyed
+    const unsent = (this.#call !== undefined || inTunnel) && socket.writableLength > 0
+    const limit = this.#stallTimeout
     const timeout = this.#state.is('uploading') ? Math.min(limit, ANSWERED_STALL_TIMEOUT) : limit
     // A backend that is sending a response, or is held up by our client, has not stalled.
-    const excused = socket.bytesRead > this.#bytesReadAtTick || (socket.isPaused() && this.#state.is('receiving'))
+    const excused = socket.bytesRead > this.#bytesReadAtTick || (socket.isPaused() && !this.#state.is('switching'))
     this.#bytesReadAtTick = socket.bytesRead
     if (this.#sending.tick(unsent && !excused, timeout) >= timeout) {
       // After a plain close, the kernel would keep megabytes for a backend that does not read. TLS sockets have no reset.
-      if (!(socket instanceof TLSSocket)) socket.resetAndDestroy()
+      if (socket instanceof TLSSocket) socket.destroy()
+      else socket.resetAndDestroy()
       this.#close()?.onFailure(UPLOAD_STALLED)
     }
-    if (!unsent) ticker.delete(this)
+    if (!unsent && !inTunnel) ticker.delete(this)
   }
 
   // The dialer's calls.
@@ -268,6 +272,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     const { protocol, fields, early } = call.upgrade
     this.#call = undefined
     this.#output.send()
+    ticker.add(this)
     const divert = (onBytes: (bytes: Buffer) => void): void => {
       early.splice(0).forEach(onBytes)
       this.#tunnelSink = onBytes
