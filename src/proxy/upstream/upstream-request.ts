@@ -40,12 +40,6 @@ const REPLIES: Partial<Record<FailureCause, LocalReply>> = {
   reset: { status: 502, text: 'the backend closed the connection' },
 }
 
-const timedOut = (field: string): BackendFailure => ({
-  cause: 'timeout',
-  stage: 'sent',
-  detail: `timeouts.${field} passed`,
-})
-
 /** Joins a client's stream to a backend's: it passes on data and backpressure, and applies the rule's timeouts and retries. */
 export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   readonly #state = new StateMachine(TRANSITIONS, 'new')
@@ -76,7 +70,10 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#state.fire('admit')
     const { requestTimeout } = this.#rule
     if (requestTimeout > 0)
-      this.#requestTimer = setTimeout(() => this.#giveUp(timedOut('request')), this.#exchange.timeLeft(requestTimeout))
+      this.#requestTimer = setTimeout(
+        () => this.#giveUp(this.#timedOut('request')),
+        this.#exchange.timeLeft(requestTimeout),
+      )
     this.#attempt(this.#exchange.began)
   }
 
@@ -151,7 +148,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   #attempt(now: number): void {
     const { backendTimeout } = this.#rule
     if (backendTimeout > 0) {
-      this.#attemptTimer = setTimeout(() => this.#onAttemptFailed(timedOut('backendRequest')), backendTimeout)
+      this.#attemptTimer = setTimeout(() => this.#onAttemptFailed(this.#timedOut('backendRequest')), backendTimeout)
     }
     const lookup = this.#balancer.pending(now)
     if (!lookup) return this.#send(now)
@@ -170,6 +167,14 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#exchange.setEndpoint(this.#failover.endpoint?.label)
     // The body is not read before there is a connection, so it can still go to another endpoint if this one is down.
     if (upstream.ready) this.#body?.flowTo(upstream)
+  }
+
+  /** An endpoint that is still connecting has been sent nothing, and is avoided as if its connect timeout had passed. */
+  #timedOut(field: string): BackendFailure {
+    const { endpoint } = this.#failover
+    const connecting = this.#upstream?.ready === false
+    if (connecting && endpoint) this.#balancer.avoid(endpoint)
+    return { cause: 'timeout', stage: connecting ? 'unsent' : 'sent', detail: `timeouts.${field} passed` }
   }
 
   #onAttemptFailed(failure: BackendFailure): void {
