@@ -16,6 +16,9 @@ export class Balancers {
   readonly #maxRequests: number | undefined
   #byKey = new Map<string, Balancer>()
   #byBackend = new Map<KeyPair | undefined, Map<ReachableBackend, Balancer>>()
+  #table: RoutingTable | undefined
+  /** The table's backends, indexed when they are first needed. */
+  #byName: Map<string, ReachableBackend[]> | undefined
 
   constructor(maxRequests: number | undefined, lookup: Lookup = systemLookup) {
     this.#maxRequests = maxRequests
@@ -28,7 +31,7 @@ export class Balancers {
     let balancer = known.get(backend)
     if (balancer) return balancer
     const key = keyOf(backend, own)
-    balancer = this.#byKey.get(key) ?? new Balancer(backend, this.#lookup, this.#maxRequests, own)
+    balancer = this.#byKey.get(key) ?? new Balancer(this.#current(backend, own), this.#lookup, this.#maxRequests, own)
     this.#byKey.set(key, balancer)
     this.#byBackend.set(own, known.set(backend, balancer))
     return balancer
@@ -36,6 +39,8 @@ export class Balancers {
 
   /** Brings the endpoints up to date, and closes the pools that this table does not use. */
   retain(table: RoutingTable): void {
+    this.#table = table
+    this.#byName = undefined
     if (this.#byKey.size === 0) return
     const names = new Set(Array.from(this.#byKey.values(), ({ name }) => name))
     const backends = new Set<ReachableBackend>()
@@ -52,5 +57,17 @@ export class Balancers {
       }
     }
     for (const [key, balancer] of old) if (!this.#byKey.has(key)) balancer.close()
+  }
+
+  /** A request that waited for an auth server may come from an older table, whose endpoints are out of date. */
+  #current(backend: ReachableBackend, own: KeyPair | undefined): ReachableBackend {
+    if (!this.#byName) {
+      this.#byName = new Map()
+      for (const one of new Set(this.#table && backendsIn(this.#table))) {
+        if (!this.#byName.get(one.name)?.push(one)) this.#byName.set(one.name, [one])
+      }
+    }
+    const key = keyOf(backend, own)
+    return this.#byName.get(backend.name)?.find((one) => keyOf(one, own) === key) ?? backend
   }
 }
