@@ -1,7 +1,7 @@
 /** For each state, the events that leave it, and the state that each leads to. */
 export type Transitions<State extends string, Event extends string> = Record<State, Partial<Record<Event, State>>>
 
-/** A named state that changes only as its table says. Each connection and stream keeps its table at the top of its file. */
+/** A named state that changes only as its table says. */
 export class StateMachine<State extends string, Event extends string> {
   readonly #transitions: Transitions<State, Event>
   #state: State

@@ -146,7 +146,10 @@ export interface DownstreamConnection {
   readonly idle: boolean
   /** Asks the client to take its next requests to a new connection, within `delay` milliseconds or so. */
   drain(delay: number): void
-  /** Closes it if it has no request in flight. `spareNew` keeps one that has not yet sent its first request. */
+  /**
+   * Called repeatedly while the server closes. HTTP/1.1 closes if no request is in flight,
+   * unless `spareNew` keeps it for its first one. HTTP/2 starts a drain, which closes it after its last stream.
+   */
   closeIfIdle(spareNew: boolean): void
   /** Closes it now, in such a way that an unfinished response cannot pass for whole. */
   abort(): void

@@ -34,6 +34,7 @@ export interface Outcome {
 
 /** How the proxy tells logs and metrics what it does, without knowing them. */
 export interface Observer {
+  /** Called once for each request. For a tunnel, that is at the 101, and not when the tunnel closes. */
   finished(outcome: Outcome): void
   /** `title` is for a message, where that differs from the backend's label in metrics. */
   backendFailed(backend: string, failure: BackendFailure, title?: string): void

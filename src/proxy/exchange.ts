@@ -22,8 +22,8 @@ const CLIENT_LEFT = 499
 type HeaderEdit = (fields: Fields) => Fields
 
 /**
- * One request and its response. Every response head passes through here, a backend's or our own, so each one gets its
- * rule's CORS headers. It also collects what is logged about the request.
+ * One request and its response. Every response head passes through here, a backend's or our own, so each one gets the
+ * headers of whatever CORS policy has been applied by then. It also collects what is logged about the request.
  */
 export class Exchange {
   readonly stream: DownstreamStream

@@ -23,10 +23,12 @@ const UPLOAD: Transitions<
   done: {},
 }
 
-const RESPONSE: Transitions<'open' | 'ended' | 'finished', 'end' | 'close'> = {
-  open: { end: 'ended', close: 'finished' },
+const RESPONSE: Transitions<'open' | 'ended' | 'aborted' | 'finished', 'end' | 'abort' | 'close'> = {
+  open: { end: 'ended', abort: 'aborted', close: 'finished' },
   // We have no more to write, but the last frames may still be waiting for the client's window.
   ended: { close: 'finished' },
+  // The reset is about to be sent.
+  aborted: { close: 'finished' },
   finished: {},
 }
 
@@ -162,7 +164,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   }
 
   abort(): void {
-    if (!this.#response.fire('end')) return
+    if (!this.#response.fire('abort')) return
     this.#callbacks = undefined
     this.#reset('the response was cut short')
   }
