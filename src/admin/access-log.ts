@@ -28,6 +28,7 @@ export function logRequest(log: Logger, outcome: Outcome, milliseconds: number):
     cors: outcome.corsReason,
     endpoint: outcome.endpoint,
     error: outcome.error,
+    traceId: outcome.traceId,
     ignoredUpgrade: fromClient(outcome.ignoredUpgrade),
   }
   // `corsway suggest` derives a policy from the remaining fields.

@@ -32,6 +32,10 @@ export class RateLimitedLog {
     this.#write('error', `overloaded ${backend}`, { backend }, message)
   }
 
+  spansLost(error: string): void {
+    this.#write('warn', 'spans', { error: fromClient(error) }, 'spans could not be exported; check the OTLP collector')
+  }
+
   upgradeIgnored(offer: string): void {
     // Do not warn about h2c: some clients offer it with every request, and work without it.
     const protocol = members(offer).find(

@@ -1,7 +1,7 @@
 // What the proxy is given by the server around it, and what it reports back.
 import type { CorsReason } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
-import type { Fields } from '../http/message.js'
+import type { Fields, RequestHead } from '../http/message.js'
 import type { DropCause } from '../http/stream.js'
 import type { HandshakeFailure } from '../http/tls/terminator.js'
 import type { RouteRequest } from '../routing/request.js'
@@ -16,6 +16,10 @@ export interface Outcome {
   /** Absent if the request was not valid. */
   readonly request?: RouteRequest | undefined
   readonly rule?: Rule | undefined
+  /** The path of the rule's match, as the route writes it. */
+  readonly pathPattern?: string | undefined
+  /** Absent unless tracing is on. */
+  readonly traceId?: string | undefined
   /** Absent on a rule with no policy. */
   readonly corsReason?: CorsReason | undefined
   readonly cors?: Engine | undefined
@@ -32,8 +36,17 @@ export interface Outcome {
   readonly ignoredUpgrade?: string | undefined
 }
 
+/** The span of one request, when tracing is on. */
+export interface RequestSpan {
+  readonly traceId: string
+  /** Returns the fields with this span as their `traceparent`, in place of the client's. */
+  inject(fields: Fields): string[]
+  end(outcome: Outcome): void
+}
+
 /** How the proxy tells logs and metrics what it does, without knowing them. */
 export interface Observer {
+  startSpan?(head: RequestHead): RequestSpan | undefined
   /** Called once for each request. For a tunnel, that is at the 101, and not when the tunnel closes. */
   finished(outcome: Outcome): void
   /** `title` is for a message, where that differs from the backend's label in metrics. */

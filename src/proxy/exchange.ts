@@ -5,9 +5,9 @@ import { type Fields, type LocalReply, NO_FIELDS, type ResponseHead } from '../h
 import { StateMachine, type Transitions } from '../http/state-machine.js'
 import type { DownstreamStream, Tunnel } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
-import type { Rule } from '../routing/rule.js'
+import type { Routed } from '../routing/lookup.js'
 import { type Client, publicOrigin } from './client.js'
-import type { Observer } from './context.js'
+import type { Observer, RequestSpan } from './context.js'
 
 const TRANSITIONS: Transitions<'unanswered' | 'responding' | 'finished', 'head' | 'finish'> = {
   unanswered: { head: 'responding', finish: 'finished' },
@@ -32,8 +32,9 @@ export class Exchange {
   /** On the clock of `performance.now()`. */
   readonly began = performance.now()
   readonly #state = new StateMachine(TRANSITIONS, 'unanswered')
+  readonly #span: RequestSpan | undefined
   #request: RouteRequest | undefined = undefined
-  #rule: Rule | undefined = undefined
+  #matched: Routed['candidate'] | undefined = undefined
   #cors: Engine | undefined = undefined
   #decision: CorsDecision | undefined = undefined
   #authEdit: HeaderEdit | undefined = undefined
@@ -46,6 +47,7 @@ export class Exchange {
     this.stream = stream
     this.client = client
     this.observer = observer
+    this.#span = observer.startSpan?.(stream.request)
   }
 
   /** False once a response has begun, or the client has left. */
@@ -62,6 +64,11 @@ export class Exchange {
     return Math.max(0, timeout - (performance.now() - this.began))
   }
 
+  /** Adds the trace context to the fields of a request that we send. Without tracing, it returns the same list. */
+  traced(fields: string[]): string[] {
+    return this.#span?.inject(fields) ?? fields
+  }
+
   // What the handler learns about the request.
 
   setRequest(request: RouteRequest): void {
@@ -69,8 +76,8 @@ export class Exchange {
   }
 
   /** `filterEdit` is the rule's response filters. */
-  setRule(rule: Rule | undefined, filterEdit: HeaderEdit | undefined): void {
-    this.#rule = rule
+  setRule(matched: Routed['candidate'] | undefined, filterEdit: HeaderEdit | undefined): void {
+    this.#matched = matched
     this.#filterEdit = filterEdit
   }
 
@@ -172,10 +179,12 @@ export class Exchange {
   #finish(error: string | undefined): void {
     const responseFields = this.#state.is('responding') ? this.#response?.fields : undefined
     if (!this.#state.fire('finish')) return
-    this.observer.finished({
+    const outcome = {
       client: this.client,
       request: this.#request,
-      rule: this.#rule,
+      rule: this.#matched?.rule,
+      pathPattern: this.#matched && (this.#matched.match.path || '/'),
+      traceId: this.#span?.traceId,
       cors: this.#cors,
       corsReason: this.#decision?.reason,
       reportOnly: this.#cors?.reportsOnly,
@@ -185,6 +194,8 @@ export class Exchange {
       endpoint: this.#endpoint,
       error,
       ignoredUpgrade: this.#ignoredUpgrade,
-    })
+    }
+    this.#span?.end(outcome)
+    this.observer.finished(outcome)
   }
 }

@@ -92,13 +92,13 @@ function applyRule(
   routed: Routed | undefined,
 ): RespondDecision | undefined {
   const responseFilters = routed && chainOf(routed.destination).onResponse
-  exchange.setRule(routed?.candidate.rule, responseFilters)
+  exchange.setRule(routed?.candidate, responseFilters)
   const corsResponse = exchange.applyPolicy(routed ? routed.cors : listener.defaultPolicy?.engine, request)
   if (corsResponse || !isPreflight(request)) return corsResponse
   // Under report-only, a preflight is routed as a plain OPTIONS request, but is counted for the rule that it asks about.
   const announced = routeAsAnnounced(listener, request, FIRST_BACKEND)
   if (!announced?.cors?.reportsOnly) return undefined
-  exchange.setRule(announced.candidate.rule, responseFilters)
+  exchange.setRule(announced.candidate, responseFilters)
   return exchange.applyPolicy(announced.cors, request)
 }
 
@@ -133,7 +133,7 @@ function serve(
     path: request.path,
     query: request.query,
     leavesPrefix: false,
-    headers: authorized?.headers ?? forwardedHeaders(stream.request, request.authority, client),
+    headers: exchange.traced(authorized?.headers ?? forwardedHeaders(stream.request, request.authority, client)),
     mirrors: undefined,
   }
   const afterFilters = (redirect: Redirect | undefined, bufferedBody: Buffer | undefined): void => {

@@ -3,6 +3,8 @@ import { logRequest } from '../admin/access-log.js'
 import type { LogStyle } from '../admin/log.js'
 import { RateLimitedLog } from '../admin/rate-limited-log.js'
 import type { Metric } from '../admin/metric.js'
+import type { Tracing } from '../admin/tracing.js'
+import type { OtlpProtocol } from '../admin/tracing-settings.js'
 import { TrafficMetrics } from '../admin/traffic-metrics.js'
 import type { Observer, Outcome } from '../proxy/context.js'
 import { type Applied, Proxy, type ProxySettings } from '../proxy/proxy.js'
@@ -15,6 +17,8 @@ export interface DataPlaneOptions extends ProxySettings {
   /** How a worker formats its log. */
   readonly logStyle?: LogStyle
   readonly processMetrics: boolean
+  /** Absent unless tracing is on. */
+  readonly otlpProtocol?: OtlpProtocol | undefined
 }
 
 /** What serves the traffic: this process, or its workers. */
@@ -40,7 +44,14 @@ export function createLocalDataPlane(
   const processMetrics = options.processMetrics
     ? import('../admin/exposition.js').then(({ collectProcessMetrics }) => collectProcessMetrics())
     : undefined
+  let tracing: Tracing | undefined
+  const loadTracing = async (protocol: OtlpProtocol): Promise<void> => {
+    const { startTracing } = await import('../admin/tracing.js')
+    tracing = startTracing(protocol, (error) => rateLimitedLog.spansLost(error))
+  }
+  const tracingLoaded = options.otlpProtocol && loadTracing(options.otlpProtocol)
   const observer: Observer = {
+    startSpan: (head) => tracing?.startSpan(head),
     finished(outcome) {
       const milliseconds = performance.now() - outcome.began
       traffic.record(outcome, milliseconds)
@@ -65,6 +76,7 @@ export function createLocalDataPlane(
   const proxy = new Proxy({ ...options, observer })
   return {
     async apply({ table, context }) {
+      await tracingLoaded
       // In a cluster, one Gateway's port must not hold up the others.
       const partial = context.options.source === 'cluster'
       const applied = await proxy.apply(table, partial)
@@ -76,6 +88,10 @@ export function createLocalDataPlane(
     },
     metrics: async () => [[...traffic.snapshot(), ...((await processMetrics?.then((collect) => collect())) ?? [])]],
     drain: (delay) => proxy.drain(delay),
-    close: () => proxy.close(options.drainTimeout),
+    async close() {
+      const whole = await proxy.close(options.drainTimeout)
+      await tracing?.close()
+      return whole
+    },
   }
 }

@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import type { Logger } from 'pino'
 import type { ControlMetrics } from '../admin/control-metrics.js'
+import { tracingSettings } from '../admin/tracing-settings.js'
 import { bindFault } from '../proxy/port.js'
 import type { Outcome } from '../proxy/context.js'
 import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
@@ -69,7 +70,14 @@ export class Server {
   /** Resolves once traffic is served. Throws a ConfigurationError if the first configuration cannot be. */
   async start(): Promise<void> {
     const { admin, workers, traffic, onOutcome } = this.#options
-    const planeOptions = { ...traffic, processMetrics: admin !== undefined, tlsSecret: randomBytes(32).toString('hex') }
+    const tracing = tracingSettings(process.env)
+    if (tracing && 'error' in tracing) throw new ConfigurationError('invalid', [tracing.error])
+    const planeOptions = {
+      ...traffic,
+      otlpProtocol: tracing?.protocol,
+      processMetrics: admin !== undefined,
+      tlsSecret: randomBytes(32).toString('hex'),
+    }
     const plane = (this.#plane =
       workers > 1
         ? new (await import('./workers.js')).Workers(

@@ -144,7 +144,7 @@ export class ExtAuthz implements DownstreamCallbacks {
     const { body: sent, fields, ...line } = protocol.ask(auth, asked, authTimeout)
     const outgoing = {
       ...line,
-      fields: [...fields, 'CDN-Loop', loop],
+      fields: this.#exchange.traced([...fields, 'CDN-Loop', loop]),
       hasBody: sent.length > 0,
       length: sent.length,
       upgrade: undefined,
