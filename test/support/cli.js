@@ -10,7 +10,7 @@ export const CLI = join(ROOT, 'dist/src/cli/main.js')
 
 /** Nothing of the test runner's, and nothing that would point the command at a cluster. */
 export const cleanEnvironment = Object.fromEntries(
-  Object.entries(process.env).filter(([name]) => !/^(NODE_OPTIONS|_?TAP|KUBE|CORSWAY_(?!CHROMIUM))/.test(name)),
+  Object.entries(process.env).filter(([name]) => !/^(NODE_OPTIONS|_?TAP|KUBE|OTEL_|CORSWAY_(?!CHROMIUM))/.test(name)),
 )
 if (process.execArgv.includes('--enable-source-maps')) cleanEnvironment.NODE_OPTIONS = '--enable-source-maps'
 
