@@ -1,11 +1,11 @@
 // ExternalAuth over HTTP, wherever the filter can stand.
 import { once } from 'node:events'
 import t from 'tap'
+import { guarded, http, PLACES, POLICY, signIn, TOKEN } from '../support/auth.js'
 import { gateway } from '../support/gateway.js'
 import { backend, corsOf, freePort, open, preflight, rawBackend, send, sendRaw, until } from '../support/http.js'
 import {
   APP,
-  cors,
   corsPolicy,
   externalAuth,
   gatewayOf,
@@ -17,37 +17,6 @@ import {
   slices,
   to,
 } from '../support/manifests.js'
-
-const POLICY = cors({ allowOrigins: [APP], allowMethods: ['PUT'], allowHeaders: ['Authorization'] })
-const TOKEN = { authorization: 'Bearer good', origin: APP }
-const http = (name, filters) => ({ name, port: 80, protocol: 'HTTP', filters: filters && { requests: filters } })
-
-const PLACES = {
-  'a rule, before the policy': (auth, rule) => [rules({ filters: [auth, POLICY], ...rule })],
-  'a rule, after the policy': (auth, rule) => [rules({ filters: [POLICY, auth], ...rule })],
-  'a backendRef': (auth, rule) => [rules({ filters: [POLICY], backendRefs: to('api', { filters: [auth] }), ...rule })],
-  "a rule, with the backendRef's policy": (auth, rule) => [
-    rules({ filters: [auth], backendRefs: to('api', { filters: [POLICY] }), ...rule }),
-  ],
-  'a listener': (auth, rule) => [gatewayOf('g', [http('web', [auth])]), on('web', { filters: [POLICY], ...rule })],
-}
-
-function signIn({ headers }, response) {
-  if (headers.authorization === 'Bearer good')
-    return response.writeHead(200, { 'X-User': 'ada', 'X-Other': '1', 'Content-Type': 'a/b' }).end('ok')
-  response
-    .writeHead(401, { 'WWW-Authenticate': 'Bearer', 'Access-Control-Allow-Origin': '*', 'Set-Cookie': ['a=1', 'b=2'] })
-    .end('sign in')
-}
-
-async function guarded(t, objects, handler = signIn, { backends, ...options } = {}) {
-  const [api, auth] = [await backend(t), await backend(t, handler)]
-  return {
-    api,
-    auth,
-    ...(await gateway(t, objects, { backends: { api: api.url, auth: auth.url, ...backends }, ...options })),
-  }
-}
 
 for (const [place, objects] of Object.entries(PLACES)) {
   t.test(`on ${place}`, async (t) => {
