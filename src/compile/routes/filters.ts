@@ -1,4 +1,4 @@
-// Compiles the filters of a rule or a backendRef. A listener's ExternalAuth filters are compiled here too.
+// Compiles the filters of a rule or a backendRef.
 import type { Engine } from '../../cors/engine.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import type { AttachedPolicies } from '../policies/attached.js'
@@ -6,13 +6,13 @@ import { engineFor } from '../policies/engines.js'
 import { quote } from '../../text/quote.js'
 import { CORSWAY_GROUP } from '../../resources/common.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
-import type { ExternalAuthFilter, HeaderModifier, RouteFilter } from '../../resources/filters.js'
+import type { HeaderModifier, RouteFilter } from '../../resources/filters.js'
+import { compileAuth } from './auth.js'
 import type { ResolveBackend } from './backends.js'
-import type { Catalog, Referrer } from '../catalog.js'
+import type { Catalog } from '../catalog.js'
 import { areValidFields, isFramingHeader } from '../../http/fields.js'
 import { type Fault, isFault } from '../status.js'
-import type { Auth, Filter } from '../../routing/rule.js'
-import { resolveDotSegments } from '../../routing/path.js'
+import type { Filter } from '../../routing/rule.js'
 
 export interface RuleContext {
   readonly catalog: Catalog
@@ -104,22 +104,4 @@ export function compileFilters(
 
   const [policy, second] = policies
   return { cors: policy && !second ? engineFor(policy, context.engines) : undefined, filters, broken }
-}
-
-const lowerCase = (names: readonly string[] = []): string[] => names.map((name) => name.toLowerCase())
-
-export function compileAuth(filter: ExternalAuthFilter, from: Referrer, resolveBackend: ResolveBackend): Auth | Fault {
-  const { protocol, backendRef, forwardBody: { maxSize = 0 } = {}, http, grpc } = filter
-  const backend = resolveBackend(backendRef, from)
-  if (isFault(backend)) return backend
-  if (backend.kind === 'invalid') return { reason: 'BackendNotFound', message: backend.message }
-  if (maxSize < 0) return { reason: 'UnsupportedValue', message: 'forwardBody.maxSize is negative; write 0 or more' }
-  return {
-    protocol,
-    backend: protocol === 'GRPC' && !backend.http2 ? { ...backend, http2: true } : backend,
-    pathPrefix: resolveDotSegments(`/${http?.path ?? ''}`.replace(/\/+/g, '/')).replace(/\/$/, ''),
-    allowedHeaders: lowerCase((http ?? grpc)?.allowedHeaders),
-    allowedResponseHeaders: lowerCase(http?.allowedResponseHeaders),
-    maxBody: maxSize,
-  }
 }
