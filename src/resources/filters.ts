@@ -75,6 +75,12 @@ const requestMirror = fields({
   }),
 )
 
+/** The headers that `allowedResponseHeaders` may not name, since copying one could smuggle a request. */
+export const CONTROL_HEADERS: ReadonlySet<string> = new Set(
+  `:authority authority connection content-length expect host http2-settings keep-alive proxy-authenticate
+  proxy-authorization proxy-connection te trailer transfer-encoding upgrade`.split(/\s+/),
+)
+
 const authHeaders = setOf(z.string(), 64).optional()
 
 const externalAuth = fields({
