@@ -7,7 +7,7 @@ import { route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
 import { type AuthSubject, ExtAuthz } from './auth/ext-authz.js'
-import { among } from './auth/protocol.js'
+import { strippedBy } from './auth/header-names.js'
 import { type Client, publicScheme } from './client.js'
 import type { ProxyContext } from './context.js'
 import type { Exchange } from './exchange.js'
@@ -68,7 +68,7 @@ async function authorizeOnListener(
   const extAuthz = new ExtAuthz(exchange, binding, proxy)
   const headers = extAuthz.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
   const subject: AuthSubject = { request, path: request.path, query: request.query, headers }
-  const isListed = among(listener.auths.flatMap((auth) => auth.allowedResponseHeaders))
+  const isListed = strippedBy(listener.auths.flatMap((auth) => auth.allowedResponseHeaders))
   // No rule may match on a header that the client hid from the auth server by naming it in Connection.
   const isHidden = (name: string): boolean => name !== 'upgrade' && stream.request.nominated?.has(name) === true
   let fields = withoutFields(request.fields, (name) => isListed(name) || isHidden(name))

@@ -23,7 +23,8 @@ t.test('a page on another origin reads the 401, and then succeeds with a token',
     allowHeaders: ['Authorization'],
     exposeHeaders: ['WWW-Authenticate'],
   })
-  const listener = { name: 'web', port: 80, protocol: 'HTTP', filters: { requests: [externalAuth()] } }
+  const filter = externalAuth({ http: { allowedResponseHeaders: ['X-User'] } })
+  const listener = { name: 'web', port: 80, protocol: 'HTTP', filters: { requests: [filter] } }
   const page = await (await launch(t))(app)
   async function call(objects, headers) {
     const { url } = await gateway(t, objects, { backends: { api: api.url, auth: auth.url } })
@@ -32,7 +33,7 @@ t.test('a page on another origin reads the 401, and then succeeds with a token',
   }
 
   for (const objects of [
-    [rules({ filters: [externalAuth(), policy] })],
+    [rules({ filters: [filter, policy] })],
     [gatewayOf('g', [listener]), on('web', { filters: [policy] })],
   ]) {
     t.strictSame(await call(objects, {}), [401, 'Bearer', 'sign in'])

@@ -86,7 +86,7 @@ for (const [place, objects] of Object.entries(PLACES)) {
   })
 }
 
-t.test('what the auth server is sent, and what is copied when nothing is listed', async (t) => {
+t.test('what the auth server is sent', async (t) => {
   const filter = externalAuth({ http: { path: '/check/', allowedHeaders: ['Cookie'] } })
   const { url, api, auth } = await guarded(t, [rules({ filters: [filter] })])
   const headers = {
@@ -95,7 +95,6 @@ t.test('what the auth server is sent, and what is copied when nothing is listed'
     cookie: 'a=1',
     'x-secret': 's',
     'content-type': 'c/d',
-    x_other: 'forged',
   }
   await send(url, { path: '/a/b?c=d', method: 'POST', headers, body: 'hello' })
   t.match(auth.seen[0], { method: 'POST', url: '/check/a/b?c=d', body: /^$/ })
@@ -111,13 +110,10 @@ t.test('what the auth server is sent, and what is copied when nothing is listed'
     },
   )
   t.match(api.seen[0].headers, {
-    'x-user': 'ada',
-    'x-other': '1',
     'content-type': 'c/d',
     'content-length': '5',
     host: 'api.test',
   })
-  t.notOk('x_other' in api.seen[0].headers)
   t.equal((await send(url, { path: '/..%2Fhealth', headers })).status, 400, "a path cannot leave the server's prefix")
   t.equal(auth.seen.length, 1)
 })
@@ -281,7 +277,7 @@ t.test('an auth server is not shown a header that an earlier filter has replaced
   for (const [first, expected] of [
     [modifier({ remove: ['x-user'] }), undefined],
     [modifier({ set: [{ name: 'X-User', value: 'anon' }] }), 'anon'],
-    [externalAuth(), 'ada'],
+    [externalAuth({ http: { allowedResponseHeaders: ['X-User'] } }), 'ada'],
   ]) {
     const { url, auth } = await guarded(t, [rules({ filters: [first, second] })])
     await send(url, { headers: { ...TOKEN, 'x-user': 'root' } })

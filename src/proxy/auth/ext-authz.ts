@@ -13,7 +13,8 @@ import type { FilterContext, Redirect } from '../filters/filter.js'
 import { nextLoopValue } from '../hops.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../local-replies.js'
 import type { ProxyContext } from '../context.js'
-import { among, type AuthProtocol, type Denial, type AuthResult } from './protocol.js'
+import { among, strippedBy } from './header-names.js'
+import type { AuthProtocol, AuthResult, Denial } from './protocol.js'
 import { httpProtocol } from './http-protocol.js'
 import { Subrequest } from './subrequest.js'
 
@@ -58,8 +59,8 @@ export class ExtAuthz implements DownstreamCallbacks {
    * The auth server can still be shown them, which one that exchanges a token needs.
    */
   withoutClaims(headers: Fields, auths: readonly Auth[]): string[] {
-    const isListed = among(auths.flatMap(({ allowedResponseHeaders }) => allowedResponseHeaders))
-    const isDecided = among(this.#decided)
+    const isListed = strippedBy(auths.flatMap(({ allowedResponseHeaders }) => allowedResponseHeaders))
+    const isDecided = strippedBy(this.#decided)
     const isClaim = (name: string): boolean => isListed(name) && !isDecided(name)
     this.#claims = withoutFields(headers, (name) => !isClaim(name))
     return withoutFields(headers, isClaim)
@@ -84,8 +85,9 @@ export class ExtAuthz implements DownstreamCallbacks {
     subject.query = editQuery?.(subject.query) ?? subject.query
     if (editResponse) exchange.addAuthEdit(editResponse)
     this.#decided.push(...auth.allowedResponseHeaders)
-    const own = editRequest(NO_FIELDS).filter((_, i) => i % 2 === 0)
-    this.#claims = withoutFields(editRequest(this.#claims), among([...own, ...auth.allowedResponseHeaders]))
+    const isSet = among(editRequest(NO_FIELDS).filter((_, i) => i % 2 === 0))
+    const isListed = strippedBy(auth.allowedResponseHeaders)
+    this.#claims = withoutFields(editRequest(this.#claims), (name) => isSet(name) || isListed(name))
     return verdict
   }
 

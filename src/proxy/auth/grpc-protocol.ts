@@ -5,7 +5,8 @@ import { areValidFields, withoutHopFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
 import type { Fields } from '../../http/message.js'
-import { type AuthProtocol, isSettable, type AuthResult, replacing } from './protocol.js'
+import { isSettable, replacing } from './header-names.js'
+import type { AuthProtocol, AuthResult } from './protocol.js'
 import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
 
 /** A header may hold any byte, but a gRPC server rejects a string that is not UTF-8. */

@@ -1,5 +1,6 @@
 import { withoutFields } from '../../headers/list.js'
-import { type AuthProtocol, isSettable, replacing } from './protocol.js'
+import { copiedBy, replacing } from './header-names.js'
+import type { AuthProtocol } from './protocol.js'
 
 const ALWAYS_SENT = ['host', 'authorization']
 
@@ -9,11 +10,14 @@ export const httpProtocol: AuthProtocol = {
     return { method, target: pathPrefix + path + query, fields, body }
   },
 
-  read({ allowedResponseHeaders: listed }, { head: { status, fields }, body }) {
+  read({ allowedResponseHeaders }, { head: { status, fields }, body }) {
     if (status !== 200) return { status, fields, body }
-    // Unless it is listed, the type of the auth server's own body must not become that of the client's.
-    const isCopied = (name: string): boolean =>
-      listed.length > 0 ? listed.includes(name) : !name.startsWith('content-')
-    return { editRequest: replacing(withoutFields(fields, (name) => !isSettable(name) || !isCopied(name))) }
+    // The headers that the response's Connection header names were dropped when it was parsed.
+    const isCopied = copiedBy(allowedResponseHeaders)
+    const cookies = withoutFields(fields, (name) => !isCopied(name) || name !== 'set-cookie')
+    const editRequest = replacing(withoutFields(fields, (name) => !isCopied(name) || name === 'set-cookie'))
+    if (cookies.length === 0) return { editRequest }
+    // A browser keeps the last cookie of a name, so a backend that signs the user out overrides a refreshed session.
+    return { editRequest, editResponse: (response) => [...cookies, ...response] }
   },
 }

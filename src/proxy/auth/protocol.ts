@@ -1,9 +1,6 @@
 // What the HTTP and gRPC protocols of ExternalAuth have in common.
 import type { Fields, OutgoingRequest, WholeResponse } from '../../http/message.js'
 import type { Auth } from '../../routing/rule.js'
-import { withoutFields } from '../../headers/list.js'
-import { HOP_BY_HOP, isFramingHeader } from '../../http/fields.js'
-import { dashed } from '../request-headers.js'
 
 /** A client's request, as it stands when an ExternalAuth filter runs. */
 export interface AuthRequest {
@@ -42,23 +39,4 @@ export interface AuthProtocol {
   ): Pick<OutgoingRequest, 'method' | 'target' | 'fields'> & { body: Buffer }
   /** Throws if the response is malformed. */
   read(auth: Auth, response: WholeResponse): AuthResult | Denial
-}
-
-/**
- * Whether an auth server may set this lower-case header. Host has already chosen the listener, and the others belong to
- * the gateway.
- */
-export function isSettable(name: string): boolean {
-  return name !== 'host' && name !== 'cdn-loop' && !isFramingHeader(name) && !HOP_BY_HOP.has(name)
-}
-
-/** Returns a test for lower-case names, which treats `_` and `-` as the same. */
-export function among(names: readonly string[]): (name: string) => boolean {
-  const known = new Set(names.map((name) => dashed(name.toLowerCase())).filter(isSettable))
-  return (name) => known.has(dashed(name))
-}
-
-export function replacing(own: Fields, removed: readonly string[] = []): Edit {
-  const isGone = among([...removed, ...own.filter((_, i) => i % 2 === 0)])
-  return (fields) => [...withoutFields(fields, isGone), ...own]
 }
