@@ -62,7 +62,7 @@ for (const [place, objects] of Object.entries(PLACES)) {
         503,
       ],
       huge: [(await backend(t, (_, response) => response.end(Buffer.alloc(2 ** 21)))).url, 503],
-      'a 204': [(await backend(t, (_, response) => response.writeHead(204).end())).url, 204],
+      'a 204': [(await backend(t, (_, response) => response.writeHead(204).end())).url, 403],
       silent: [(await backend(t, () => undefined)).url, 504, { authTimeout: 50 }],
       "silent, under the rule's timeout": [
         (await backend(t, () => undefined)).url,

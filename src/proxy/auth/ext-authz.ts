@@ -24,6 +24,7 @@ export type AuthSubject = Pick<FilterContext, 'request' | 'path' | 'query' | 'he
 const NO_BODY = Buffer.alloc(0)
 const UNAVAILABLE: LocalReply = { status: 503, text: 'the auth server gave no usable answer' }
 const TOO_SLOW: LocalReply = { status: 504, text: 'the auth server did not answer in time' }
+const NOT_ADMITTED: LocalReply = { status: 403, text: 'the auth server did not admit the request' }
 const TIMED_OUT: BackendFailure = { cause: 'timeout', stage: 'sent', detail: 'no answer in time' }
 const tooLarge = (limit: number): LocalReply => ({ status: 413, text: `the body must be at most ${limit} bytes` })
 
@@ -188,8 +189,16 @@ export class ExtAuthz implements DownstreamCallbacks {
     }))
   }
 
-  #deny({ backend }: Auth, { status, fields, body }: Denial): void {
+  #deny({ backend, protocol }: Auth, { status, fields, body }: Denial): void {
     const exchange = this.#exchange
+    // A client would take a 2xx for the backend's own success, although the backend never ran.
+    if (status < 300) {
+      const detail =
+        protocol === 'HTTP'
+          ? `answered ${status}, and only a 200 admits a request`
+          : `denied the request with status ${status}, and only an OK admits a request`
+      return this.#sendLocalReply(NOT_ADMITTED, `${backend.name} ${detail}`)
+    }
     if (status >= 500)
       exchange.observer.backendFailed(backend.name, { cause: 'status-5xx', stage: 'sent', detail: String(status) })
     const hasBody = !isBodiless(exchange.stream.request.method, status)
