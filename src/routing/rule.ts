@@ -31,7 +31,7 @@ export type Backend = ReachableBackend | { readonly kind: 'invalid'; readonly me
 export interface Auth {
   readonly protocol: 'HTTP' | 'GRPC'
   readonly backend: ReachableBackend
-  /** Empty, or a path with no final slash. */
+  /** Empty, or a path that is put in front of the request's as it is. */
   readonly pathPrefix: string
   readonly allowedHeaders: readonly string[]
   readonly allowedResponseHeaders: readonly string[]

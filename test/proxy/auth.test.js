@@ -87,7 +87,7 @@ for (const [place, objects] of Object.entries(PLACES)) {
 }
 
 t.test('what the auth server is sent', async (t) => {
-  const filter = externalAuth({ http: { path: '/check/', allowedHeaders: ['Cookie'] } })
+  const filter = externalAuth({ http: { path: '/check', allowedHeaders: ['Cookie'] } })
   const { url, api, auth } = await guarded(t, [rules({ filters: [filter] })])
   const headers = {
     ...TOKEN,

@@ -24,11 +24,20 @@ export function compileAuth(filter: ExternalAuthFilter, from: Referrer, resolveB
   return {
     protocol,
     backend: protocol === 'GRPC' && !backend.http2 ? { ...backend, http2: true } : backend,
-    pathPrefix: resolveDotSegments(`/${http?.path ?? ''}`.replace(/\/+/g, '/')).replace(/\/$/, ''),
+    pathPrefix: pathPrefixOf(http?.path),
     allowedHeaders: lowerCase((http ?? grpc)?.allowedHeaders),
     allowedResponseHeaders: lowerCase(http?.allowedResponseHeaders),
     maxBody: maxSize,
   }
+}
+
+/**
+ * A final slash is kept, because Authelia takes whatever follows it as the client's path. A lone slash is no prefix,
+ * because a URL parser reads `//admin/public` as the path `/public` on the host `admin`.
+ */
+function pathPrefixOf(path = ''): string {
+  const prefix = resolveDotSegments(`/${path}`.replace(/\/+/g, '/'))
+  return prefix === '/' ? '' : prefix
 }
 
 /**
