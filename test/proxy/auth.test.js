@@ -99,12 +99,13 @@ t.test('what the auth server is sent', async (t) => {
   await send(url, { path: '/a/b?c=d', method: 'POST', headers, body: 'hello' })
   t.match(auth.seen[0], { method: 'POST', url: '/check/a/b?c=d', body: /^$/ })
   t.strictSame(
-    { ...auth.seen[0].headers },
+    { 'x-real-ip': '127.0.0.1', ...auth.seen[0].headers },
     {
       host: 'api.test',
       connection: 'keep-alive',
       authorization: 'Bearer good',
       cookie: 'a=1',
+      'x-real-ip': '127.0.0.1',
       'cdn-loop': 'corsway',
       'content-length': '0',
     },

@@ -1,4 +1,4 @@
-import { withoutFields } from '../../headers/list.js'
+import { firstValue, hasName, withoutFields } from '../../headers/list.js'
 import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type LocalReply, type WholeResponse } from '../../http/message.js'
 import type { DownstreamCallbacks } from '../../http/stream.js'
@@ -16,6 +16,7 @@ import type { ProxyContext } from '../context.js'
 import { among, strippedBy } from './header-names.js'
 import type { AuthProtocol, AuthResult, Denial } from './protocol.js'
 import { httpProtocol } from './http-protocol.js'
+import { headersFor } from './request-headers.js'
 import { Subrequest } from './subrequest.js'
 
 /** The parts of a request that an auth server sees, and may change. */
@@ -39,6 +40,8 @@ export class ExtAuthz implements DownstreamCallbacks {
   #claims: Fields = NO_FIELDS
   /** The headers that the auth servers which have already answered were allowed to set. */
   readonly #decided: string[] = []
+  /** The client's Proxy-Authorization. It is hop-by-hop, so an auth server may get it, and a backend never does. */
+  #proxyCredentials: Fields
   #interrupt: (() => void) | undefined
   #deadline: NodeJS.Timeout | undefined
   #body: Buffer | undefined
@@ -47,6 +50,7 @@ export class ExtAuthz implements DownstreamCallbacks {
     this.#exchange = exchange
     this.#binding = binding
     this.#proxy = proxy
+    this.#proxyCredentials = withoutFields(exchange.stream.request.fields, (name) => name !== 'proxy-authorization')
     exchange.stream.setCallbacks(this)
   }
 
@@ -106,6 +110,7 @@ export class ExtAuthz implements DownstreamCallbacks {
         if (redirect) break
       } else {
         this.#claims = withoutFields(this.#claims, among(step.editedBefore))
+        if (step.editedBefore.some((name) => hasName(name, 'proxy-authorization'))) this.#proxyCredentials = NO_FIELDS
         if (!(await this.ask(step, context, timeout))) return undefined
       }
     }
@@ -140,7 +145,8 @@ export class ExtAuthz implements DownstreamCallbacks {
       path,
       query,
       body,
-      headers: [...headers, ...this.#claims],
+      host: firstValue(headers, 'host') ?? '',
+      headers: headersFor(auth, request, [...headers, ...this.#claims, ...this.#proxyCredentials]),
       length: stream.request.hasBody ? (this.#body?.length ?? stream.request.length) : 0,
       clientAddress: client.address,
     }

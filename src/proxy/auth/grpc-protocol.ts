@@ -1,28 +1,29 @@
 // The gRPC protocol of Envoy's ext_authz, interpreted as Envoy does. The first request that needs it loads this file.
 import { isUtf8 } from 'node:buffer'
-import { firstValue, forEachHeader, withoutFields } from '../../headers/list.js'
+import { forEachHeader, withoutFields } from '../../headers/list.js'
 import { areValidFields, withoutHopFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
 import type { Fields } from '../../http/message.js'
 import { isSettable, replacing } from './header-names.js'
 import type { AuthProtocol, AuthResult } from './protocol.js'
+import { sendsAllHeaders } from './request-headers.js'
 import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
 
 /** A header may hold any byte, but a gRPC server rejects a string that is not UTF-8. */
 const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString()
 
 export const grpcProtocol: AuthProtocol = {
-  ask({ backend, allowedHeaders }, { method, scheme, query, body, length, clientAddress, ...asked }, timeout) {
-    const host = firstValue(asked.headers, 'host') ?? ''
+  ask(auth, { method, scheme, host, query, body, length, clientAddress, ...asked }, timeout) {
+    const { backend } = auth
     const path = asText(asked.path + query)
-    const all = allowedHeaders.length === 0
+    const all = sendsAllHeaders(auth)
     const headers = new Map(
       Object.entries(all ? { ':authority': host, ':method': method, ':path': path, ':scheme': scheme } : {}),
     )
     forEachHeader(asked.headers, (written, value) => {
       const name = written.toLowerCase()
-      if (all ? name === 'host' : !allowedHeaders.includes(name)) return
+      if (all && name === 'host') return
       const earlier = headers.get(name)
       headers.set(name, (earlier === undefined ? '' : earlier + (name === 'cookie' ? '; ' : ',')) + asText(value))
     })

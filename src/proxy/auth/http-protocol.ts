@@ -2,12 +2,9 @@ import { withoutFields } from '../../headers/list.js'
 import { copiedBy, replacing } from './header-names.js'
 import type { AuthProtocol } from './protocol.js'
 
-const ALWAYS_SENT = ['host', 'authorization']
-
 export const httpProtocol: AuthProtocol = {
-  ask({ pathPrefix, allowedHeaders }, { method, path, query, headers, body }) {
-    const fields = withoutFields(headers, (name) => !ALWAYS_SENT.includes(name) && !allowedHeaders.includes(name))
-    return { method, target: pathPrefix + path + query, fields, body }
+  ask({ pathPrefix }, { method, path, query, headers, body }) {
+    return { method, target: pathPrefix + path + query, fields: headers, body }
   },
 
   read({ allowedResponseHeaders }, { head: { status, fields }, body }) {

@@ -8,6 +8,8 @@ export interface AuthRequest {
   readonly scheme: string
   readonly path: string
   readonly query: string
+  readonly host: string
+  /** Only the headers that this auth server is to be sent. */
   readonly headers: Fields
   /** Empty without `forwardBody`. */
   readonly body: Buffer
