@@ -1,8 +1,11 @@
 // ExternalAuth over gRPC, against a server on @grpc/grpc-js.
+import { X509Certificate } from 'node:crypto'
 import { promisify } from 'node:util'
 import grpc from '@grpc/grpc-js'
 import protobuf from 'protobufjs'
 import t from 'tap'
+import { PLACES } from '../support/auth.js'
+import { authority } from '../support/certificates.js'
 import { gateway } from '../support/gateway.js'
 import { backend, corsOf, preflight, send } from '../support/http.js'
 import { APP, cors, externalAuth, rules } from '../support/manifests.js'
@@ -12,7 +15,7 @@ const { root } = protobuf.parse(
   `syntax = "proto3";
   message CheckRequest { AttributeContext attributes = 1; }
   message AttributeContext {
-    message Peer { Address address = 1; }
+    message Peer { Address address = 1; string certificate = 5; }
     message Request { HttpRequest http = 2; }
     Peer source = 1; Request request = 4;
   }
@@ -47,8 +50,11 @@ const check = {
 }
 const header = (key, value, more) => ({ header: { key, value }, ...more })
 const OK = { status: { code: 0 } }
+const APPEND = { append: { value: true } }
+const onRule = (auth) => [rules({ filters: [auth, cors()] })]
+const admit = (done) => done(null, OK)
 
-async function guarded(t, answer, filter = { grpc: {} }, settings = undefined) {
+async function guarded(t, answer, filter = { grpc: {} }, settings = undefined, objects = onRule) {
   const asked = []
   const server = new grpc.Server()
   server.addService({ check }, { check: ({ request }, done) => (asked.push(request.attributes), answer(done)) })
@@ -61,7 +67,7 @@ async function guarded(t, answer, filter = { grpc: {} }, settings = undefined) {
   return {
     api,
     asked,
-    ...(await gateway(t, [rules({ filters: [externalAuth(filter), cors()] })], { backends, settings })),
+    ...(await gateway(t, objects(externalAuth(filter)), { backends, settings })),
   }
 }
 
@@ -90,7 +96,10 @@ t.test('what the server is told', async (t) => {
 
   const listing = await guarded(t, (done) => done(null, OK), { grpc: { allowedHeaders: ['Authorization'] } })
   await send(listing.url, { headers })
-  t.strictSame(listing.asked[0].request.http.headers, { authorization: 'Bearer a' })
+  const { headers: listed } = listing.asked[0].request.http
+  // The gateway's own header is sent whatever the list says.
+  delete listed['x-real-ip']
+  t.strictSame(listed, { authorization: 'Bearer a' })
 })
 
 t.test('a permit changes the request and the response', async (t) => {
@@ -126,7 +135,7 @@ t.test('a permit changes the request and the response', async (t) => {
   const [seen] = api.seen
   t.equal(seen.url, '/?keep=%7e&user=a+b%0D%0A')
   const pick = (from, names) => names.map((name) => from.headers[name])
-  t.strictSame(pick(seen, ['host', 'x-user', 'x-list', 'x-raw']), ['api.test', 'ad\xc3\xa9', '1, 2', 'r'])
+  t.strictSame(pick(seen, ['host', 'x-user', 'x-list', 'x-raw']), ['api.test', 'ad\xc3\xa9', '1,2', 'r'])
   t.strictSame(pick(seen, ['x_user', 'authorization', 'content-length', 'transfer-encoding']).filter(Boolean), [])
   t.strictSame(pick(response, ['x-a', 'x-b', 'x-c', 'x-d', 'access-control-allow-origin']), [
     'own, added',
@@ -150,6 +159,7 @@ t.test('everything else keeps the request out, and has the CORS headers', async 
     ],
     'a bare denial': [{ status: { code: 7 } }, { status: 403 }],
     'a denial with status 101': [{ status: { code: 7 }, denied_response: { status: { code: 101 } } }, { status: 403 }],
+    'a denial with status 200': [{ status: { code: 7 }, denied_response: { status: { code: 200 } } }, { status: 403 }],
     'OK with a denial': [{ ...OK, denied_response }, { status: 401 }],
     'an empty message': [{}, { status: 403 }],
     'a header with a line break': [
@@ -167,4 +177,63 @@ t.test('everything else keeps the request out, and has the CORS headers', async 
     t.hasStrict({ ...response, headers: { ...response.headers } }, expected, name)
     t.strictSame([corsOf(response)['allow-origin'], api.seen.length], [APP, 0], name)
   }
+})
+
+for (const [place, objects] of Object.entries({ 'a rule': onRule, 'a listener': PLACES['a listener'] })) {
+  t.test(`on ${place}, repeated headers of an OK are applied as Envoy does`, async (t) => {
+    const headers = [
+      ...[header('x-set', 'a'), header('X-Set', 'b')],
+      ...[header('x-both', 'b', APPEND), header('x-both', 'a'), header('x-both', 'c', APPEND)],
+      ...[header('x-absent', 'a', APPEND), header('cookie', 'b=2', APPEND)],
+    ]
+    const answer = (done) => done(null, { ...OK, ok_response: { headers } })
+    const { url, api } = await guarded(t, answer, undefined, undefined, objects)
+    await send(url, { headers: { 'x-set': 'forged', 'x-both': 'forged', cookie: 'a=1' } })
+    const [seen] = api.seen
+    t.equal(seen.headers['x-set'], 'b', 'the last one that is set wins')
+    t.equal(seen.headers['x-both'], 'a,b,c', 'appending comes after setting')
+    t.equal(seen.headers['x-absent'], undefined, 'there is nothing to append to')
+    t.equal(seen.headers.cookie, 'a=1; b=2')
+  })
+
+  t.test(`on ${place}, each cookie that an OK adds to the response reaches the client`, async (t) => {
+    const ok_response = { response_headers_to_add: [header('set-cookie', 'a=1'), header('set-cookie', 'b=2')] }
+    const { url, api } = await guarded(t, (done) => done(null, { ...OK, ok_response }), undefined, undefined, objects)
+    t.strictSame((await send(url)).headers['set-cookie'], ['a=1', 'b=2'])
+    t.equal(api.seen[0].headers['set-cookie'], undefined)
+  })
+
+  t.test(`on ${place}, the server gets Proxy-Authorization and the true X-Forwarded-Method and -Uri`, async (t) => {
+    const headers = { 'proxy-authorization': 'Basic YTpi', 'x-forwarded-method': 'GET', x_forwarded_method: 'GET' }
+    for (const allowedHeaders of [[], ['Proxy-Authorization', 'X-Forwarded-Method', 'X-Forwarded-Uri']]) {
+      const { url, api, asked } = await guarded(t, admit, { grpc: { allowedHeaders } }, undefined, objects)
+      await send(url, { method: 'DELETE', path: '/a?b', headers })
+      const told = asked[0].request.http.headers
+      t.equal(told['proxy-authorization'], 'Basic YTpi')
+      t.equal(told['x-forwarded-method'], 'DELETE')
+      t.equal(told.x_forwarded_method, undefined)
+      t.equal(told['x-forwarded-uri'], allowedHeaders.length > 0 ? '/a?b' : undefined)
+      t.equal(api.seen[0].headers['proxy-authorization'], undefined)
+    }
+  })
+}
+
+t.test('the server learns X-Real-IP and Client-Cert, and cannot change them', async (t) => {
+  const certificate = new X509Certificate((await authority()).ca)
+  const own = { 'x-real-ip': '192.0.2.7', 'client-cert': `:${certificate.raw.toString('base64')}:` }
+  const set = Object.entries(own).map(([name, value]) => ({ name, value }))
+  const objects = (auth) => [
+    rules({ filters: [{ type: 'RequestHeaderModifier', requestHeaderModifier: { set } }, auth] }),
+  ]
+  const ok_response = {
+    headers: [header('X-Real-IP', 'theirs'), header('client_cert', 'theirs'), header('client-cert', 'theirs', APPEND)],
+    headers_to_remove: ['Client-Cert'],
+  }
+  const answer = (done) => done(null, { ...OK, ok_response })
+  const { url, api, asked } = await guarded(t, answer, { grpc: { allowedHeaders: ['Cookie'] } }, undefined, objects)
+  await send(url)
+  t.strictSame(asked[0].request.http.headers, own)
+  t.equal(asked[0].source.certificate, encodeURIComponent(certificate.toString()))
+  t.hasStrict({ ...api.seen[0].headers }, own)
+  t.equal(api.seen[0].headers.client_cert, undefined)
 })

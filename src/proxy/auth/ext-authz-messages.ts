@@ -8,7 +8,7 @@ const { root } = protobuf.parse(`
   syntax = "proto3";
   message CheckRequest { Attributes attributes = 1; }
   message Attributes { Peer source = 1; Request request = 4; }
-  message Peer { Address address = 1; }
+  message Peer { Address address = 1; string certificate = 5; }
   message Address { SocketAddress socketAddress = 1; }
   message SocketAddress { string address = 2; }
   message Request { Time time = 1; Http http = 2; }

@@ -1,17 +1,22 @@
 // The gRPC protocol of Envoy's ext_authz, interpreted as Envoy does. The first request that needs it loads this file.
 import { isUtf8 } from 'node:buffer'
-import { forEachHeader, withoutFields } from '../../headers/list.js'
+import { firstValue, forEachHeader, hasName, itemAt, withoutFields } from '../../headers/list.js'
 import { areValidFields, withoutHopFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
 import type { Fields } from '../../http/message.js'
-import { isSettable, replacing } from './header-names.js'
+import { among, CLIENT_IDENTITY, isSettable, replacing } from './header-names.js'
 import type { AuthProtocol, AuthResult } from './protocol.js'
 import { sendsAllHeaders } from './request-headers.js'
 import { ACTIONS, CHECK_PATH, decodeCheck, encodeCheck, type HeaderOption, type Ok } from './ext-authz-messages.js'
 
 /** A header may hold any byte, but a gRPC server rejects a string that is not UTF-8. */
 const asText = (bytes: string): string => Buffer.from(bytes, 'latin1').toString()
+
+const separatorOf = (name: string): string => (name === 'cookie' ? '; ' : ',')
+
+/** This protocol has no list in which the operator could hand these headers to the auth server. */
+const isClientIdentity = among(CLIENT_IDENTITY)
 
 export const grpcProtocol: AuthProtocol = {
   ask(auth, { method, scheme, host, query, body, length, clientAddress, ...asked }, timeout) {
@@ -25,11 +30,11 @@ export const grpcProtocol: AuthProtocol = {
       const name = written.toLowerCase()
       if (all && name === 'host') return
       const earlier = headers.get(name)
-      headers.set(name, (earlier === undefined ? '' : earlier + (name === 'cookie' ? '; ' : ',')) + asText(value))
+      headers.set(name, (earlier === undefined ? '' : earlier + separatorOf(name)) + asText(value))
     })
     const now = Date.now()
     const message = encodeCheck({
-      source: { address: { socketAddress: { address: clientAddress } } },
+      source: { address: { socketAddress: { address: clientAddress } }, certificate: certificateOf(asked.headers) },
       request: {
         time: { seconds: Math.floor(now / 1000), nanos: (now % 1000) * 1e6 },
         http: {
@@ -58,6 +63,13 @@ export const grpcProtocol: AuthProtocol = {
   },
 }
 
+/** Converts Client-Cert (RFC 9440) to the URL-encoded PEM that Envoy sends. It is empty without a certificate. */
+function certificateOf(headers: Fields): string {
+  const lines = /^:([A-Za-z0-9+/]+={0,2}):$/.exec(firstValue(headers, 'client-cert') ?? '')?.[1]?.match(/.{1,64}/g)
+  if (!lines) return ''
+  return encodeURIComponent(`-----BEGIN CERTIFICATE-----\n${lines.join('\n')}\n-----END CERTIFICATE-----\n`)
+}
+
 function fieldOf({ header }: HeaderOption): Fields {
   if (!header || header.key.startsWith(':')) return []
   const field = [header.key, trimmed((header.value.length > 0 ? header.value : header.rawValue).toString('latin1'))]
@@ -67,14 +79,17 @@ function fieldOf({ header }: HeaderOption): Fields {
 
 function resultOf({ headers, headersToRemove, responseHeaders, parametersToSet, parametersToRemove }: Ok): AuthResult {
   const settable = (options: readonly HeaderOption[]): string[] =>
-    withoutFields(options.flatMap(fieldOf), (name) => !isSettable(name))
-  const set = replacing(settable(headers.filter(({ append }) => !append?.value)))
+    withoutFields(options.flatMap(fieldOf), (name) => !isSettable(name) || isClientIdentity(name))
+  const set = replacing(lastOfEach(settable(headers.filter(({ append }) => !append?.value))))
   const appended = settable(headers.filter(({ append }) => append?.value))
-  const remove = replacing([], headersToRemove)
+  const remove = replacing(
+    [],
+    headersToRemove.filter((name) => !isClientIdentity(name.toLowerCase())),
+  )
   const additions = responseHeaders.map((option) => ({ option, field: settable([option]) }))
   const changed = [...parametersToRemove, ...parametersToSet.map(({ key }) => key)]
   return {
-    editRequest: (fields) => remove([...set(fields), ...appended]),
+    editRequest: (fields) => remove(withAppended(set(fields), appended)),
     editResponse: (fields) =>
       additions.reduce((list, { option, field }) => withOption(list, option, field), [...fields]),
     editQuery(query) {
@@ -91,6 +106,26 @@ function resultOf({ headers, headersToRemove, responseHeaders, parametersToSet, 
       return pairs.length > 0 ? `?${pairs.join('&')}` : ''
     },
   }
+}
+
+/** Envoy sets the headers one after another, so the last value of a name wins. */
+function lastOfEach(fields: Fields): string[] {
+  const byName = new Map<string, Fields>()
+  forEachHeader(fields, (name, value) => byName.set(name.toLowerCase(), [name, value]))
+  return [...byName.values()].flat()
+}
+
+/** Envoy appends to the value of a header that the request has, and ignores an append to one that it lacks. */
+function withAppended(fields: Fields, appended: Fields): string[] {
+  const result = [...fields]
+  forEachHeader(appended, (written, value) => {
+    const name = written.toLowerCase()
+    const at = result.findIndex((item, i) => i % 2 === 0 && hasName(item, name))
+    if (at < 0) return
+    const earlier = itemAt(result, at + 1)
+    result[at + 1] = earlier === '' ? value : earlier + separatorOf(name) + value
+  })
+  return result
 }
 
 function withOption(fields: string[], { append, action }: HeaderOption, field: Fields): string[] {
