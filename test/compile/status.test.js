@@ -126,6 +126,7 @@ t.test('references and filters of a route', async (t) => {
   const elsewhere = { backendRefs: to('api', { namespace: 'other' }) }
   const auth = (more) => ({ filters: [externalAuth(more)] })
   const negative = auth({ name: 'api', forwardBody: { maxSize: -1 } })
+  const control = auth({ name: 'api', http: { allowedResponseHeaders: ['Host'] } })
   const unresolved = (reason) => `ResolvedRefs=False:${reason}`
   const table = [
     [[{ backendRefs: to() }], [], 'ok'],
@@ -163,7 +164,9 @@ t.test('references and filters of a route', async (t) => {
       unresolved('InvalidKind'),
     ],
     [[negative], [], 'Accepted=False:UnsupportedValue'],
+    [[control], [], 'Accepted=False:UnsupportedValue'],
     [[negative, {}], [], 'PartiallyInvalid=True:UnsupportedValue'],
+    [[control, {}], [], 'PartiallyInvalid=True:UnsupportedValue'],
     [[{ matches: [{ path: { type: 'RegularExpression', value: '(?=a)' } }] }], [], 'Accepted=False:UnsupportedValue'],
   ]
   for (const [rules, others, expected] of table) {

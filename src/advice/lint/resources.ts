@@ -2,6 +2,7 @@
 // routes are here, and those for a single CORS policy are in policy.ts.
 import { hasName } from '../../headers/list.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
+import { lintAuthHeaders } from './auth-headers.js'
 import { POLICY_LINT_RULES, lintPolicy } from './policy.js'
 import { quote } from '../../text/quote.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
@@ -19,6 +20,7 @@ export const LINT_RULES = [
   'shadowed-rule',
   'service-name',
   'auth-eats-preflight',
+  'header-prefix',
   'doubled-header',
   'hidden-policy',
 ] as const
@@ -43,6 +45,7 @@ export function lint(resources: readonly Resource[], compiled: Compiled): Findin
     ...findings,
     ...shadowedRules(compiled),
     ...preflightsSentToAuth(compiled),
+    ...resources.flatMap(starsInAuthHeaders),
     ...doubledHeaders(compiled),
     ...hidden,
   ]
@@ -68,6 +71,20 @@ function starsInPaths(resource: HttpRoute): Finding[] {
       const message = `the * in ${quote(value)} is no wildcard; ${fix}`
       return [{ resource, trap: 'literal-star', path: ['spec', 'rules', r, 'matches', m, 'path', 'value'], message }]
     }),
+  )
+}
+
+function starsInAuthHeaders(resource: Resource): Finding[] {
+  const inFilter = (at: FieldPath, { externalAuth }: Pick<RouteFilter, 'externalAuth'>): Finding[] =>
+    (externalAuth ? lintAuthHeaders(externalAuth) : []).map(({ path, ...finding }) => ({
+      ...finding,
+      resource,
+      path: [...at, 'externalAuth', ...path],
+    }))
+  if (resource.kind === 'HTTPRoute') return filtersOf(resource).flatMap(([at, filter]) => inFilter(at, filter))
+  if (resource.kind !== 'Gateway' && resource.kind !== 'ListenerSet') return []
+  return resource.spec.listeners.flatMap(({ filters: { requests = [] } = {} }, l) =>
+    requests.flatMap((filter, i) => inFilter(['spec', 'listeners', l, 'filters', 'requests', i], filter)),
   )
 }
 
