@@ -222,7 +222,8 @@ t.test('serving files never imports the Kubernetes client', async (t) => {
 t.test('the features that are claimed are those that the official suite passed, and that the docs list', async (t) => {
   const report = readFileSync(join(ROOT, 'test/upstream/report.yaml'), 'utf8')
   const passed = /^ +supportedFeatures:\n((?: +- .*\n)+)/m.exec(report)[1].match(/\w+/g)
-  t.strictSame(SUPPORTED_FEATURES, [...passed, 'Gateway', 'HTTPRoute', 'ReferenceGrant'].sort())
+  const newerThanTheSuite = ['', 'ForwardBody', 'GRPC', 'HTTP'].map((part) => `HTTPRouteExternalAuth${part}`)
+  t.strictSame(SUPPORTED_FEATURES, [...passed, ...newerThanTheSuite, 'Gateway', 'HTTPRoute', 'ReferenceGrant'].sort())
   t.notMatch(report, /Failed: [^0]|Skipped: [^0]/)
   const listed = /\| Supported.*?\n\n/s
     .exec(readFileSync(join(ROOT, 'docs/routing.md'), 'utf8'))[0]

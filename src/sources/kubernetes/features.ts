@@ -1,5 +1,6 @@
 /**
  * The GatewayClass's `status.supportedFeatures`, which must be sorted. List only what `npm run test:upstream` passes.
+ * The ExternalAuth names are the exception: they are newer than that suite, so our own tests cover them.
  */
 export const SUPPORTED_FEATURES: readonly string[] = [
   'BackendTLSPolicy',
@@ -23,6 +24,10 @@ export const SUPPORTED_FEATURES: readonly string[] = [
   'HTTPRouteBackendTimeout',
   'HTTPRouteCORS',
   'HTTPRouteDestinationPortMatching',
+  'HTTPRouteExternalAuth',
+  'HTTPRouteExternalAuthForwardBody',
+  'HTTPRouteExternalAuthGRPC',
+  'HTTPRouteExternalAuthHTTP',
   'HTTPRouteHostRewrite',
   'HTTPRouteMethodMatching',
   'HTTPRouteNamedRouteRule',
