@@ -1,5 +1,5 @@
 // Resolves the key pairs and CA certificates that a Gateway, a ListenerSet or a BackendTLSPolicy refers to.
-import { X509Certificate } from 'node:crypto'
+import { createPrivateKey, X509Certificate } from 'node:crypto'
 import { createSecureContext } from 'node:tls'
 import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
 import type { Gateway, GatewayListener } from '../../resources/gateway.js'
@@ -100,6 +100,9 @@ function readKeyPair({ metadata, data, stringData }: ResourceOf<'Secret'>): KeyP
   try {
     if (pair.cert === '' || pair.key === '') throw new Error('one is missing')
     createSecureContext(pair)
+    // OpenSSL has a slot for each key type, and compares a key only with a certificate in the same slot.
+    if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
+      throw new Error('the key does not belong to the certificate')
     return pair
   } catch (error) {
     const cause = error instanceof Error ? error.message : String(error)
