@@ -8,7 +8,6 @@ import type { CompiledListener } from './gateways/listeners.js'
 import { HostMap, hostnamesIntersect } from '../routing/host-map.js'
 import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
-import type { AttachedPolicies } from './policies/attached.js'
 import { reportOnPolicies } from './policies/policy-status.js'
 import { indexPaths, type Paths } from '../routing/path-index.js'
 import { type CompiledRoute, compileRoute, compileContext, type CompileContext } from './routes/routes.js'
@@ -68,7 +67,7 @@ function assemble(routes: readonly CompiledRoute[], context: CompileContext): Co
   warnings.push(...ofPolicies.warnings)
   const bindings = implicitListener
     ? [implicitBinding(routes, options)]
-    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached, context.policies))
+    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached))
   return {
     table: { bindings, rules },
     warnings,
@@ -99,12 +98,7 @@ function implicitBinding(routes: readonly CompiledRoute[], { host, port }: Compi
   }
 }
 
-function bindingsOf(
-  gateway: CompiledGateway,
-  attached: ReadonlyMap<CompiledListener, CompiledRoute[]>,
-  policies: AttachedPolicies,
-): Binding[] {
-  const ofGateway = policies.nearest(gateway.resource, undefined)
+function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledListener, CompiledRoute[]>): Binding[] {
   const byPort = new Map<number, CompiledListener[]>()
   const resolvedCertificate = gateway.clientCertificate
   const clientCertificate = resolvedCertificate && !isFault(resolvedCertificate) ? resolvedCertificate : undefined
@@ -138,7 +132,7 @@ function bindingsOf(
       declaredPort,
       scheme,
       listeners,
-      defaultPolicy: ofGateway,
+      defaultPolicy: gateway.defaultPolicy,
       clientCertificate,
     }))
   })

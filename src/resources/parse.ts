@@ -79,7 +79,13 @@ export function parseResource(object: unknown): Parsed {
     )
   }
   const versions = apiVersionsOf(kind)
-  if (versions.includes(apiVersion)) return parseKind(kind, object)
+  if (versions.includes(apiVersion)) {
+    try {
+      return parseKind(kind, object)
+    } catch (error) {
+      return invalid([], `could not be validated (${quote(String(error))}); simplify it, or undo its last change`)
+    }
+  }
   // Other groups reuse our kinds' names: Istio has a Gateway, and Knative a Service. Those are skipped, but a group
   // that is spelled almost like ours is reported as a typo.
   const foreign = !/^$|\.k8s\.io$/.test(group) && !OUR_GROUPS.includes(group) && !nearest(group, [KINDS[kind].group])

@@ -4,6 +4,7 @@ import { isIP } from 'node:net'
 import type { Gateway } from '../../resources/gateway.js'
 import { nameOf } from '../../resources/kinds.js'
 import type { Catalog } from '../catalog.js'
+import { contained } from '../internal-error.js'
 import type { CompileOptions } from '../options.js'
 import type { Fault, PublishedAddress } from '../status.js'
 import { formatAddress, isUnspecified, NOT_OUR_ADDRESS } from '../../routing/address.js'
@@ -94,7 +95,8 @@ export function assignAddresses(
       fault = { reason: 'AddressNotAssigned', message: `there is no Service ${publishService} with an address` }
     return { hosts: [host], published, fault }
   }
-  return new Map(gateways.map((gateway) => [gateway, assign(gateway)]))
+  const failClosed = ({ reason, message }: Fault): AddressAssignment => unassigned(reason, message)
+  return new Map(gateways.map((gateway) => [gateway, contained(() => assign(gateway), failClosed)]))
 }
 
 /** Assigns these hosts. One that failed to bind because this machine lacks it is a fault, and is not published. */

@@ -5,7 +5,9 @@ import type { FieldPath } from '../../resources/diagnostic.js'
 import type { Gateway, ListenerSet } from '../../resources/gateway.js'
 import { nameOf, type Resource } from '../../resources/kinds.js'
 import { append } from '../../routing/lists.js'
+import type { DefaultPolicy } from '../../routing/rule.js'
 import { byAge, type Catalog } from '../catalog.js'
+import { contained, INTERNAL_ERROR } from '../internal-error.js'
 import type { CompileOptions } from '../options.js'
 import type { AttachedPolicies } from '../policies/attached.js'
 import type { ResolveBackend } from '../routes/backends.js'
@@ -25,6 +27,8 @@ export interface Parent<Owner extends Gateway | ListenerSet = Gateway | Listener
 export interface CompiledGateway extends Parent<Gateway> {
   readonly assignment: AddressAssignment
   readonly clientCertificate: KeyPair | Fault | undefined
+  /** The CORS policy for a host that matches no listener. */
+  readonly defaultPolicy: DefaultPolicy | undefined
   readonly sets: readonly Parent<ListenerSet>[]
   /** The Gateway's own listeners, then those of its ListenerSets, the oldest set first. */
   readonly allListeners: readonly CompiledListener[]
@@ -71,9 +75,12 @@ export function compileGateways(
     const { spec } = resource
     const parameters = spec.infrastructure?.parametersRef && NO_PARAMETERS
     const ofClass = catalog.get('GatewayClass', spec.gatewayClassName)?.spec.parametersRef
-    let rejected = assignment.fault?.reason === 'UnsupportedAddress' ? assignment.fault : undefined
+    const clientCertificate = contained(
+      () => resolveClientCertificate(resource, catalog),
+      (fault) => fault,
+    )
+    let rejected = [assignment.fault, clientCertificate].find(rejectsGateway)
     if (options.source === 'cluster') rejected ??= parameters ?? (ofClass && NO_PARAMETERS)
-    const clientCertificate = resolveClientCertificate(resource, catalog)
     if (parameters) warn(resource, ['infrastructure', 'parametersRef'], parameters)
     if (assignment.fault) warn(resource, ['addresses'], assignment.fault)
     if (clientCertificate && isFault(clientCertificate)) warn(resource, ['tls', 'backend'], clientCertificate)
@@ -105,12 +112,24 @@ export function compileGateways(
     }
     const listeners = listenersOf(resource)
     const sets = (setsByParent.get(nameOf(resource)) ?? []).map((set) => {
-      const rejection = rejectionOfSet(set, context)
+      const rejection = contained(
+        () => rejectionOfSet(set, context),
+        (fault) => fault,
+      )
       if (rejection) warn(set, ['parentRef'], rejection)
       return { resource: set, rejected: rejection, listeners: rejection ? [] : listenersOf(set) }
     })
-    return { resource, assignment, rejected, clientCertificate, listeners, sets, allListeners }
+    // A policy that throws here has also closed each listener under it, whose status says so.
+    const defaultPolicy = contained(
+      () => policies.nearest(resource, undefined),
+      () => undefined,
+    )
+    return { resource, assignment, rejected, clientCertificate, defaultPolicy, listeners, sets, allListeners }
   })
+}
+
+function rejectsGateway(result: KeyPair | Fault | undefined): result is Fault {
+  return result !== undefined && isFault(result) && ['UnsupportedAddress', INTERNAL_ERROR].includes(result.reason)
 }
 
 function rejectionOfSet(

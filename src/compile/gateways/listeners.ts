@@ -6,6 +6,7 @@ import { nameOf } from '../../resources/kinds.js'
 import { type Address, addressesOverlap, formatAddress } from '../../routing/address.js'
 import type { Auth, DefaultPolicy } from '../../routing/rule.js'
 import type { Catalog, Referrer } from '../catalog.js'
+import { contained } from '../internal-error.js'
 import type { CompileOptions } from '../options.js'
 import type { AttachedPolicies } from '../policies/attached.js'
 import { compileAuth } from '../routes/auth.js'
@@ -67,8 +68,7 @@ export function compileListener(
   earlier: readonly CompiledListener[],
   context: ListenerContext,
 ): CompiledListener {
-  const { gateway, assignment, catalog, options, claims } = context
-  const from = { kind: owner.kind, namespace: owner.metadata.namespace }
+  const { gateway, assignment, options, claims } = context
   const port = options.portMap?.[spec.port] ?? spec.port
   const addresses = assignment.hosts.map((host) => ({ host, port }))
   const holder = `port ${spec.port} of Gateway ${nameOf(gateway)}`
@@ -80,22 +80,10 @@ export function compileListener(
   // A port that failed to bind stays in the table, to be tried again, and so keeps its claim.
   if (!context.rejected && !clash) claims.push(...addresses.map((address) => ({ ...address, owner: holder })))
 
-  const secure = spec.protocol === 'HTTPS'
-  const certificates = secure ? resolveCertificates(spec, from, catalog) : []
-  const badCertificate = isFault(certificates) ? certificates : undefined
-  const clients = secure ? resolveValidation(gateway, spec.port, catalog) : undefined
-  const auths = compileListenerFilters(spec, from, context.resolveBackend)
-  // The listener fails closed: without its client certificate validation or its ExternalAuth filter, it would let in
-  // the clients that those keep out.
-  const closed = (reason: string, { message }: Fault): Fault => ({
-    reason,
-    message: `${message}. Until then this listener stays closed`,
-  })
-  const failClosed =
-    (clients?.unresolved && !clients.validation ? closed('NoValidCACertificate', clients.unresolved) : undefined) ??
-    (isFault(auths) ? closed('UnsupportedValue', auths) : undefined)
-  const badBackend = isFault(auths) && auths.reason !== 'UnsupportedValue' ? auths : undefined
-
+  const { failClosed, badCertificate, unresolved, ...resolved } = contained(
+    () => resolveReferences(spec, owner, context),
+    (fault) => ({ ...NO_REFERENCES, failClosed: staysClosed(fault) }),
+  )
   const kinds = spec.allowedRoutes.kinds ?? []
   const foreignKind = kinds.find((kind) => !isHttpRoute(kind))
   const badKind = foreignKind && {
@@ -109,19 +97,63 @@ export function compileListener(
     owner,
     spec,
     addresses,
-    certificates: isFault(certificates) || failClosed ? [] : certificates,
-    clientValidation: clients?.validation,
-    auths: isFault(auths) ? [] : auths,
-    defaultPolicy: context.policies.nearest(owner, spec.name) ?? context.policies.nearest(gateway, undefined),
+    ...resolved,
     takesHttpRoutes: isHttp(spec) && (kinds.length === 0 || kinds.some(isHttpRoute)),
     reservesHostname: !portFault,
     rejected,
     conflict,
-    unresolved: clients?.unresolved ?? badCertificate ?? badBackend ?? badKind,
+    unresolved: unresolved ?? badKind,
     notListening: context.rejected ?? rejected ?? (pending ? undefined : badCertificate) ?? unassigned,
     pending:
       pending &&
       `Listener ${spec.name} serves only once it has its certificate, and ${pending.message.replace(/;.*/, '')} among the files.`,
+  }
+}
+
+interface References extends Pick<
+  CompiledListener,
+  'certificates' | 'clientValidation' | 'auths' | 'defaultPolicy' | 'unresolved'
+> {
+  readonly badCertificate: Fault | undefined
+  /** Without its client certificate validation or its filters, the listener would let in clients that those keep out. */
+  readonly failClosed: Fault | undefined
+}
+
+const NO_REFERENCES: References = {
+  certificates: [],
+  clientValidation: undefined,
+  auths: [],
+  defaultPolicy: undefined,
+  unresolved: undefined,
+  badCertificate: undefined,
+  failClosed: undefined,
+}
+
+function staysClosed(fault: Fault, reason = fault.reason): Fault {
+  return { reason, message: `${fault.message}. Until then this listener stays closed` }
+}
+
+function resolveReferences(spec: GatewayListener, owner: Gateway | ListenerSet, context: ListenerContext): References {
+  const { gateway, catalog, policies } = context
+  const from = { kind: owner.kind, namespace: owner.metadata.namespace }
+  const secure = spec.protocol === 'HTTPS'
+  const certificates = secure ? resolveCertificates(spec, from, catalog) : []
+  const badCertificate = isFault(certificates) ? certificates : undefined
+  const clients = secure ? resolveValidation(gateway, spec.port, catalog) : undefined
+  const auths = compileListenerFilters(spec, from, context.resolveBackend)
+  const failClosed =
+    (clients?.unresolved && !clients.validation
+      ? staysClosed(clients.unresolved, 'NoValidCACertificate')
+      : undefined) ?? (isFault(auths) ? staysClosed(auths, 'UnsupportedValue') : undefined)
+  const badBackend = isFault(auths) && auths.reason !== 'UnsupportedValue' ? auths : undefined
+  return {
+    certificates: isFault(certificates) || failClosed ? [] : certificates,
+    clientValidation: clients?.validation,
+    auths: isFault(auths) ? [] : auths,
+    defaultPolicy: policies.nearest(owner, spec.name) ?? policies.nearest(gateway, undefined),
+    unresolved: clients?.unresolved ?? badCertificate ?? badBackend,
+    badCertificate,
+    failClosed,
   }
 }
 

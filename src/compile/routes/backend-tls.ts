@@ -3,6 +3,7 @@ import type { BackendTlsPolicy } from '../../resources/backend-tls-policy.js'
 import { nameOf } from '../../resources/kinds.js'
 import { byAge, type Catalog } from '../catalog.js'
 import { resolveBundle } from '../gateways/certificates.js'
+import { contained } from '../internal-error.js'
 import { type Fault, isFault, type Warning } from '../status.js'
 import type { BackendTls } from '../../http/tls/backend-options.js'
 
@@ -30,7 +31,10 @@ export function compileBackendTls(catalog: Catalog, warnings: Warning[]): Backen
     .toSorted(byAge)
     .map((resource) => {
       const targets = targetsOf(resource).map(({ service, sectionName = '' }) => `${service} ${sectionName}`)
-      const policy = compilePolicy(resource, catalog)
+      const policy = contained(
+        () => compilePolicy(resource, catalog),
+        (fault) => ({ resource, tls: fault, rejected: fault, unresolved: undefined }),
+      )
       const older = targets.map((target) => byTarget.get(target)).find(Boolean)
       for (const target of targets) if (!byTarget.has(target)) byTarget.set(target, policy)
       const conflict = older && {

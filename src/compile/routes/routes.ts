@@ -8,10 +8,11 @@ import { Catalog } from '../catalog.js'
 import type { RuleContext } from './filters.js'
 import { type CompiledGateway, compileGateways, type Parent } from '../gateways/gateways.js'
 import type { CompiledListener } from '../gateways/listeners.js'
+import { contained } from '../internal-error.js'
 import type { CompileOptions } from '../options.js'
 import { AttachedPolicies } from '../policies/attached.js'
 import { type CompiledRules, compileRules } from './rules.js'
-import { isFault, type ParentStatus, type Status, type Warning } from '../status.js'
+import { condition, isFault, type ParentStatus, type Status, type Warning } from '../status.js'
 
 /** Everything that a route is compiled against. While this is unchanged, an unchanged route is not compiled again. */
 export interface CompileContext {
@@ -60,22 +61,26 @@ export function compileContext(resources: readonly Resource[], options: CompileO
 }
 
 export function compileRoute(resource: HttpRoute, context: CompileContext, ruleContext: RuleContext): CompiledRoute {
+  const { parentRefs = [] } = resource.spec
+  const ours = parentRefs.filter((ref) => context.parents.has(parentIdOf(ref, resource.metadata.namespace)))
+  // In a cluster, a route with no parent of ours belongs to another controller, so it is not compiled.
+  if (context.options.source === 'cluster' && ours.length === 0) return unserved(resource, [], [])
+  return contained(
+    () => attachAndCompile(resource, context, ruleContext),
+    (fault) => {
+      const parents = ours.map((ref) => ({ ref, conditions: [condition('Accepted', fault)] }))
+      return unserved(resource, parents, [{ resource, path: ['spec'], ...fault }])
+    },
+  )
+}
+
+function unserved(resource: HttpRoute, parents: ParentStatus[], warnings: Warning[]): CompiledRoute {
+  return { resource, rules: [], candidates: [], warnings, listeners: [], status: { kind: 'HTTPRoute', parents } }
+}
+
+function attachAndCompile(resource: HttpRoute, context: CompileContext, ruleContext: RuleContext): CompiledRoute {
   const { catalog, options, implicitListener } = context
   const { parentRefs = [] } = resource.spec
-  // In a cluster, a route with no parent of ours belongs to another controller, so it is not compiled.
-  if (
-    options.source === 'cluster' &&
-    !parentRefs.some((ref) => context.parents.has(parentIdOf(ref, resource.metadata.namespace)))
-  ) {
-    return {
-      resource,
-      rules: [],
-      candidates: [],
-      warnings: [],
-      listeners: [],
-      status: { kind: 'HTTPRoute', parents: [] },
-    }
-  }
   const compiled = compileRules(resource, ruleContext)
   const warnings = [...compiled.warnings]
   const listeners = new Set<CompiledListener>()

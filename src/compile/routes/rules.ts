@@ -4,6 +4,7 @@ import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute
 import { nameOf } from '../../resources/kinds.js'
 import { type CompiledFilters, compileFilters, type ReportFault, type RuleContext } from './filters.js'
 import { compileMatch, sizeOfMatch } from './matches.js'
+import { contained } from '../internal-error.js'
 import { type Fault, isFault, type Warning } from '../status.js'
 import type { Backend, Candidate, Destination, Rule } from '../../routing/rule.js'
 
@@ -58,7 +59,15 @@ export function compileRules(resource: HttpRoute, context: RuleContext): Compile
       if (effect === 'unsupported') ruleFault ??= { ...fault, message: `Dropped Rule ${index}: ${fault.message}` }
     }
     const { retry, timeouts } = spec
-    const destinations = compileDestinations(spec, resource, context, report)
+    // The rule keeps its matches and answers 500. Otherwise a wider rule, without its filters, would get its requests.
+    const destinations = contained<Rule['destinations']>(
+      () => compileDestinations(spec, resource, context, report),
+      (fault) => {
+        report('unsupported', [], fault)
+        const backend = { kind: 'invalid', message: fault.message } as const
+        return [{ cumulativeWeight: 1, cors: undefined, filters: [], backend }]
+      },
+    )
     const rule: Rule = {
       sole: destinations.length === 1 ? destinations[0] : undefined,
       requestTimeout: timer(timeouts?.request),
