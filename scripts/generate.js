@@ -44,6 +44,12 @@ function policyStatus() {
   return object({ ancestors: { type: 'array', maxItems: 16, items: object(ancestor, Object.keys(ancestor)) } })
 }
 
+/**
+ * Matches each expression that an API server could take long to compile: one with a character beyond ASCII, a Unicode
+ * class, a counted repeat of a group or a quotation, or a count of 3 digits. Corsway alone judges those.
+ */
+export const COSTLY_EXPRESSION = String.raw`[^ -~]|\\x\{|\\[pP]|[)E]\{[0-9]|\{[0-9,]*[0-9]{3}`
+
 function corsPolicyCrd() {
   const { schema, group, versions } = KINDS.CORSPolicy
   const { properties } = z.toJSONSchema(schema.shape.spec, { io: 'input', target: 'openapi-3.0' })
@@ -56,9 +62,13 @@ function corsPolicyCrd() {
       ]
     }
   }
-  // Looking for an expression fails if it does not compile.
+  // Looking for an expression fails if it does not compile. The first alternative never matches, and spares Go the
+  // slow one-pass analysis of an expression that begins with ^.
   properties.allowOriginExpressions.items['x-kubernetes-validations'] = [
-    { rule: "''.find(self) == ''", message: 'must be RE2' },
+    {
+      rule: String.raw`self.matches(r'${COSTLY_EXPRESSION}') || ''.find(r'\z.|' + self) == ''`,
+      message: 'must be RE2',
+    },
   ]
   delete properties.targetRefs.items.additionalProperties
   // An API server estimates a rule's cost from these bounds.

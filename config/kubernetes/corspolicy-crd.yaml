@@ -107,7 +107,7 @@ spec:
                     minLength: 1
                     maxLength: 1024
                     x-kubernetes-validations:
-                      - rule: "''.find(self) == ''"
+                      - rule: self.matches(r'[^ -~]|\\x\{|\\[pP]|[)E]\{[0-9]|\{[0-9,]*[0-9]{3}') || ''.find(r'\z.|' + self) == ''
                         message: must be RE2
                   x-kubernetes-list-type: set
                 allowNullOrigin:
