@@ -13,7 +13,13 @@ import {
 import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../text/quote.js'
 import { dnsName, GATEWAY_GROUP, headerName, int32, metadata, objectName } from './common.js'
-import { compileExpression } from './expressions.js'
+import {
+  CHEAPER_EXPRESSION,
+  compileExpression,
+  expressionCost,
+  MAX_EXPRESSION_COST,
+  MAX_OBJECT_COST,
+} from './expressions.js'
 import { fields, checkedString, rule, setOf, unique } from './schema.js'
 
 export const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'CONNECT', 'OPTIONS', 'TRACE', 'PATCH'] as const
@@ -82,6 +88,13 @@ function expressionProblem(source: string): string | undefined {
   return typeof compiled === 'string' ? compiled : undefined
 }
 
+const withinBudget = rule<string[]>((sources, report) => {
+  // An expression that is over the limit by itself has its own error.
+  const costs = sources.map(expressionCost).filter((cost) => cost <= MAX_EXPRESSION_COST)
+  if (costs.reduce((sum, cost) => sum + cost, 0) > MAX_OBJECT_COST)
+    report([], `would cost over ${MAX_OBJECT_COST} instructions to compile in all; ${CHEAPER_EXPRESSION}`)
+})
+
 const beyondTheCrd = {
   allowOriginPatterns: setOf(
     checkedString(originPatternProblem, {
@@ -97,6 +110,7 @@ const beyondTheCrd = {
     checkedString(expressionProblem, { minLength: 1, maxLength: MAX_EXPRESSION_LENGTH }),
     MAX_ENTRIES,
   )
+    .check(withinBudget)
     .optional()
     .describe('RE2 expressions, each of which must match the whole of an origin.'),
   allowNullOrigin: z.boolean().optional().describe('Allow "Origin: null", which any site can send.'),

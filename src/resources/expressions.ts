@@ -3,21 +3,53 @@ import { RE2JS } from 're2js'
 import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
+import { estimateExpression } from './expression-cost.js'
 
 /** A policy from a manifest or from flags, whose expressions are still source text. */
 export interface WrittenPolicy extends Omit<CorsPolicy, 'allowOriginExpressions'> {
   readonly allowOriginExpressions?: readonly string[] | undefined
 }
 
+/** The limit on one expression's cost, in instructions. It takes about 30 ms to compile. */
+export const MAX_EXPRESSION_COST = 10_000
+
+/** The limit on the cost of all the expressions of one HTTPRoute or CORSPolicy. */
+export const MAX_OBJECT_COST = 100_000
+
+export const CHEAPER_EXPRESSION =
+  'replace counted repeats such as {1000} with + or *, and use fewer Unicode classes, or narrower ranges under (?i)'
+
+/**
+ * re2js analyses an expression that begins with `^` for its one-pass engine, in time that grows with the cube of the
+ * expression's length: seconds for 1,000 characters. A first alternative that can never match makes it use its DFA.
+ */
+const NO_ONE_PASS = String.raw`\z.|`
+
+/** re2js lets each expression cache 8 MiB of DFA states. This many bytes for each unit of cost are used instead. */
+const DFA_BYTES_PER_INSTRUCTION = 512
+
+export function expressionCost(source: string): number {
+  return estimateExpression(source).cost
+}
+
+/** Returns an error message if the expression costs too much. It does not compile the expression. */
+export function costProblem(source: string, cost = expressionCost(source)): string | undefined {
+  if (cost <= MAX_EXPRESSION_COST) return undefined
+  return `${quote(source)} would cost over ${MAX_EXPRESSION_COST} instructions to compile; ${CHEAPER_EXPRESSION}`
+}
+
 /** Returns the compiled expression, or an error message. */
 export function compileExpression(source: string): RE2JS | string {
-  if (!(expressionSize(source) <= MAX_EXPRESSION_SIZE)) {
-    return `${quote(source)} would compile to over ${MAX_EXPRESSION_SIZE} instructions; replace counted repeats such as {1000} with + or *`
-  }
+  const { cost, anchored } = estimateExpression(source)
+  const problem = costProblem(source, cost)
+  if (problem) return problem
   try {
-    return RE2JS.compile(source)
+    const compiled = RE2JS.compile(anchored ? NO_ONE_PASS + source : source)
+    const { dfa } = compiled.re2()
+    dfa.stateBudget = dfa.memBudget = cost * DFA_BYTES_PER_INSTRUCTION
+    return compiled
   } catch (error) {
-    const cause = error instanceof Error ? error.message : String(error)
+    const cause = (error instanceof Error ? error.message : String(error)).replace(NO_ONE_PASS, '')
     return `${quote(source)} does not compile (${cause}); write RE2 syntax, without lookaround or backreferences`
   }
 }
@@ -28,38 +60,4 @@ export function engineOf(policy: WrittenPolicy): Engine {
     return { source, matches: (origin: string) => typeof compiled !== 'string' && compiled.matches(origin) }
   })
   return new Engine(policy, expressions)
-}
-
-/** The limit on an expression's RE2 instructions. Only one with a counted repeat, such as `{1000}`, can reach it. */
-export const MAX_EXPRESSION_SIZE = 5000
-
-/** Quoted text, an escape, a class, a counted repeat, or any one character. */
-const EXPRESSION_TOKEN =
-  /\\Q.*?(?:\\E|$)|\\[pPx]\{[^}]*\}|\\.|\[\^?\]?(?:\[:\^?\w+:\]|\\.|[^\]\\])*\]|\{(\d+)(?:,(\d*))?\}|./gs
-
-/**
- * Estimates how many instructions RE2 compiles an expression to, without compiling it. `.{1000}` is 7 characters but
- * 1,000 instructions, and the longest expression that the CRD allows can take 1 second and 65 MB to compile.
- */
-export function expressionSize(expression: string): number {
-  const enclosing: number[] = []
-  let size = 0
-  let last = 0
-  for (const [token, least, most] of expression.matchAll(EXPRESSION_TOKEN)) {
-    if (token === '(') {
-      enclosing.push(size)
-      size = 0
-    } else if (token === ')') {
-      last = size
-      size += enclosing.pop() ?? 0
-    } else if (least === undefined) {
-      last = token.startsWith('\\Q') ? token.length : 1
-      size += last
-    } else {
-      const copies = Math.max(1, Number(most || least))
-      size += last * (copies - 1)
-      last *= copies
-    }
-  }
-  return enclosing.reduce((sum, outer) => sum + outer, size)
 }

@@ -370,8 +370,10 @@ t.test('an expression that would grow too large is refused before it is compiled
     return warnings.map(({ message }) => /over (\d+) instructions/.exec(message)[1]).join()
   }
   t.equal(expressions('/[a-f0-9]{32}/[({]{1,1000}\\{9999}', `/${'a'.repeat(1000)}`), '')
-  t.equal(expressions('.{1000}'.repeat(6), '(abcdef){1000}', '((ab|cd|ef){30}){30}'), '5000,5000,5000')
-  t.equal(expressions('.{1000}'.repeat(146), ...Array(13).fill('.{1000}'.repeat(4))), '50000,50000')
+  t.equal(expressions('.{1000}'.repeat(10), '(abcdefgh){1000}', '((ab|cd|ef){30}){30}'), '10000,10000,10000')
+  t.equal(expressions('.{1000}'.repeat(146), ...Array(13).fill('.{1000}'.repeat(8))), '100000,100000')
+  t.equal(expressions(`/0(${'()'.repeat(500)}){1000}`), '100000')
+  t.equal(expressions(...Array(5).fill(`/%3a%61${'.{1000}'.repeat(8)}`)), '100000', 'each form of a path counts')
 })
 
 t.test('a port that failed to bind still keeps a newer Gateway off its other addresses', async (t) => {

@@ -3,7 +3,7 @@ import type { Problem } from '../../resources/diagnostic.js'
 import type { RouteMatch } from '../../resources/httproute.js'
 import { comparableExpression, comparablePath, decodedExpression } from '../../routing/path.js'
 import type { Condition, Match } from '../../routing/match.js'
-import { compileExpression, expressionSize } from '../../resources/expressions.js'
+import { compileExpression, expressionCost } from '../../resources/expressions.js'
 
 /** The base in which `specificity` packs its counts: 1 more than the CRD's limit of 16 conditions of each kind. */
 const RADIX = 17
@@ -31,13 +31,11 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
     conditions.push({ place: 'query', name, value, expression: compile(parameter, 'queryParams', i) })
   })
   const written = compile(path, 'path')
-  const rewritten = (from: RE2JS | undefined, rewrite: (source: string) => string): RE2JS | undefined => {
-    if (!from) return undefined
-    const value = rewrite(from.pattern())
-    return value === from.pattern() ? undefined : compile({ ...path, value }, 'path')
-  }
-  const pathExpression = rewritten(written, comparableExpression) ?? written
-  const decoded = rewritten(pathExpression, decodedExpression)
+  const rewritten = (from: string, value: string): RE2JS | undefined =>
+    value === from || problems.length > 0 ? undefined : compile({ ...path, value }, 'path')
+  const comparable = written ? comparableExpression(path.value) : path.value
+  const pathExpression = written && (rewritten(path.value, comparable) ?? written)
+  const decoded = written && rewritten(comparable, decodedExpression(comparable))
   if (problems.length > 0) return problems
 
   const literal = comparablePath(path.type === 'PathPrefix' ? path.value.replace(/\/$/, '') : path.value)
@@ -52,8 +50,10 @@ export function compileMatch({ path, method, headers = [], queryParams = [] }: R
   }
 }
 
-/** Estimates the RE2 instructions of all the expressions in a match. */
-export function sizeOfMatch({ path, headers = [], queryParams = [] }: RouteMatch): number {
-  const expressions = [path, ...headers, ...queryParams].filter(({ type }) => type === 'RegularExpression')
-  return expressions.reduce((sum, { value }) => sum + expressionSize(value), 0)
+/** Estimates the cost of compiling all the expressions in a match, in RE2 instructions. */
+export function costOfMatch({ path, headers = [], queryParams = [] }: RouteMatch): number {
+  // A path with a percent-encoding is compiled in up to 3 forms: as written, comparable and decoded.
+  const paths = path.value.includes('%') ? [path, path, path] : [path]
+  const expressions = [...paths, ...headers, ...queryParams].filter(({ type }) => type === 'RegularExpression')
+  return expressions.reduce((sum, { value }) => sum + expressionCost(value), 0)
 }

@@ -1,9 +1,10 @@
 import { memoized } from '../../cors/memo.js'
 import { milliseconds } from '../../resources/common.js'
+import { CHEAPER_EXPRESSION, MAX_OBJECT_COST } from '../../resources/expressions.js'
 import type { HttpRoute, RouteMatch, RouteRule } from '../../resources/httproute.js'
 import { nameOf } from '../../resources/kinds.js'
 import { type CompiledFilters, compileFilters, type ReportFault, type RuleContext } from './filters.js'
-import { compileMatch, sizeOfMatch } from './matches.js'
+import { compileMatch, costOfMatch } from './matches.js'
 import { contained } from '../internal-error.js'
 import { type Fault, isFault, type Warning } from '../status.js'
 import type { Backend, Candidate, Destination, Rule } from '../../routing/rule.js'
@@ -25,18 +26,16 @@ const MAX_TIMER = 2 ** 31 - 1
 
 const timer = (duration = ''): number => (duration === '' ? 0 : Math.min(milliseconds(duration), MAX_TIMER))
 
-/** The limit on RE2 instructions for all the expressions of one route, which take a few megabytes at this size. */
-const MAX_ROUTE_INSTRUCTIONS = 50_000
-
 const OVER_BUDGET: Fault = {
   reason: 'UnsupportedValue',
-  message: `the route's expressions would compile to over ${MAX_ROUTE_INSTRUCTIONS} instructions; replace counted repeats such as {1000} with + or *`,
+  message: `the route's expressions would cost over ${MAX_OBJECT_COST} instructions to compile; ${CHEAPER_EXPRESSION}`,
 }
 const NO_BACKEND: Backend = { kind: 'invalid', message: 'the rule has no backendRef with a weight above 0' }
 const NO_FILTERS: CompiledFilters = { cors: undefined, filters: [], broken: undefined }
 
-/** An expression is compiled once, however often the Services around its route change. */
+/** An expression is estimated and compiled once, however often the Services around its route change. */
 const matches = new WeakMap<RouteMatch, ReturnType<typeof compileMatch>>()
+const costs = new WeakMap<RouteMatch, number>()
 
 /** Many hostnames have the same few paths. Equal matches share one object, which then stays in the CPU cache. */
 const MAX_CACHED_MATCHES = 256
@@ -49,7 +48,7 @@ export function compileRules(resource: HttpRoute, context: RuleContext): Compile
   const unsupported: Fault[] = []
   const warnings: Warning[] = []
   let unresolved: Fault | undefined
-  let budget = MAX_ROUTE_INSTRUCTIONS
+  let budget = MAX_OBJECT_COST
 
   const rules = resource.spec.rules.map((spec, index) => {
     let ruleFault: Fault | undefined
@@ -89,10 +88,11 @@ export function compileRules(resource: HttpRoute, context: RuleContext): Compile
     // An empty list matches everything, as an absent one does.
     const written = spec.matches.length > 0 ? spec.matches : [{ path: { type: 'PathPrefix', value: '/' } } as const]
     written.forEach((source, i) => {
-      const size = sizeOfMatch(source)
-      if (size > budget) return report('unsupported', ['matches', i], OVER_BUDGET)
-      budget -= size
-      const match = matches.get(source) ?? (size === 0 ? sharedMatch(JSON.stringify(source)) : compileMatch(source))
+      const cost = costs.get(source) ?? costOfMatch(source)
+      if (cost > 0) costs.set(source, cost)
+      if (cost > budget) return report('unsupported', ['matches', i], OVER_BUDGET)
+      budget -= cost
+      const match = matches.get(source) ?? (cost === 0 ? sharedMatch(JSON.stringify(source)) : compileMatch(source))
       matches.set(source, match)
       if (!Array.isArray(match)) return void candidates.push({ rule, match })
       for (const { path, message } of match) {
