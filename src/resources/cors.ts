@@ -13,9 +13,11 @@ import {
 import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../text/quote.js'
 import { dnsName, GATEWAY_GROUP, headerName, int32, metadata, objectName } from './common.js'
+import type { Problem } from './diagnostic.js'
 import {
   CHEAPER_EXPRESSION,
   compileExpression,
+  costProblem,
   expressionCost,
   MAX_EXPRESSION_COST,
   MAX_OBJECT_COST,
@@ -84,8 +86,19 @@ function expressionProblem(source: string): string | undefined {
   if (source === '') return 'is empty; write an expression'
   if (source.length > MAX_EXPRESSION_LENGTH)
     return `${quote(source)} is too long; use at most ${MAX_EXPRESSION_LENGTH} characters`
-  const compiled = compileExpression(source)
-  return typeof compiled === 'string' ? compiled : undefined
+  return costProblem(source)
+}
+
+/** Compiles a CORSPolicy's expressions, which its schema does not. Those that `known` already rejects are skipped. */
+export function syntaxProblems(sources: unknown, known: readonly Problem[]): Problem[] {
+  const field = 'allowOriginExpressions'
+  const rejected = new Set(known.filter(({ path }) => path[1] === field).map(({ path }) => path[2]))
+  // A problem with no index is one of the whole list, such as its cost.
+  if (!Array.isArray(sources) || rejected.has(undefined)) return []
+  return sources.flatMap((source: unknown, i) => {
+    const compiled = typeof source === 'string' && !rejected.has(i) && compileExpression(source)
+    return typeof compiled === 'string' ? { path: ['spec', field, i], message: compiled } : []
+  })
 }
 
 const withinBudget = rule<string[]>((sources, report) => {

@@ -54,9 +54,11 @@ export function compileExpression(source: string): RE2JS | string {
   }
 }
 
-export function engineOf(policy: WrittenPolicy): Engine {
+/** An expression that does not compile matches nothing, and `onProblem` gets its error message. */
+export function engineOf(policy: WrittenPolicy, onProblem?: (message: string) => void): Engine {
   const expressions = policy.allowOriginExpressions?.map((source) => {
     const compiled = compileExpression(source)
+    if (typeof compiled === 'string') onProblem?.(compiled)
     return { source, matches: (origin: string) => typeof compiled !== 'string' && compiled.matches(origin) }
   })
   return new Engine(policy, expressions)

@@ -1,6 +1,7 @@
 // Turns one object from a file or a cluster into a validated resource, or says why it is invalid or skipped.
 import { quote } from '../text/quote.js'
 import { CORSWAY_GROUP, GATEWAY_GROUP } from './common.js'
+import { syntaxProblems } from './cors.js'
 import type { Problem } from './diagnostic.js'
 import { apiVersionsOf, isKind, type Kind, KINDS, type Resource } from './kinds.js'
 import { describeIssue, nearest } from './schema.js'
@@ -54,6 +55,19 @@ export function looksLikeOurs(object: unknown): boolean {
 
 /** Validates one Kubernetes object, as an API server would, and fills in its defaults. */
 export function parseResource(object: unknown): Parsed {
+  const parsed = parseWithoutCompiling(object)
+  if (parsed.outcome === 'skipped' || !isMapping(object) || object.kind !== 'CORSPolicy' || !isMapping(object.spec))
+    return parsed
+  const known = parsed.outcome === 'invalid' ? parsed.problems : []
+  const problems = [...known, ...syntaxProblems(object.spec.allowOriginExpressions, known)]
+  return problems.length > 0 ? { outcome: 'invalid', problems } : parsed
+}
+
+/**
+ * Like `parseResource`, but compiles no expression. It is for a cluster, where anyone's unused CORSPolicy must cost
+ * nothing. `compile()` reports an expression that does not compile, once its policy is in use.
+ */
+export function parseWithoutCompiling(object: unknown): Parsed {
   if (!isMapping(object))
     return invalid([], `${quote(object)} is not a resource; write a mapping with apiVersion and kind`)
   const { apiVersion, kind } = object

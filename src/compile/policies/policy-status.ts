@@ -8,6 +8,7 @@ import type { CompiledGateway } from '../gateways/gateways.js'
 import type { CompiledRoute, CompileContext } from '../routes/routes.js'
 import { condition, type Fault, type ParentStatus, type Status, type Warning } from '../status.js'
 import { describeTarget, identityOfTarget } from './attached.js'
+import { problemOf } from './engines.js'
 
 interface Outcome {
   readonly ancestors: readonly ParentRef[]
@@ -60,6 +61,9 @@ export function reportOnPolicies(
     const described = describeTarget(identity, sectionName)
     if (sectionName !== undefined && !sections.some((section) => section.name === sectionName))
       return { ancestors, fault: missing(described) }
+    const problem = problemOf(policy.spec)
+    if (problem)
+      return { ancestors, fault: { reason: 'Invalid', message: `${problem}. Until then it allows no origin` } }
     const winner = policies.winner(identity, sectionName) ?? policy
     const message = `CORSPolicy ${nameOf(winner)} also targets ${described}, and wins because it is older or first by name; keep one`
     return { ancestors, fault: winner === policy ? undefined : { reason: 'Conflicted', message } }

@@ -2,7 +2,7 @@
 import type { Engine } from '../../cors/engine.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import type { AttachedPolicies } from '../policies/attached.js'
-import { engineFor } from '../policies/engines.js'
+import { engineFor, problemOf } from '../policies/engines.js'
 import { quote } from '../../text/quote.js'
 import { CORSWAY_GROUP } from '../../resources/common.js'
 import type { FieldPath } from '../../resources/diagnostic.js'
@@ -20,6 +20,8 @@ export interface RuleContext {
   readonly resolveBackend: ResolveBackend
   /** Equal policies share an engine. The key is the policy as JSON. */
   readonly engines: Map<string, Engine>
+  /** No listener takes the route. Its references are resolved for its status, but no match or policy is compiled. */
+  readonly statusOnly?: boolean
 }
 
 /** `unresolved` shows in ResolvedRefs, `unsupported` in Accepted or PartiallyInvalid, a `notice` in neither. */
@@ -39,7 +41,7 @@ export function compileFilters(
   report: ReportFault,
 ): CompiledFilters {
   const filters: Filter[] = []
-  const policies: WrittenPolicy[] = []
+  const policies: (Engine | undefined)[] = []
   const from = { kind: 'HTTPRoute', namespace } as const
   let broken: string | undefined
 
@@ -49,7 +51,7 @@ export function compileFilters(
       report(effect, ['filters', i], { reason, message: `${message}. Until then its requests get 500` })
     }
     const addPolicy = (policy: WrittenPolicy): void => {
-      if (policies.push(policy) > 1)
+      if (policies.push(context.statusOnly ? undefined : engineFor(policy, context.engines)) > 1)
         fail('unsupported', 'IncompatibleFilters', 'this is a second CORS policy; keep one')
     }
     const addModifier = (type: 'RequestHeaderModifier' | 'ResponseHeaderModifier', modifier: HeaderModifier): void => {
@@ -90,6 +92,8 @@ export function compileFilters(
       const policy = context.catalog.get('CORSPolicy', name)
       if (policy) addPolicy(policy.spec)
       else fail('unresolved', 'BackendNotFound', `there is no valid CORSPolicy ${name}; add it`)
+      const problem = policy && problemOf(policy.spec)
+      if (problem) fail('unresolved', 'BackendNotFound', `CORSPolicy ${name} is not valid: ${problem}`)
     } else if (filter.extensionRef) {
       const { group, kind } = filter.extensionRef
       fail(
@@ -102,6 +106,5 @@ export function compileFilters(
     }
   })
 
-  const [policy, second] = policies
-  return { cors: policy && !second ? engineFor(policy, context.engines) : undefined, filters, broken }
+  return { cors: policies.length === 1 ? policies[0] : undefined, filters, broken }
 }

@@ -1,5 +1,5 @@
 // Compiles one HTTPRoute, and the compile context that it needs: everything that is not a route.
-import type { HttpRoute } from '../../resources/httproute.js'
+import type { HttpRoute, ParentRef } from '../../resources/httproute.js'
 import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
 import { attach, parentConditions, parentIdOf } from '../gateways/attachment.js'
 import { type BackendTlsPolicies, compileBackendTls } from './backend-tls.js'
@@ -12,7 +12,7 @@ import { contained } from '../internal-error.js'
 import type { CompileOptions } from '../options.js'
 import { AttachedPolicies } from '../policies/attached.js'
 import { type CompiledRules, compileRules } from './rules.js'
-import { condition, isFault, type ParentStatus, type Status, type Warning } from '../status.js'
+import { condition, type Fault, isFault, type ParentStatus, type Status, type Warning } from '../status.js'
 
 /** Everything that a route is compiled against. While this is unchanged, an unchanged route is not compiled again. */
 export interface CompileContext {
@@ -81,10 +81,9 @@ function unserved(resource: HttpRoute, parents: ParentStatus[], warnings: Warnin
 function attachAndCompile(resource: HttpRoute, context: CompileContext, ruleContext: RuleContext): CompiledRoute {
   const { catalog, options, implicitListener } = context
   const { parentRefs = [] } = resource.spec
-  const compiled = compileRules(resource, ruleContext)
-  const warnings = [...compiled.warnings]
+  const warnings: Warning[] = []
   const listeners = new Set<CompiledListener>()
-  const parents: ParentStatus[] = []
+  const outcomes: { ref: ParentRef; rejection: Fault | undefined }[] = []
   const warn = (path: PropertyKey[], message: string): void => {
     warnings.push({ resource, path: ['spec', ...path], reason: 'NoMatchingParent', message })
   }
@@ -103,15 +102,19 @@ function attachAndCompile(resource: HttpRoute, context: CompileContext, ruleCont
     const attached = attach(resource, ref, parent, catalog)
     if (isFault(attached)) warn(['parentRefs', i], attached.message)
     else for (const listener of attached) listeners.add(listener)
-    parents.push({ ref, conditions: parentConditions(compiled, isFault(attached) ? attached : undefined) })
+    outcomes.push({ ref, rejection: isFault(attached) ? attached : undefined })
   })
 
+  // An offline compile is for `check`, which reports every problem in a file, whether or not the route is attached.
+  const statusOnly = listeners.size === 0 && !implicitListener && !options.offline
+  const compiled = compileRules(resource, statusOnly ? { ...ruleContext, statusOnly } : ruleContext)
+  const parents = outcomes.map(({ ref, rejection }) => ({ ref, conditions: parentConditions(compiled, rejection) }))
   return {
     resource,
     rules: compiled.rules,
     candidates: compiled.candidates,
-    warnings,
+    warnings: compiled.warnings.concat(warnings),
     listeners: [...listeners],
-    status: { kind: 'HTTPRoute', parents: parents.slice() },
+    status: { kind: 'HTTPRoute', parents },
   }
 }

@@ -88,6 +88,7 @@ export function compileRules(resource: HttpRoute, context: RuleContext): Compile
     // An empty list matches everything, as an absent one does.
     const written = spec.matches.length > 0 ? spec.matches : [{ path: { type: 'PathPrefix', value: '/' } } as const]
     written.forEach((source, i) => {
+      if (context.statusOnly) return
       const cost = costs.get(source) ?? costOfMatch(source)
       if (cost > 0) costs.set(source, cost)
       if (cost > budget) return report('unsupported', ['matches', i], OVER_BUDGET)
@@ -113,7 +114,7 @@ function compileDestinations(
   report: ReportFault,
 ): Rule['destinations'] {
   const { namespace } = route.metadata
-  const attached = context.policies.nearest(route, name)?.engine
+  const attached = context.statusOnly ? undefined : context.policies.nearest(route, name)?.engine
   const ofRule = compileFilters(filters, namespace, context, report)
   const destination = (cumulativeWeight: number, backend: Backend, own: CompiledFilters): Destination => {
     const mount = backend.kind === 'reachable' ? backend.mount : undefined
