@@ -5,6 +5,7 @@ import type { Resource } from '../resources/kinds.js'
 import { byAge } from './catalog.js'
 import type { CompiledGateway } from './gateways/gateways.js'
 import type { CompiledListener } from './gateways/listeners.js'
+import { areSame } from './gateways/reuse.js'
 import { HostMap, hostnamesIntersect } from '../routing/host-map.js'
 import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
@@ -30,11 +31,8 @@ export interface Compiled {
 export function compile(resources: readonly Resource[], options: CompileOptions, previous?: Compiled): Compiled {
   const others = resources.filter(({ kind }) => kind !== 'HTTPRoute')
   const before = previous?.context
-  const unchanged =
-    before?.options === options &&
-    before.resources.length === others.length &&
-    before.resources.every((resource, i) => resource === others[i])
-  const context = unchanged ? before : compileContext(others, options)
+  const unchanged = before?.options === options && areSame(before.resources, others)
+  const context = unchanged ? before : compileContext(others, options, before)
 
   const { catalog, policies, resolveBackend } = context
   const ruleContext = { catalog, policies, resolveBackend, engines: new Map() }

@@ -36,7 +36,7 @@ export function statusesOf(
     const authServers = allListeners.flatMap(({ auths }) =>
       auths.map(({ backend }) => backend.name.replace(/:\d+$/, '')),
     )
-    const routes = allListeners.flatMap((listener) => attached.get(listener) ?? [])
+    const routes = [...new Set(allListeners.flatMap((listener) => attached.get(listener) ?? []))]
     return { ref, services: new Set([...authServers, ...routes.flatMap(servicesOf)]) }
   })
   for (const { resource, rejected, unresolved } of tlsPolicies.all) {

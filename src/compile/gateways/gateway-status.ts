@@ -1,9 +1,9 @@
 import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { Resource } from '../../resources/kinds.js'
-import { hostnamesIntersect } from '../../routing/host-map.js'
 import { condition, type Fault, isFault, type ListenerStatus, type Status, type StatusCondition } from '../status.js'
 import type { CompiledGateway, Parent } from './gateways.js'
 import type { CompiledListener } from './listeners.js'
+import { overlapsAmong } from './overlaps.js'
 
 const INSECURE: StatusCondition = {
   type: 'InsecureFrontendValidationMode',
@@ -12,14 +12,28 @@ const INSECURE: StatusCondition = {
   message: 'Clients without a valid certificate are served',
 }
 
-/** Builds the status of a Gateway and of each of its ListenerSets. */
-export function gatewayStatuses(
-  gateway: CompiledGateway,
-  attachedRoutes: (listener: CompiledListener) => number,
-): [Resource, Status][] {
+type AttachedRoutes = (listener: CompiledListener) => number
+
+const built = new WeakMap<CompiledGateway, { readonly counts: string; readonly statuses: [Resource, Status][] }>()
+
+/**
+ * Returns the status of a Gateway and of each of its ListenerSets. They stay the same objects while the Gateway and its
+ * numbers of routes are unchanged, which tells the status writer that there is nothing to compare.
+ */
+export function gatewayStatuses(gateway: CompiledGateway, attachedRoutes: AttachedRoutes): [Resource, Status][] {
+  const counts = gateway.allListeners.map(attachedRoutes).join()
+  const known = built.get(gateway)
+  const statuses = known?.counts === counts ? known.statuses : buildStatuses(gateway, attachedRoutes)
+  built.set(gateway, { counts, statuses })
+  return statuses
+}
+
+function buildStatuses(gateway: CompiledGateway, attachedRoutes: AttachedRoutes): [Resource, Status][] {
   const { resource, assignment, clientCertificate, allListeners } = gateway
+  const overlaps = overlapsAmong(allListeners)
+  const overlapping = new Set(overlaps.flatMap(({ narrower, wider }) => [narrower, wider]))
   const listenersOf = ({ listeners }: Parent): ListenerStatus[] =>
-    listeners.map((listener) => listenerStatus(listener, attachedRoutes(listener), allListeners))
+    listeners.map((listener) => listenerStatus(listener, attachedRoutes(listener), overlapping.has(listener)))
 
   const sets = gateway.sets.map((set) => {
     const accepted = acceptance(
@@ -75,11 +89,7 @@ function whyNotListening({ listeners }: Parent): Fault | undefined {
   return notListening && { ...notListening, reason: 'Invalid' }
 }
 
-function listenerStatus(
-  listener: CompiledListener,
-  attachedRoutes: number,
-  all: readonly CompiledListener[],
-): ListenerStatus {
+function listenerStatus(listener: CompiledListener, attachedRoutes: number, overlaps: boolean): ListenerStatus {
   const { owner, spec, rejected, conflict, unresolved, notListening } = listener
   const notProgrammed =
     owner.kind === 'ListenerSet' && conflict ? conflict : notListening && { ...notListening, reason: 'Invalid' }
@@ -91,17 +101,11 @@ function listenerStatus(
       ? { type: 'Conflicted', status: 'True', ...conflict }
       : { type: 'Conflicted', status: 'False', reason: 'NoConflicts', message: 'No conflicts' },
   ]
-  if (all.some((other) => overlap(listener, other))) {
+  if (overlaps && spec.protocol === 'HTTPS') {
     const message =
       'Another listener on this port has an overlapping hostname. On a connection to one, requests for the other get 421'
     conditions.push({ type: 'OverlappingTLSConfig', status: 'True', reason: 'OverlappingHostnames', message })
   }
   const supportedKinds = listener.takesHttpRoutes ? [{ group: GATEWAY_GROUP, kind: 'HTTPRoute' }] : []
   return { name: spec.name, supportedKinds, attachedRoutes, conditions }
-}
-
-function overlap(one: CompiledListener, other: CompiledListener): boolean {
-  const bothServeTls = [one, other].every(({ spec, reservesHostname }) => spec.protocol === 'HTTPS' && reservesHostname)
-  const samePort = one !== other && one.spec.port === other.spec.port
-  return samePort && bothServeTls && hostnamesIntersect(one.spec.hostname, other.spec.hostname)
 }

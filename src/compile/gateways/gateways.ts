@@ -14,7 +14,8 @@ import type { ResolveBackend } from '../routes/backends.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
 import { type AddressAssignment, assignAddresses } from './addresses.js'
 import { resolveClientCertificate } from './certificates.js'
-import { type Claim, type CompiledListener, compileListener, type ListenerContext } from './listeners.js'
+import { AddressClaims, EarlierListeners } from './conflicts.js'
+import { type CompiledListener, compileListener, type ListenerContext } from './listeners.js'
 import { admits } from './namespaces.js'
 
 /** A Gateway or a ListenerSet, which a route can attach to. */
@@ -39,6 +40,8 @@ export const NO_PARAMETERS: Fault = {
   message: 'Corsway takes no parametersRef; remove it',
 }
 
+type Warn = (resource: Resource, path: FieldPath, fault: Fault) => void
+
 export function compileGateways(
   catalog: Catalog,
   options: CompileOptions,
@@ -54,7 +57,7 @@ export function compileGateways(
     .all('Gateway')
     .filter((gateway) => isOurs(gateway) && nameOf(gateway) === (options.gateway ?? nameOf(gateway)))
     .sort(byAge)
-  const warn = (resource: Resource, path: FieldPath, { reason, message }: Fault): void => {
+  const warn: Warn = (resource, path, { reason, message }) => {
     warnings.push({ resource, path: ['spec', ...path], reason, message })
   }
   const setsByParent = new Map<string, ListenerSet[]>()
@@ -69,9 +72,9 @@ export function compileGateways(
       })
     }
   }
-  const claims: Claim[] = []
+  const claims = new AddressClaims()
 
-  return Array.from(assignAddresses(served, catalog, options), ([resource, assignment]) => {
+  const withOwnListeners = Array.from(assignAddresses(served, catalog, options), ([resource, assignment]) => {
     const { spec } = resource
     const parameters = spec.infrastructure?.parametersRef && NO_PARAMETERS
     const ofClass = catalog.get('GatewayClass', spec.gatewayClassName)?.spec.parametersRef
@@ -98,34 +101,42 @@ export function compileGateways(
       options,
       resolveBackend,
       policies,
-      claims: options.offline ? [] : claims,
+      claims: options.offline ? new AddressClaims() : claims,
+      earlier: new EarlierListeners(),
     }
-    const allListeners: CompiledListener[] = []
-    const listenersOf = (owner: Gateway | ListenerSet): CompiledListener[] => {
-      const listeners = owner.spec.listeners.map((listener) => compileListener(listener, owner, allListeners, context))
-      listeners.forEach(({ rejected, unresolved }, i) => {
-        if (rejected) warn(owner, ['listeners', i], rejected)
-        if (unresolved && !rejected?.message.includes(unresolved.message)) warn(owner, ['listeners', i], unresolved)
-      })
-      allListeners.push(...listeners)
-      return listeners
-    }
-    const listeners = listenersOf(resource)
-    const sets = (setsByParent.get(nameOf(resource)) ?? []).map((set) => {
-      const rejection = contained(
-        () => rejectionOfSet(set, context),
-        (fault) => fault,
-      )
-      if (rejection) warn(set, ['parentRef'], rejection)
-      return { resource: set, rejected: rejection, listeners: rejection ? [] : listenersOf(set) }
-    })
+    const listeners = compileListeners(resource, context, warn)
     // A policy that throws here has also closed each listener under it, whose status says so.
     const defaultPolicy = contained(
       () => policies.nearest(resource, undefined),
       () => undefined,
     )
-    return { resource, assignment, rejected, clientCertificate, defaultPolicy, listeners, sets, allListeners }
+    return { context, gateway: { resource, assignment, rejected, clientCertificate, defaultPolicy, listeners } }
   })
+
+  // ListenerSets come after every Gateway's own listeners, so that a tenant cannot take a port from another Gateway.
+  return withOwnListeners.map(({ context, gateway }) => {
+    const sets = (setsByParent.get(nameOf(gateway.resource)) ?? []).map((set) => compileSet(set, context, warn))
+    return { ...gateway, sets, allListeners: [gateway, ...sets].flatMap(({ listeners }) => listeners) }
+  })
+}
+
+function compileListeners(owner: Gateway | ListenerSet, context: ListenerContext, warn: Warn): CompiledListener[] {
+  const listeners = owner.spec.listeners.map((listener) => compileListener(listener, owner, context))
+  listeners.forEach(({ spec, conflict, rejected, unresolved }, i) => {
+    if (!conflict) context.earlier.add(spec)
+    if (rejected) warn(owner, ['listeners', i], rejected)
+    if (unresolved && !rejected?.message.includes(unresolved.message)) warn(owner, ['listeners', i], unresolved)
+  })
+  return listeners
+}
+
+function compileSet(resource: ListenerSet, context: ListenerContext, warn: Warn): Parent<ListenerSet> {
+  const rejected = contained(
+    () => rejectionOfSet(resource, context),
+    (fault) => fault,
+  )
+  if (rejected) warn(resource, ['parentRef'], rejected)
+  return { resource, rejected, listeners: rejected ? [] : compileListeners(resource, context, warn) }
 }
 
 function rejectsGateway(result: KeyPair | Fault | undefined): result is Fault {

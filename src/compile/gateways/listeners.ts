@@ -3,7 +3,7 @@ import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
 import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { Gateway, GatewayListener, ListenerSet } from '../../resources/gateway.js'
 import { nameOf } from '../../resources/kinds.js'
-import { type Address, addressesOverlap, formatAddress } from '../../routing/address.js'
+import { type Address, formatAddress } from '../../routing/address.js'
 import type { Auth, DefaultPolicy } from '../../routing/rule.js'
 import type { Catalog, Referrer } from '../catalog.js'
 import { contained } from '../internal-error.js'
@@ -14,8 +14,10 @@ import type { ResolveBackend } from '../routes/backends.js'
 import { type Fault, isFault } from '../status.js'
 import type { AddressAssignment } from './addresses.js'
 import { NO_SECRET, resolveCertificates, resolveValidation } from './certificates.js'
+import { type AddressClaims, type EarlierListeners, isHttp, protocolConflict } from './conflicts.js'
 
 export interface CompiledListener {
+  readonly gateway: Gateway
   readonly owner: Gateway | ListenerSet
   readonly spec: GatewayListener
   readonly addresses: readonly Address[]
@@ -39,11 +41,6 @@ export interface CompiledListener {
   readonly notListening: Fault | undefined
 }
 
-/** An address that a listener has claimed. `owner` names the Gateway and its declared port. */
-export interface Claim extends Address {
-  readonly owner: string
-}
-
 export interface ListenerContext {
   readonly gateway: Gateway
   readonly assignment: AddressAssignment
@@ -54,31 +51,29 @@ export interface ListenerContext {
   readonly options: CompileOptions
   readonly resolveBackend: ResolveBackend
   /** The addresses claimed so far. `compileListener` adds to it. */
-  readonly claims: Claim[]
+  readonly claims: AddressClaims
+  readonly earlier: EarlierListeners
 }
 
-const isHttp = ({ protocol }: GatewayListener): boolean => protocol === 'HTTP' || protocol === 'HTTPS'
 const isHttpRoute = ({ group, kind }: { group: string; kind: string }): boolean =>
   group === GATEWAY_GROUP && kind === 'HTTPRoute'
 
-/** `earlier` has the listeners that take precedence over a ListenerSet's: the Gateway's, and those of older sets. */
 export function compileListener(
   spec: GatewayListener,
   owner: Gateway | ListenerSet,
-  earlier: readonly CompiledListener[],
   context: ListenerContext,
 ): CompiledListener {
-  const { gateway, assignment, options, claims } = context
+  const { gateway, assignment, options, claims, earlier } = context
   const port = options.portMap?.[spec.port] ?? spec.port
   const addresses = assignment.hosts.map((host) => ({ host, port }))
   const holder = `port ${spec.port} of Gateway ${nameOf(gateway)}`
-  const conflict = conflictWithEarlier(spec, earlier) ?? protocolConflict(spec, owner)
-  const clash = conflict ?? unsupportedProtocol(spec) ?? taken(addresses, holder, claims)
+  const conflict = earlier.conflictWith(spec) ?? protocolConflict(spec, owner)
+  const clash = conflict ?? unsupportedProtocol(spec) ?? claims.conflictWith(addresses, holder)
   const unbound = addresses.map((address) => options.unbound?.[formatAddress(address)]).find(Boolean)
   const portFault =
     clash ?? (unbound && !assignment.fault ? { reason: 'PortUnavailable', message: unbound } : undefined)
   // A port that failed to bind stays in the table, to be tried again, and so keeps its claim.
-  if (!context.rejected && !clash) claims.push(...addresses.map((address) => ({ ...address, owner: holder })))
+  if (!context.rejected && !clash) claims.claim(addresses, holder)
 
   const { failClosed, badCertificate, unresolved, ...resolved } = contained(
     () => resolveReferences(spec, owner, context),
@@ -94,6 +89,7 @@ export function compileListener(
   const rejected = portFault ?? failClosed
   const unassigned = addresses.length === 0 || unbound ? assignment.fault : undefined
   return {
+    gateway,
     owner,
     spec,
     addresses,
@@ -176,39 +172,4 @@ function compileListenerFilters(
 function unsupportedProtocol(listener: GatewayListener): Fault | undefined {
   const message = `protocol ${listener.protocol} is not supported; use HTTP or HTTPS`
   return isHttp(listener) ? undefined : { reason: 'UnsupportedProtocol', message }
-}
-
-/** If two listeners of one resource have different protocols on the same port, both are rejected. */
-function protocolConflict(listener: GatewayListener, { spec }: Gateway | ListenerSet): Fault | undefined {
-  const other = spec.listeners.find((o) => o.port === listener.port && o.protocol !== listener.protocol && isHttp(o))
-  if (!other || !isHttp(listener)) return undefined
-  const message = `listener ${other.name} has ${other.protocol} on port ${listener.port} too; give each protocol its own port`
-  return { reason: 'ProtocolConflict', message }
-}
-
-/** The messages do not name the other ListenerSet, which may belong to another tenant's namespace. */
-function conflictWithEarlier(listener: GatewayListener, earlier: readonly CompiledListener[]): Fault | undefined {
-  const { port, protocol, hostname } = listener
-  const sharing = earlier.filter(({ spec, conflict }) => spec.port === port && isHttp(spec) && !conflict)
-  if (sharing.some(({ spec }) => spec.protocol !== protocol)) {
-    return {
-      reason: 'ProtocolConflict',
-      message: `an earlier listener has port ${port} with another protocol; choose another port`,
-    }
-  }
-  if (!sharing.some(({ spec }) => spec.hostname === hostname)) return undefined
-  return {
-    reason: 'HostnameConflict',
-    message: `an earlier listener has this hostname on port ${port}; choose another`,
-  }
-}
-
-function taken(addresses: readonly Address[], owner: string, claims: readonly Claim[]): Fault | undefined {
-  for (const address of addresses) {
-    const holder = claims.find((claim) => claim.owner !== owner && addressesOverlap(claim, address))
-    if (!holder) continue
-    const message = `${formatAddress(address)} is taken by ${holder.owner}; give each its own address or port, or use --gateway`
-    return { reason: 'PortUnavailable', message }
-  }
-  return undefined
 }

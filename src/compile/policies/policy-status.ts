@@ -4,7 +4,7 @@ import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { CorsPolicyResource, PolicyTarget } from '../../resources/cors.js'
 import type { ParentRef } from '../../resources/httproute.js'
 import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
-import type { CompiledGateway } from '../gateways/gateways.js'
+import { byAge } from '../catalog.js'
 import type { CompiledRoute, CompileContext } from '../routes/routes.js'
 import { condition, type Fault, type ParentStatus, type Status, type Warning } from '../status.js'
 import { describeTarget, identityOfTarget } from './attached.js'
@@ -36,6 +36,10 @@ export function reportOnPolicies(
     targets.some(({ kind }) => kind === 'HTTPRoute') ? routes.map((route) => [identityOf(route.resource), route]) : [],
   )
 
+  const gatewayAbove = new Map<Resource | undefined, Resource>()
+  for (const { resource, sets } of targets.length > 0 ? gateways.values() : [])
+    for (const owner of [resource, ...sets.map((set) => set.resource)]) gatewayAbove.set(owner, resource)
+
   function outcomeOf(policy: CorsPolicyResource, target: PolicyTarget): Outcome {
     const { kind, name, sectionName } = target
     const { namespace } = policy.metadata
@@ -51,13 +55,10 @@ export function reportOnPolicies(
     // A missing target has no Gateway above it, so the target itself is reported as the ancestor.
     if (!sections) return { ancestors: [refTo(kind, namespace, name)], fault: missing(identity) }
 
-    const isAbove = ({ resource, sets, allListeners }: CompiledGateway): boolean =>
-      route
-        ? route.listeners.some((listener) => allListeners.includes(listener))
-        : resource === owner || sets.some((set) => set.resource === owner)
-    const ancestors = [...gateways.values()]
-      .filter(isAbove)
-      .map(({ resource: { metadata } }) => refTo('Gateway', metadata.namespace, metadata.name))
+    const above = new Set(
+      route ? route.listeners.map(({ gateway }) => gateway) : [gatewayAbove.get(owner) ?? []].flat(),
+    )
+    const ancestors = [...above].sort(byAge).map(({ metadata }) => refTo('Gateway', metadata.namespace, metadata.name))
     const described = describeTarget(identity, sectionName)
     if (sectionName !== undefined && !sections.some((section) => section.name === sectionName))
       return { ancestors, fault: missing(described) }

@@ -8,6 +8,7 @@ import { Catalog } from '../catalog.js'
 import type { RuleContext } from './filters.js'
 import { type CompiledGateway, compileGateways, type Parent } from '../gateways/gateways.js'
 import type { CompiledListener } from '../gateways/listeners.js'
+import { type GatewaySnapshot, reuseOrCompile } from '../gateways/reuse.js'
 import { contained } from '../internal-error.js'
 import type { CompileOptions } from '../options.js'
 import { AttachedPolicies } from '../policies/attached.js'
@@ -20,6 +21,7 @@ export interface CompileContext {
   readonly options: CompileOptions
   readonly catalog: Catalog
   readonly gateways: ReadonlyMap<string, CompiledGateway>
+  readonly snapshot: GatewaySnapshot
   /** The Gateways and their ListenerSets, by identity. */
   readonly parents: ReadonlyMap<string, Parent>
   /** The files have no Gateway, so every route attaches to one implicit listener. */
@@ -37,25 +39,33 @@ export interface CompiledRoute extends Pick<CompiledRules, 'rules' | 'candidates
   readonly status: Extract<Status, { parents: unknown }>
 }
 
-export function compileContext(resources: readonly Resource[], options: CompileOptions): CompileContext {
+export function compileContext(
+  resources: readonly Resource[],
+  options: CompileOptions,
+  previous?: CompileContext,
+): CompileContext {
   const catalog = new Catalog(resources)
   const warnings: Warning[] = []
   const tlsPolicies = compileBackendTls(catalog, warnings)
   const resolveBackend = createBackendResolver(catalog, tlsPolicies, options)
   const policies = new AttachedPolicies(catalog)
-  const gateways = compileGateways(catalog, options, resolveBackend, policies, warnings)
+  const snapshot = reuseOrCompile(resources, options, previous?.snapshot, (ofGateways) =>
+    compileGateways(catalog, options, resolveBackend, policies, ofGateways),
+  )
+  const { gateways } = snapshot
   const parents = gateways.flatMap((gateway): Parent[] => [gateway, ...gateway.sets])
   return {
     resources,
     options,
     catalog,
     gateways: new Map(gateways.map((gateway) => [nameOf(gateway.resource), gateway])),
+    snapshot,
     parents: new Map(parents.map((parent) => [identityOf(parent.resource), parent])),
     implicitListener: options.source === 'files' && options.gateway === undefined && gateways.length === 0,
     policies,
     tlsPolicies,
     resolveBackend,
-    warnings,
+    warnings: warnings.concat(snapshot.warnings),
     routes: new WeakMap(),
   }
 }
