@@ -5,6 +5,9 @@ import type { Resource } from '../resources/kinds.js'
 
 export const CONTROLLER_NAME = 'corsway.dev/gateway-controller'
 
+/** A Gateway has this condition while a ListenerSet's closed listener hides a hostname from a wider listener. */
+export const HOSTNAMES_CLOSED = 'corsway.dev/HostnamesClosed'
+
 export interface StatusCondition {
   readonly type: string
   readonly status: 'True' | 'False'

@@ -66,3 +66,30 @@ t.test("a ListenerSet cannot take the port of another Gateway's own listener", a
   t.equal(conditionOf(statusOf('b'), 'Programmed').status, 'True')
   t.equal(conditionOf(statusOf('s').listeners[0], 'Accepted').reason, 'PortUnavailable')
 })
+
+t.test("a ListenerSet that cannot serve a host under the Gateway's wildcard", async (t) => {
+  const gateway = gatewayOf('g', [http('wide', '*.a.test'), secured('wide-tls', '*.a.test', 'pair')], OPEN_TO_SETS)
+  const noSecret = secured('shop', 'shop.a.test', 'missing')
+  const cases = [
+    ['gives the host back if it is not accepted', [noSecret], { accepted: 'False', listener: 'wide-tls' }],
+    [
+      'keeps it closed if a filter is broken',
+      [http('shop', 'shop.a.test', guard)],
+      { accepted: 'False', listener: 'shop' },
+    ],
+    ['keeps it closed if it has filters', [{ ...noSecret, ...guard }], { accepted: 'False', listener: 'shop' }],
+    ['keeps it closed if it is accepted', [noSecret, http('good', 'b.test')], { accepted: 'True', listener: 'shop' }],
+  ]
+  for (const [name, listeners, { accepted, listener }] of cases) {
+    await t.test(name, async (t) => {
+      const { port } = listeners[0]
+      const { statusOf, listenerFor } = inspect(inCluster(gateway, pair, listenerSet('s', 'g', listeners)))
+      t.equal(conditionOf(statusOf('s'), 'Accepted').status, accepted)
+      t.equal(listenerFor('shop.a.test', port).name, listener)
+      t.equal(conditionOf(statusOf('g'), 'Accepted').reason, 'Accepted')
+      const closed = conditionOf(statusOf('g'), 'corsway.dev/HostnamesClosed')
+      if (listener === 'shop') t.match(closed, { message: `shop.a.test on port ${port} (ListenerSet default/s)` })
+      else t.equal(closed, undefined)
+    })
+  }
+})

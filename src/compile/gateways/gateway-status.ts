@@ -1,9 +1,17 @@
 import { GATEWAY_GROUP } from '../../resources/common.js'
-import type { Resource } from '../../resources/kinds.js'
-import { condition, type Fault, isFault, type ListenerStatus, type Status, type StatusCondition } from '../status.js'
+import { nameOf, type Resource } from '../../resources/kinds.js'
+import {
+  condition,
+  type Fault,
+  HOSTNAMES_CLOSED,
+  isFault,
+  type ListenerStatus,
+  type Status,
+  type StatusCondition,
+} from '../status.js'
 import type { CompiledGateway, Parent } from './gateways.js'
-import type { CompiledListener } from './listeners.js'
-import { overlapsAmong } from './overlaps.js'
+import { type CompiledListener, whyInvalid } from './listeners.js'
+import { type Overlap, overlapsAmong } from './overlaps.js'
 
 const INSECURE: StatusCondition = {
   type: 'InsecureFrontendValidationMode',
@@ -36,10 +44,7 @@ function buildStatuses(gateway: CompiledGateway, attachedRoutes: AttachedRoutes)
     listeners.map((listener) => listenerStatus(listener, attachedRoutes(listener), overlapping.has(listener)))
 
   const sets = gateway.sets.map((set) => {
-    const accepted = acceptance(
-      set,
-      ({ rejected, notListening, unresolved }) => rejected ?? (notListening && unresolved),
-    )
+    const accepted = acceptance(set, whyInvalid)
     const notProgrammed = accepted.status === 'False' ? accepted : whyNotListening(set)
     const status = {
       kind: 'ListenerSet',
@@ -58,6 +63,7 @@ function buildStatuses(gateway: CompiledGateway, attachedRoutes: AttachedRoutes)
   const frontend = resource.spec.tls?.frontend
   const settings = [frontend?.default, ...(frontend?.perPort?.map(({ tls }) => tls) ?? [])]
   if (settings.some((tls) => tls?.validation?.mode === 'AllowInsecureFallback')) conditions.push(INSECURE)
+  conditions.push(...closedHostnames(overlaps))
   const status: Status = {
     kind: 'Gateway',
     conditions,
@@ -66,6 +72,26 @@ function buildStatuses(gateway: CompiledGateway, attachedRoutes: AttachedRoutes)
     attachedListenerSets: sets.filter(({ attached }) => attached).length,
   }
   return [[resource, status], ...sets.map(({ set, status }): [Resource, Status] => [set.resource, status])]
+}
+
+/** A condition's message names at most this many listeners. */
+const MAX_NAMED_LISTENERS = 10
+
+/** GEP-1713 keeps ListenerSets out of a Gateway's Accepted and Programmed, so this has a condition of its own. */
+function closedHostnames(overlaps: readonly Overlap[]): StatusCondition[] {
+  const hiding = overlaps.filter(
+    ({ narrower, wider }) => narrower.owner.kind === 'ListenerSet' && narrower.notListening && !wider.notListening,
+  )
+  const closed = [...new Set(hiding.map(({ narrower }) => narrower))]
+  if (closed.length === 0) return []
+  const named = closed
+    .slice(0, MAX_NAMED_LISTENERS)
+    .map(({ owner, spec }) => `${spec.hostname} on port ${spec.port} (ListenerSet ${nameOf(owner)})`)
+  const more = closed.length > named.length ? ` and ${closed.length - named.length} more` : ''
+  const message =
+    `Closed listeners keep these hostnames from a wider listener: ${named.join(', ')}${more}. ` +
+    "Fix the problem in each ListenerSet's status, or delete its listener"
+  return [{ type: HOSTNAMES_CLOSED, status: 'True', reason: 'ListenersNotValid', message }]
 }
 
 function acceptance(

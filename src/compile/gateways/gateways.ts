@@ -15,7 +15,7 @@ import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js
 import { type AddressAssignment, assignAddresses } from './addresses.js'
 import { resolveClientCertificate } from './certificates.js'
 import { AddressClaims, EarlierListeners } from './conflicts.js'
-import { type CompiledListener, compileListener, type ListenerContext } from './listeners.js'
+import { type CompiledListener, compileListener, type ListenerContext, whyInvalid } from './listeners.js'
 import { admits } from './namespaces.js'
 
 /** A Gateway or a ListenerSet, which a route can attach to. */
@@ -136,7 +136,16 @@ function compileSet(resource: ListenerSet, context: ListenerContext, warn: Warn)
     (fault) => fault,
   )
   if (rejected) warn(resource, ['parentRef'], rejected)
-  return { resource, rejected, listeners: rejected ? [] : compileListeners(resource, context, warn) }
+  const listeners = rejected ? [] : compileListeners(resource, context, warn)
+  return { resource, rejected, listeners: listeners.every(whyInvalid) ? listeners.map(detached) : listeners }
+}
+
+/**
+ * A ListenerSet that is not accepted is no part of its Gateway (GEP-1713), so a wider listener serves its hostnames.
+ * The exception is a listener with filters, which fails closed: the wider one would not ask its auth server.
+ */
+function detached(listener: CompiledListener): CompiledListener {
+  return listener.spec.filters?.requests?.length ? listener : { ...listener, reservesHostname: false }
 }
 
 function rejectsGateway(result: KeyPair | Fault | undefined): result is Fault {

@@ -28,7 +28,7 @@ export interface CompiledListener {
   readonly takesHttpRoutes: boolean
   /**
    * The listener keeps its hostname and port even while it cannot serve. Otherwise a listener with a wider hostname
-   * would get its requests.
+   * would get its requests. gateways.ts clears this for a ListenerSet that is not accepted.
    */
   readonly reservesHostname: boolean
   /** The next 3 faults are what the Accepted, Conflicted and ResolvedRefs conditions report. */
@@ -104,6 +104,11 @@ export function compileListener(
       pending &&
       `Listener ${spec.name} serves only once it has its certificate, and ${pending.message.replace(/;.*/, '')} among the files.`,
   }
+}
+
+/** A ListenerSet is accepted unless every one of its listeners has such a fault. */
+export function whyInvalid({ rejected, notListening, unresolved }: CompiledListener): Fault | undefined {
+  return rejected ?? (notListening && unresolved)
 }
 
 interface References extends Pick<
