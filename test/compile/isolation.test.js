@@ -1,5 +1,5 @@
 // One tenant's broken object leaves the others served.
-import { generateKeyPairSync } from 'node:crypto'
+import { createPrivateKey, generateKeyPairSync } from 'node:crypto'
 import t from 'tap'
 import { parseResource } from '../../dist/src/resources/parse.js'
 import { authority } from '../support/certificates.js'
@@ -40,6 +40,33 @@ t.test("a key that is not the certificate's is InvalidCertificateRef, whatever t
       )
     }
   }
+})
+
+t.test('a key that could take minutes to load never reaches OpenSSL', async (t) => {
+  const messageFor = (pair) => {
+    const { statusOf } = inspect(inCluster(gatewayOf('g', [secured('https', 'a.test', 's')]), secret('s', pair)))
+    return conditionOf(statusOf('g').listeners[0], 'ResolvedRefs').message
+  }
+  const written = ({ key }, options) => createPrivateKey(key).export({ type: 'pkcs8', format: 'pem', ...options })
+  const encrypted = written(pairs.EC, { cipher: 'aes-256-cbc', passphrase: 'secret' })
+  const dsa = generateKeyPairSync('dsa', { modulusLength: 1024 }).privateKey.export({ type: 'pkcs8', format: 'pem' })
+  const refused = {
+    encrypted,
+    'encrypted, under a plain label': encrypted.replaceAll('ENCRYPTED ', ''),
+    DSA: dsa,
+    'DSA, under the label of RSA': dsa.replaceAll('PRIVATE', 'RSA PRIVATE'),
+  }
+  for (const [name, key] of Object.entries(refused))
+    t.match(messageFor({ ...pairs.EC, key }), /not an unencrypted/, name)
+  const padded = pairs.EC.key.replace('-----END', `${'A'.repeat(20_000)}\n-----END`).replaceAll('=', 'A')
+  t.match(messageFor({ ...pairs.EC, key: padded }), /over 16384 bits/, 'oversized')
+
+  const accepted = {
+    'PKCS #1': { ...pairs.RSA, key: written(pairs.RSA, { type: 'pkcs1' }) },
+    'SEC 1': { ...pairs.EC, key: written(pairs.EC, { type: 'sec1' }) },
+    'CRLF, after other blocks': { ...pairs.EC, key: `${ca}\n${encrypted}${pairs.EC.key}`.replaceAll('\n', '\r\n') },
+  }
+  for (const [name, pair] of Object.entries(accepted)) t.equal(messageFor(pair), 'All references resolve', name)
 })
 
 t.test('an exception while compiling one object ends that object alone', async (t) => {

@@ -1,11 +1,11 @@
 // Resolves the key pairs and CA certificates that a Gateway, a ListenerSet or a BackendTLSPolicy refers to.
-import { createPrivateKey, X509Certificate } from 'node:crypto'
-import { createSecureContext } from 'node:tls'
+import { X509Certificate } from 'node:crypto'
 import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
 import type { Gateway, GatewayListener } from '../../resources/gateway.js'
 import type { ResourceOf } from '../../resources/kinds.js'
 import type { Catalog, Referrer } from '../catalog.js'
 import { type Fault, isFault } from '../status.js'
+import { readKeyPair } from './key-pair.js'
 
 interface Reference {
   readonly group: string
@@ -90,25 +90,4 @@ function resolveKeyPair(ref: Reference, from: Referrer, catalog: Catalog, reason
   const pair = keyPairs.get(secret) ?? readKeyPair(secret)
   keyPairs.set(secret, pair)
   return typeof pair === 'string' ? { reason, message: pair } : pair
-}
-
-/** Returns the Secret's key pair, or an error message. */
-function readKeyPair({ metadata, data, stringData }: ResourceOf<'Secret'>): KeyPair | string {
-  const read = (key: 'tls.crt' | 'tls.key'): string =>
-    stringData?.[key] ?? Buffer.from(data?.[key] ?? '', 'base64').toString()
-  const pair = { cert: read('tls.crt'), key: read('tls.key') }
-  try {
-    if (pair.cert === '' || pair.key === '') throw new Error('one is missing')
-    createSecureContext(pair)
-    // OpenSSL has a slot for each key type, and compares a key only with a certificate in the same slot.
-    if (!new X509Certificate(pair.cert).checkPrivateKey(createPrivateKey(pair.key)))
-      throw new Error('the key does not belong to the certificate')
-    return pair
-  } catch (error) {
-    const cause = error instanceof Error ? error.message : String(error)
-    return (
-      `Secret ${metadata.namespace}/${metadata.name} has no usable key pair (${cause}); ` +
-      'put a PEM certificate in tls.crt and its key in tls.key'
-    )
-  }
 }
