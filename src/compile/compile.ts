@@ -6,15 +6,14 @@ import { byAge } from './catalog.js'
 import type { CompiledGateway } from './gateways/gateways.js'
 import type { CompiledListener } from './gateways/listeners.js'
 import { areSame } from './gateways/reuse.js'
-import { HostMap, hostnamesIntersect } from '../routing/host-map.js'
+import { HostMap } from '../routing/host-map.js'
 import { append } from '../routing/lists.js'
 import type { CompileOptions } from './options.js'
 import { reportOnPolicies } from './policies/policy-status.js'
-import { indexPaths, type Paths } from '../routing/path-index.js'
+import { createRouteIndexer, type IndexRoutes } from './route-index.js'
 import { type CompiledRoute, compileRoute, compileContext, type CompileContext } from './routes/routes.js'
 import { isFault, type Status, type Warning } from './status.js'
 import { statusesOf } from './status-report.js'
-import type { Candidate } from '../routing/rule.js'
 import type { Binding, Listener, RoutingTable } from '../routing/table.js'
 
 export interface Compiled {
@@ -63,9 +62,10 @@ function assemble(routes: readonly CompiledRoute[], context: CompileContext): Co
   }
   const ofPolicies = reportOnPolicies(routes, context)
   warnings.push(...ofPolicies.warnings)
+  const indexRoutes = createRouteIndexer()
   const bindings = implicitListener
-    ? [implicitBinding(routes, options)]
-    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached))
+    ? [implicitBinding(indexRoutes(routes, undefined), options)]
+    : [...gateways.values()].flatMap((gateway) => bindingsOf(gateway, attached, indexRoutes))
   return {
     table: { bindings, rules },
     warnings,
@@ -75,7 +75,7 @@ function assemble(routes: readonly CompiledRoute[], context: CompileContext): Co
   }
 }
 
-function implicitBinding(routes: readonly CompiledRoute[], { host, port }: CompileOptions): Binding {
+function implicitBinding(routes: Listener['routes'], { host, port }: CompileOptions): Binding {
   const listener = {
     name: 'http',
     hostname: undefined,
@@ -83,7 +83,7 @@ function implicitBinding(routes: readonly CompiledRoute[], { host, port }: Compi
     clientValidation: undefined,
     auths: [],
     defaultPolicy: undefined,
-    routes: indexRoutes(routes, undefined),
+    routes,
   }
   return {
     host,
@@ -96,7 +96,11 @@ function implicitBinding(routes: readonly CompiledRoute[], { host, port }: Compi
   }
 }
 
-function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledListener, CompiledRoute[]>): Binding[] {
+function bindingsOf(
+  gateway: CompiledGateway,
+  attached: ReadonlyMap<CompiledListener, CompiledRoute[]>,
+  indexRoutes: IndexRoutes,
+): Binding[] {
   const byPort = new Map<number, CompiledListener[]>()
   const resolvedCertificate = gateway.clientCertificate
   const clientCertificate = resolvedCertificate && !isFault(resolvedCertificate) ? resolvedCertificate : undefined
@@ -134,29 +138,4 @@ function bindingsOf(gateway: CompiledGateway, attached: ReadonlyMap<CompiledList
       clientCertificate,
     }))
   })
-}
-
-/**
- * Groups matches by their route's own hostnames, which decide precedence. They are not narrowed to the listener's
- * hostname, because a request has already matched that.
- */
-export function candidatesByHostname(
-  routes: readonly CompiledRoute[],
-  listenerHostname: string | undefined,
-): Map<string | undefined, Candidate[]> {
-  const byHostname = new Map<string | undefined, Candidate[]>()
-  for (const { resource, candidates } of routes) {
-    const { hostnames } = resource.spec
-    for (const hostname of hostnames?.length ? hostnames : [undefined]) {
-      if (!hostnamesIntersect(hostname, listenerHostname)) continue
-      for (const candidate of candidates) append(byHostname, hostname, candidate)
-    }
-  }
-  return byHostname
-}
-
-function indexRoutes(routes: readonly CompiledRoute[], listenerHostname: string | undefined): HostMap<Paths> {
-  return new HostMap(
-    Array.from(candidatesByHostname(routes, listenerHostname), ([hostname, list]) => [hostname, indexPaths(list)]),
-  )
 }
