@@ -26,17 +26,26 @@ export interface Referrer {
   readonly namespace: string
 }
 
+const grantKey = (from: { kind: string; namespace: string }, namespace: string): string =>
+  `${from.kind} ${from.namespace} ${namespace}`
+
 /** The resources that routes and Gateways refer to, by kind and name. */
 export class Catalog {
   readonly #byName = new Map<string, Resource>()
   readonly #byKind = new Map<Kind, Resource[]>()
   readonly #slices = new Map<string, ResourceOf<'EndpointSlice'>[]>()
+  /** The ReferenceGrants by `grantKey`. What they permit is gathered when a reference first needs it. */
+  readonly #grants = new Map<string, ResourceOf<'ReferenceGrant'>[]>()
+  readonly #permitted = new Map<string, ReadonlySet<string>>()
 
   constructor(resources: readonly Resource[]) {
     for (const resource of resources) {
       this.#byName.set(`${resource.kind} ${nameOf(resource)}`, resource)
       append(this.#byKind, resource.kind, resource)
       if (resource.kind === 'EndpointSlice') append(this.#slices, serviceOfSlice(resource), resource)
+      if (resource.kind !== 'ReferenceGrant') continue
+      for (const from of resource.spec.from)
+        if (from.group === GATEWAY_GROUP) append(this.#grants, grantKey(from, resource.metadata.namespace), resource)
     }
   }
 
@@ -66,16 +75,21 @@ export class Catalog {
     to: { kind: 'Service' | 'Secret' | 'ConfigMap'; namespace: string; name: string },
   ): Fault | undefined {
     if (from.namespace === to.namespace) return undefined
-    const granted = this.all('ReferenceGrant').some(
-      ({ metadata, spec }) =>
-        metadata.namespace === to.namespace &&
-        spec.from.some((f) => f.group === GATEWAY_GROUP && f.kind === from.kind && f.namespace === from.namespace) &&
-        spec.to.some((t) => t.group === '' && t.kind === to.kind && (t.name ?? to.name) === to.name),
-    )
-    if (granted) return undefined
+    const permitted = this.#permittedBy(grantKey(from, to.namespace))
+    if (permitted.has(to.kind) || permitted.has(`${to.kind} ${to.name}`)) return undefined
     const message =
       `${to.kind} ${to.namespace}/${to.name} is in another namespace; ` +
       `add a ReferenceGrant in ${to.namespace} from kind ${from.kind} in ${from.namespace}`
     return { reason: 'RefNotPermitted', message }
+  }
+
+  /** Each entry is a core kind, or a kind and a name. */
+  #permittedBy(key: string): ReadonlySet<string> {
+    let permitted = this.#permitted.get(key)
+    if (permitted) return permitted
+    const targets = this.#grants.get(key)?.flatMap(({ spec }) => spec.to.filter(({ group }) => group === '')) ?? []
+    permitted = new Set(targets.map(({ kind, name }) => (name === undefined ? kind : `${kind} ${name}`)))
+    this.#permitted.set(key, permitted)
+    return permitted
   }
 }

@@ -5,10 +5,12 @@ import { methodProblem, originPatternProblem, originProblem, wildcardProblem } f
 import { TOKEN } from '../cors/headers.js'
 import {
   CRD_ORIGIN,
+  fixedSuffix,
   MAX_CRD_ORIGIN_LENGTH,
   MAX_ORIGIN_LENGTH,
   MAX_WILDCARDS_IN_LABEL,
   ORIGIN_PATTERN,
+  parseOriginPattern,
 } from '../cors/origin.js'
 import { policyFieldFor } from '../cors/validate.js'
 import { quote } from '../text/quote.js'
@@ -108,6 +110,17 @@ const withinBudget = rule<string[]>((sources, report) => {
     report([], `would cost over ${MAX_OBJECT_COST} instructions to compile in all; ${CHEAPER_EXPRESSION}`)
 })
 
+/** Each label up to a pattern's last `*` is compiled to a glob of about 2 KB. This allows 8 for each of 1,024 patterns. */
+const MAX_GLOB_LABELS = 8 * MAX_POLICY_ENTRIES
+
+const fewGlobs = rule<string[]>((patterns, report) => {
+  const labelsIn = (host: string): number => (host === '' ? 0 : host.split('.').length)
+  const hosts = patterns.map((pattern) => parseOriginPattern(pattern)?.host ?? '').filter((host) => host.includes('*'))
+  const globs = hosts.reduce((sum, host) => sum + labelsIn(host) - labelsIn(fixedSuffix(host)), 0)
+  if (globs > MAX_GLOB_LABELS)
+    report([], `has ${globs} labels up to the last * of each pattern; keep at most ${MAX_GLOB_LABELS} in all`)
+})
+
 const beyondTheCrd = {
   allowOriginPatterns: setOf(
     checkedString(originPatternProblem, {
@@ -117,6 +130,7 @@ const beyondTheCrd = {
     }),
     MAX_POLICY_ENTRIES,
   )
+    .check(fewGlobs)
     .optional()
     .describe('Origins such as https://pr-*.app.example, http://localhost:* or capacitor://localhost.'),
   allowOriginExpressions: setOf(

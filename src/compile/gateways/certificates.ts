@@ -1,7 +1,7 @@
 // Resolves the key pairs and CA certificates that a Gateway, a ListenerSet or a BackendTLSPolicy refers to.
 import { X509Certificate } from 'node:crypto'
 import type { ClientValidation, KeyPair } from '../../http/tls/certificates.js'
-import type { Gateway, GatewayListener } from '../../resources/gateway.js'
+import type { FrontendValidation, Gateway, GatewayListener } from '../../resources/gateway.js'
 import type { ResourceOf } from '../../resources/kinds.js'
 import type { Catalog, Referrer } from '../catalog.js'
 import { type Fault, isFault } from '../status.js'
@@ -14,8 +14,9 @@ interface Reference {
   readonly namespace?: string | undefined
 }
 
-/** Checking a key takes milliseconds, so it is done once for each version of a Secret. */
+/** Checking a key or a bundle takes milliseconds, so it is done once for each version of its Secret or ConfigMap. */
 const keyPairs = new WeakMap<ResourceOf<'Secret'>, KeyPair | string>()
+const checkedBundles = new WeakMap<ResourceOf<'ConfigMap'>, { pem: string } | undefined>()
 
 /** Begins the message for a missing Secret. listeners.ts looks for it, since cert-manager may yet issue the Secret. */
 export const NO_SECRET = 'there is no TLS Secret'
@@ -40,11 +41,21 @@ export interface ResolvedValidation {
   readonly unresolved: Fault | undefined
 }
 
-/** Resolves a port's client certificate validation. Returns undefined if the port asks for no client certificate. */
-export function resolveValidation(gateway: Gateway, port: number, catalog: Catalog): ResolvedValidation | undefined {
-  const frontend = gateway.spec.tls?.frontend
-  const wanted = (frontend?.perPort?.find((entry) => entry.port === port)?.tls ?? frontend?.default)?.validation
-  if (!wanted) return undefined
+/** Returns a port's client certificate validation, or undefined if the port asks for no client certificate. */
+export type ResolveValidation = (port: number) => ResolvedValidation | undefined
+
+/** Thousands of listeners may have the same validation, so they share one copy of its authorities. */
+export function createValidationResolver(gateway: Gateway, catalog: Catalog): ResolveValidation {
+  const resolved = new Map<FrontendValidation, ResolvedValidation>()
+  return (port) => {
+    const frontend = gateway.spec.tls?.frontend
+    const wanted = (frontend?.perPort?.find((entry) => entry.port === port)?.tls ?? frontend?.default)?.validation
+    if (wanted && !resolved.has(wanted)) resolved.set(wanted, resolveValidation(wanted, gateway, catalog))
+    return wanted && resolved.get(wanted)
+  }
+}
+
+function resolveValidation(wanted: FrontendValidation, gateway: Gateway, catalog: Catalog): ResolvedValidation {
   const from = { kind: 'Gateway', namespace: gateway.metadata.namespace } as const
   const bundles = wanted.caCertificateRefs.map((ref) => resolveBundle(ref, from, catalog, 'InvalidCACertificateKind'))
   const authorities = bundles.flatMap((bundle) => (isFault(bundle) ? [] : bundle.pem)).join('\n')
@@ -68,13 +79,19 @@ export function resolveBundle(
   }
   const forbidden = catalog.forbids(from, { kind, namespace, name })
   if (forbidden) return forbidden
-  const pem = catalog.get('ConfigMap', `${namespace}/${name}`)?.data?.['ca.crt'] ?? ''
+  const configMap = catalog.get('ConfigMap', `${namespace}/${name}`)
+  if (configMap && !checkedBundles.has(configMap)) checkedBundles.set(configMap, readBundle(configMap))
+  const message = `there is no ConfigMap ${namespace}/${name} with a PEM certificate in ca.crt; add it`
+  return (configMap && checkedBundles.get(configMap)) ?? { reason: 'InvalidCACertificateRef', message }
+}
+
+function readBundle({ data }: ResourceOf<'ConfigMap'>): { pem: string } | undefined {
+  const pem = data?.['ca.crt'] ?? ''
   try {
     new X509Certificate(pem)
     return { pem }
   } catch {
-    const message = `there is no ConfigMap ${namespace}/${name} with a PEM certificate in ca.crt; add it`
-    return { reason: 'InvalidCACertificateRef', message }
+    return undefined
   }
 }
 

@@ -13,7 +13,7 @@ import type { AttachedPolicies } from '../policies/attached.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { CONTROLLER_NAME, type Fault, isFault, type Warning } from '../status.js'
 import { type AddressAssignment, assignAddresses } from './addresses.js'
-import { resolveClientCertificate } from './certificates.js'
+import { createValidationResolver, resolveClientCertificate } from './certificates.js'
 import { AddressClaims, EarlierListeners } from './conflicts.js'
 import { type CompiledListener, compileListener, type ListenerContext, whyInvalid } from './listeners.js'
 import { admits } from './namespaces.js'
@@ -101,6 +101,7 @@ export function compileGateways(
       options,
       resolveBackend,
       policies,
+      resolveValidation: createValidationResolver(resource, catalog),
       claims: options.offline ? new AddressClaims() : claims,
       earlier: new EarlierListeners(),
     }

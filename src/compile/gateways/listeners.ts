@@ -13,7 +13,7 @@ import { compileAuth } from '../routes/auth.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { type Fault, isFault } from '../status.js'
 import type { AddressAssignment } from './addresses.js'
-import { NO_SECRET, resolveCertificates, resolveValidation } from './certificates.js'
+import { NO_SECRET, resolveCertificates, type ResolveValidation } from './certificates.js'
 import { type AddressClaims, type EarlierListeners, isHttp, protocolConflict } from './conflicts.js'
 
 export interface CompiledListener {
@@ -50,6 +50,7 @@ export interface ListenerContext {
   readonly policies: AttachedPolicies
   readonly options: CompileOptions
   readonly resolveBackend: ResolveBackend
+  readonly resolveValidation: ResolveValidation
   /** The addresses claimed so far. `compileListener` adds to it. */
   readonly claims: AddressClaims
   readonly earlier: EarlierListeners
@@ -140,7 +141,7 @@ function resolveReferences(spec: GatewayListener, owner: Gateway | ListenerSet, 
   const secure = spec.protocol === 'HTTPS'
   const certificates = secure ? resolveCertificates(spec, from, catalog) : []
   const badCertificate = isFault(certificates) ? certificates : undefined
-  const clients = secure ? resolveValidation(gateway, spec.port, catalog) : undefined
+  const clients = secure ? context.resolveValidation(spec.port) : undefined
   const auths = compileListenerFilters(spec, from, context.resolveBackend)
   const failClosed =
     (clients?.unresolved && !clients.validation

@@ -10,8 +10,19 @@ interface Allowed {
  * Whether an `allowedRoutes` or `allowedListeners`, written in the namespace `own`, allows objects from `namespace`.
  */
 export function admits({ from, selector }: Allowed, own: string, namespace: string, catalog: Catalog): boolean {
-  if (from === 'Selector') return selector !== undefined && selects(selector, labelsOf(namespace, catalog))
+  if (from === 'Selector') return selector !== undefined && selectsNamespace(selector, namespace, catalog)
   return from === 'All' || (from === 'Same' && namespace === own)
+}
+
+/** The CRD does not limit a selector's size, so it is evaluated once for each namespace, and not for each route. */
+const verdicts = new WeakMap<LabelSelector, WeakMap<Catalog, Map<string, boolean>>>()
+
+function selectsNamespace(selector: LabelSelector, namespace: string, catalog: Catalog): boolean {
+  const byNamespace = verdicts.get(selector)?.get(catalog) ?? new Map<string, boolean>()
+  if (byNamespace.size === 0) verdicts.set(selector, new WeakMap([[catalog, byNamespace]]))
+  const verdict = byNamespace.get(namespace) ?? selects(selector, labelsOf(namespace, catalog))
+  byNamespace.set(namespace, verdict)
+  return verdict
 }
 
 /** An API server gives every namespace a label with its name. */

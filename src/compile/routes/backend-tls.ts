@@ -26,6 +26,7 @@ export interface BackendTlsPolicies {
 
 export function compileBackendTls(catalog: Catalog, warnings: Warning[]): BackendTlsPolicies {
   const byTarget = new Map<string, CompiledTlsPolicy>()
+  const oldestByService = new Map<string, CompiledTlsPolicy>()
   const all = catalog
     .all('BackendTLSPolicy')
     .toSorted(byAge)
@@ -37,6 +38,8 @@ export function compileBackendTls(catalog: Catalog, warnings: Warning[]): Backen
       )
       const older = targets.map((target) => byTarget.get(target)).find(Boolean)
       for (const target of targets) if (!byTarget.has(target)) byTarget.set(target, policy)
+      for (const { service } of targetsOf(resource))
+        if (!oldestByService.has(service)) oldestByService.set(service, policy)
       const conflict = older && {
         reason: 'Conflicted',
         message: `BackendTLSPolicy ${nameOf(older.resource)} has the same target and is older; remove one of them`,
@@ -51,9 +54,7 @@ export function compileBackendTls(catalog: Catalog, warnings: Warning[]): Backen
     forPort: (service, portName) =>
       byTarget.get(`${service} ${portName}`) ??
       byTarget.get(`${service} `) ??
-      (portName === undefined
-        ? all.find(({ resource }) => targetsOf(resource).some((target) => target.service === service))
-        : undefined),
+      (portName === undefined ? oldestByService.get(service) : undefined),
   }
 }
 
