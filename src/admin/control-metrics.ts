@@ -8,6 +8,7 @@ export class ControlMetrics {
   /** In milliseconds since 1970. */
   lastLoaded = 0
   routes = 0
+  internalErrors = 0
   workerRestarts = 0
   leader = false
 
@@ -34,6 +35,11 @@ export class ControlMetrics {
         this.lastLoaded / 1000,
       ),
       gauge('corsway_config_routes', 'HTTPRoutes in the serving configuration.', this.routes),
+      gauge(
+        'corsway_config_internal_errors',
+        'Objects that fail closed because compiling them threw an exception.',
+        this.internalErrors,
+      ),
       counter('corsway_worker_restarts_total', 'Workers that died and were replaced.', [
         { labels: {}, value: this.workerRestarts },
       ]),

@@ -11,6 +11,7 @@ import { type Diagnostic, formatDiagnostic } from '../resources/diagnostic.js'
 import { identityOf, serviceRefsOf } from '../resources/kinds.js'
 import { findOverride } from '../compile/routes/backends.js'
 import { compile, type Compiled } from '../compile/compile.js'
+import { INTERNAL_ERROR } from '../compile/internal-error.js'
 import type { BackendOverride, CompileOptions } from '../compile/options.js'
 import { reportingPolicies } from '../compile/policies/engines.js'
 import type { Address } from '../routing/address.js'
@@ -171,7 +172,10 @@ export class Server {
     this.#metrics.lastReloadOk = true
     this.#metrics.lastLoaded = Date.now()
     this.#metrics.routes = compiled.routes.length
-    this.#logNewWarnings([...reported.warnings, ...ownBackends(compiled, urls)], configuration)
+    const internalErrors = reported.warnings.filter(({ reason }) => reason === INTERNAL_ERROR)
+    this.#metrics.internalErrors = new Set(internalErrors.map(({ resource }) => resource)).size
+    // They come first, so that MAX_LOGGED never hides them behind ordinary warnings.
+    this.#logNewWarnings([...internalErrors, ...reported.warnings, ...ownBackends(compiled, urls)], configuration)
     const reporting = reportingPolicies(compiled.table, compiled.context.catalog)
     const reportOnly =
       reporting.length > 0

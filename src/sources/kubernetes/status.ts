@@ -4,7 +4,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { z } from 'zod'
 import { GATEWAY_GROUP } from '../../resources/common.js'
 import type { CompileContext } from '../../compile/routes/routes.js'
-import { CONTROLLER_NAME, type Status, type StatusCondition } from '../../compile/status.js'
+import { CONTROLLER_NAME, HOSTNAMES_CLOSED, type Status, type StatusCondition } from '../../compile/status.js'
 import { SUPPORTED_FEATURES } from './features.js'
 import type { Entry, Store } from './store.js'
 
@@ -42,6 +42,7 @@ const OUR_CONDITIONS = [
   'PartiallyInvalid',
   'OverlappingTLSConfig',
   'InsecureFrontendValidationMode',
+  HOSTNAMES_CLOSED,
 ]
 
 /** The fields of `status` to write. Undefined if the status is already current, or cannot be parsed. */

@@ -4,7 +4,7 @@ import { z } from 'zod'
 import { formatPath } from '../../resources/diagnostic.js'
 import type { ParentRef } from '../../resources/httproute.js'
 import { isClusterScoped, type Kind, KINDS, type Resource } from '../../resources/kinds.js'
-import { parseResource } from '../../resources/parse.js'
+import { parseWithoutCompiling } from '../../resources/parse.js'
 import type { Reporter } from './reporter.js'
 import { failClosedFallback } from './fail-closed.js'
 
@@ -94,7 +94,7 @@ export class Store {
     // Pass on only the metadata that Corsway reads, so that a field added by a later Kubernetes is no error.
     const { creationTimestamp, labels } = object.metadata
     const metadata = { name, namespace, generation, creationTimestamp, labels }
-    const parsed = parseResource({ ...object, apiVersion, kind, metadata })
+    const parsed = parseWithoutCompiling({ ...object, apiVersion, kind, metadata })
     if (parsed.outcome === 'valid') {
       const large =
         'data' in parsed.resource && Object.values(parsed.resource.data ?? {}).join('').length > MAX_UNREFERENCED_SIZE
