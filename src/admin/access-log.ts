@@ -14,9 +14,10 @@ const MAX_NAMES_LENGTH = 1024
 
 /** Writes one access log line. It omits the query and the values of headers such as Cookie, which may hold secrets. */
 export function logRequest(log: Logger, outcome: Outcome, milliseconds: number): void {
-  const { request, rule } = outcome
+  const { client, request, rule } = outcome
   const line: Line = {
-    client: outcome.client.address,
+    client: client.address,
+    peer: client.peer === client.address ? undefined : client.peer,
     method: fromClient(request?.method),
     host: request?.authority,
     path: fromClient(request?.path),

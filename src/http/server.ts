@@ -7,6 +7,7 @@ import { Http1DownstreamConnection } from './h1/downstream-connection.js'
 import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
 import { idleEviction } from './idle-eviction.js'
+import { addressOf } from './ip-address.js'
 import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings } from './stream.js'
 import { readHello } from './tls/client-hello.js'
 import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
@@ -188,8 +189,4 @@ export class HttpServer implements DownstreamSettings {
     // A client that connects during the drain would only come back if it were sent away at once.
     if (!this.keepAlive) connection.drain(Math.min((this.#closesAt - performance.now()) / 2, MAX_DRAIN_DELAY))
   }
-}
-
-function addressOf(socket: Socket): string {
-  return socket.remoteAddress?.replace(/^::ffff:(?=\d+\.)/, '') ?? ''
 }

@@ -1,12 +1,20 @@
 import { BlockList, isIPv6 } from 'node:net'
 import { headerValue } from '../headers/list.js'
+import { canonicalAddress } from '../http/ip-address.js'
+import type { Fields } from '../http/message.js'
 import type { Peer } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { PinnedConnections } from './backends/connection-pinning.js'
 
-/** What is known about one client connection. */
+/** What is known about who sent a request. */
 export interface Client extends Peer {
-  /** Whether it is a `--trusted-proxy`, whose X-Forwarded-* headers count. */
+  /** The client's address. Logs, headers and auth servers all use this one. */
+  readonly address: string
+  /** The address of whoever wrote the request's headers: the client, or the last HTTP proxy in front of us. */
+  readonly lastHop: string
+  /** The address at the other end of our socket. */
+  readonly peer: string
+  /** Whether the last hop is a `--trusted-proxy`, whose X-Forwarded-* headers count. */
   readonly trusted: boolean
   readonly scheme: 'http' | 'https'
   pinned: PinnedConnections | undefined
@@ -21,6 +29,58 @@ export function trustCheck(trustedProxies: readonly string[]): (address: string)
     else ranges.addSubnet(address, Number(bits), family(address))
   }
   return (address) => trustedProxies.length > 0 && ranges.check(address, family(address))
+}
+
+/** The client of a request that a trusted proxy has forwarded. Pinned connections still belong to the connection. */
+class ForwardedClient implements Client {
+  readonly address: string
+  readonly lastHop: string
+  readonly peer: string
+  readonly trusted = true
+  readonly scheme: Client['scheme']
+  readonly servername: Client['servername']
+  readonly validation: Client['validation']
+  readonly #connection: Client
+
+  constructor(connection: Client, address: string) {
+    this.address = address
+    this.lastHop = connection.lastHop
+    this.peer = connection.peer
+    this.scheme = connection.scheme
+    this.servername = connection.servername
+    this.validation = connection.validation
+    this.#connection = connection
+  }
+
+  get pinned(): PinnedConnections | undefined {
+    return this.#connection.pinned
+  }
+
+  set pinned(pinned: PinnedConnections | undefined) {
+    this.#connection.pinned = pinned
+  }
+}
+
+/** Some proxies, such as Azure's Application Gateway, write a port after the address. */
+const WITH_PORT = /^(?:\[([^\]]+)\](?::\d+)?|([\d.]+):\d+)$/
+
+/**
+ * The client of one request. Behind a trusted proxy it is the rightmost X-Forwarded-For entry that is not itself trusted,
+ * since a client can write anything to the left of that. If there is none, or an entry is not an address, it is the
+ * last trusted hop that was reached.
+ */
+export function clientOf(connection: Client, fields: Fields, isTrusted: (address: string) => boolean): Client {
+  if (!connection.trusted) return connection
+  let { address } = connection
+  for (const written of headerValue(fields, 'x-forwarded-for')?.split(',').reverse() ?? []) {
+    const entry = written.trim()
+    if (entry === '') continue
+    const hop = canonicalAddress(entry.replace(WITH_PORT, '$1$2'))
+    if (hop === undefined) break
+    address = hop
+    if (!isTrusted(hop)) break
+  }
+  return address === connection.address ? connection : new ForwardedClient(connection, address)
 }
 
 function forwarded(request: RouteRequest, client: Client, name: string): string | undefined {

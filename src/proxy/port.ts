@@ -2,7 +2,7 @@ import type { LocalReply } from '../http/message.js'
 import { HttpServer, type ServerTls } from '../http/server.js'
 import type { Peer, ConnectionHandler, DownstreamStream } from '../http/stream.js'
 import type { Binding } from '../routing/table.js'
-import type { Client } from './client.js'
+import { type Client, clientOf } from './client.js'
 import { Exchange } from './exchange.js'
 import { handle } from './handler.js'
 import type { ProxyContext } from './context.js'
@@ -41,7 +41,16 @@ export class Port {
 
   #accept({ address, servername, validation }: Peer): ConnectionHandler {
     const trusted = this.#context.isTrusted(address)
-    const client: Client = { address, trusted, scheme: this.binding.scheme, servername, validation, pinned: undefined }
+    const client: Client = {
+      address,
+      lastHop: address,
+      peer: address,
+      trusted,
+      scheme: this.binding.scheme,
+      servername,
+      validation,
+      pinned: undefined,
+    }
     return {
       onStream: (stream) => this.#serve(stream, client),
       onLocalReply: (reply) => this.#report(reply, client),
@@ -50,7 +59,8 @@ export class Port {
     }
   }
 
-  #serve(stream: DownstreamStream, client: Client): void {
+  #serve(stream: DownstreamStream, connection: Client): void {
+    const client = clientOf(connection, stream.request.fields, this.#context.isTrusted)
     const exchange = new Exchange(stream, client, this.#context.observer)
     try {
       handle(exchange, this.binding, this.#context)

@@ -37,7 +37,7 @@ export function forwardedHeaders({ fields, nominated }: RequestHead, authority: 
   }
   if (nominated) result = withoutFields(result, (name) => nominated.has(name))
   if (authority !== '') result.push('Host', authority)
-  result.push('X-Forwarded-For', chain ? `${chain}, ${client.address}` : client.address)
+  result.push('X-Forwarded-For', chain ? `${chain}, ${client.lastHop}` : client.lastHop)
   result.push('X-Forwarded-Proto', proto ?? client.scheme)
   result.push('X-Forwarded-Host', host ?? authority)
   return result
