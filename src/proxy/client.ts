@@ -1,4 +1,5 @@
 import { BlockList, isIPv6 } from 'node:net'
+import { defaultPort, MAX_PORT } from '../cors/origin.js'
 import { headerValue } from '../headers/list.js'
 import { canonicalAddress } from '../http/ip-address.js'
 import type { Fields } from '../http/message.js'
@@ -91,6 +92,25 @@ function forwarded(request: RouteRequest, client: Client, name: string): string 
 export function publicScheme(request: RouteRequest, client: Client): string {
   const scheme = forwarded(request, client, 'x-forwarded-proto')?.toLowerCase()
   return scheme === 'http' || scheme === 'https' ? scheme : client.scheme
+}
+
+/**
+ * The port for a redirect that names no port and no scheme. It is the listener's, unless a trusted proxy took the request
+ * in another scheme, and so on another port.
+ */
+export function publicPort(
+  request: RouteRequest,
+  client: Client,
+  listenerPort: number | undefined,
+): number | undefined {
+  const scheme = publicScheme(request, client)
+  if (scheme === client.scheme) return listenerPort
+  const inHost = /:(\d+)$/.exec(forwarded(request, client, 'x-forwarded-host') ?? request.authority)?.[1]
+  return portOf(forwarded(request, client, 'x-forwarded-port')) ?? portOf(inHost) ?? defaultPort(scheme)
+}
+
+function portOf(text = ''): number | undefined {
+  return /^[1-9]\d{0,4}$/.test(text) && Number(text) <= MAX_PORT ? Number(text) : undefined
 }
 
 export function publicOrigin(request: RouteRequest, client: Client): string {

@@ -8,7 +8,7 @@ import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
 import { type AuthSubject, ExtAuthz } from './auth/ext-authz.js'
 import { strippedBy } from './auth/header-names.js'
-import { type Client, publicScheme } from './client.js'
+import { type Client, publicPort, publicScheme } from './client.js'
 import type { ProxyContext } from './context.js'
 import type { Exchange } from './exchange.js'
 import { chainOf } from './filters/chain.js'
@@ -129,7 +129,7 @@ function serve(
     request,
     match: routed.candidate.match,
     scheme: publicScheme(request, client),
-    listenerPort: binding.declaredPort,
+    listenerPort: publicPort(request, client, binding.declaredPort),
     path: request.path,
     query: request.query,
     leavesPrefix: false,

@@ -2,10 +2,10 @@
 import { Agent } from 'node:http'
 import t from 'tap'
 import { serve } from '../support/cli.js'
-import { proxied } from '../support/gateway.js'
+import { gateway, proxied } from '../support/gateway.js'
 import { backend, send, until } from '../support/http.js'
 import { http2Session } from '../support/http2.js'
-import { APP } from '../support/manifests.js'
+import { APP, gatewayOf, on } from '../support/manifests.js'
 
 const trustedProxies = ['127.0.0.1', '10.0.0.0/8', 'fd00::/8']
 
@@ -62,4 +62,23 @@ t.test('the access log has the client, and the peer where that is another', asyn
   const direct = await logged(/\/direct/)
   t.equal(direct.client, '127.0.0.2')
   t.equal(direct.peer, undefined)
+})
+
+t.test("a redirect has the port of the proxy that changed the scheme, and not the listener's", async (t) => {
+  const requestRedirect = { path: { type: 'ReplaceFullPath', replaceFullPath: '/new' } }
+  const route = on('web', { backendRefs: [], filters: [{ type: 'RequestRedirect', requestRedirect }] })
+  const objects = [gatewayOf('g', [{ name: 'web', port: 80, protocol: 'HTTP' }]), route]
+  const { url } = await gateway(t, objects, { trustedProxies })
+  const locationOf = async (more, options) => {
+    const headers = { host: 'api.test', 'x-forwarded-proto': 'https', ...more }
+    return (await send(url, { headers, ...options })).headers.location
+  }
+  t.equal(await locationOf(), 'https://api.test/new')
+  t.equal(await locationOf({ host: 'api.test:8443' }), 'https://api.test:8443/new')
+  t.equal(await locationOf({ 'x-forwarded-host': 'api.test:8443' }), 'https://api.test:8443/new')
+  t.equal(await locationOf({ 'x-forwarded-port': '9443' }), 'https://api.test:9443/new')
+  for (const port of ['0', '65536', '1@other.test'])
+    t.equal(await locationOf({ 'x-forwarded-port': port }), 'https://api.test/new', `${port} is no port`)
+  t.equal(await locationOf({ 'x-forwarded-proto': 'http', host: 'api.test:81' }), 'http://api.test/new')
+  t.equal(await locationOf({ 'x-forwarded-port': '9443' }, { localAddress: '127.0.0.2' }), 'http://api.test/new')
 })

@@ -9,7 +9,7 @@ export interface FilterContext {
   readonly request: RouteRequest
   readonly match: Match
   readonly scheme: string
-  /** The listener's port as the Gateway declares it. Absent if there is no Gateway. */
+  /** The listener's port as the Gateway declares it, or that of a proxy which changed the scheme. Otherwise absent. */
   readonly listenerPort: number | undefined
   path: string
   query: string
