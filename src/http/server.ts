@@ -2,15 +2,13 @@ import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
 import { countSocket } from '../runtime/descriptors.js'
 import { scheduler } from './io/scheduler.js'
-import { peek } from './io/peek.js'
+import { type Greeted, greetPlain, type ServerTls, tlsGreeter } from './greeting.js'
 import { Http1DownstreamConnection } from './h1/downstream-connection.js'
 import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
 import { idleEviction } from './idle-eviction.js'
 import { addressOf } from './ip-address.js'
 import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings } from './stream.js'
-import { readHello } from './tls/client-hello.js'
-import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
 
 export interface HttpServerOptions {
   readonly upgrades: DownstreamSettings['upgrades']
@@ -20,19 +18,6 @@ export interface HttpServerOptions {
   readonly onFull: (address: string) => void
   readonly tls: ServerTls | undefined
 }
-
-export interface ServerTls {
-  /** Processes with the same secret can resume each other's TLS sessions. */
-  readonly secret: string
-  identityFor(servername: string | undefined): TlsIdentity | undefined
-  onFailure(failure: HandshakeFailure): void
-}
-
-/** The first bytes of HTTP/2 with prior knowledge. All of them are needed, since `PRI` alone could be a method. */
-const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'
-
-/** A fatal `unrecognized_name` TLS alert (RFC 6066, 3), which lets a client show a useful error. */
-const UNRECOGNIZED_NAME = Buffer.from([21, 3, 3, 0, 2, 2, 112])
 
 /** The default backlog of 511 would drop a burst of connections. The system caps this at its own limit. */
 const BACKLOG = 65535
@@ -69,7 +54,7 @@ export class HttpServer implements DownstreamSettings {
     this.upgrades = upgrades
     this.stallTimeout = stallTimeout
     this.#accept = accept
-    const greet = tls ? this.#tlsGreeter(tls) : (socket: Socket) => this.#greetPlain(socket)
+    const greet = tls ? tlsGreeter(tls) : greetPlain
     this.#server.on('connection', (socket) => {
       scheduler.onAccept()
       if (!idleEviction.admit()) {
@@ -79,7 +64,8 @@ export class HttpServer implements DownstreamSettings {
       countSocket(socket)
       this.#sockets.set(socket, undefined)
       socket.on('close', () => this.#sockets.delete(socket)).on('error', () => undefined)
-      greet(socket)
+      const address = addressOf(socket)
+      greet(socket, address, (greeted) => this.#serve(socket, address, greeted))
     })
   }
 
@@ -126,62 +112,9 @@ export class HttpServer implements DownstreamSettings {
     }
   }
 
-  #greetPlain(socket: Socket): void {
-    peek(socket, (bytes) => {
-      const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
-      if (start !== HTTP2_PREFACE && HTTP2_PREFACE.startsWith(start)) return bytes.length + 1
-      return () =>
-        this.#serve(socket, socket, start === HTTP2_PREFACE, { servername: undefined, validation: undefined })
-    })
-  }
-
-  #tlsGreeter(tls: ServerTls): (tcp: Socket) => void {
-    const terminator = new TlsTerminator(tls.secret, (cause, detail) =>
-      tls.onFailure({ cause, detail, client: undefined, servername: undefined }),
-    )
-    return (tcp) => {
-      const client = addressOf(tcp)
-      let servername: string | undefined
-      const onFailure = (cause: HandshakeCause, detail: string): void =>
-        tls.onFailure({ cause, detail, client, servername })
-      const sendLocalReply = (cause: HandshakeCause, detail: string): void => {
-        onFailure(cause, detail)
-        if (cause !== 'not-tls') tcp.write(UNRECOGNIZED_NAME)
-        tcp.destroySoon()
-      }
-      const shakeHands = (): void => {
-        const identity = tls.identityFor(servername)
-        if (identity?.certificates.length) {
-          const onSecure = (socket: Socket & { alpnProtocol: unknown }): void =>
-            this.#serve(socket, tcp, socket.alpnProtocol === 'h2', {
-              servername,
-              validation: identity.clientValidation,
-            })
-          terminator.begin(tcp, identity, servername, { onSecure, onFailure })
-        } else if (servername === undefined) {
-          sendLocalReply(
-            'no-sni',
-            'the client sent no server name; call it by name, or add a listener with no hostname',
-          )
-        } else {
-          sendLocalReply('unknown-name', 'no listener with a certificate has this name; add one')
-        }
-      }
-      const decide = (bytes: Buffer): number | (() => void) => {
-        const hello = readHello(bytes)
-        if (hello.kind === 'incomplete') return hello.needed
-        if (hello.kind === 'not-tls')
-          return () => sendLocalReply('not-tls', 'the client did not speak TLS; use https://')
-        servername = hello.servername
-        return shakeHands
-      }
-      peek(tcp, decide, (cause) => onFailure(cause, 'the client sent only part of its hello'))
-    }
-  }
-
-  #serve(socket: Socket, tcp: Socket, http2: boolean, tls: Omit<Peer, 'address'>): void {
+  #serve(tcp: Socket, address: string, { socket, http2, ...handshake }: Greeted): void {
     if (!this.#sockets.has(tcp)) return void socket.destroy()
-    const handler = this.#accept({ address: addressOf(tcp), ...tls })
+    const handler = this.#accept({ address, ...handshake })
     const connection = http2
       ? new Http2DownstreamConnection(socket, handler, this)
       : new Http1DownstreamConnection(socket, tcp, handler, this)

@@ -117,12 +117,16 @@ export interface Tunnel {
   divert(onBytes: (bytes: Buffer) => void): void
 }
 
-export interface Peer {
-  readonly address: string
+/** What a client's TLS handshake has shown. Without TLS, all of it is undefined. */
+export interface Handshake {
   /** The SNI name, in lower case, if it sent one. */
   readonly servername: string | undefined
   /** The check of client certificates that applied to its TLS handshake. */
   readonly validation: ClientValidation | undefined
+}
+
+export interface Peer extends Handshake {
+  readonly address: string
 }
 
 /** Why a client was dropped. It labels a metric, so it must stay a fixed set. */

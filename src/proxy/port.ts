@@ -1,5 +1,6 @@
+import type { ServerTls } from '../http/greeting.js'
 import type { LocalReply } from '../http/message.js'
-import { HttpServer, type ServerTls } from '../http/server.js'
+import { HttpServer } from '../http/server.js'
 import type { Peer, ConnectionHandler, DownstreamStream } from '../http/stream.js'
 import type { Binding } from '../routing/table.js'
 import { type Client, clientOf } from './client.js'

@@ -1,0 +1,75 @@
+// What happens on a new connection before its first request: the TLS handshake, and the choice of the HTTP version.
+import type { Socket } from 'node:net'
+import type { TLSSocket } from 'node:tls'
+import { peek } from './io/peek.js'
+import type { Handshake } from './stream.js'
+import { readHello } from './tls/client-hello.js'
+import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
+
+export interface ServerTls {
+  /** Processes with the same secret can resume each other's TLS sessions. */
+  readonly secret: string
+  identityFor(servername: string | undefined): TlsIdentity | undefined
+  onFailure(failure: HandshakeFailure): void
+}
+
+/** A connection that is ready for HTTP. */
+export interface Greeted extends Handshake {
+  /** The TCP socket itself, or the TLS socket over it. */
+  readonly socket: Socket
+  readonly http2: boolean
+}
+
+/** `client` is the address to log if the greeting fails. The connection is then closed, and `onGreeted` is not called. */
+export type Greeter = (tcp: Socket, client: string, onGreeted: (greeted: Greeted) => void) => void
+
+/** The first bytes of HTTP/2 with prior knowledge. All of them are needed, since `PRI` alone could be a method. */
+const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'
+
+/** A fatal `unrecognized_name` TLS alert (RFC 6066, 3), which lets a client show a useful error. */
+const UNRECOGNIZED_NAME = Buffer.from([21, 3, 3, 0, 2, 2, 112])
+
+export const greetPlain: Greeter = (socket, _client, onGreeted) => {
+  peek(socket, (bytes) => {
+    const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
+    if (start !== HTTP2_PREFACE && HTTP2_PREFACE.startsWith(start)) return bytes.length + 1
+    return () => onGreeted({ socket, http2: start === HTTP2_PREFACE, servername: undefined, validation: undefined })
+  })
+}
+
+export function tlsGreeter(tls: ServerTls): Greeter {
+  const terminator = new TlsTerminator(tls.secret, (cause, detail) =>
+    tls.onFailure({ cause, detail, client: undefined, servername: undefined }),
+  )
+  return (tcp, client, onGreeted) => {
+    let servername: string | undefined
+    const onFailure = (cause: HandshakeCause, detail: string): void =>
+      tls.onFailure({ cause, detail, client, servername })
+    const sendLocalReply = (cause: HandshakeCause, detail: string): void => {
+      onFailure(cause, detail)
+      if (cause !== 'not-tls') tcp.write(UNRECOGNIZED_NAME)
+      tcp.destroySoon()
+    }
+    const shakeHands = (): void => {
+      const identity = tls.identityFor(servername)
+      if (identity?.certificates.length) {
+        const validation = identity.clientValidation
+        const onSecure = (socket: TLSSocket): void =>
+          onGreeted({ socket, http2: socket.alpnProtocol === 'h2', servername, validation })
+        terminator.begin(tcp, identity, servername, { onSecure, onFailure })
+      } else if (servername === undefined) {
+        sendLocalReply('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
+      } else {
+        sendLocalReply('unknown-name', 'no listener with a certificate has this name; add one')
+      }
+    }
+    const decide = (bytes: Buffer): number | (() => void) => {
+      const hello = readHello(bytes)
+      if (hello.kind === 'incomplete') return hello.needed
+      if (hello.kind === 'not-tls') return () => sendLocalReply('not-tls', 'the client did not speak TLS; use https://')
+      servername = hello.servername
+      return shakeHands
+    }
+    peek(tcp, decide, (cause) => onFailure(cause, 'the client sent only part of its hello'))
+  }
+}
