@@ -33,7 +33,14 @@ export const greetPlain: Greeter = (socket, _client, onGreeted) => {
   peek(socket, (bytes) => {
     const start = bytes.toString('latin1', 0, HTTP2_PREFACE.length)
     if (start !== HTTP2_PREFACE && HTTP2_PREFACE.startsWith(start)) return bytes.length + 1
-    return () => onGreeted({ socket, http2: start === HTTP2_PREFACE, servername: undefined, validation: undefined })
+    return () =>
+      onGreeted({
+        socket,
+        http2: start === HTTP2_PREFACE,
+        servername: undefined,
+        validation: undefined,
+        certificate: undefined,
+      })
   })
 }
 
@@ -55,7 +62,13 @@ export function tlsGreeter(tls: ServerTls): Greeter {
       if (identity?.certificates.length) {
         const validation = identity.clientValidation
         const onSecure = (socket: TLSSocket): void =>
-          onGreeted({ socket, http2: socket.alpnProtocol === 'h2', servername, validation })
+          onGreeted({
+            socket,
+            http2: socket.alpnProtocol === 'h2',
+            servername,
+            validation,
+            certificate: validation && verifiedCertificate(socket),
+          })
         terminator.begin(tcp, identity, servername, { onSecure, onFailure })
       } else if (servername === undefined) {
         sendLocalReply('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
@@ -72,4 +85,9 @@ export function tlsGreeter(tls: ServerTls): Greeter {
     }
     peek(tcp, decide, (cause) => onFailure(cause, 'the client sent only part of its hello'))
   }
+}
+
+/** `authorized` alone is not enough: Node can set it for a resumed TLS 1.3 session that never had a certificate. */
+function verifiedCertificate(socket: TLSSocket): string | undefined {
+  return socket.authorized ? socket.getPeerX509Certificate()?.raw.toString('base64') : undefined
 }

@@ -123,6 +123,8 @@ export interface Handshake {
   readonly servername: string | undefined
   /** The check of client certificates that applied to its TLS handshake. */
   readonly validation: ClientValidation | undefined
+  /** The client's certificate as DER in base64, only if it passed that check. */
+  readonly certificate: string | undefined
 }
 
 export interface Peer extends Handshake {

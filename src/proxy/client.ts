@@ -41,6 +41,7 @@ class ForwardedClient implements Client {
   readonly scheme: Client['scheme']
   readonly servername: Client['servername']
   readonly validation: Client['validation']
+  readonly certificate: Client['certificate']
   readonly #connection: Client
 
   constructor(connection: Client, address: string) {
@@ -50,6 +51,7 @@ class ForwardedClient implements Client {
     this.scheme = connection.scheme
     this.servername = connection.servername
     this.validation = connection.validation
+    this.certificate = connection.certificate
     this.#connection = connection
   }
 

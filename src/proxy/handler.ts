@@ -45,9 +45,14 @@ export function handle(exchange: Exchange, binding: Binding, proxy: ProxyContext
  * Whether the TLS handshake was made for this listener. A connection outlives a reload, so its client certificate may
  * have passed a different check from the current one.
  */
-function handshakeFits({ servername = '', validation }: Client, listener: Listener, { listeners }: Binding): boolean {
+function handshakeFits(
+  { servername = '', validation, certificate }: Client,
+  listener: Listener,
+  { listeners }: Binding,
+): boolean {
   const wanted = listener.clientValidation
-  return listener === listeners.get(servername) && (!wanted || isDeepStrictEqual(validation, wanted))
+  const checkMatters = wanted !== undefined || certificate !== undefined
+  return listener === listeners.get(servername) && (!checkMatters || isDeepStrictEqual(validation, wanted))
 }
 
 /** A listener's auth servers are asked before a rule is chosen, since they may change the headers that rules match. */

@@ -40,7 +40,7 @@ export class Port {
     })
   }
 
-  #accept({ address, servername, validation }: Peer): ConnectionHandler {
+  #accept({ address, servername, validation, certificate }: Peer): ConnectionHandler {
     const trusted = this.#context.isTrusted(address)
     const client: Client = {
       address,
@@ -50,6 +50,7 @@ export class Port {
       scheme: this.binding.scheme,
       servername,
       validation,
+      certificate,
       pinned: undefined,
     }
     return {

@@ -15,10 +15,25 @@ const DESCRIBE_THE_URL: ReadonlySet<string> = new Set([
   ...['x-url-scheme', 'x-script-name', 'front-end-https'],
 ])
 
-/** The gateway writes these itself. It answers Expect, once a backend is ready for the body. */
-const OWN = ['x-forwarded-for', 'x-forwarded-proto', 'x-forwarded-host', 'host', 'expect', 'content-length', 'cdn-loop']
+/**
+ * Backends take these headers for the client's identity (RFC 9440, and Envoy's own). They too are passed on only from a
+ * trusted proxy.
+ */
+const DESCRIBE_THE_CERTIFICATE = ['client-cert', 'client-cert-chain', 'x-forwarded-client-cert']
 
-const special = recognizer([...HOP_BY_HOP, ...DESCRIBE_THE_URL, ...OWN], true)
+/** The gateway writes these itself. It answers Expect, once a backend is ready for the body. */
+const OWN = [
+  'x-forwarded-for',
+  'x-forwarded-proto',
+  'x-forwarded-host',
+  'x-real-ip',
+  'host',
+  'expect',
+  'content-length',
+  'cdn-loop',
+]
+
+const special = recognizer([...HOP_BY_HOP, ...DESCRIBE_THE_URL, ...DESCRIBE_THE_CERTIFICATE, ...OWN], true)
 
 export function forwardedHeaders({ fields, nominated }: RequestHead, authority: string, client: Client): string[] {
   let result: string[] = []
@@ -30,7 +45,9 @@ export function forwardedHeaders({ fields, nominated }: RequestHead, authority: 
     if (name === undefined) result.push(written, value)
     // A header with `_` for `-` is dropped even from a trusted proxy, which may have passed it on from its own client.
     else if (!client.trusted || written.includes('_')) continue
-    else if (DESCRIBE_THE_URL.has(name)) result.push(written, value)
+    else if (DESCRIBE_THE_URL.has(name) || name === 'x-forwarded-client-cert') result.push(written, value)
+    // Where we check certificates ourselves, only our own handshake counts.
+    else if (DESCRIBE_THE_CERTIFICATE.includes(name) && !client.validation) result.push(written, value)
     else if (name === 'x-forwarded-for') chain = joined(chain, value)
     else if (name === 'x-forwarded-proto') proto = joined(proto, value)
     else if (name === 'x-forwarded-host') host = joined(host, value)
@@ -40,6 +57,8 @@ export function forwardedHeaders({ fields, nominated }: RequestHead, authority: 
   result.push('X-Forwarded-For', chain ? `${chain}, ${client.lastHop}` : client.lastHop)
   result.push('X-Forwarded-Proto', proto ?? client.scheme)
   result.push('X-Forwarded-Host', host ?? authority)
+  result.push('X-Real-IP', client.address)
+  if (client.certificate !== undefined) result.push('Client-Cert', `:${client.certificate}:`)
   return result
 }
 

@@ -1,8 +1,11 @@
+import { X509Certificate } from 'node:crypto'
+import { once } from 'node:events'
 import { Agent, createServer } from 'node:https'
 import t from 'tap'
 import { authority } from '../support/certificates.js'
 import { gateway } from '../support/gateway.js'
-import { backend, listen, send } from '../support/http.js'
+import { backend, listen, open, send } from '../support/http.js'
+import { http2Session } from '../support/http2.js'
 import { caBundle, gatewayOf, on, secret, secured, service, slices, tlsPolicy } from '../support/manifests.js'
 
 const [root, clients, strangers] = [await authority(), await authority(), await authority()]
@@ -75,4 +78,41 @@ t.test("a backend is shown its Gateway's certificate, and never another's", asyn
   const shown = []
   for (const url of [...urls, ...urls]) shown.push((await send(url)).body)
   t.strictSame(shown, ['member', 'none', 'member', 'none'])
+})
+
+const MEMBER_CERT = `:${new X509Certificate(member.cert).raw.toString('base64')}:`
+
+t.test('Client-Cert has a verified certificate and no other, in a resumed session too', async (t) => {
+  const api = await backend(t)
+  const options = { backends: { api: api.url }, trustedProxies: ['127.0.0.1'] }
+  const { url } = await gateway(t, checking({ mode: 'AllowInsecureFallback' }), options)
+  const headers = { 'client-cert': ':forged:', 'client-cert-chain': ':forged:', 'x-forwarded-for': '192.0.2.1' }
+  for (const [name, pair] of Object.entries({ member, stranger, forger, nobody: {} })) {
+    const expected = pair === member ? MEMBER_CERT : undefined
+    for (const maxVersion of ['TLSv1.2', 'TLSv1.3']) {
+      const agent = new Agent({ ...pair, ca: root.ca, maxVersion })
+      for (const resumed of [false, true]) {
+        const [response] = await once(open(url, { agent, headers }).end(), 'response')
+        const seen = api.seen.at(-1).headers
+        t.strictSame(
+          { resumed: response.socket.isSessionReused(), cert: seen['client-cert'], chain: seen['client-cert-chain'] },
+          { resumed, cert: expected, chain: undefined },
+          `${name} ${maxVersion}`,
+        )
+        await response.toArray()
+      }
+    }
+    await http2Session(t, url, { ...pair, ca: root.ca }).ask(headers)
+    t.equal(api.seen.at(-1).headers['client-cert'], expected, `${name} over HTTP/2`)
+  }
+})
+
+t.test('a certificate is not vouched for once its listener has stopped checking', async (t) => {
+  const api = await backend(t)
+  const { url, update } = await gateway(t, checking({}), { backends: { api: api.url } })
+  const agent = new Agent({ keepAlive: true, ...member })
+  t.teardown(() => agent.destroy())
+  t.equal(await statusOf(url, { agent }), 200)
+  await update(checking())
+  t.equal(await statusOf(url, { agent }), 421)
 })

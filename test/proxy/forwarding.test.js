@@ -71,7 +71,7 @@ t.test('headers keep their order, case, repeats and bytes, less the hop-by-hop o
   )
   const response = await send(url, { headers: ['Host', 'Shop.test:81', ...kept, ...hop] })
   const [{ rawHeaders, headers }] = api.seen
-  t.strictSame(rawHeaders.slice(4, -8), kept)
+  t.strictSame(rawHeaders.slice(4, -10), kept)
   t.equal(headers.host, 'Shop.test:81')
   t.strictSame([response.status, response.statusMessage, response.rawHeaders.slice(0, 6)], [299, 'Odd', back])
   t.strictSame(Object.keys(response.headers).slice(2).sort(), ['connection', 'content-length', 'date'])

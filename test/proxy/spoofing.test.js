@@ -37,3 +37,18 @@ t.test('headers that describe the URL count only from a trusted proxy', async (t
   t.strictSame(await arriving(t, await proxied(t), [...names, 'X-Forwarded-Email']), ['X-Forwarded-Email'])
   t.strictSame(await arriving(t, await proxied(t, {}, undefined, { trustedProxies: ['127.0.0.1'] }), names), names)
 })
+
+t.test("headers that describe the client's certificate count only from a trusted proxy", async (t) => {
+  const names = ['Client-Cert', 'Client-Cert-Chain', 'X-Forwarded-Client-Cert']
+  const all = [...names, 'Client_Cert', 'Client-Cert_Chain', 'X_Forwarded_Client_Cert', 'X-Real-IP', 'X_Real_IP']
+  t.strictSame(await arriving(t, await proxied(t), all), [])
+  t.strictSame(await arriving(t, await proxied(t, {}, undefined, { trustedProxies: ['127.0.0.1'] }), all), names)
+})
+
+t.test("X-Real-IP is the client's address, whatever the request says", async (t) => {
+  const { url } = await proxied(t, {}, undefined, { trustedProxies: ['127.0.0.1'] })
+  const headers = { 'x-real-ip': '198.51.100.9', 'x-forwarded-for': '192.0.2.1', connection: 'x-real-ip' }
+  const realIp = async (localAddress) => (await send(url, { headers, localAddress })).json().headers['x-real-ip']
+  t.equal(await realIp('127.0.0.1'), '192.0.2.1')
+  t.equal(await realIp('127.0.0.2'), '127.0.0.2')
+})
