@@ -1,7 +1,7 @@
 import type { Command } from 'commander'
 import { MAX_MAX_AGE } from '../cors/policy.js'
 import type { WrittenPolicy } from '../resources/expressions.js'
-import { STALL_TIMEOUT } from '../http/limits.js'
+import { KEEP_ALIVE_TIMEOUT, STALL_TIMEOUT } from '../http/limits.js'
 import { AUTH_TIMEOUT } from '../proxy/limits.js'
 import { quote } from '../text/quote.js'
 import type { BackendOverride } from '../compile/options.js'
@@ -41,6 +41,7 @@ interface ServeFlags {
   trustedProxy?: string[]
   allowUpgrade?: string[]
   allowAmbiguousPaths?: boolean
+  idleTimeout: number
   stallTimeout: number
   maxBackendRequests?: number
   authTimeout: number
@@ -124,6 +125,12 @@ export function addServe(program: Command): void {
     .option('--admin-port <port>', 'serve /healthz, /readyz and /metrics', values.port)
     .option('--admin-host <address>', 'the address of the admin port (default: --host)', values.ipAddress)
     .option('--workers <count>', 'processes that serve requests', values.wholeNumber(1, MAX_WORKERS), 1)
+    .option(
+      '--idle-timeout <seconds>',
+      "close an idle client connection after this long; set it above a load balancer's own",
+      values.idleSeconds,
+      KEEP_ALIVE_TIMEOUT / 1000,
+    )
     .option(
       '--stall-timeout <seconds>',
       'give up on a client or a backend that makes no progress with a body for this long',
@@ -277,6 +284,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       trustedProxies: flags.trustedProxy ?? [],
       allowedUpgrades: flags.allowUpgrade,
       allowAmbiguousPaths: flags.allowAmbiguousPaths,
+      idleTimeout: flags.idleTimeout * 1000,
       stallTimeout: flags.stallTimeout * 1000,
       maxBackendRequests: flags.maxBackendRequests,
       authTimeout: flags.authTimeout * 1000,

@@ -30,6 +30,11 @@ export function positiveSeconds(value: string): number {
   return seconds(value) || refuse('a number of seconds above 0')
 }
 
+/** The Keep-Alive header counts in whole seconds, so it cannot announce less than 1. */
+export function idleSeconds(value: string): number {
+  return seconds(value) >= 1 ? seconds(value) : refuse('a number of seconds that is at least 1, such as 620')
+}
+
 export function ipAddress(value: string): string {
   const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1')
   return isIP(address) ? address : refuse('an IP address: 127.0.0.1 for this machine alone, 0.0.0.0 for every network')

@@ -45,7 +45,7 @@ export const STALL_TIMEOUT = 60_000
  */
 export const ANSWERED_STALL_TIMEOUT = 10_000
 
-/** The idle timeout for clients. It is above the 60 s of common load balancers, so that they close first. */
+/** The default idle timeout for clients. It is above the 60 s of common load balancers, so that they close first. */
 export const KEEP_ALIVE_TIMEOUT = 75_000
 
 export const CONNECT_TIMEOUT = 5000

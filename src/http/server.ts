@@ -4,6 +4,7 @@ import { countSocket } from '../runtime/descriptors.js'
 import { scheduler } from './io/scheduler.js'
 import { type Greeted, greetPlain, type ServerTls, tlsGreeter } from './greeting.js'
 import { Http1DownstreamConnection } from './h1/downstream-connection.js'
+import { keepAliveLines } from './h1/writer.js'
 import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
 import { idleEviction } from './idle-eviction.js'
@@ -13,6 +14,7 @@ import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings 
 export interface HttpServerOptions {
   readonly upgrades: DownstreamSettings['upgrades']
   readonly stallTimeout: DownstreamSettings['stallTimeout']
+  readonly idleTimeout: DownstreamSettings['idleTimeout']
   readonly accept: (peer: Peer) => ConnectionHandler
   /** Called when a new connection has been closed because no file descriptor was free. */
   readonly onFull: (address: string) => void
@@ -38,6 +40,8 @@ const MAX_DRAIN_DELAY = 5000
 export class HttpServer implements DownstreamSettings {
   readonly upgrades: DownstreamSettings['upgrades']
   readonly stallTimeout: DownstreamSettings['stallTimeout']
+  readonly idleTimeout: DownstreamSettings['idleTimeout']
+  readonly keepAliveLines: DownstreamSettings['keepAliveLines']
   readonly #accept: HttpServerOptions['accept']
   readonly #server = createServer({
     allowHalfOpen: true,
@@ -50,9 +54,11 @@ export class HttpServer implements DownstreamSettings {
   #closesAt = Infinity
   keepAlive = true
 
-  constructor({ upgrades, stallTimeout, accept, onFull, tls }: HttpServerOptions) {
+  constructor({ upgrades, stallTimeout, idleTimeout, accept, onFull, tls }: HttpServerOptions) {
     this.upgrades = upgrades
     this.stallTimeout = stallTimeout
+    this.idleTimeout = idleTimeout
+    this.keepAliveLines = keepAliveLines(idleTimeout)
     this.#accept = accept
     const greet = tls ? tlsGreeter(tls) : greetPlain
     this.#server.on('connection', (socket) => {

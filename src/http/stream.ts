@@ -168,4 +168,8 @@ export interface DownstreamSettings {
   readonly upgrades: readonly string[]
   /** In milliseconds. */
   readonly stallTimeout: number
+  /** The milliseconds that a connection stays open between two requests. */
+  readonly idleTimeout: number
+  /** The header lines that tell an HTTP/1.1 client so. They are built once, and not for each response. */
+  readonly keepAliveLines: string
 }

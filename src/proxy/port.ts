@@ -12,6 +12,7 @@ import { type Address, formatAddress, NOT_OUR_ADDRESS } from '../routing/address
 export interface PortContext extends ProxyContext {
   readonly isTrusted: (address: string) => boolean
   readonly allowedUpgrades: readonly string[]
+  readonly idleTimeout: number
   readonly tlsSecret: string
 }
 
@@ -34,6 +35,7 @@ export class Port {
     this.server = new HttpServer({
       upgrades: context.allowedUpgrades,
       stallTimeout: context.stallTimeout,
+      idleTimeout: context.idleTimeout,
       accept: (peer) => this.#accept(peer),
       onFull: (address) => context.observer.clientDropped('no-descriptors', address),
       tls: binding.scheme === 'https' ? tls : undefined,

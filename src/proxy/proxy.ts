@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { STALL_TIMEOUT } from '../http/limits.js'
+import { KEEP_ALIVE_TIMEOUT, STALL_TIMEOUT } from '../http/limits.js'
 import { addressesOverlap, formatAddress } from '../routing/address.js'
 import type { Binding, RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
@@ -19,6 +19,8 @@ export interface ProxySettings {
   readonly allowAmbiguousPaths?: boolean | undefined
   /** How long a client or a backend may make no progress with a body. */
   readonly stallTimeout?: number | undefined
+  /** How long an idle client connection stays open. */
+  readonly idleTimeout?: number | undefined
   /** The most requests in flight to one backend. By default it follows the free file descriptors. */
   readonly maxBackendRequests?: number | undefined
   /** How long an auth server may take to answer. */
@@ -58,6 +60,7 @@ export class Proxy {
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
       allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,
       stallTimeout: options.stallTimeout ?? STALL_TIMEOUT,
+      idleTimeout: options.idleTimeout ?? KEEP_ALIVE_TIMEOUT,
       authTimeout: options.authTimeout ?? AUTH_TIMEOUT,
       tlsSecret: tlsSecret ?? randomUUID(),
     }

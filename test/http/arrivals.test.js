@@ -13,7 +13,12 @@ const flushed = (onFlush = () => {}) => new Promise((resolve) => scheduler.enque
 async function servedBeforeFlush(t, { queued, writes }) {
   let served = 0
   const handler = { onStream() {}, onLocalReply() {}, onDropped() {}, onClose() {} }
-  const server = new HttpServer({ upgrades: [], stallTimeout: 60_000, accept: () => (served++, handler) })
+  const server = new HttpServer({
+    upgrades: [],
+    stallTimeout: 60_000,
+    idleTimeout: 75_000,
+    accept: () => (served++, handler),
+  })
   await server.listen('127.0.0.1', 0)
   t.teardown(() => server.close())
   await Promise.all(Array.from({ length: writes }, () => flushed()))
@@ -48,7 +53,7 @@ t.test('an answer that waits for its flush reaches a client that has closed its 
     arrive()
   }
   const handler = { onStream, onLocalReply() {}, onDropped() {}, onClose() {} }
-  const server = new HttpServer({ upgrades: [], stallTimeout: 60_000, accept: () => handler })
+  const server = new HttpServer({ upgrades: [], stallTimeout: 60_000, idleTimeout: 75_000, accept: () => handler })
   await server.listen('127.0.0.1', 0)
   t.teardown(() => server.close())
   const requests = ['/answered', '/slow'].map((path) => `GET ${path} HTTP/1.1\r\nHost: a\r\n\r\n`)

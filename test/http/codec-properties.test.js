@@ -111,7 +111,8 @@ t.test('a response that we write, llhttp reads back as we meant', async (t) => {
     const head = { status, reason, fields, hasBody: true, length: declared ? body.length : undefined }
     const framing = writer.framingOf(head, method, http10)
     const rest = { none: '', chunked: chunks(pieces) + writer.lastChunk(trailers) }[framing] ?? body
-    const read = await wire.llhttpResponse(writer.responseHead(head, framing, !http10) + rest, method)
+    const connection = http10 ? writer.CONNECTION_CLOSE : writer.keepAliveLines(75_000)
+    const read = await wire.llhttpResponse(writer.responseHead(head, framing, connection) + rest, method)
     const bodiless = method === 'HEAD' || status === 204 || status === 304
     assert.deepEqual(
       { ...read, fields: withoutHopFields(read.fields).slice(0, -2) },

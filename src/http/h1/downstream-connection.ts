@@ -2,7 +2,7 @@ import type { Socket } from 'node:net'
 import { SendStall } from '../io/send-queue.js'
 import { copyIfBorrowed, readIntoSharedBuffer } from '../io/shared-buffer.js'
 import { Stall, ticker, type Ticking } from '../io/ticker.js'
-import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, KEEP_ALIVE_TIMEOUT, MAX_PIPELINED } from '../limits.js'
+import { ANSWERED_STALL_TIMEOUT, HEAD_TIMEOUT, MAX_PIPELINED } from '../limits.js'
 import { BODY_STALLED, HEAD_TOO_SLOW, responseFor } from '../local-replies.js'
 import type { BodyData, LocalReply } from '../message.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
@@ -12,7 +12,7 @@ import { type Http1Request, type RequestEvents, RequestReader } from './request-
 import { splice } from './tunnel.js'
 import { acceptedOffer } from './upgrade.js'
 import { WriteBuffer } from './write-buffer.js'
-import { responseHead } from './writer.js'
+import { CONNECTION_CLOSE, responseHead } from './writer.js'
 
 type State = 'open' | 'closing' | 'aborting' | 'tunnel' | 'closed'
 type Event = 'close' | 'abortResponse' | 'switch' | 'destroy'
@@ -139,6 +139,10 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     return this.#settings.keepAlive
   }
 
+  get keepAliveLines(): string {
+    return this.#settings.keepAliveLines
+  }
+
   /** Serves whatever is due. A request that is answered at once calls this again, which must not recurse. */
   advance(): void {
     if (this.#insideAdvance) return
@@ -202,7 +206,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     const { inHead } = this.#reader
     const idle = this.#stalls.idle.tick(awaited)
     if (this.#stalls.head.tick(inHead ? awaited : undefined) >= HEAD_TIMEOUT) this.#sendFinalReply(HEAD_TOO_SLOW)
-    else if (!inHead && idle >= (this.#requests > 0 ? KEEP_ALIVE_TIMEOUT : HEAD_TIMEOUT)) this.#destroy()
+    else if (!inHead && idle >= (this.#requests > 0 ? this.#settings.idleTimeout : HEAD_TIMEOUT)) this.#destroy()
   }
 
   // The socket's events.
@@ -269,7 +273,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
 
   #sendFinalReply(reply: LocalReply): void {
     const { head, body } = responseFor(reply)
-    this.output.add(responseHead(head, 'length', false) + body)
+    this.output.add(responseHead(head, 'length', CONNECTION_CLOSE) + body)
     this.#close()
     this.#handler.onLocalReply(reply)
   }

@@ -4,7 +4,15 @@ import type { BodyReader, DownstreamCallbacks, DownstreamStream, Tunnel } from '
 import { BodyBuffer } from './body-buffer.js'
 import type { Http1Request } from './request-reader.js'
 import type { WriteBuffer } from './write-buffer.js'
-import { CONTINUE, framingOf, lastChunk, type ResponseFraming, responseHead, switchingHead } from './writer.js'
+import {
+  CONNECTION_CLOSE,
+  CONTINUE,
+  framingOf,
+  lastChunk,
+  type ResponseFraming,
+  responseHead,
+  switchingHead,
+} from './writer.js'
 
 // The request and the response advance independently: a backend may answer before the upload has ended.
 
@@ -28,6 +36,7 @@ export interface StreamOwner {
   readonly output: WriteBuffer
   /** False while the server is draining. */
   readonly keepAlive: boolean
+  readonly keepAliveLines: string
   /** The stream's state has changed, so the next request may be due, or reading may resume. */
   advance(): void
   abortResponse(reset: boolean): void
@@ -97,7 +106,8 @@ export class Http1DownstreamStream implements DownstreamStream {
     // A client that was not told to continue may or may not send its body, so its next bytes are ambiguous.
     if (draining || this.awaitsContinue || framing === 'until-close') this.#persistence = 'close'
     this.#unwritten = framing === 'length' ? (head.length ?? 0) : Infinity
-    this.#owner.output.add(responseHead(head, framing, !this.closesConnection))
+    const connection = this.closesConnection ? CONNECTION_CLOSE : this.#owner.keepAliveLines
+    this.#owner.output.add(responseHead(head, framing, connection))
     return true
   }
 

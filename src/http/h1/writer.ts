@@ -1,14 +1,13 @@
 // Writes heads and chunks, as Latin-1 text. It does no I/O. Framing is never passed through: it is all written here.
 import { firstValue, hasName, itemAt } from '../../headers/list.js'
-import { KEEP_ALIVE_TIMEOUT } from '../limits.js'
 import { type Fields, isBodiless, type OutgoingRequest, type ResponseHead } from '../message.js'
 import { reasonFor } from '../local-replies.js'
 
 export const CONTINUE = 'HTTP/1.1 100 Continue\r\n\r\n'
+export const CONNECTION_CLOSE = 'Connection: close\r\n'
 export const CHUNK_END = '\r\n'
 
 const CHUNKED = 'Transfer-Encoding: chunked\r\n'
-const KEEP_ALIVE = `Connection: keep-alive\r\nKeep-Alive: timeout=${KEEP_ALIVE_TIMEOUT / 1000}\r\n`
 
 /** RFC 9110, 8.6: without a body, these methods get `Content-Length: 0`, since some servers would answer 411. */
 const EXPECTS_CONTENT: ReadonlySet<string> = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROPPATCH'])
@@ -36,7 +35,13 @@ export function framingOf(head: ResponseHead, method: string, http10: boolean): 
   return http10 ? 'until-close' : 'chunked'
 }
 
-export function responseHead(head: ResponseHead, framing: ResponseFraming, keepAlive: boolean): string {
+/** The timeout is rounded down to whole seconds, so that a client which heeds it closes first. */
+export function keepAliveLines(idleTimeout: number): string {
+  return `Connection: keep-alive\r\nKeep-Alive: timeout=${Math.floor(idleTimeout / 1000)}\r\n`
+}
+
+/** `connection` is CONNECTION_CLOSE, or the result of `keepAliveLines`. */
+export function responseHead(head: ResponseHead, framing: ResponseFraming, connection: string): string {
   const { status, reason, fields, length } = head
   const usable = reason === 'OK' || /^[ -~]+$/.test(reason)
   let text = `HTTP/1.1 ${status} ${usable ? reason : reasonFor(status)}\r\n${fieldLines(fields)}`
@@ -44,7 +49,7 @@ export function responseHead(head: ResponseHead, framing: ResponseFraming, keepA
   if (framing === 'length' || (length !== undefined && status !== 204)) text += `Content-Length: ${length ?? 0}\r\n`
   // RFC 9110, 6.6.1.
   if (firstValue(fields, 'date') === undefined) text += dateLine()
-  text += keepAlive ? KEEP_ALIVE : 'Connection: close\r\n'
+  text += connection
   return framing === 'chunked' ? `${text}${CHUNKED}\r\n` : `${text}\r\n`
 }
 

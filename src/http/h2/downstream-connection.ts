@@ -140,10 +140,13 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   #tickIdle(): void {
     this.#idle += TICK
     const mayBeReading = this.#socket.bytesWritten > LARGE_DOWNLOAD
-    const unread = this.#sending.tick(mayBeReading, KEEP_ALIVE_TIMEOUT)
+    const { idleTimeout } = this.#settings
+    // A short idle timeout brings the GOAWAY forward, but leaves a slow reader as much time as the default does.
+    const patience = mayBeReading ? Math.max(idleTimeout, KEEP_ALIVE_TIMEOUT) : idleTimeout
+    const unread = this.#sending.tick(mayBeReading, idleTimeout)
     const quiet = mayBeReading ? Math.min(unread, this.#idle) : this.#idle
-    if (quiet > KEEP_ALIVE_TIMEOUT + CLOSE_TIMEOUT) this.#socket.destroy()
-    else if (quiet > KEEP_ALIVE_TIMEOUT) this.#drain.start()
+    if (quiet > patience + CLOSE_TIMEOUT) this.#socket.destroy()
+    else if (quiet > idleTimeout) this.#drain.start()
   }
 
   #onStream(stream: ServerHttp2Stream, flags: number, raw: Fields): void {
