@@ -252,6 +252,7 @@ console.log(
 )
 const files = [
   'test/http/codec-properties.test.js',
+  'test/http/proxy-protocol.test.js',
   'test/proxy/paths.test.js',
   'test/browser/differential.test.js',
   'test/peers/backends.js',
