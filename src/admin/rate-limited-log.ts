@@ -22,8 +22,8 @@ export class RateLimitedLog {
     this.#write('warn', `handshake ${cause}`, fields, 'a TLS handshake failed')
   }
 
-  clientDropped(cause: DropCause, client: string): void {
-    this.#write('warn', `drop ${cause}`, { cause, client }, 'a client was dropped')
+  clientDropped(cause: DropCause, client: string, detail: string | undefined): void {
+    this.#write('warn', `drop ${cause}`, { cause, client, error: detail }, 'a client was dropped')
   }
 
   backendOverloaded(backend: string): void {

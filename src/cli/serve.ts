@@ -39,6 +39,7 @@ interface ServeFlags {
   port: number
   portMap?: [number, number][]
   trustedProxy?: string[]
+  proxyProtocol?: string[]
   allowUpgrade?: string[]
   allowAmbiguousPaths?: boolean
   idleTimeout: number
@@ -110,6 +111,11 @@ export function addServe(program: Command): void {
     .option(
       '--trusted-proxy <cidr...>',
       'trust X-Forwarded-* and Forwarded headers from these addresses',
+      values.listOf(values.cidr),
+    )
+    .option(
+      '--proxy-protocol <cidr...>',
+      'connections from these addresses begin with a PROXY protocol header, v1 or v2',
       values.listOf(values.cidr),
     )
     .option(
@@ -282,6 +288,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       logStyle,
       accessLog: flags.accessLog,
       trustedProxies: flags.trustedProxy ?? [],
+      proxyProtocol: flags.proxyProtocol,
       allowedUpgrades: flags.allowUpgrade,
       allowAmbiguousPaths: flags.allowAmbiguousPaths,
       idleTimeout: flags.idleTimeout * 1000,

@@ -1,8 +1,11 @@
-// What happens on a new connection before its first request: the TLS handshake, and the choice of the HTTP version.
+// What happens on a new connection before its first request: the PROXY header, the TLS handshake, and the choice of the
+// HTTP version.
 import type { Socket } from 'node:net'
 import type { TLSSocket } from 'node:tls'
 import { peek } from './io/peek.js'
-import type { Handshake } from './stream.js'
+import { HEAD_TIMEOUT } from './limits.js'
+import { readProxyHeader } from './proxy-protocol.js'
+import type { DropCause, Handshake } from './stream.js'
 import { readHello } from './tls/client-hello.js'
 import { type HandshakeCause, type HandshakeFailure, type TlsIdentity, TlsTerminator } from './tls/terminator.js'
 
@@ -28,6 +31,32 @@ const HTTP2_PREFACE = 'PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n'
 
 /** A fatal `unrecognized_name` TLS alert (RFC 6066, 3), which lets a client show a useful error. */
 const UNRECOGNIZED_NAME = Buffer.from([21, 3, 3, 0, 2, 2, 112])
+
+/** Takes the PROXY header off the connection and reports its source, or closes the connection. */
+export function takeProxyHeader(
+  tcp: Socket,
+  onSource: (source: string | undefined) => void,
+  onDropped: (cause: DropCause, detail: string) => void,
+): void {
+  const decide = (bytes: Buffer): number | (() => void) => {
+    const header = readProxyHeader(bytes)
+    if (header.kind === 'incomplete') return header.needed
+    return () => {
+      if (header.kind === 'complete') {
+        tcp.read(header.length)
+        onSource(header.source)
+      } else {
+        onDropped(`proxy-header-${header.kind}`, header.detail)
+        tcp.destroy()
+      }
+    }
+  }
+  peek(tcp, decide, (cause, silent) => {
+    if (cause === 'timeout') onDropped('proxy-header-slow', `no whole PROXY header came in ${HEAD_TIMEOUT / 1000} s`)
+    // A TCP health check connects and leaves, and is not reported.
+    else if (!silent) onDropped('proxy-header-malformed', 'the connection closed inside its PROXY header')
+  })
+}
 
 export const greetPlain: Greeter = (socket, _client, onGreeted) => {
   peek(socket, (bytes) => {
@@ -83,7 +112,10 @@ export function tlsGreeter(tls: ServerTls): Greeter {
       servername = hello.servername
       return shakeHands
     }
-    peek(tcp, decide, (cause) => onFailure(cause, 'the client sent only part of its hello'))
+    peek(tcp, decide, (cause, silent) => {
+      // A connection that sends nothing is usually a load balancer's health check, and is not reported.
+      if (!silent) onFailure(cause, 'the client sent only part of its hello')
+    })
   }
 }
 

@@ -2,22 +2,24 @@ import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
 import { countSocket } from '../runtime/descriptors.js'
 import { scheduler } from './io/scheduler.js'
-import { type Greeted, greetPlain, type ServerTls, tlsGreeter } from './greeting.js'
+import { type Greeted, type Greeter, greetPlain, type ServerTls, takeProxyHeader, tlsGreeter } from './greeting.js'
 import { Http1DownstreamConnection } from './h1/downstream-connection.js'
 import { keepAliveLines } from './h1/writer.js'
 import { Http2DownstreamConnection } from './h2/downstream-connection.js'
 import { TCP_KEEP_ALIVE } from './limits.js'
 import { idleEviction } from './idle-eviction.js'
 import { addressOf } from './ip-address.js'
-import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings } from './stream.js'
+import type { Peer, ConnectionHandler, DownstreamConnection, DownstreamSettings, DropCause } from './stream.js'
 
 export interface HttpServerOptions {
   readonly upgrades: DownstreamSettings['upgrades']
   readonly stallTimeout: DownstreamSettings['stallTimeout']
   readonly idleTimeout: DownstreamSettings['idleTimeout']
   readonly accept: (peer: Peer) => ConnectionHandler
-  /** Called when a new connection has been closed because no file descriptor was free. */
-  readonly onFull: (address: string) => void
+  /** Called when a new connection has been closed before it was accepted. */
+  readonly onDropped: (cause: DropCause, address: string, detail?: string) => void
+  /** Whether connections from this address begin with a PROXY header. Undefined if none do. */
+  readonly sendsProxyHeader: ((address: string) => boolean) | undefined
   readonly tls: ServerTls | undefined
 }
 
@@ -43,6 +45,7 @@ export class HttpServer implements DownstreamSettings {
   readonly idleTimeout: DownstreamSettings['idleTimeout']
   readonly keepAliveLines: DownstreamSettings['keepAliveLines']
   readonly #accept: HttpServerOptions['accept']
+  readonly #greeter: Greeter
   readonly #server = createServer({
     allowHalfOpen: true,
     noDelay: true,
@@ -54,24 +57,31 @@ export class HttpServer implements DownstreamSettings {
   #closesAt = Infinity
   keepAlive = true
 
-  constructor({ upgrades, stallTimeout, idleTimeout, accept, onFull, tls }: HttpServerOptions) {
+  constructor({ upgrades, stallTimeout, idleTimeout, accept, onDropped, sendsProxyHeader, tls }: HttpServerOptions) {
     this.upgrades = upgrades
     this.stallTimeout = stallTimeout
     this.idleTimeout = idleTimeout
     this.keepAliveLines = keepAliveLines(idleTimeout)
     this.#accept = accept
-    const greet = tls ? tlsGreeter(tls) : greetPlain
+    this.#greeter = tls ? tlsGreeter(tls) : greetPlain
     this.#server.on('connection', (socket) => {
       scheduler.onAccept()
+      const peer = addressOf(socket)
       if (!idleEviction.admit()) {
-        onFull(addressOf(socket))
+        onDropped('no-descriptors', peer)
         return void socket.destroy()
       }
+      // A peer that has already reset the connection has no address, so we cannot tell whether it owes a header.
+      if (sendsProxyHeader && peer === '') return void socket.destroy()
       countSocket(socket)
       this.#sockets.set(socket, undefined)
       socket.on('close', () => this.#sockets.delete(socket)).on('error', () => undefined)
-      const address = addressOf(socket)
-      greet(socket, address, (greeted) => this.#serve(socket, address, greeted))
+      if (!sendsProxyHeader?.(peer)) return this.#greet(socket, peer, peer)
+      takeProxyHeader(
+        socket,
+        (source) => this.#greet(socket, source ?? peer, peer),
+        (cause, detail) => onDropped(cause, peer, detail),
+      )
     })
   }
 
@@ -118,9 +128,13 @@ export class HttpServer implements DownstreamSettings {
     }
   }
 
-  #serve(tcp: Socket, address: string, { socket, http2, ...handshake }: Greeted): void {
+  #greet(tcp: Socket, address: string, peer: string): void {
+    this.#greeter(tcp, address, (greeted) => this.#serve(tcp, address, peer, greeted))
+  }
+
+  #serve(tcp: Socket, address: string, peer: string, { socket, http2, ...handshake }: Greeted): void {
     if (!this.#sockets.has(tcp)) return void socket.destroy()
-    const handler = this.#accept({ address, ...handshake })
+    const handler = this.#accept({ address, peer, ...handshake })
     const connection = http2
       ? new Http2DownstreamConnection(socket, handler, this)
       : new Http1DownstreamConnection(socket, tcp, handler, this)

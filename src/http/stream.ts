@@ -128,11 +128,23 @@ export interface Handshake {
 }
 
 export interface Peer extends Handshake {
+  /** The source in the connection's PROXY header, or else the same as `peer`. */
   readonly address: string
+  /** The address at the other end of our socket. */
+  readonly peer: string
 }
 
 /** Why a client was dropped. It labels a metric, so it must stay a fixed set. */
-export type DropCause = 'slow-head' | 'stalled-body' | 'unread-response' | 'resets' | 'buffer-limit' | 'no-descriptors'
+export type DropCause =
+  | 'slow-head'
+  | 'stalled-body'
+  | 'unread-response'
+  | 'resets'
+  | 'buffer-limit'
+  | 'no-descriptors'
+  | 'proxy-header-missing'
+  | 'proxy-header-malformed'
+  | 'proxy-header-slow'
 
 /** Serves one client connection. */
 export interface ConnectionHandler {

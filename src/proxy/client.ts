@@ -13,8 +13,6 @@ export interface Client extends Peer {
   readonly address: string
   /** The address of whoever wrote the request's headers: the client, or the last HTTP proxy in front of us. */
   readonly lastHop: string
-  /** The address at the other end of our socket. */
-  readonly peer: string
   /** Whether the last hop is a `--trusted-proxy`, whose X-Forwarded-* headers count. */
   readonly trusted: boolean
   readonly scheme: 'http' | 'https'
@@ -22,14 +20,14 @@ export interface Client extends Peer {
 }
 
 /** Returns a test for whether an address is among these addresses and CIDR ranges. */
-export function trustCheck(trustedProxies: readonly string[]): (address: string) => boolean {
+export function rangeCheck(cidrs: readonly string[]): (address: string) => boolean {
   const family = (address: string): 'ipv4' | 'ipv6' => (isIPv6(address) ? 'ipv6' : 'ipv4')
   const ranges = new BlockList()
-  for (const [address = '', bits] of trustedProxies.map((range) => range.split('/'))) {
+  for (const [address = '', bits] of cidrs.map((range) => range.split('/'))) {
     if (bits === undefined) ranges.addAddress(address, family(address))
     else ranges.addSubnet(address, Number(bits), family(address))
   }
-  return (address) => trustedProxies.length > 0 && ranges.check(address, family(address))
+  return (address) => cidrs.length > 0 && ranges.check(address, family(address))
 }
 
 /** The client of a request that a trusted proxy has forwarded. Pinned connections still belong to the connection. */

@@ -52,7 +52,7 @@ export interface Observer {
   /** `title` is for a message, where that differs from the backend's label in metrics. */
   backendFailed(backend: string, failure: BackendFailure, title?: string): void
   handshakeFailed(failure: HandshakeFailure): void
-  clientDropped(cause: DropCause, client: string): void
+  clientDropped(cause: DropCause, client: string, detail?: string): void
   /** A bug in Corsway has cost one request. */
   crashed(error: unknown): void
 }

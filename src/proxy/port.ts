@@ -11,6 +11,7 @@ import { type Address, formatAddress, NOT_OUR_ADDRESS } from '../routing/address
 
 export interface PortContext extends ProxyContext {
   readonly isTrusted: (address: string) => boolean
+  readonly sendsProxyHeader: ((address: string) => boolean) | undefined
   readonly allowedUpgrades: readonly string[]
   readonly idleTimeout: number
   readonly tlsSecret: string
@@ -37,17 +38,18 @@ export class Port {
       stallTimeout: context.stallTimeout,
       idleTimeout: context.idleTimeout,
       accept: (peer) => this.#accept(peer),
-      onFull: (address) => context.observer.clientDropped('no-descriptors', address),
+      onDropped: (cause, address, detail) => context.observer.clientDropped(cause, address, detail),
+      sendsProxyHeader: context.sendsProxyHeader,
       tls: binding.scheme === 'https' ? tls : undefined,
     })
   }
 
-  #accept({ address, servername, validation, certificate }: Peer): ConnectionHandler {
+  #accept({ address, peer, servername, validation, certificate }: Peer): ConnectionHandler {
     const trusted = this.#context.isTrusted(address)
     const client: Client = {
       address,
       lastHop: address,
-      peer: address,
+      peer,
       trusted,
       scheme: this.binding.scheme,
       servername,

@@ -5,13 +5,15 @@ import type { Binding, RoutingTable } from '../routing/table.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancer-set.js'
 import { bindFault, Port, type PortContext } from './port.js'
-import { trustCheck } from './client.js'
+import { rangeCheck } from './client.js'
 import { AUTH_TIMEOUT } from './limits.js'
 import type { Observer } from './context.js'
 
 /** Plain data, so that it can be sent to a worker. Times are in milliseconds. */
 export interface ProxySettings {
   readonly trustedProxies: readonly string[]
+  /** The addresses and CIDR ranges whose connections begin with a PROXY header. */
+  readonly proxyProtocol?: readonly string[] | undefined
   /** How long requests in flight may take to finish on a port that is closing. */
   readonly drainTimeout: number
   /** Protocols besides WebSocket that a request may switch to. */
@@ -56,7 +58,8 @@ export class Proxy {
     this.#context = {
       observer,
       balancers: new Balancers(options.maxBackendRequests, lookup),
-      isTrusted: trustCheck(trustedProxies),
+      isTrusted: rangeCheck(trustedProxies),
+      sendsProxyHeader: options.proxyProtocol?.length ? rangeCheck(options.proxyProtocol) : undefined,
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
       allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,
       stallTimeout: options.stallTimeout ?? STALL_TIMEOUT,

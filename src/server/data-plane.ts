@@ -67,9 +67,9 @@ export function createLocalDataPlane(
       traffic.recordHandshakeFailure(failure.cause)
       rateLimitedLog.handshakeFailed(failure)
     },
-    clientDropped(cause, client) {
+    clientDropped(cause, client, detail) {
       traffic.recordDrop(cause)
-      rateLimitedLog.clientDropped(cause, client)
+      rateLimitedLog.clientDropped(cause, client, detail)
     },
     crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
   }

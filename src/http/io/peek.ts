@@ -3,13 +3,13 @@ import { HEAD_TIMEOUT } from '../limits.js'
 
 /**
  * Reads the first bytes of a new connection, and then puts them back. `decide` returns either the total number of bytes
- * that it needs, or a function to run next. `onLost` is called if the client sends some bytes and then leaves or
- * stalls.
+ * that it needs, or a function to run next. `onLost` is called if the client leaves or stalls, and is told whether
+ * it had sent nothing at all.
  */
 export function peek(
   socket: Socket,
   decide: (bytes: Buffer) => number | (() => void),
-  onLost?: (cause: 'timeout' | 'closed') => void,
+  onLost?: (cause: 'timeout' | 'closed', silent: boolean) => void,
 ): void {
   let chunks: Buffer[] = []
   let have = 0
@@ -20,8 +20,7 @@ export function peek(
   }
   const lose = (cause: 'timeout' | 'closed'): void => {
     stop()
-    // A connection that sends nothing is usually a load balancer's health check, and is not reported.
-    if (have > 0) onLost?.(cause)
+    onLost?.(cause, have === 0)
     socket.destroy()
   }
   const onGone = (): void => lose('closed')
@@ -38,5 +37,6 @@ export function peek(
     next()
   }
   const timer = setTimeout(lose, HEAD_TIMEOUT, 'timeout').unref()
-  socket.on('data', onData).on('end', onGone).on('close', onGone)
+  // An earlier peek leaves the socket paused.
+  socket.on('data', onData).on('end', onGone).on('close', onGone).resume()
 }
