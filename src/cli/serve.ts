@@ -44,6 +44,7 @@ interface ServeFlags {
   allowAmbiguousPaths?: boolean
   idleTimeout: number
   stallTimeout: number
+  maxBodySize?: number
   maxBackendRequests?: number
   authTimeout: number
   adminPort?: number
@@ -142,6 +143,11 @@ export function addServe(program: Command): void {
       'give up on a client or a backend that makes no progress with a body for this long',
       values.positiveSeconds,
       STALL_TIMEOUT / 1000,
+    )
+    .option(
+      '--max-body-size <bytes>',
+      'a larger request body gets 413; such as 10M (default: no limit)',
+      values.byteSize,
     )
     .option(
       '--max-backend-requests <count>',
@@ -293,6 +299,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       allowAmbiguousPaths: flags.allowAmbiguousPaths,
       idleTimeout: flags.idleTimeout * 1000,
       stallTimeout: flags.stallTimeout * 1000,
+      maxBodySize: flags.maxBodySize,
       maxBackendRequests: flags.maxBackendRequests,
       authTimeout: flags.authTimeout * 1000,
       drainTimeout: flags.shutdownTimeout * 1000,

@@ -35,6 +35,15 @@ export function idleSeconds(value: string): number {
   return seconds(value) >= 1 ? seconds(value) : refuse('a number of seconds that is at least 1, such as 620')
 }
 
+/** K, M and G are powers of 1,024, as in nginx. 0 is refused, since nginx reads it as no limit. */
+export function byteSize(value: string): number {
+  const [, digits, unit = ''] = /^(\d+)(?:([KMG])(?:iB?)?)?$/i.exec(value) ?? []
+  const bytes = Number(digits) * 1024 ** ['', 'K', 'M', 'G'].indexOf(unit.toUpperCase())
+  return Number.isSafeInteger(bytes) && bytes > 0
+    ? bytes
+    : refuse('a whole number of bytes above 0, alone or with K, M or G, such as 10M')
+}
+
 export function ipAddress(value: string): string {
   const address = value === 'localhost' ? '127.0.0.1' : value.replace(/^\[(.*)\]$/, '$1')
   return isIP(address) ? address : refuse('an IP address: 127.0.0.1 for this machine alone, 0.0.0.0 for every network')

@@ -44,8 +44,8 @@ export interface DownstreamCallbacks {
   /** The client can take more of the response. */
   onDownstreamWritable(): void
   /**
-   * The client has left, or its body is malformed or has stalled, which `reply` answers. This may come after the
-   * response has ended.
+   * The client has left, or its body is malformed, too large or stalled, which `reply` answers. This may come after
+   * the response has ended.
    */
   onAbort(reply: LocalReply | undefined): void
 }

@@ -62,6 +62,8 @@ export interface ProxyContext {
   readonly balancers: Balancers
   readonly observer: Observer
   readonly allowAmbiguousPaths: boolean
+  /** In bytes. Undefined if there is no limit. */
+  readonly maxBodySize: number | undefined
   /** In milliseconds. */
   readonly authTimeout: number
   readonly stallTimeout: number

@@ -8,6 +8,7 @@ import { readRequest, type RouteRequest } from '../routing/request.js'
 import type { Binding, Listener } from '../routing/table.js'
 import { type AuthSubject, ExtAuthz } from './auth/ext-authz.js'
 import { strippedBy } from './auth/header-names.js'
+import { replyToLength } from './body-limit.js'
 import { type Client, publicPort, publicScheme } from './client.js'
 import type { ProxyContext } from './context.js'
 import type { Exchange } from './exchange.js'
@@ -68,7 +69,8 @@ async function authorizeOnListener(
   const provisional = route(listener, request, FIRST_BACKEND)
   const corsResponse = applyRule(exchange, request, listener, provisional)
   if (corsResponse && isPreflight(request)) return exchange.respond(corsResponse.status, corsResponse.headers)
-  if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
+  const refusal = stream.request.unsupported ?? replyToLength(stream.request, proxy.maxBodySize)
+  if (refusal) return exchange.sendLocalReply(refusal)
 
   const extAuthz = new ExtAuthz(exchange, binding, proxy)
   const headers = extAuthz.withoutClaims(forwardedHeaders(stream.request, request.authority, client), listener.auths)
@@ -127,7 +129,8 @@ function serve(
   const corsResponse = applyRule(exchange, request, listener, routed)
   if (!routed) return endUnrouted(exchange, corsResponse)
   if (corsResponse) return exchange.respond(corsResponse.status, corsResponse.headers)
-  if (stream.request.unsupported) return exchange.sendLocalReply(stream.request.unsupported)
+  const refusal = stream.request.unsupported ?? replyToLength(stream.request, proxy.maxBodySize)
+  if (refusal) return exchange.sendLocalReply(refusal)
 
   const chain = chainOf(routed.destination)
   const context: FilterContext = {

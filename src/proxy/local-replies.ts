@@ -1,4 +1,5 @@
 // The local replies to a valid request that the gateway does not forward.
+import type { LocalReply } from '../http/message.js'
 import { MAX_HOPS } from './hops.js'
 
 export const BAD_TARGET = { status: 400, text: 'the request target or the Host header is not valid' }
@@ -11,6 +12,10 @@ export const OTHER_RULE =
 export const LEAVES_PREFIX =
   'a backend could read the rewritten path as one outside its prefix (see --allow-ambiguous-paths)'
 export const NO_ROUTE = { status: 404, text: 'no route matches this request' }
+export const bodyTooLarge = (limit: number): LocalReply => ({
+  status: 413,
+  text: `the body must be at most ${limit} bytes`,
+})
 export const MISDIRECTED = { status: 421, text: 'this connection was made for another host; open a new one' }
 export const MISCONFIGURED = { status: 500, text: 'this route is not configured correctly' }
 

@@ -3,6 +3,7 @@ import type { LocalReply } from '../http/message.js'
 import { HttpServer } from '../http/server.js'
 import type { Peer, ConnectionHandler, DownstreamStream } from '../http/stream.js'
 import type { Binding } from '../routing/table.js'
+import { withBodyLimit } from './body-limit.js'
 import { type Client, clientOf } from './client.js'
 import { Exchange } from './exchange.js'
 import { handle } from './handler.js'
@@ -67,7 +68,7 @@ export class Port {
 
   #serve(stream: DownstreamStream, connection: Client): void {
     const client = clientOf(connection, stream.request.fields, this.#context.isTrusted)
-    const exchange = new Exchange(stream, client, this.#context.observer)
+    const exchange = new Exchange(withBodyLimit(stream, this.#context.maxBodySize), client, this.#context.observer)
     try {
       handle(exchange, this.binding, this.#context)
     } catch (error) {

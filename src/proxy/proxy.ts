@@ -23,6 +23,8 @@ export interface ProxySettings {
   readonly stallTimeout?: number | undefined
   /** How long an idle client connection stays open. */
   readonly idleTimeout?: number | undefined
+  /** The most bytes in a request's body. By default there is no limit. */
+  readonly maxBodySize?: number | undefined
   /** The most requests in flight to one backend. By default it follows the free file descriptors. */
   readonly maxBackendRequests?: number | undefined
   /** How long an auth server may take to answer. */
@@ -62,6 +64,7 @@ export class Proxy {
       sendsProxyHeader: options.proxyProtocol?.length ? rangeCheck(options.proxyProtocol) : undefined,
       allowedUpgrades: allowedUpgrades.map((protocol) => protocol.toLowerCase()),
       allowAmbiguousPaths: options.allowAmbiguousPaths ?? false,
+      maxBodySize: options.maxBodySize,
       stallTimeout: options.stallTimeout ?? STALL_TIMEOUT,
       idleTimeout: options.idleTimeout ?? KEEP_ALIVE_TIMEOUT,
       authTimeout: options.authTimeout ?? AUTH_TIMEOUT,
