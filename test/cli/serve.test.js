@@ -116,7 +116,7 @@ t.test('an invalid configuration gets every error at once, and status 1', async 
   t.hasStrict(await corsway(['serve', ...UPSTREAM, '--allow-origin', 'http://localhost:*']), {
     code: 1,
     stderr:
-      '--allow-origin: "http://localhost:*" is more than --allow-origin can express; list it in --allow-origin-pattern\n',
+      '--allow-origin: "http://localhost:*" is a pattern that --allow-origin does not support; list it in --allow-origin-pattern\n',
   })
 })
 
