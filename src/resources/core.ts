@@ -16,6 +16,8 @@ export const service = z.object({
       type: z.string().default('ClusterIP'),
       externalName: z.string().optional(),
       clusterIP: z.string().optional(),
+      // Any value loads. The compile step warns of one that Kubernetes does not have.
+      sessionAffinity: z.unknown().optional(),
       ipFamilies: z.array(z.string()).optional(),
       ports: z.array(z.object({ ...portFields, port })).default([]),
     })

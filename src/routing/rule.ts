@@ -22,6 +22,8 @@ export interface ReachableBackend {
   readonly addresses: readonly Address[]
   readonly http2: boolean
   readonly tls: BackendTls | undefined
+  /** The Service has `sessionAffinity: ClientIP`. */
+  readonly affinity?: boolean
   readonly mount?: Mount | undefined
 }
 
