@@ -3,7 +3,7 @@ import type { BackendReference } from '../../resources/filters.js'
 import type { BackendTlsPolicies } from './backend-tls.js'
 import type { Catalog, Referrer } from '../catalog.js'
 import type { BackendOverride, CompileOptions } from '../options.js'
-import { type Fault, isFault } from '../status.js'
+import { type Fault, isFault, type Warning } from '../status.js'
 import { endpointsOf, ofOneFamily, type ServicePort } from './endpoints.js'
 import type { Address } from '../../routing/address.js'
 import type { Backend } from '../../routing/rule.js'
@@ -42,7 +42,8 @@ export function createBackendResolver(
       return { reason: 'UnsupportedProtocol', message: `Service ${key} speaks ${appProtocol}; add a BackendTLSPolicy` }
     }
     const http2 = url?.protocol === 'h2c:' || HTTP2_PROTOCOLS.includes(appProtocol)
-    return { kind: 'reachable', name: `${key}:${port}`, addresses, http2, tls, mount: override?.mount }
+    const affinity = service?.spec.sessionAffinity === 'ClientIP'
+    return { kind: 'reachable', name: `${key}:${port}`, addresses, http2, tls, affinity, mount: override?.mount }
   }
 
   function addressesOf(namespace: string, name: string, port: number, servicePort?: ServicePort): Address[] | Fault {
@@ -81,6 +82,18 @@ export function createBackendResolver(
     resolved.set(key, backend)
     return backend
   }
+}
+
+/** A warning for each Service whose `sessionAffinity` an API server would reject. */
+export function affinityWarnings(catalog: Catalog): Warning[] {
+  const message = 'this value is not known, so requests are balanced without affinity; write ClientIP or None'
+  return catalog
+    .all('Service')
+    .filter(
+      ({ spec: { sessionAffinity } }) =>
+        sessionAffinity && sessionAffinity !== 'ClientIP' && sessionAffinity !== 'None',
+    )
+    .map((resource) => ({ resource, path: ['spec', 'sessionAffinity'], reason: 'UnsupportedValue', message }))
 }
 
 /** Returns the most specific `--backend` flag that matches the Service and port. */

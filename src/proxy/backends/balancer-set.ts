@@ -6,7 +6,7 @@ import { Balancer, type Lookup } from './balancer.js'
 
 const systemLookup: Lookup = async (host) => (await lookup(host, { all: true })).map(({ address }) => address)
 
-/** Addresses are left out, so that connections outlive a change of endpoints. */
+/** Addresses and affinity are left out, so that connections outlive a change of either. */
 const keyOf = ({ name, http2, tls }: ReachableBackend, own: KeyPair | undefined): string =>
   JSON.stringify([name, http2, tls, tls && own])
 
@@ -52,7 +52,7 @@ export class Balancers {
       for (const backend of backends) {
         const key = keyOf(backend, own)
         const balancer = old.get(key)
-        balancer?.update(backend.addresses)
+        balancer?.update(backend)
         if (balancer) this.#byKey.set(key, balancer)
       }
     }

@@ -5,6 +5,7 @@ import { tlsOptions } from '../../http/tls/backend-options.js'
 import type { KeyPair } from '../../http/tls/certificates.js'
 import { type Address, formatAddress } from '../../routing/address.js'
 import type { ReachableBackend } from '../../routing/rule.js'
+import { pickByAffinity } from './affinity.js'
 import { Endpoint } from './endpoint.js'
 
 /** The IP addresses of a name. */
@@ -12,6 +13,12 @@ export type Lookup = (host: string) => Promise<readonly string[]>
 
 /** An endpoint that could not be reached is passed over for this many milliseconds, if there is another. */
 const AVOID_TIME = 5000
+
+/**
+ * With session affinity, an endpoint is avoided only after it drops this many requests in a row. Avoiding it ends the
+ * sessions of all its clients, which is too high a price for one lost request.
+ */
+const MAX_DROPS_WITH_AFFINITY = 3
 
 /** The system's resolver tells no TTL, so an answer is trusted for this many milliseconds. */
 const DNS_TTL = 5000
@@ -27,7 +34,7 @@ const REQUESTS_FOR_EACH_FREE_SOCKET = 2
  */
 const isLocalhost = (host: string): boolean => /(^|\.)localhost\.?$/i.test(host)
 
-/** Balances one backend's requests over its endpoints, round robin, and limits how many are in flight. */
+/** Balances one backend's requests over its endpoints, round robin or by affinity, and limits how many are in flight. */
 export class Balancer {
   readonly name: string
   /** The backend's name in messages. `name` is its label in metrics. */
@@ -38,6 +45,7 @@ export class Balancer {
   #addresses: readonly Address[] = []
   #endpoints: readonly Endpoint[] = []
   #turn = 0
+  #affinity = false
   #hasNames = false
   /** For `localhost`, both addresses lead to one server, so the one that works is kept. */
   #isLocalhost = false
@@ -56,12 +64,17 @@ export class Balancer {
     this.#http2 = backend.http2
     this.#tls = backend.tls && tlsOptions(backend.tls, own)
     this.#lookup = lookup
-    this.update(backend.addresses)
+    this.update(backend)
   }
 
   /** Whether the backend can refuse a request unprocessed (REFUSED_STREAM), after which any request may be resent. */
   get mayRefuse(): boolean {
     return this.#http2
+  }
+
+  /** Whether a client's address decides its endpoint. */
+  get hasAffinity(): boolean {
+    return this.#affinity && !this.#isLocalhost
   }
 
   /**
@@ -78,7 +91,8 @@ export class Balancer {
     this.#requests--
   }
 
-  update(addresses: readonly Address[]): void {
+  update({ addresses, affinity = false }: ReachableBackend): void {
+    this.#affinity = affinity
     if (addresses.map(formatAddress).join() === this.#addresses.map(formatAddress).join()) return
     this.#addresses = addresses
     this.#hasNames = addresses.some(({ host }) => isIP(host) === 0)
@@ -97,8 +111,9 @@ export class Balancer {
   }
 
   /** The next endpoint that is not among `tried`, and if possible not being avoided. */
-  pick(now: number, tried: readonly Endpoint[] | undefined): Endpoint | undefined {
+  pick(now: number, tried: readonly Endpoint[] | undefined, clientAddress?: string): Endpoint | undefined {
     const endpoints = this.#endpoints
+    if (this.hasAffinity && clientAddress !== undefined) return pickByAffinity(endpoints, clientAddress, now, tried)
     if (this.#isLocalhost) this.#turn += Math.max(0, endpoints.length - 1)
     let avoided: Endpoint | undefined
     for (let left = endpoints.length; left > 0; left--) {
@@ -113,6 +128,11 @@ export class Balancer {
 
   avoid(endpoint: Endpoint): void {
     endpoint.avoidUntil = Math.max(endpoint.avoidUntil, performance.now() + AVOID_TIME)
+  }
+
+  /** An endpoint that accepts connections only to drop them is no better than one that refuses them. */
+  countDrop(endpoint: Endpoint): void {
+    if (!this.hasAffinity || ++endpoint.drops >= MAX_DROPS_WITH_AFFINITY) this.avoid(endpoint)
   }
 
   close(): void {

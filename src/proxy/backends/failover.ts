@@ -24,6 +24,8 @@ export class Failover {
   readonly #callbacks: UpstreamCallbacks
   #endpoint: Endpoint | undefined = undefined
   #unreachable: Endpoint[] | undefined = undefined
+  /** With session affinity, the endpoints where earlier attempts ended. */
+  #attempted: Endpoint[] | undefined = undefined
   #refusals = 0
   #staleConnections = 0
 
@@ -42,8 +44,13 @@ export class Failover {
   /** Begins an attempt. Undefined if the backend has no endpoint. */
   send(now: number): UpstreamStream | undefined {
     this.#unreachable = undefined
-    const endpoint = this.#client.pinned?.endpointOf(this.#balancer, now) ?? this.#balancer.pick(now, undefined)
+    const endpoint = this.#client.pinned?.endpointOf(this.#balancer, now) ?? this.#pickForAttempt(now)
     return endpoint && this.#sendTo(endpoint, false)
+  }
+
+  /** Records that the endpoint has begun a response. */
+  onAnswered(): void {
+    if (this.#endpoint) this.#endpoint.drops = 0
   }
 
   /** Undefined if the failure stands. `idempotent` says that processing the request twice does no harm. */
@@ -60,12 +67,26 @@ export class Failover {
       case 'unsent': {
         this.#balancer.avoid(endpoint)
         const tried = (this.#unreachable = [...(this.#unreachable ?? []), endpoint])
-        const other = tried.length < MAX_ENDPOINTS_TRIED ? this.#balancer.pick(performance.now(), tried) : undefined
+        const other = tried.length < MAX_ENDPOINTS_TRIED ? this.#pick(performance.now(), tried) : undefined
         return other && this.#sendTo(other, false)
       }
       case 'sent':
         return undefined
     }
+  }
+
+  #pick(now: number, tried: readonly Endpoint[] | undefined): Endpoint | undefined {
+    return this.#balancer.pick(now, tried, this.#client.address)
+  }
+
+  /** Round robin moves a retry to another endpoint by itself. Affinity would repeat the one that has just failed. */
+  #pickForAttempt(now: number): Endpoint | undefined {
+    if (this.#endpoint && this.#balancer.hasAffinity) {
+      const other = this.#pick(now, (this.#attempted = [...(this.#attempted ?? []), this.#endpoint]))
+      if (other && other.avoidUntil <= now) return other
+      this.#attempted = undefined
+    }
+    return this.#pick(now, undefined)
   }
 
   #sendTo(endpoint: Endpoint, newConnection: boolean): UpstreamStream {
