@@ -3,7 +3,7 @@ import type { HttpRoute, ParentRef } from '../../resources/httproute.js'
 import { identityOf, nameOf, type Resource } from '../../resources/kinds.js'
 import { attach, parentConditions, parentIdOf } from '../gateways/attachment.js'
 import { type BackendTlsPolicies, compileBackendTls } from './backend-tls.js'
-import { createBackendResolver } from './backends.js'
+import { affinityWarnings, createBackendResolver } from './backends.js'
 import { Catalog } from '../catalog.js'
 import type { RuleContext } from './filters.js'
 import { type CompiledGateway, compileGateways, type Parent } from '../gateways/gateways.js'
@@ -45,7 +45,7 @@ export function compileContext(
   previous?: CompileContext,
 ): CompileContext {
   const catalog = new Catalog(resources)
-  const warnings: Warning[] = []
+  const warnings = affinityWarnings(catalog)
   const tlsPolicies = compileBackendTls(catalog, warnings)
   const resolveBackend = createBackendResolver(catalog, tlsPolicies, options)
   const policies = new AttachedPolicies(catalog)

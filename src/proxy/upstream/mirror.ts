@@ -24,6 +24,7 @@ export class Mirror implements UpstreamCallbacks {
   readonly #balancer: Balancer
   readonly #request: OutgoingRequest
   readonly #observer: Observer
+  readonly #clientAddress: string
   #endpoint: Endpoint | undefined
   #attempt: UpstreamStream | undefined
   #timer: NodeJS.Timeout | undefined
@@ -32,10 +33,11 @@ export class Mirror implements UpstreamCallbacks {
   /** Bytes written since the mirror was last writable. */
   #behind = 0
 
-  constructor(balancer: Balancer, request: OutgoingRequest, observer: Observer) {
+  constructor(balancer: Balancer, request: OutgoingRequest, observer: Observer, clientAddress: string) {
     this.#balancer = balancer
     this.#request = request
     this.#observer = observer
+    this.#clientAddress = clientAddress
     if (this.#count(1) > MAX_MIRRORS_IN_FLIGHT || socketsAreScarce()) {
       this.#giveUp('the mirror is too far behind')
       return
@@ -96,7 +98,7 @@ export class Mirror implements UpstreamCallbacks {
 
   #send(): void {
     if (this.#state.is('done')) return
-    const endpoint = (this.#endpoint = this.#balancer.pick(performance.now(), undefined))
+    const endpoint = (this.#endpoint = this.#balancer.pick(performance.now(), undefined, this.#clientAddress))
     if (!endpoint) return this.#finish({ cause: 'no-endpoint', stage: 'unsent', detail: 'the mirror has no endpoint' })
     const pool = authenticatesConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
     this.#attempt = pool.send(this.#request, this, false)

@@ -46,7 +46,7 @@ export function sendUpstream(
       ? NO_MIRRORS
       : copies.map((copy) => {
           const mirrored = { ...request, target: copy.path + query, fields: countHop(copy.headers, loop, left) }
-          return new Mirror(balancers.of(copy.backend, clientCertificate), mirrored, observer)
+          return new Mirror(balancers.of(copy.backend, clientCertificate), mirrored, observer, exchange.client.address)
         })
   const balancer = balancers.of(backend, clientCertificate)
   const mayBeResent = rule.retry !== undefined || balancer.mayRefuse || IDEMPOTENT_METHODS.has(method)

@@ -103,6 +103,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
 
   onHead(head: ResponseHead): void {
     const { status } = head
+    this.#failover.onAnswered()
     if (status >= 500) this.#report({ cause: 'status-5xx', stage: 'sent', detail: String(status) })
     if (this.#rule.retry?.codes.includes(status) && this.#scheduleRetry()) return
     if (this.#exchange.sendHead(head)) this.#body?.commit()
@@ -179,8 +180,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
 
   #onAttemptFailed(failure: BackendFailure): void {
     const { endpoint } = this.#failover
-    // An endpoint that accepts connections only to drop them is no better than one that refuses them.
-    if (endpoint && failure.cause === 'reset' && failure.stage === 'sent') this.#balancer.avoid(endpoint)
+    if (endpoint && failure.cause === 'reset' && failure.stage === 'sent') this.#balancer.countDrop(endpoint)
     const safeToRetry =
       failure.stage === 'unsent' || failure.stage === 'refused' || IDEMPOTENT_METHODS.has(this.#method)
     if (safeToRetry && this.#exchange.unanswered && this.#scheduleRetry()) this.#report(failure)
