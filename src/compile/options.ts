@@ -1,3 +1,4 @@
+import type { BackendTls } from '../http/tls/backend-options.js'
 import type { Mount } from '../routing/rule.js'
 
 /** `--backend NAME[:PORT]=URL`, where NAME may be `NAMESPACE/NAME`. */
@@ -9,6 +10,8 @@ export interface BackendOverride {
   readonly url: string
   /** Set only for the backend that `--upstream` creates. */
   readonly mount?: Mount | undefined
+  /** How the certificate of an `https` URL is verified. The default is by the system's authorities. */
+  readonly trust?: Pick<BackendTls, 'ca' | 'insecure'> | undefined
 }
 
 /** What the compile step needs to know besides the resources. Plain data, so that it can be sent to a worker. */

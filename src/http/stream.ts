@@ -93,6 +93,8 @@ export interface Failure {
    */
   readonly stage: 'unsent' | 'refused' | 'stale' | 'sent'
   readonly detail: string
+  /** Node's code for the error, if no connection could be made. */
+  readonly code?: string
 }
 
 export const UPLOAD_STALLED: Failure = {

@@ -12,6 +12,7 @@ export interface Mount {
   /** The URL's path without a trailing slash. It may be empty. */
   readonly basePath: string
   readonly rewriteHost: boolean
+  readonly rewriteOrigin?: boolean | undefined
 }
 
 export interface ReachableBackend {
@@ -42,7 +43,7 @@ export interface Auth {
 }
 
 export type Filter =
-  | ({ readonly type: 'Mount' } & Mount)
+  | ({ readonly type: 'Mount'; readonly cors: Engine | undefined } & Mount)
   | ({ readonly type: 'ExternalAuth' } & Auth)
   | { readonly type: 'RequestHeaderModifier' | 'ResponseHeaderModifier'; readonly modifier: HeaderModifier }
   | { readonly type: 'RequestRedirect'; readonly redirect: RequestRedirect }

@@ -118,16 +118,17 @@ function compileDestinations(
   const ofRule = compileFilters(filters, namespace, context, report)
   const destination = (cumulativeWeight: number, backend: Backend, own: CompiledFilters): Destination => {
     const mount = backend.kind === 'reachable' ? backend.mount : undefined
+    const cors = own.cors ?? ofRule.cors ?? attached
     const broken = ofRule.broken ?? own.broken
     const all =
       ofRule.filters.length + own.filters.length === 0 ? NO_FILTERS.filters : ofRule.filters.concat(own.filters)
     return {
       cumulativeWeight,
-      cors: own.cors ?? ofRule.cors ?? attached,
+      cors,
       filters: broken
         ? all.filter(({ type }) => type === 'ResponseHeaderModifier')
-        : mount?.basePath || mount?.rewriteHost
-          ? [...all, { type: 'Mount', ...mount }]
+        : mount?.basePath || mount?.rewriteHost || mount?.rewriteOrigin
+          ? [...all, { type: 'Mount', ...mount, cors }]
           : all,
       backend: broken ? { kind: 'invalid', message: broken } : backend,
     }

@@ -66,5 +66,5 @@ function connectFailure({ code = '', message }: NodeJS.ErrnoException): Failure 
   // A system error has a code such as ECONNREFUSED. OpenSSL's codes have underscores.
   let cause: Failure['cause'] = /^(E[A-Z]+)?$/.test(code) && code !== 'EPROTO' ? 'connect' : 'tls'
   if (code === TIMED_OUT.code) cause = 'connect-timeout'
-  return { cause, stage: 'unsent', detail: message || code }
+  return { cause, stage: 'unsent', detail: message || code, code }
 }

@@ -9,9 +9,14 @@ export interface BackendTls {
   /** PEM. Absent for the system's roots. */
   readonly ca: readonly string[] | undefined
   readonly subjectAltNames: readonly { readonly type: 'Hostname' | 'URI'; readonly value: string }[]
+  /** Any certificate is accepted. Only `--upstream-insecure` sets it, and no manifest can. */
+  readonly insecure?: boolean | undefined
 }
 
-export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls, own: KeyPair | undefined): ConnectionOptions {
+export function tlsOptions(
+  { hostname, ca, subjectAltNames, insecure }: BackendTls,
+  own: KeyPair | undefined,
+): ConnectionOptions {
   const hasName = (certificate: PeerCertificate, { type, value }: BackendTls['subjectAltNames'][number]): boolean => {
     // Node quotes an entry that has a comma in it, so the text between two separators is one whole entry.
     const entries = certificate.subjectaltname?.split(', ') ?? []
@@ -21,7 +26,7 @@ export function tlsOptions({ hostname, ca, subjectAltNames }: BackendTls, own: K
   }
   return {
     secureContext: trustIn(ca, own),
-    rejectUnauthorized: true,
+    rejectUnauthorized: insecure !== true,
     ...(isIP(hostname) === 0 && { servername: hostname }),
     checkServerIdentity(_host, certificate) {
       if (subjectAltNames.length === 0) return checkServerIdentity(hostname, certificate)
