@@ -37,7 +37,8 @@ export function createBackendResolver(
     const policy = tlsPolicies.forPort(key, servicePort?.name)
     if (policy && isFault(policy.tls)) return { kind: 'invalid', message: policy.tls.message }
     let tls = policy && !isFault(policy.tls) ? policy.tls : undefined
-    if (url?.protocol === 'https:') tls ??= { hostname: addressOf(url).host, ca: undefined, subjectAltNames: [] }
+    if (url?.protocol === 'https:')
+      tls ??= { hostname: addressOf(url).host, ca: undefined, subjectAltNames: [], ...override?.trust }
     if (!tls && !url && TLS_PROTOCOLS.includes(appProtocol)) {
       return { reason: 'UnsupportedProtocol', message: `Service ${key} speaks ${appProtocol}; add a BackendTLSPolicy` }
     }

@@ -1,4 +1,5 @@
 // Which authorities a backend's certificate may come from.
+import { X509Certificate } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { createSecureContext, rootCertificates, type SecureContext } from 'node:tls'
@@ -24,6 +25,15 @@ export function trustIn(bundles: readonly string[] | undefined, own?: KeyPair): 
   const create = (ca: Iterable<string>): SecureContext =>
     createSecureContext({ ...own, ca: [...ca], allowPartialTrustChain: true })
   return bundles || own ? create(bundles ?? systemRoots()) : (system ??= create(systemRoots()))
+}
+
+/** The certificates in a PEM text, or undefined if it has none or a damaged one. Node would skip those in silence. */
+export function certificatesIn(text: string): string[] | undefined {
+  try {
+    return text.match(PEM)?.map((pem) => new X509Certificate(pem).toString())
+  } catch {
+    return undefined
+  }
 }
 
 function systemRoots(): Set<string> {

@@ -39,6 +39,8 @@ export class Balancer {
   readonly name: string
   /** The backend's name in messages. `name` is its label in metrics. */
   readonly title: string
+  /** Whether it is the backend of `--upstream`, so that a message may suggest that option's companions. */
+  readonly isUpstream: boolean
   readonly #http2: boolean
   readonly #tls: ConnectionOptions | undefined
   readonly #lookup: Lookup
@@ -61,6 +63,7 @@ export class Balancer {
     this.#maxRequests = maxRequests
     this.name = backend.name
     this.title = backend.mount?.origin ?? backend.name
+    this.isUpstream = backend.mount !== undefined
     this.#http2 = backend.http2
     this.#tls = backend.tls && tlsOptions(backend.tls, own)
     this.#lookup = lookup

@@ -6,6 +6,7 @@ import { MAX_ENDPOINTS_TRIED } from '../limits.js'
 import type { Balancer } from './balancer.js'
 import { poolFor } from './connection-pinning.js'
 import type { Endpoint } from './endpoint.js'
+import { withUpstreamHint } from './failure.js'
 
 /** RFC 9110, 9.2.2: these may be sent again when no response came. */
 export const IDEMPOTENT_METHODS: ReadonlySet<string> = new Set(['GET', 'HEAD', 'OPTIONS', 'TRACE', 'PUT', 'DELETE'])
@@ -26,6 +27,7 @@ export class Failover {
   #unreachable: Endpoint[] | undefined = undefined
   /** With session affinity, the endpoints where earlier attempts ended. */
   #attempted: Endpoint[] | undefined = undefined
+  #failedHandshake: { readonly endpoint: Endpoint; readonly failure: Failure } | undefined = undefined
   #refusals = 0
   #staleConnections = 0
 
@@ -36,14 +38,14 @@ export class Failover {
     this.#callbacks = callbacks
   }
 
-  /** Where the request was last sent. */
+  /** Where the request was last sent, or the endpoint whose failure `conclude` returned. */
   get endpoint(): Endpoint | undefined {
     return this.#endpoint
   }
 
   /** Begins an attempt. Undefined if the backend has no endpoint. */
   send(now: number): UpstreamStream | undefined {
-    this.#unreachable = undefined
+    this.#unreachable = this.#failedHandshake = undefined
     const endpoint = this.#client.pinned?.endpointOf(this.#balancer, now) ?? this.#pickForAttempt(now)
     return endpoint && this.#sendTo(endpoint, false)
   }
@@ -54,10 +56,10 @@ export class Failover {
   }
 
   /** Undefined if the failure stands. `idempotent` says that processing the request twice does no harm. */
-  resend({ stage }: Failure, idempotent: boolean): UpstreamStream | undefined {
+  resend(failure: Failure, idempotent: boolean): UpstreamStream | undefined {
     const endpoint = this.#endpoint
     if (!endpoint) return undefined
-    switch (stage) {
+    switch (failure.stage) {
       case 'refused':
         // From the second time on it uses a new connection, in case this one refuses more streams than it announced.
         return this.#refusals++ < MAX_REFUSALS ? this.#sendTo(endpoint, this.#refusals > 1) : undefined
@@ -66,6 +68,7 @@ export class Failover {
         return idempotent && this.#staleConnections++ === 0 ? this.#sendTo(endpoint, true) : undefined
       case 'unsent': {
         this.#balancer.avoid(endpoint)
+        if (failure.cause === 'tls') this.#failedHandshake = { endpoint, failure }
         const tried = (this.#unreachable = [...(this.#unreachable ?? []), endpoint])
         const other = tried.length < MAX_ENDPOINTS_TRIED ? this.#pick(performance.now(), tried) : undefined
         return other && this.#sendTo(other, false)
@@ -73,6 +76,17 @@ export class Failover {
       case 'sent':
         return undefined
     }
+  }
+
+  /**
+   * The failure to report for an attempt that ended with `last`. A failed TLS handshake says more than a later endpoint
+   * that could not be reached: `localhost` has two addresses, and most servers listen on only one.
+   */
+  conclude(last: Failure): Failure {
+    const earlier = last.stage === 'unsent' ? this.#failedHandshake : undefined
+    if (earlier) this.#endpoint = earlier.endpoint
+    const failure = earlier?.failure ?? last
+    return failure.cause === 'tls' && this.#balancer.isUpstream ? withUpstreamHint(failure) : failure
   }
 
   #pick(now: number, tried: readonly Endpoint[] | undefined): Endpoint | undefined {
