@@ -85,7 +85,8 @@ export class Subrequest implements UpstreamCallbacks {
 
   onFailure(failure: Failure): void {
     // Asking an auth server twice changes nothing, whatever the method of the client's request.
-    this.#useOrStop(this.#failover.resend(failure, true), failure)
+    const upstream = this.#failover.resend(failure, true)
+    this.#useOrStop(upstream, upstream ? failure : this.#failover.conclude(failure))
   }
 
   #useOrStop(upstream: UpstreamStream | undefined, failure: BackendFailure): void {

@@ -139,7 +139,11 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#body?.hold()
     const mayResend = this.#body?.replayable !== false && this.#rule.retry?.attempts !== 0
     const upstream = mayResend ? this.#failover.resend(failure, IDEMPOTENT_METHODS.has(this.#method)) : undefined
-    if (!upstream) return this.#onAttemptFailed(failure)
+    if (!upstream) {
+      const reported = this.#failover.conclude(failure)
+      this.#exchange.setEndpoint(this.#failover.endpoint?.label)
+      return this.#onAttemptFailed(reported)
+    }
     if (failure.stage === 'unsent') this.#report(failure)
     this.#use(upstream)
   }
