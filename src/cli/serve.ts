@@ -7,13 +7,19 @@ import { quote } from '../text/quote.js'
 import type { BackendOverride } from '../compile/options.js'
 import { readEnvironment } from './environment.js'
 import { examples } from './output.js'
+import {
+  caFile,
+  cookieNotice,
+  findUpstreamMisuse,
+  upstreamBackends,
+  type UpstreamFlags,
+  upstreamWarnings,
+} from './upstream.js'
 import * as values from './values.js'
 
-interface ServeFlags {
+interface ServeFlags extends UpstreamFlags {
   config?: string[]
   backend?: BackendOverride[]
-  upstream?: ReturnType<typeof values.upstream>
-  rewriteHost?: boolean
   logFormat?: 'json' | 'text'
   allowOrigin?: string[]
   allowOriginPattern?: string[]
@@ -75,6 +81,9 @@ export function addServe(program: Command): void {
     )
     .optionsGroup(POLICY_GROUP)
     .option('--upstream <url>', 'forward every request here; it may have a base path, or begin h2c://', values.upstream)
+    .option('--upstream-ca <file>', "trust the certificates in this PEM file, in place of the system's", caFile)
+    .option('--upstream-insecure', "do not verify the upstream's certificate")
+    .option('--rewrite-origin', "for an allowed origin, send the upstream's own in Origin and Referer")
     .option('--rewrite-host', "send the upstream's own Host, and map its Location and its cookies back")
     .option('--allow-origin <origin...>', 'such as https://app.example, https://*.app.example or *', texts)
     .option('--allow-origin-pattern <pattern...>', 'such as http://localhost:* or https://pr-*.app.example', texts)
@@ -184,7 +193,7 @@ export function addServe(program: Command): void {
       command.error(`error: ${quote(stray)} belongs to no option; a switch takes no value, and a file needs --config`)
     readEnvironment(command)
     const flags = command.opts<ServeFlags>()
-    const misuse = findMisuse(command, flags)
+    const misuse = findUpstreamMisuse(flags, policyOf(flags)) ?? findMisuse(command, flags)
     if (misuse) command.error(`error: ${misuse}`)
     await serve(flags, command.getOptionValueSource('port') !== 'default')
   })
@@ -253,7 +262,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     ])
   const { port, gateway, addressPool, publishService, upstream, adminPort, kubeconfig, lease } = flags
   const host = await values.bindableHost(flags.host)
-  const { logFormat = process.stdout.isTTY ? 'text' : 'json', rewriteHost = false } = flags
+  const { logFormat = process.stdout.isTTY ? 'text' : 'json' } = flags
   const logStyle = logFormat === 'text' && upstream ? 'text-for-flags' : logFormat
   const log = createLog(logStyle)
   const metrics = new ControlMetrics()
@@ -278,9 +287,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       gateway,
       addressPool,
       publishService,
-      backends: upstream
-        ? [{ ...values.backend(`${UPSTREAM}=${upstream.url}`), mount: { ...upstream, rewriteHost } }]
-        : flags.backend,
+      backends: upstreamBackends(UPSTREAM, flags) ?? flags.backend,
       portMap: Object.fromEntries(flags.portMap ?? []),
       inPod: process.env.KUBERNETES_SERVICE_HOST !== undefined,
     },
@@ -306,6 +313,9 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
     },
   })
   for (const notice of server?.unusedOptions(portWasGiven) ?? []) log.warn(notice)
+  for (const warning of server ? await upstreamWarnings(flags, policyOf(flags)) : []) log.warn(warning)
+  const cookies = cookieNotice(policyOf(flags), server?.urls[0])
+  if (cookies) log.info(cookies)
   // `corsway check` never sees flags, so run the lint rules that matter for security here.
   const findings =
     server && (flags.allowCredentials ?? flags.allowOriginExpression)
