@@ -34,3 +34,10 @@ export async function authority(parent, subject = `CN=test-${webcrypto.randomUUI
     }
   return { own, ca: own.pem, issue: issuer(EC), issueRsa: issuer(RSA) }
 }
+
+/** A server's certificate that no authority has signed. */
+export async function selfSigned(name) {
+  const extension = new x509.SubjectAlternativeNameExtension([{ type: 'dns', value: name }])
+  const { pem, privateKey } = await certify(undefined, `CN=${name}`, extension, EC)
+  return { cert: pem, key: KeyObject.from(privateKey).export({ type: 'pkcs8', format: 'pem' }) }
+}
