@@ -29,12 +29,14 @@ export function addSuggest(program: Command): void {
 }
 
 async function suggest(paths: string[]): Promise<void> {
-  const [{ entryOf, readLines }, { Evidence }, { suggestionsFrom }, { formatSuggestion }] = await Promise.all([
-    import('../advice/suggest/log-lines.js'),
-    import('../advice/suggest/evidence.js'),
-    import('../advice/suggest/suggestion.js'),
-    import('../advice/suggest/manifests.js'),
-  ])
+  const [{ entryOf, readLines }, { Evidence }, { suggestionsFrom }, { formatSuggestion }, { routeTitle }] =
+    await Promise.all([
+      import('../advice/suggest/log-lines.js'),
+      import('../advice/suggest/evidence.js'),
+      import('../advice/suggest/suggestion.js'),
+      import('../advice/suggest/manifests.js'),
+      import('../sources/flags.js'),
+    ])
   const evidence = new Evidence()
   const skipped = new Map<keyof typeof SKIPPED, number>()
   const number = (count: number): string => count.toLocaleString('en')
@@ -66,7 +68,7 @@ async function suggest(paths: string[]): Promise<void> {
   say(`Lines read: ${number(lines)}.${parts.length > 0 ? ` Skipped ${parts.join('; ')}.` : ''}`)
   let separator = ''
   for (const suggestion of suggestionsFrom(evidence)) {
-    for (const warning of suggestion.warnings) say(`${suggestion.route}: warning: ${warning}`)
+    for (const warning of suggestion.warnings) say(`${routeTitle(suggestion.route)}: warning: ${warning}`)
     console.log(separator + formatSuggestion(suggestion))
     separator = '---\n'
   }

@@ -177,9 +177,10 @@ export class Server {
     // They come first, so that MAX_LOGGED never hides them behind ordinary warnings.
     this.#logNewWarnings([...internalErrors, ...reported.warnings, ...ownBackends(compiled, urls)], configuration)
     const reporting = reportingPolicies(compiled.table, compiled.context.catalog)
+    const where = configuration.generated ? '' : ` where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be`
     const reportOnly =
       reporting.length > 0
-        ? `no CORS policy is being applied where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be: decisions are only logged and counted`
+        ? `no CORS policy is being applied${where}: decisions are only logged and counted`
         : undefined
     this.#log.info(
       { urls, routes: compiled.routes.length, reportOnly, ...this.#options.summary },

@@ -12,6 +12,8 @@ export interface Configuration {
   /** If any of these is an error, the snapshot is incomplete and must not be served. */
   readonly diagnostics: readonly Diagnostic[]
   locate(resource: Resource, path: FieldPath): Place
+  /** The resources were made from flags. The user has never seen their names or fields, so no message cites them. */
+  readonly generated?: boolean
   /**
    * Counts of skipped files. `foreign` files hold no manifest. `unrendered` files are Helm templates and kustomize
    * patches.
@@ -57,7 +59,7 @@ export function toDiagnostic(
   const diagnostic = {
     severity: 'warning',
     ...configuration.locate(resource, path),
-    path: formatPath(path),
+    path: configuration.generated ? '' : formatPath(path),
     message,
     trap,
   } as const

@@ -13,6 +13,9 @@ export const UPSTREAM = 'upstream'
 /** The name of the generated route in logs and metrics. */
 export const FLAGS_ROUTE = 'default/flags'
 
+/** What a message calls a route from the log. */
+export const routeTitle = (route: string): string => (route === FLAGS_ROUTE ? 'corsway serve --upstream' : route)
+
 const FLAG_OF_FIELD: Record<keyof WrittenPolicy, string> = {
   allowOrigins: '--allow-origin',
   allowOriginPatterns: '--allow-origin-pattern',
@@ -58,7 +61,7 @@ function configurationFromFlags(policy: WrittenPolicy): Configuration {
     { apiVersion: `${CORSWAY_GROUP}/v1alpha1`, kind: 'CORSPolicy', metadata, spec: policy },
     { apiVersion: `${GATEWAY_GROUP}/v1`, kind: 'HTTPRoute', metadata, spec: { rules: [rule] } },
   ]
-  const place = (path: readonly unknown[]): { file: string } => ({ file: flags.get(path[1]) ?? 'flags' })
+  const place = (path: readonly unknown[]): { file: string } => ({ file: flags.get(path[1]) ?? '--upstream' })
   const resources: Resource[] = []
   const diagnostics: Diagnostic[] = []
   for (const parsed of objects.map(parseResource)) {
@@ -68,7 +71,7 @@ function configurationFromFlags(policy: WrittenPolicy): Configuration {
       diagnostics.push({ severity: 'error', ...place(path), path: '', message: inFlagTerms(message) })
     }
   }
-  return { resources, diagnostics, locate: (_resource, path) => place(path) }
+  return { resources, diagnostics, generated: true, locate: (_resource, path) => place(path) }
 }
 
 export function flagSource(policy: WrittenPolicy): Source {

@@ -88,6 +88,24 @@ t.test('the log as text says what was refused, and which flag would allow it', a
   t.notMatch(lines.join(), /default\/|[^ -~]/)
 })
 
+t.test('no message names the route, the policy or the Service that the flags become', async (t) => {
+  const INVENTED = /default\/|flags|spec\.|upstream:80/
+  const port = String(await freePort())
+  const flags = ['--upstream', `https://127.0.0.1:${port}`, '--port', port, '--report-only']
+  const { line, lines } = start(t, ['serve', ...flags, '--log-format', 'text'])
+  t.match(await line(/Report-only/), 'no CORS policy is being applied: decisions are only logged')
+  t.match(await line(/this gateway itself/), /warning: --upstream: /)
+  t.notMatch(lines.join('\n'), INVENTED)
+
+  const api = await backend(t, (_, response) => response.setHeader('access-control-allow-origin', APP).end())
+  const gateway = await inFrontOf(t, api.url, '--report-only')
+  t.notMatch(await gateway.line(/"msg":"listening"/), INVENTED)
+  await send(gateway.url, { headers: { origin: APP } })
+  const { stdout } = await corsway(['suggest', '-'], { input: await gateway.line(/"msg":"request"/) })
+  t.match(stdout, '# corsway serve --upstream: from 1 request')
+  t.notMatch(stdout, /default\/flags/)
+})
+
 t.test('each help ends with examples', async (t) => {
   const commands = [
     '',

@@ -2,7 +2,7 @@
 // escaped.
 import { GATEWAY_GROUP, CORSWAY_GROUP } from '../../resources/common.js'
 import { corsFilter } from '../../resources/cors.js'
-import { asFlags, FLAGS_ROUTE } from '../../sources/flags.js'
+import { asFlags, FLAGS_ROUTE, routeTitle } from '../../sources/flags.js'
 import { quote } from '../../text/quote.js'
 import type { WrittenPolicy } from '../../resources/expressions.js'
 import type { ListField, Suggestion } from './suggestion.js'
@@ -16,7 +16,7 @@ const indented = (depth: number, lines: readonly string[]): string[] => lines.ma
 export function formatSuggestion(suggestion: Suggestion): string {
   const { route, requests, lists, warnings, notes, leftOut } = suggestion
   const comments = [
-    `${route}: from ${times(requests)} with another origin.`,
+    `${routeTitle(route)}: from ${times(requests)} with another origin.`,
     ...warnings.map((warning) => `WARNING: ${warning}.`),
     ...notes,
   ]
