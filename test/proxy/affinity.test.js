@@ -54,6 +54,21 @@ t.test('a client stays on one endpoint, through any gateway and in any order of 
   t.strictSame(await placement(`http://127.0.0.1:${new URL(second.url).port}`), before, 'on a dual-stack gateway')
 })
 
+t.test("behind a trusted proxy, the forwarded client's address decides", async (t) => {
+  const pods = await podsNamed(t, 'a', 'b', 'c')
+  const { url } = await gateway(t, manifests(pods), { trustedProxies: ['127.0.0.1'] })
+  const direct = await placement(url)
+  const forwarded = []
+  const forged = new Set()
+  for (const client of CLIENTS) {
+    const options = { headers: { 'x-forwarded-for': client } }
+    forwarded.push(await ask(url, '127.0.0.1', options))
+    forged.add(await ask(url, CLIENT, options))
+  }
+  t.strictSame(forwarded, direct)
+  t.strictSame([...forged], [direct[0]], "an untrusted client's header moves nothing")
+})
+
 t.test('a change of endpoints moves only the clients that it must', async (t) => {
   const [a, b, c, d] = await podsNamed(t, 'a', 'b', 'c', 'd')
   const { url, update } = await gateway(t, manifests([a, b, c]))
