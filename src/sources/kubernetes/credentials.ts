@@ -7,6 +7,7 @@ import { dirname, resolve } from 'node:path'
 import { promisify } from 'node:util'
 import { parse } from 'yaml'
 import { z } from 'zod'
+import { execClusterInfo } from './exec-cluster-info.js'
 
 export interface Credential {
   readonly token?: string | undefined
@@ -90,7 +91,7 @@ async function runPlugin(exec: z.output<typeof plugin>, folder: string, cluster:
   const info = {
     apiVersion,
     kind: 'ExecCredential',
-    spec: { interactive: false, ...(provideClusterInfo && { cluster }) },
+    spec: { interactive: false, ...(provideClusterInfo && { cluster: await execClusterInfo(cluster, folder) }) },
   }
   const own = Object.fromEntries(exec.env?.map(({ name, value }) => [name, value]) ?? [])
   const env = { ...process.env, ...own, KUBERNETES_EXEC_INFO: JSON.stringify(info) }
