@@ -1,19 +1,13 @@
 import { createHash } from 'node:crypto'
 import { once, setMaxListeners } from 'node:events'
 import { setImmediate } from 'node:timers/promises'
-import {
-  certificateRefsOf,
-  identityOf,
-  isClusterScoped,
-  isKind,
-  type Resource,
-  serviceRefsOf,
-} from '../../resources/kinds.js'
+import { identityOf, isClusterScoped, isKind, type Resource } from '../../resources/kinds.js'
 import { serviceOfSlice } from '../../compile/catalog.js'
 import type { Compiled } from '../../compile/compile.js'
 import type { Configuration, Source } from '../configuration.js'
 import { KubernetesApi } from './api.js'
 import { LeaderElection } from './lease.js'
+import { ReferenceCounts } from './references.js'
 import { fetchDeferred, Reflector } from './reflector.js'
 import { backoffDelay, type Reporter, reportError } from './reporter.js'
 import { StatusWriter } from './status-writer.js'
@@ -44,11 +38,8 @@ export class KubernetesSource implements Source {
   readonly #writer: StatusWriter
   readonly #abort = new AbortController()
   readonly #namespaces: readonly string[] | undefined
-  /**
-   * The Services, Secrets and ConfigMaps that any resource has referred to since startup. The cluster's others change
-   * constantly, and must not cause reloads.
-   */
-  readonly #referenced = new Set<string>()
+  /** The cluster's unreferenced Services, Secrets and ConfigMaps change constantly, and must not cause reloads. */
+  readonly #referenced: ReferenceCounts
   #failedFetches = 0
   #running: Promise<unknown>[] = []
   #accept: ((configuration: Configuration) => Promise<void>) | undefined
@@ -58,7 +49,7 @@ export class KubernetesSource implements Source {
   constructor({ kubeconfig, gateway, publishService, lease, namespaces }: KubernetesOptions, reporter: Reporter) {
     this.#api = new KubernetesApi(kubeconfig)
     this.#reporter = reporter
-    this.#referenced.add(`Service ${publishService}`)
+    this.#referenced = new ReferenceCounts(publishService ? [`Service ${publishService}`] : [])
     const implied = [gateway, publishService].flatMap((name) => name?.split('/')[0] ?? [])
     this.#namespaces = namespaces && [...new Set([...namespaces, ...implied])].sort()
     this.#store = new Store(
@@ -128,6 +119,7 @@ export class KubernetesSource implements Source {
 
   async #configuration(): Promise<Configuration> {
     await this.#fetchDeferred()
+    this.#store.dropUnused()
     this.#changed = false
     return {
       resources: this.#store.resources(),
@@ -157,11 +149,7 @@ export class KubernetesSource implements Source {
   }
 
   #onChange(before: Entry | undefined, after: Entry | undefined): void {
-    if (after?.resource) {
-      for (const { namespace, name } of serviceRefsOf(after.resource))
-        this.#referenced.add(`Service ${namespace}/${name}`)
-      for (const identity of certificateRefsOf(after.resource)) this.#referenced.add(identity)
-    }
+    this.#referenced.update(before?.resource, after?.resource)
     const changed =
       before?.resource !== after?.resource &&
       [before?.resource, after?.resource].some((one) => this.#affectsRouting(one))

@@ -45,6 +45,8 @@ export interface Entry extends Pick<
 /** An unreferenced Secret or CA bundle is cached only if its data has at most this many characters. */
 const MAX_UNREFERENCED_SIZE = 8192
 
+const DEFERRED = { resource: undefined, invalid: undefined, deferred: true }
+
 const keyOf = (kind: Kind, { namespace, name }: { namespace?: string | undefined; name: string }): string =>
   isClusterScoped(kind) ? name : `${namespace}/${name}`
 
@@ -96,10 +98,7 @@ export class Store {
     const metadata = { name, namespace, generation, creationTimestamp, labels }
     const parsed = parseWithoutCompiling({ ...object, apiVersion, kind, metadata })
     if (parsed.outcome === 'valid') {
-      const large =
-        'data' in parsed.resource && Object.values(parsed.resource.data ?? {}).join('').length > MAX_UNREFERENCED_SIZE
-      if (large && !this.#isUsed(parsed.resource))
-        return { ...entry, resource: undefined, invalid: undefined, deferred: true }
+      if (this.#isLargeAndUnused(parsed.resource)) return { ...entry, ...DEFERRED }
       // A cluster has many ConfigMaps, and Corsway uses only those with a CA bundle.
       const useless = parsed.resource.kind === 'ConfigMap' && parsed.resource.data?.['ca.crt'] === undefined
       const resource = isDeepStrictEqual(before?.resource, parsed.resource) ? before?.resource : parsed.resource
@@ -143,5 +142,18 @@ export class Store {
       if ((namespace ?? metadata.namespace) === metadata.namespace && !present.has(keyOf(kind, metadata)))
         this.delete(kind, { metadata })
     for (const entry of entries) this.put(entry)
+  }
+
+  /** Drops the content of each large Secret and ConfigMap that has lost its last referrer. */
+  dropUnused(): void {
+    for (const kind of ['Secret', 'ConfigMap'] as const)
+      for (const entry of this.entries(kind))
+        if (entry.resource && this.#isLargeAndUnused(entry.resource)) this.put({ ...entry, ...DEFERRED })
+  }
+
+  #isLargeAndUnused(resource: Resource): boolean {
+    const values = 'data' in resource ? Object.values(resource.data ?? {}) : []
+    const size = values.reduce((sum, value = '') => sum + value.length, 0)
+    return size > MAX_UNREFERENCED_SIZE && !this.#isUsed(resource)
   }
 }
