@@ -37,6 +37,10 @@ rules:
   - apiGroups: [gateway.networking.k8s.io]
     resources: [gateways/status, listenersets/status, httproutes/status, backendtlspolicies/status]
     verbs: [patch]
+  # A Gateway that no Deployment serves gets a Warning Event.
+  - apiGroups: ['']
+    resources: [events]
+    verbs: [create]
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

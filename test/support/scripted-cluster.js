@@ -14,7 +14,7 @@ export async function scriptedCluster(t) {
   const objects = new Map()
   const history = []
   const watches = new Set()
-  const state = { token: 'one', writes: [], calls: [], refuse: () => undefined, lease: undefined }
+  const state = { token: 'one', writes: [], events: [], calls: [], refuse: () => undefined, lease: undefined }
   let version = 0
   const pluralOf = ({ kind }) => WATCHED[kind].plural
   function put(source, type = 'MODIFIED') {
@@ -44,6 +44,10 @@ export async function scriptedCluster(t) {
     if (pathname.includes('leases')) {
       if (request.method !== 'GET') state.lease = { ...body, metadata: { resourceVersion: String(++version) } }
       return json(state.lease ? 200 : 404, state.lease ?? {})
+    }
+    if (pathname.endsWith('/events')) {
+      state.events.push(body)
+      return json(201, body)
     }
     if (request.method === 'PATCH') {
       const object = objects.get(pathname.split('/').slice(-3, -1).join('/'))

@@ -18,4 +18,8 @@
   - apiGroups: [gateway.networking.k8s.io]
     resources: [gateways/status, listenersets/status, httproutes/status, backendtlspolicies/status]
     verbs: [patch]
+  # A Gateway that no Deployment serves gets a Warning Event.
+  - apiGroups: ['']
+    resources: [events]
+    verbs: [create]
 {{- end }}

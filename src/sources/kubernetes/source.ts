@@ -12,6 +12,7 @@ import { fetchDeferred, Reflector } from './reflector.js'
 import { backoffDelay, type Reporter, reportError } from './reporter.js'
 import { StatusWriter } from './status-writer.js'
 import { type Entry, Store } from './store.js'
+import { UnservedGateways } from './unserved-gateways.js'
 import { WATCHED } from './watched.js'
 
 export interface KubernetesOptions {
@@ -36,6 +37,8 @@ export class KubernetesSource implements Source {
   readonly #store: Store
   readonly #election: LeaderElection
   readonly #writer: StatusWriter
+  /** Undefined without `--gateway`, since this process then serves every Gateway. */
+  readonly #unserved: UnservedGateways | undefined
   readonly #abort = new AbortController()
   readonly #namespaces: readonly string[] | undefined
   /** The cluster's unreferenced Services, Secrets and ConfigMaps change constantly, and must not cause reloads. */
@@ -70,6 +73,7 @@ export class KubernetesSource implements Source {
       this.#namespaces,
       () => this.#election.leading && !this.#abort.signal.aborted,
     )
+    this.#unserved = gateway ? new UnservedGateways(this.#api, this.#store, reporter, gateway) : undefined
   }
 
   /**
@@ -93,6 +97,7 @@ export class KubernetesSource implements Source {
     if (this.#changed) this.reload()
     // Join the election only after syncing: a replica that cannot sync must not keep the Lease from one that can.
     this.#running.push(this.#election.run(signal, () => this.#writer.schedule()))
+    if (this.#unserved) this.#running.push(this.#unserved.run(signal, () => this.#election.leading))
   }
 
   reload(): void {
