@@ -1,8 +1,15 @@
+# False installs nothing but the CRD. A parent chart can use it as this dependency's `condition`.
+enabled: true
+
 image:
   # No image is published. Build the Dockerfile, push it, and name it here.
   repository: corsway
-  # Empty for the chart's appVersion.
+  # Empty means the chart's appVersion. Quote a tag such as '1.10', which YAML would read as 1.1.
   tag: ''
+  # Such as sha256:4f53... It pins the image, whatever the tag is.
+  digest: ''
+  # Always, IfNotPresent or Never. Empty leaves the choice to Kubernetes.
+  pullPolicy: ''
   # Names of Secrets.
   pullSecrets: []
 
@@ -17,11 +24,26 @@ autoscaling:
 service:
   type: LoadBalancer
   annotations: {}
+  # Local keeps the client's address. Empty means Kubernetes' default, which is Cluster.
+  externalTrafficPolicy: ''
+  # Ports of listeners that the chart does not define, such as a ListenerSet's or an existingGateway's.
+  extraPorts: []
 
 # A listener on port 443, with a kubernetes.io/tls Secret from the release's namespace.
 https:
   enabled: false
   secretName: ''
+
+# More listeners, written as in a Gateway's spec. The Service gets their ports. Unless a listener has allowedRoutes,
+# it takes routes only from the release's namespace.
+extraListeners: []
+
+# Serve this Gateway, as namespace/name, and create none. List its ports other than 80 in service.extraPorts.
+existingGateway: ''
+
+# The name of the GatewayClass, the ClusterRole and its binding. Empty means the release's name, or NAME.NAMESPACE if
+# an installation in another namespace has that name.
+clusterScopedName: ''
 
 # Watch only these and the release's own, with a Role in each. Empty watches the whole cluster.
 namespaces: []
@@ -32,6 +54,15 @@ resources:
 
 # Further options of `corsway serve`, such as --trusted-proxy=10.0.0.0/8.
 extraArgs: []
+# Environment variables, written as in a container's spec.
+extraEnv: []
+
+# These go into the pod template as they are.
+podAnnotations: {}
+nodeSelector: {}
+tolerations: []
+affinity: {}
+priorityClassName: ''
 
 # It needs the Prometheus Operator's CRDs.
 serviceMonitor:

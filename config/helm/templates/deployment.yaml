@@ -1,3 +1,9 @@
+{{- if include "corsway.enabled" . }}
+{{- /* The container always has port 8443, whether or not the Service leads to it. */}}
+{{- $extraPorts := list }}
+{{- range include "corsway.extraPorts" . | fromJsonArray }}
+  {{- if ne .name "https" }}{{ $extraPorts = append $extraPorts . }}{{ end }}
+{{- end }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -14,6 +20,9 @@ spec:
   template:
     metadata:
       labels: { app.kubernetes.io/name: {{ .Release.Name | quote }} }
+      {{- with .Values.podAnnotations }}
+      annotations: {{ toJson . }}
+      {{- end }}
     spec:
       serviceAccountName: {{ .Release.Name | quote }}
       enableServiceLinks: false
@@ -28,6 +37,18 @@ spec:
           whenUnsatisfiable: ScheduleAnyway
           labelSelector:
             matchLabels: { app.kubernetes.io/name: {{ .Release.Name | quote }} }
+      {{- with .Values.nodeSelector }}
+      nodeSelector: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.tolerations }}
+      tolerations: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.affinity }}
+      affinity: {{ toJson . }}
+      {{- end }}
+      {{- with .Values.priorityClassName }}
+      priorityClassName: {{ toJson . }}
+      {{- end }}
       {{- with .Values.image.pullSecrets }}
       imagePullSecrets:
         {{- range . }}
@@ -36,15 +57,21 @@ spec:
       {{- end }}
       containers:
         - name: corsway
-          image: {{ printf "%s:%s" .Values.image.repository (default .Chart.AppVersion .Values.image.tag) | quote }}
+          image: {{ include "corsway.image" . | quote }}
+          {{- with .Values.image.pullPolicy }}
+          imagePullPolicy: {{ . }}
+          {{- end }}
+          {{- with .Values.extraEnv }}
+          env: {{ toJson . }}
+          {{- end }}
           args:
             - serve
             - --kubernetes
-            - --gateway={{ .Release.Namespace }}/{{ .Release.Name }}
+            - --gateway={{ include "corsway.gateway" . }}
             - --publish-service={{ .Release.Namespace }}/{{ .Release.Name }}
             - --lease={{ .Release.Namespace }}/{{ .Release.Name }}
             - '--host=::'
-            - --port-map=80=8080,443=8443
+            - --port-map=80=8080,443=8443{{ range $extraPorts }},{{ .port }}={{ .containerPort }}{{ end }}
             - --admin-port=9090
             - --shutdown-delay=10
             - --shutdown-timeout=20
@@ -58,6 +85,9 @@ spec:
             - { name: http, containerPort: 8080 }
             - { name: https, containerPort: 8443 }
             - { name: admin, containerPort: 9090 }
+            {{- range $extraPorts }}
+            - { name: {{ .name }}, containerPort: {{ .containerPort }} }
+            {{- end }}
           startupProbe:
             httpGet: { path: /healthz, port: admin }
             periodSeconds: 1
@@ -74,3 +104,4 @@ spec:
             readOnlyRootFilesystem: true
             allowPrivilegeEscalation: false
             capabilities: { drop: [ALL] }
+{{- end }}

@@ -1,9 +1,16 @@
+{{- if include "corsway.enabled" . }}
+{{- $class := include "corsway.clusterScopedName" . }}
 apiVersion: gateway.networking.k8s.io/v1
 kind: GatewayClass
 metadata:
-  name: {{ .Release.Name | quote }}
+  name: {{ quote $class }}
 spec:
   controllerName: corsway.dev/gateway-controller
+{{- if .Values.existingGateway }}
+{{- if or .Values.extraListeners .Values.https.enabled }}
+{{- fail "the chart cannot add listeners to an existingGateway; remove https.enabled and extraListeners, and list the Gateway's ports in service.extraPorts" }}
+{{- end }}
+{{- else }}
 ---
 apiVersion: gateway.networking.k8s.io/v1
 kind: Gateway
@@ -11,7 +18,7 @@ metadata:
   name: {{ .Release.Name | quote }}
   namespace: {{ .Release.Namespace | quote }}
 spec:
-  gatewayClassName: {{ .Release.Name | quote }}
+  gatewayClassName: {{ quote $class }}
   listeners:
     - name: http
       port: 80
@@ -28,3 +35,8 @@ spec:
       allowedRoutes:
         namespaces: { from: All }
     {{- end }}
+    {{- range .Values.extraListeners }}
+    - {{ toJson . }}
+    {{- end }}
+{{- end }}
+{{- end }}

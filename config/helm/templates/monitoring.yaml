@@ -1,4 +1,4 @@
-{{- if .Values.serviceMonitor.enabled }}
+{{- if and (include "corsway.enabled" .) .Values.serviceMonitor.enabled }}
 # A Service of its own, so that no load balancer exposes the admin port.
 apiVersion: v1
 kind: Service

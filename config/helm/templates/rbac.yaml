@@ -1,3 +1,5 @@
+{{- if include "corsway.enabled" . }}
+{{- $clusterScopedName := include "corsway.clusterScopedName" . }}
 apiVersion: v1
 kind: ServiceAccount
 metadata:
@@ -7,7 +9,7 @@ metadata:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: {{ .Release.Name | quote }}
+  name: {{ quote $clusterScopedName }}
 rules:
   - apiGroups: ['']
     resources: [namespaces]
@@ -25,8 +27,8 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
 metadata:
-  name: {{ .Release.Name | quote }}
-roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ .Release.Name | quote }} }
+  name: {{ quote $clusterScopedName }}
+roleRef: { apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: {{ quote $clusterScopedName }} }
 subjects:
   - { kind: ServiceAccount, name: {{ .Release.Name | quote }}, namespace: {{ .Release.Namespace | quote }} }
 ---
@@ -54,12 +56,13 @@ roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ .Release.Na
 subjects:
   - { kind: ServiceAccount, name: {{ .Release.Name | quote }}, namespace: {{ .Release.Namespace | quote }} }
 {{- if .Values.namespaces }}
-{{- range append .Values.namespaces .Release.Namespace | uniq }}
+{{- $ofGateway := include "corsway.gateway" . | splitList "/" | first }}
+{{- range concat .Values.namespaces (list .Release.Namespace $ofGateway) | uniq }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
-  name: {{ $.Release.Name }}-watch
+  name: {{ $clusterScopedName }}-watch
   namespace: {{ quote . }}
 rules:
   {{- include "corsway.namespacedRules" $ }}
@@ -67,10 +70,11 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
 metadata:
-  name: {{ $.Release.Name }}-watch
+  name: {{ $clusterScopedName }}-watch
   namespace: {{ quote . }}
-roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $.Release.Name }}-watch }
+roleRef: { apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $clusterScopedName }}-watch }
 subjects:
   - { kind: ServiceAccount, name: {{ $.Release.Name | quote }}, namespace: {{ $.Release.Namespace | quote }} }
+{{- end }}
 {{- end }}
 {{- end }}

@@ -1,3 +1,4 @@
+{{- if include "corsway.enabled" . }}
 apiVersion: policy/v1
 kind: PodDisruptionBudget
 metadata:
@@ -23,4 +24,5 @@ spec:
       resource:
         name: cpu
         target: { type: Utilization, averageUtilization: {{ .Values.autoscaling.targetCPUUtilization }} }
+{{- end }}
 {{- end }}
