@@ -69,3 +69,18 @@ serviceMonitor:
   enabled: false
   interval: 30s
   labels: {}
+
+# The alerts of monitoring/alerts.yaml. It needs the Prometheus Operator's CRDs.
+prometheusRule:
+  enabled: false
+  labels: {}
+  # PromQL label matchers for this release's series, such as job="edge". Empty matches those of the serviceMonitor.
+  selector: ''
+  # Names of alerts to leave out.
+  disabled: []
+
+# monitoring/dashboard.json in a ConfigMap, for Grafana's dashboard sidecar.
+grafanaDashboard:
+  enabled: false
+  # The labels that the sidecar looks for. Empty means grafana_dashboard: '1'.
+  labels: {}

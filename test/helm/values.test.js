@@ -100,6 +100,18 @@ t.test("release 0.1.0's values render without today's defaults, as under --reuse
   t.strictSame(await render(t, {}, { chart }), await render(t, {}, { flags: ['--values', stored] }))
 })
 
+t.test('the alerts can be narrowed, and each release has a dashboard of its own', { skip }, async (t) => {
+  const prometheusRule = { enabled: true, selector: 'job="mine"', disabled: ['CorswayHighLatency'] }
+  const values = { prometheusRule, grafanaDashboard: { enabled: true } }
+  const rendered = await render(t, values)
+  const { rules } = rendered['PrometheusRule edge'].spec.groups[0]
+  t.notOk(rules.some(({ alert }) => alert === 'CorswayHighLatency'))
+  t.strictSame([...new Set(rules.flatMap(({ expr }) => expr.match(/job=[^,}]+/g)))], ['job="mine"'])
+  t.strictSame(rendered['ConfigMap edge-dashboard'].metadata.labels, { grafana_dashboard: '1' })
+  const uidOf = (objects) => JSON.parse(Object.values(objects['ConfigMap edge-dashboard'].data)[0]).uid
+  t.not(uidOf(rendered), uidOf(await render(t, values, { flags: ['--namespace', 'other'] })))
+})
+
 t.test('values that cannot work are refused', { skip }, async (t) => {
   for (const [values, message] of [
     [{ service: { type: 'ClusterIP', externalTrafficPolicy: 'Local' } }, /needs a service.type of LoadBalancer/],
@@ -110,6 +122,7 @@ t.test('values that cannot work are refused', { skip }, async (t) => {
       /list the Gateway's ports in service.extraPorts/,
     ],
     [{ extraListeners: [{ name: 'l', protocol: 'HTTP' }] }, /port/],
+    [{ prometheusRule: { enabled: true } }, /set serviceMonitor.enabled/],
     [{ image: { digest: 'abc' } }, /digest/],
   ])
     await t.rejects(render(t, values), message, String(message))
