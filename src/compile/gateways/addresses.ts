@@ -13,6 +13,17 @@ export interface AddressAssignment {
   readonly hosts: readonly string[]
   readonly published: readonly PublishedAddress[]
   readonly fault: Fault | undefined
+  /** The Service of `--publish-service` and its TCP ports, if the published addresses are that Service's. */
+  readonly service?: { readonly name: string; readonly ports: ReadonlySet<number> } | undefined
+}
+
+/** Returns a fault if the Gateway's published addresses do not lead to a listener on this port. */
+export function whyUnreachable({ service }: AddressAssignment, port: number): Fault | undefined {
+  if (!service || service.ports.has(port)) return undefined
+  const message =
+    `Service ${service.name} has no TCP port ${port}, so clients cannot reach this listener; ` +
+    "add that port to the Service, or to the Helm chart's service.extraPorts"
+  return { reason: 'Pending', message }
 }
 
 const publish = (value: string): PublishedAddress => ({ type: isIP(value) ? 'IPAddress' : 'Hostname', value })
@@ -84,6 +95,8 @@ export function assignAddresses(
     const external = service?.status?.loadBalancer?.ingress?.flatMap(({ ip, hostname }) => ip || hostname || []) ?? []
     const internal = isIP(service?.spec.clusterIP ?? '') ? [service?.spec.clusterIP ?? ''] : []
     const published = (external.length > 0 ? external : internal).map(publish)
+    const ports = new Set(service?.spec.ports.filter(({ protocol }) => protocol === 'TCP').map(({ port }) => port))
+    const front = service && { name: publishService, ports }
     const missing = requested.find((value) => !external.includes(value) && !internal.includes(value))
     let fault = missing
       ? {
@@ -93,7 +106,7 @@ export function assignAddresses(
       : undefined
     if (published.length === 0)
       fault = { reason: 'AddressNotAssigned', message: `there is no Service ${publishService} with an address` }
-    return { hosts: [host], published, fault }
+    return { hosts: [host], published, fault, service: front }
   }
   const failClosed = ({ reason, message }: Fault): AddressAssignment => unassigned(reason, message)
   return new Map(gateways.map((gateway) => [gateway, contained(() => assign(gateway), failClosed)]))

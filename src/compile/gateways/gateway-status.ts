@@ -109,10 +109,13 @@ function acceptance(
   }
 }
 
-/** Returns a fault if none of the parent's listeners is listening. */
+/** Returns a fault if clients can reach none of the parent's listeners. */
 function whyNotListening({ listeners }: Parent): Fault | undefined {
-  const notListening = listeners.every((listener) => listener.notListening) ? listeners[0]?.notListening : undefined
-  return notListening && { ...notListening, reason: 'Invalid' }
+  const [first] = listeners
+  if (!first || listeners.some(({ notListening, unreachable }) => !notListening && !unreachable)) return undefined
+  const { notListening, unreachable } = first
+  if (!notListening) return unreachable
+  return { ...notListening, reason: 'Invalid' }
 }
 
 function listenerStatus(listener: CompiledListener, attachedRoutes: number, overlaps: boolean): ListenerStatus {
@@ -121,7 +124,7 @@ function listenerStatus(listener: CompiledListener, attachedRoutes: number, over
     owner.kind === 'ListenerSet' && conflict ? conflict : notListening && { ...notListening, reason: 'Invalid' }
   const conditions: StatusCondition[] = [
     condition('Accepted', rejected),
-    condition('Programmed', notProgrammed),
+    condition('Programmed', notProgrammed ?? listener.unreachable),
     condition('ResolvedRefs', unresolved),
     conflict
       ? { type: 'Conflicted', status: 'True', ...conflict }

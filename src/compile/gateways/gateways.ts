@@ -123,9 +123,10 @@ export function compileGateways(
 
 function compileListeners(owner: Gateway | ListenerSet, context: ListenerContext, warn: Warn): CompiledListener[] {
   const listeners = owner.spec.listeners.map((listener) => compileListener(listener, owner, context))
-  listeners.forEach(({ spec, conflict, rejected, unresolved }, i) => {
+  listeners.forEach(({ spec, conflict, rejected, unresolved, unreachable }, i) => {
     if (!conflict) context.earlier.add(spec)
     if (rejected) warn(owner, ['listeners', i], rejected)
+    else if (unreachable) warn(owner, ['listeners', i], unreachable)
     if (unresolved && !rejected?.message.includes(unresolved.message)) warn(owner, ['listeners', i], unresolved)
   })
   return listeners

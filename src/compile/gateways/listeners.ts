@@ -12,7 +12,7 @@ import type { AttachedPolicies } from '../policies/attached.js'
 import { compileAuth } from '../routes/auth.js'
 import type { ResolveBackend } from '../routes/backends.js'
 import { type Fault, isFault } from '../status.js'
-import type { AddressAssignment } from './addresses.js'
+import { type AddressAssignment, whyUnreachable } from './addresses.js'
 import { NO_SECRET, resolveCertificates, type ResolveValidation } from './certificates.js'
 import { type AddressClaims, type EarlierListeners, isHttp, protocolConflict } from './conflicts.js'
 
@@ -39,6 +39,8 @@ export interface CompiledListener {
   readonly pending: string | undefined
   /** Why the listener is not listening. Undefined if it is. */
   readonly notListening: Fault | undefined
+  /** Why the Gateway's addresses do not lead to this port. The port is bound all the same. */
+  readonly unreachable?: Fault | undefined
 }
 
 export interface ListenerContext {
@@ -101,6 +103,7 @@ export function compileListener(
     conflict,
     unresolved: unresolved ?? badKind,
     notListening: context.rejected ?? rejected ?? (pending ? undefined : badCertificate) ?? unassigned,
+    unreachable: whyUnreachable(assignment, spec.port),
     pending:
       pending &&
       `Listener ${spec.name} serves only once it has its certificate, and ${pending.message.replace(/;.*/, '')} among the files.`,
