@@ -1,21 +1,29 @@
 // Builds what the cluster tests need from Go modules, once, into a cache outside the repository.
 import { execFileSync, spawnSync } from 'node:child_process'
 import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { CACHE } from '../support/cache.js'
 
 export const KUBERNETES = '1.36.3'
-export const GATEWAY_API = 'v1.7.0'
+export const GATEWAY_API = 'v1.7.1'
+
+/** A folder with kube-apiserver, kubectl and helm. If it is set, none of them is built. */
+const PREBUILT = process.env.CORSWAY_CLUSTER_BIN && resolve(process.env.CORSWAY_CLUSTER_BIN)
 
 const folder = join(CACHE, `kubernetes-${KUBERNETES}`)
-export const API_SERVER = join(folder, 'kube-apiserver')
-export const KUBECTL = join(folder, 'kubectl')
+export const API_SERVER = join(PREBUILT || folder, 'kube-apiserver')
+export const KUBECTL = join(PREBUILT || folder, 'kubectl')
 const HELM_VERSION = 'v4.2.4'
-export const HELM = join(CACHE, `helm-${HELM_VERSION}`, 'helm')
+export const HELM = join(PREBUILT || join(CACHE, `helm-${HELM_VERSION}`), 'helm')
 
 export const go = (cwd, ...args) =>
   execFileSync('go', args, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] })
 const download = (module) => JSON.parse(go(folder, 'mod', 'download', '-json', module))
+
+function isPresent(file) {
+  if (PREBUILT && !existsSync(file)) throw new Error(`${file} is missing; put it there, or unset CORSWAY_CLUSTER_BIN`)
+  return existsSync(file)
+}
 
 /** Returns the folder of Gateway API's CRDs. */
 export function prepareBinaries(gatewayApi = GATEWAY_API) {
@@ -28,7 +36,7 @@ export function prepareBinaries(gatewayApi = GATEWAY_API) {
   }
   mkdirSync(folder, { recursive: true })
   for (const [name, file] of Object.entries({ 'kube-apiserver': API_SERVER, kubectl: KUBECTL })) {
-    if (existsSync(file)) continue
+    if (isPresent(file)) continue
     console.log(`Building ${name} ${KUBERNETES} into ${folder}, which takes some minutes`)
     // Kubernetes' go.mod points at folders of its own repository, which are published as modules under 0.x.
     const staged = readFileSync(download(`k8s.io/kubernetes@v${KUBERNETES}`).GoMod, 'utf8').match(
@@ -55,7 +63,7 @@ export function prepareBinaries(gatewayApi = GATEWAY_API) {
 }
 
 export function prepareHelm() {
-  if (existsSync(HELM)) return
+  if (isPresent(HELM)) return
   console.log(`Building Helm ${HELM_VERSION}, which takes some minutes`)
   const env = { ...process.env, GOBIN: join(HELM, '..') }
   execFileSync('go', ['install', `helm.sh/helm/v4/cmd/helm@${HELM_VERSION}`], { cwd: CACHE, env, stdio: 'inherit' })

@@ -1,14 +1,13 @@
 // The Helm chart: what it renders, and that what it installs serves with its own RBAC alone.
 import { join } from 'node:path'
 import { parseAllDocuments } from 'yaml'
+import { CHART } from '../helm/helm.js'
 import { authority } from '../support/certificates.js'
 import { ROOT, run, serve } from '../support/cli.js'
 import { send, until } from '../support/http.js'
 import { folder, httpRoute, secret, service, slices, to } from '../support/manifests.js'
 import { HELM } from './binaries.js'
 import { pathOf } from './cluster.js'
-
-const CHART = join(ROOT, 'config/helm')
 
 const byIdentity = (yaml) =>
   Object.fromEntries(

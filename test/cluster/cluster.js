@@ -23,8 +23,8 @@ export function collectionOf({ apiVersion, kind, metadata }) {
 
 export const pathOf = (object) => `${collectionOf(object)}/${object.metadata.name}`
 
-/** `owner.teardown` takes what has to be undone. */
-export async function startCluster(owner, crds) {
+/** `owner.teardown` takes what has to be undone. With `install: false`, the cluster has nothing of Corsway's. */
+export async function startCluster(owner, crds, { install = true } = {}) {
   const { ca, issue } = await authority()
   const { cert, key } = await issue(NODE_ADDRESS)
   const adminToken = randomUUID()
@@ -125,7 +125,7 @@ export async function startCluster(owner, crds) {
   await startApiServer()
   await kubectl(['apply', '--server-side', '-k', crds])
   await kubectl(['wait', '--for=condition=Established', 'crd', '--all'])
-  const installed = await kubectl(['apply', '-k', join(ROOT, 'config/kubernetes')])
+  const installed = install && (await kubectl(['apply', '-k', join(ROOT, 'config/kubernetes')]))
   await kubectl(['wait', '--for=condition=Established', 'crd', '--all'])
 
   /** Of the shipped ServiceAccount, and so with only the shipped RBAC. Deleting `boundTo` revokes it. */

@@ -26,7 +26,9 @@ import {
 import { checkAgreement } from './agreement.js'
 import { checkChart } from './chart.js'
 import { collectionOf, pathOf, startCluster } from './cluster.js'
+import { checkDocumentedCommands } from './documented-commands.js'
 import { GATEWAY_POOL, NODE_ADDRESS } from './isolate.js'
+import { checkSecondGateway } from './second-gateway.js'
 
 const ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount'
 const GATEWAY = pathOf(gatewayOf('corsway-system/corsway'))
@@ -45,9 +47,13 @@ const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 export async function runScenarios(crds, channel) {
   t.setTimeout(1_500_000)
   // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
-  t.plan(15)
+  t.plan(17)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
-  const cluster = await startCluster(t, channel === 'standard' ? crds : join(crds, channel))
+  const ofChannel = channel === 'standard' ? crds : join(crds, channel)
+  await test('the Helm commands in the docs run as written', async (t) =>
+    checkDocumentedCommands(t, await startCluster(t, ofChannel, { install: false })))
+
+  const cluster = await startCluster(t, ofChannel)
   const { api, create } = cluster
   const echo = await startEchoBackend(NODE_ADDRESS, 8081)
   t.teardown(() => echo.close())
@@ -190,6 +196,9 @@ export async function runScenarios(crds, channel) {
   await test('corsway check and the API server agree', (t) => checkAgreement(t, cluster, channel))
 
   await test('the Helm chart', (t) => checkChart(t, cluster, endpoint))
+
+  await test('a second Gateway, and a second release with the same name', (t) =>
+    checkSecondGateway(t, cluster, endpoint))
 
   await test('a ListenerSet serves, and status stays within the limits of the CRD', async (t) => {
     await api('PATCH', GATEWAY, { spec: { allowedListeners: { namespaces: { from: 'All' } } } })
