@@ -18,7 +18,10 @@ export async function checkAgreement(t, cluster, channel) {
       .filter(({ severity, message }) => severity === 'error' && !message.includes('is also at'))
       .map(({ file }) => file),
   )
+  // The CRD bounds maxAge only with `format: int32`. Kubernetes 1.36 enforces that format, and 1.34 does not.
+  const enforcesInt32 = Number((await cluster.api('GET', '/version')).gitVersion.split('.')[1]) >= 36
   for (const [i, [name, object]] of corpus.entries()) {
+    if (!enforcesInt32 && name === 'maxAge: 2147483648 is too large') continue
     const free = { ...object, metadata: { ...object.metadata, namespace: 'kube-public' } }
     const { status, body } = await cluster.call('POST', `${collectionOf(free)}?dryRun=All&fieldValidation=Strict`, free)
     const accepted = !refused.has(join(root, `${i}.json`))
