@@ -237,3 +237,43 @@ t.test('the server learns X-Real-IP and Client-Cert, and cannot change them', as
   t.hasStrict({ ...api.seen[0].headers }, own)
   t.equal(api.seen[0].headers.client_cert, undefined)
 })
+
+t.test("the lists in an auth server's answer are bounded", async (t) => {
+  const many = (count, make) => Array.from({ length: count }, (_, i) => make(`k${i}`))
+  const headers = (count) => many(count, (key) => header(key, 'v'))
+  const ok = (ok_response) => ({ ...OK, ok_response })
+  const cases = {
+    '20,000 headers': ok({ headers: headers(20_000) }),
+    'response headers': ok({ response_headers_to_add: headers(1025) }),
+    'headers to remove': ok({ headers_to_remove: many(1025, String) }),
+    'parameters to set': ok({ query_parameters_to_set: many(1025, (key) => ({ key, value: 'v' })) }),
+    'parameters to remove': ok({ query_parameters_to_remove: many(1025, String) }),
+    'two lists together': ok({ headers: headers(513), headers_to_remove: many(512, String) }),
+    "a denial's headers": { status: { code: 7 }, denied_response: { headers: headers(1025) } },
+    'one long header': ok({ response_headers_to_add: [header('x-a', 'v'.repeat(65_536))] }),
+    'one field 400,000 times': Buffer.alloc(800_000, Buffer.of(0x1a, 0)),
+  }
+  for (const [name, answer] of Object.entries(cases)) {
+    const { url, api, failures } = await guarded(t, (done) => done(null, answer))
+    const response = await send(url, { headers: { origin: APP }, maxHeaderSize: 2 ** 20 })
+    t.match({ status: response.status, failures }, { status: 503, failures: [/malformed$/] }, name)
+    t.equal(api.seen.length, 0, `${name}: the backend is not asked`)
+  }
+  const full = many(1024, (key) => header(key, 'v', { append: { value: false }, append_action: 2 }))
+  const { url, api } = await guarded(t, (done) => done(null, ok({ headers: full })))
+  t.equal((await send(url)).status, 200, '1,024 entries are allowed')
+  t.equal(api.seen[0].headers.k1023, 'v')
+})
+
+t.test('a query is parsed once, however many parameters an OK removes', async (t) => {
+  const keys = Array.from({ length: 200 }, (_, i) => `k${i}`)
+  const answer = { ...OK, ok_response: { query_parameters_to_remove: keys } }
+  const { url, api } = await guarded(t, (done) => done(null, answer))
+  const Original = URLSearchParams
+  let parses = 0
+  globalThis.URLSearchParams = new Proxy(Original, { construct: (_, args) => (parses++, new Original(...args)) })
+  t.teardown(() => (globalThis.URLSearchParams = Original))
+  await send(url, { path: `/?${'a=1&'.repeat(200)}%6b7=1` })
+  t.equal(api.seen[0].url, `/?${Array(200).fill('a=1').join('&')}`)
+  t.ok(parses < 500, `${parses} parses`)
+})

@@ -1,5 +1,7 @@
 // The fields that we use of Envoy's `envoy.service.auth.v3`. Only their numbers are on the wire.
 import protobuf from 'protobufjs'
+import { MAX_HEAD_BYTES } from '../../http/limits.js'
+import { MAX_ANSWER_ENTRIES, TOO_MANY_ENTRIES } from './limits.js'
 
 export const CHECK_PATH = '/envoy.service.auth.v3.Authorization/Check'
 
@@ -59,7 +61,40 @@ export function encodeCheck(attributes: object): Uint8Array {
   return checkRequest.encode({ attributes }).finish()
 }
 
+/** Throws if the message is malformed, or if its lists hold more than the head of an HTTP auth server's answer may. */
 export function decodeCheck(message: Buffer): CheckResponse {
+  const decoded = checkResponse.decode(boundedReader(message))
   // The schema above and these defaults make this shape.
-  return checkResponse.toObject(checkResponse.decode(message), { defaults: true }) as CheckResponse
+  const response = checkResponse.toObject(decoded, { defaults: true }) as CheckResponse
+  const sizes = entrySizes(response)
+  if (sizes.length > MAX_ANSWER_ENTRIES) throw new Error(TOO_MANY_ENTRIES)
+  if (sizes.reduce((sum, size) => sum + size, 0) > MAX_HEAD_BYTES)
+    throw new Error(`the headers and query parameters in its answer are over ${MAX_HEAD_BYTES} bytes`)
+  return response
+}
+
+/** An entry with all its fields has fewer than 20 tags, lengths and numbers, so no allowed answer reaches this. */
+const MAX_VARINTS = 32 * MAX_ANSWER_ENTRIES
+
+/** An entry can be 2 bytes long, so 1 MiB can hold 500,000. This reader throws long before they are all decoded. */
+function boundedReader(message: Buffer): protobuf.Reader {
+  const reader = protobuf.Reader.create(message)
+  const read = reader.uint32.bind(reader)
+  let count = 0
+  reader.uint32 = () => {
+    if (++count > MAX_VARINTS) throw new Error(TOO_MANY_ENTRIES)
+    return read()
+  }
+  return reader
+}
+
+/** The length of each entry of each list. */
+function entrySizes({ ok, denied }: CheckResponse): number[] {
+  const options = [denied?.headers ?? [], ok?.headers ?? [], ok?.responseHeaders ?? []].flat()
+  const names = [ok?.headersToRemove ?? [], ok?.parametersToRemove ?? []].flat()
+  return [
+    ...options.map(({ header }) => (header ? header.key.length + (header.value.length || header.rawValue.length) : 0)),
+    ...names.map((name) => name.length),
+    ...(ok?.parametersToSet ?? []).map(({ key, value }) => key.length + value.length),
+  ]
 }

@@ -1,6 +1,6 @@
 // The gRPC protocol of Envoy's ext_authz, interpreted as Envoy does. The first request that needs it loads this file.
 import { isUtf8 } from 'node:buffer'
-import { firstValue, forEachHeader, hasName, itemAt, withoutFields } from '../../headers/list.js'
+import { firstValue, forEachHeader, itemAt, withoutFields } from '../../headers/list.js'
 import { areValidFields, withoutHopFields } from '../../http/fields.js'
 import { trimmed } from '../../http/grammar.js'
 import { grpcBody, grpcFields, grpcMessageOf } from '../../http/grpc.js'
@@ -87,18 +87,17 @@ function resultOf({ headers, headersToRemove, responseHeaders, parametersToSet, 
     headersToRemove.filter((name) => !isClientIdentity(name.toLowerCase())),
   )
   const additions = responseHeaders.map((option) => ({ option, field: settable([option]) }))
-  const changed = [...parametersToRemove, ...parametersToSet.map(({ key }) => key)]
+  const changed = new Set([...parametersToRemove, ...parametersToSet.map(({ key }) => key)])
   return {
     editRequest: (fields) => remove(withAppended(set(fields), appended)),
-    editResponse: (fields) =>
-      additions.reduce((list, { option, field }) => withOption(list, option, field), [...fields]),
+    editResponse: (fields) => withOptions(fields, additions),
     editQuery(query) {
-      if (changed.length === 0) return query
+      if (changed.size === 0) return query
       // The other parameters stay as the client wrote them.
       const kept = query
         .slice(1)
         .split('&')
-        .filter((pair) => pair && !changed.some((key) => new URLSearchParams(pair).has(key)))
+        .filter((pair) => pair && ![...new URLSearchParams(pair).keys()].some((key) => changed.has(key)))
       const pairs = [
         ...kept,
         ...parametersToSet.map(({ key, value }) => new URLSearchParams([[key, value]]).toString()),
@@ -118,20 +117,39 @@ function lastOfEach(fields: Fields): string[] {
 /** Envoy appends to the value of a header that the request has, and ignores an append to one that it lacks. */
 function withAppended(fields: Fields, appended: Fields): string[] {
   const result = [...fields]
+  const firstAt = new Map<string, number>()
+  for (let i = fields.length - 2; i >= 0; i -= 2) firstAt.set(itemAt(fields, i).toLowerCase(), i)
   forEachHeader(appended, (written, value) => {
     const name = written.toLowerCase()
-    const at = result.findIndex((item, i) => i % 2 === 0 && hasName(item, name))
-    if (at < 0) return
+    const at = firstAt.get(name)
+    if (at === undefined) return
     const earlier = itemAt(result, at + 1)
     result[at + 1] = earlier === '' ? value : earlier + separatorOf(name) + value
   })
   return result
 }
 
-function withOption(fields: string[], { append, action }: HeaderOption, field: Fields): string[] {
-  const others = withoutFields(fields, (name) => name === field[0]?.toLowerCase())
-  const present = others.length < fields.length
-  if (append) action = append.value ? ACTIONS.append : ACTIONS.overwrite
-  if (action === (present ? ACTIONS.addIfAbsent : ACTIONS.overwriteIfPresent)) return fields
-  return [...(action === ACTIONS.append ? fields : others), ...field]
+/** Applies each option in turn to a response's headers, in time that is linear in both lists. */
+function withOptions(fields: Fields, additions: readonly { option: HeaderOption; field: Fields }[]): string[] {
+  const all = [...fields]
+  const present = new Set<string>()
+  forEachHeader(fields, (name) => present.add(name.toLowerCase()))
+  // For each name that was overwritten, the index in `all` before which its values are dropped.
+  const keptFrom = new Map<string, number>()
+  for (const { option, field } of additions) {
+    const name = field[0]?.toLowerCase()
+    const action = actionOf(option)
+    if (name === undefined || action === (present.has(name) ? ACTIONS.addIfAbsent : ACTIONS.overwriteIfPresent))
+      continue
+    if (action !== ACTIONS.append) keptFrom.set(name, all.length)
+    present.add(name)
+    all.push(...field)
+  }
+  return all.filter((_, i) => i >= (keptFrom.get(itemAt(all, i - (i % 2)).toLowerCase()) ?? 0))
+}
+
+/** The deprecated `append` field wins over `append_action`, as in Envoy. */
+function actionOf({ append, action }: HeaderOption): number {
+  if (!append) return action
+  return append.value ? ACTIONS.append : ACTIONS.overwrite
 }

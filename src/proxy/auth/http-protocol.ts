@@ -1,5 +1,6 @@
 import { withoutFields } from '../../headers/list.js'
 import { copiedBy, replacing } from './header-names.js'
+import { MAX_ANSWER_ENTRIES, TOO_MANY_ENTRIES } from './limits.js'
 import type { AuthProtocol } from './protocol.js'
 
 export const httpProtocol: AuthProtocol = {
@@ -8,6 +9,7 @@ export const httpProtocol: AuthProtocol = {
   },
 
   read({ allowedResponseHeaders }, { head: { status, fields }, body }) {
+    if (fields.length > 2 * MAX_ANSWER_ENTRIES) throw new Error(TOO_MANY_ENTRIES)
     if (status !== 200) return { status, fields, body }
     // The headers that the response's Connection header names were dropped when it was parsed.
     const isCopied = copiedBy(allowedResponseHeaders)
