@@ -116,3 +116,26 @@ t.test('a certificate is not vouched for once its listener has stopped checking'
   await update(checking())
   t.equal(await statusOf(url, { agent }), 421)
 })
+
+t.test("an intermediate authority is a trust anchor, and admits none of its sibling's clients", async (t) => {
+  const api = await backend(t)
+  const [ours, sibling] = [await authority(clients), await authority(clients)]
+  const [below, namesake] = [await authority(ours), await authority(clients, ours.own.subject)]
+  const chained = async (issuer, ...chain) => {
+    const { cert, key } = await issuer.issue('client')
+    return { key, cert: [cert, ...chain.map(({ ca }) => ca)].join('\n') }
+  }
+  const cases = {
+    'a client of the intermediate': [await chained(ours), 200],
+    'one that sends its whole chain': [await chained(ours, ours, clients), 200],
+    'a client of an authority below it': [await chained(below, below), 200],
+    "a sibling's client": [await chained(sibling, sibling, clients), 'refused'],
+    "a sibling's client that also sends the intermediate": [await chained(sibling, ours, sibling), 'refused'],
+    'a client of a sibling with the same name': [await chained(namesake, namesake, clients), 'refused'],
+    "the root's own client": [await chained(clients, clients), 'refused'],
+  }
+  const { url } = await gateway(t, checking({}, ours), { backends: { api: api.url } })
+  for (const maxVersion of ['TLSv1.2', 'TLSv1.3'])
+    for (const [name, [pair, expected]] of Object.entries(cases))
+      t.equal(await statusOf(url, { ...pair, maxVersion }), expected, `${name}, ${maxVersion}`)
+})

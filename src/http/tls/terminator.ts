@@ -1,6 +1,6 @@
 import { hash, hkdfSync } from 'node:crypto'
 import type { Socket } from 'node:net'
-import { createServer, type Server, type TLSSocket } from 'node:tls'
+import { createServer, type SecureContext, type Server, type TLSSocket } from 'node:tls'
 import { HEAD_TIMEOUT } from '../limits.js'
 import { certificateOf, certificatesFor, type ClientValidation, type KeyPair } from './certificates.js'
 
@@ -48,6 +48,18 @@ const CAUSES: readonly (readonly [RegExp, HandshakeCause])[] = [
 
 /** Identifies a connection. A TLS socket does not expose its TCP socket, but the two have the same addresses. */
 const endsOf = (socket: Socket): string => `${socket.remoteAddress} ${socket.remotePort} ${socket.localAddress}`
+
+/**
+ * Makes every authority in the server's `ca` a trust anchor, as Gateway API requires, and not only a self-signed one.
+ * `tls.Server` in Node 20 to 24 does not pass the `allowPartialTrustChain` option on to its context, so this calls the
+ * method behind that option. If the method is missing, clients of an intermediate authority are refused.
+ */
+function allowPartialTrustChain(server: Server): void {
+  // Node's types have neither the field nor the method.
+  const { _sharedCreds: shared } = server as { _sharedCreds?: SecureContext }
+  const context = shared?.context as { setAllowPartialTrustChain?: () => void } | undefined
+  context?.setAllowPartialTrustChain?.()
+}
 
 /** Runs the handshakes of one port. */
 export class TlsTerminator {
@@ -104,6 +116,7 @@ export class TlsTerminator {
       // ones.
       ticketKeys: Buffer.from(hkdfSync('sha256', this.#secret, key, 'tickets', 48)),
     })
+    if (validation) allowPartialTrustChain(server)
     server.on('secureConnection', (socket) => {
       // A signature that does not verify stays in OpenSSL's error queue, and would fail the next read. This clears it.
       if (validation && !socket.authorized) socket.getPeerCertificate()
