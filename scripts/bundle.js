@@ -10,7 +10,7 @@ const BIN = 'dist/src/cli/main.js'
 export async function bundle({ sourcemap }) {
   rmSync(FOLDER, { recursive: true, force: true })
   const { metafile } = await build({
-    entryPoints: { main: 'src/cli/main.ts', worker: 'src/server/worker.ts' },
+    entryPoints: { 'pid-1': 'src/cli/pid-1.ts', main: 'src/cli/main.ts', worker: 'src/server/worker.ts' },
     absWorkingDir: process.cwd(),
     outdir: FOLDER,
     bundle: true,
@@ -32,7 +32,8 @@ export async function bundle({ sourcemap }) {
     logLevel: 'warning',
   })
   mkdirSync(join(BIN, '..'), { recursive: true })
-  writeFileSync(BIN, "#!/usr/bin/env node\nimport '../command/main.js'\n")
+  // Node loads all static imports before it runs any, so the command is a dynamic import, after the signal handlers.
+  writeFileSync(BIN, "#!/usr/bin/env node\nimport '../command/pid-1.js'\nawait import('../command/main.js')\n")
   chmodSync(BIN, 0o755)
   // Written last: scripts/stale.js reads its age as the time of the last bundle.
   writeFileSync(join(FOLDER, 'LICENSES.txt'), licencesOf(Object.keys(metafile.inputs)))

@@ -18,7 +18,7 @@ export function addDemo(program: Command): void {
     .action(async ({ host, port, pagePort }: { host: string; port: number; pagePort: number }) => {
       const { startDemo } = await import('../demo/demo.js')
       const { gateway, page, routes } = await startDemo(await values.bindableHost(host), port, pagePort)
-      // As PID 1 in a container, Node ignores these signals unless they have a handler.
+      // Stopping the demo is its normal end, so the exit status is 0.
       for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => process.exit())
       console.log(`Corsway is serving ${routes} on ${gateway}
 
