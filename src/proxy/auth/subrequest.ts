@@ -12,6 +12,7 @@ import { Failover } from '../backends/failover.js'
 import { type BackendFailure, noEndpoint, OVERLOADED } from '../backends/failure.js'
 import type { Client } from '../client.js'
 import { MAX_AUTH_RESPONSE_BYTES } from '../limits.js'
+import { BodyBuffer } from './body-buffer.js'
 
 /** The gateway's own request to an auth server. Its body and its response are both held in memory. */
 export class Subrequest implements UpstreamCallbacks {
@@ -24,8 +25,7 @@ export class Subrequest implements UpstreamCallbacks {
   /** The body, until the current attempt has been given it. */
   #unsent: Buffer | undefined
   #head: ResponseHead | undefined
-  readonly #chunks: Buffer[] = []
-  #size = 0
+  readonly #received = new BodyBuffer(MAX_AUTH_RESPONSE_BYTES)
 
   constructor(balancer: Balancer, client: Client, request: OutgoingRequest, body: Buffer) {
     this.#balancer = balancer
@@ -66,16 +66,15 @@ export class Subrequest implements UpstreamCallbacks {
   }
 
   onData(data: BodyData): boolean {
-    this.#size += data.length
-    if (this.#size <= MAX_AUTH_RESPONSE_BYTES) this.#chunks.push(Buffer.from(bytesOf(data)))
-    else this.stop({ cause: 'malformed', stage: 'sent', detail: `its answer is over ${MAX_AUTH_RESPONSE_BYTES} bytes` })
+    if (this.#received.append(bytesOf(data)) !== 'appended')
+      this.stop({ cause: 'malformed', stage: 'sent', detail: `its answer is over ${MAX_AUTH_RESPONSE_BYTES} bytes` })
     return true
   }
 
   onEnd(trailers: Fields, upload: Upload): void {
     // The response is all that we need, so `stop` cancels an upload that is continuing.
     if (upload !== 'continuing') this.#upstream = undefined
-    if (this.#head) this.stop({ head: this.#head, body: Buffer.concat(this.#chunks), trailers })
+    if (this.#head) this.stop({ head: this.#head, body: this.#received.bytes, trailers })
   }
 
   onUploadEnd(): void {}
