@@ -6,6 +6,7 @@ import type { DropCause } from '../http/stream.js'
 import type { HandshakeFailure } from '../http/tls/terminator.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Rule } from '../routing/rule.js'
+import type { AuthBodyBudget } from './auth/body-budget.js'
 import type { BackendFailure } from './backends/failure.js'
 import type { Client } from './client.js'
 import type { Balancers } from './backends/balancer-set.js'
@@ -60,6 +61,7 @@ export interface Observer {
 /** What every request shares. */
 export interface ProxyContext {
   readonly balancers: Balancers
+  readonly authBodies: AuthBodyBudget
   readonly observer: Observer
   readonly allowAmbiguousPaths: boolean
   /** In bytes. Undefined if there is no limit. */

@@ -42,6 +42,7 @@ export class Exchange {
   #response: ResponseHead | undefined = undefined
   #endpoint: string | undefined = undefined
   #ignoredUpgrade: string | undefined = undefined
+  #onFinish: (() => void) | undefined = undefined
 
   constructor(stream: DownstreamStream, client: Client, observer: Observer) {
     this.stream = stream
@@ -101,6 +102,11 @@ export class Exchange {
 
   setIgnoredUpgrade(protocols: string | undefined): void {
     this.#ignoredUpgrade = protocols
+  }
+
+  /** Sets the one callback that runs when the exchange is over, however it ends. */
+  onFinish(callback: () => void): void {
+    this.#onFinish = callback
   }
 
   // The response.
@@ -179,6 +185,7 @@ export class Exchange {
   #finish(error: string | undefined): void {
     const responseFields = this.#state.is('responding') ? this.#response?.fields : undefined
     if (!this.#state.fire('finish')) return
+    this.#onFinish?.()
     const outcome = {
       client: this.client,
       request: this.#request,

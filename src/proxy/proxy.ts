@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { KEEP_ALIVE_TIMEOUT, STALL_TIMEOUT } from '../http/limits.js'
 import { addressesOverlap, formatAddress } from '../routing/address.js'
 import type { Binding, RoutingTable } from '../routing/table.js'
+import { AuthBodyBudget } from './auth/body-budget.js'
 import type { Lookup } from './backends/balancer.js'
 import { Balancers } from './backends/balancer-set.js'
 import { bindFault, Port, type PortContext } from './port.js'
@@ -29,6 +30,8 @@ export interface ProxySettings {
   readonly maxBackendRequests?: number | undefined
   /** How long an auth server may take to answer. */
   readonly authTimeout?: number | undefined
+  /** The ceiling on any filter's `forwardBody.maxSize`, in bytes. */
+  readonly maxAuthBodySize?: number | undefined
   /** Processes with the same secret can resume each other's TLS sessions. */
   readonly tlsSecret?: string | undefined
 }
@@ -68,6 +71,7 @@ export class Proxy {
       stallTimeout: options.stallTimeout ?? STALL_TIMEOUT,
       idleTimeout: options.idleTimeout ?? KEEP_ALIVE_TIMEOUT,
       authTimeout: options.authTimeout ?? AUTH_TIMEOUT,
+      authBodies: new AuthBodyBudget(options.maxAuthBodySize),
       tlsSecret: tlsSecret ?? randomUUID(),
     }
     this.#drainTimeout = drainTimeout
