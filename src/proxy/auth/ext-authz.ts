@@ -1,5 +1,4 @@
 import { firstValue, hasName, withoutFields } from '../../headers/list.js'
-import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type LocalReply, type WholeResponse } from '../../http/message.js'
 import type { DownstreamCallbacks } from '../../http/stream.js'
 import { staysBelow } from '../../routing/normalizations.js'
@@ -13,6 +12,7 @@ import type { FilterContext, Redirect } from '../filters/filter.js'
 import { nextLoopValue } from '../hops.js'
 import { AMBIGUOUS_PATH, LEAVES_PREFIX, LOOP } from '../local-replies.js'
 import type { ProxyContext } from '../context.js'
+import { BodyBuffer } from './body-buffer.js'
 import { among, strippedBy } from './header-names.js'
 import type { AuthProtocol, AuthResult, Denial } from './protocol.js'
 import { httpProtocol } from './http-protocol.js'
@@ -26,6 +26,7 @@ const NO_BODY = Buffer.alloc(0)
 const UNAVAILABLE: LocalReply = { status: 503, text: 'the auth server gave no usable answer' }
 const TOO_SLOW: LocalReply = { status: 504, text: 'the auth server did not answer in time' }
 const NOT_ADMITTED: LocalReply = { status: 403, text: 'the auth server did not admit the request' }
+const NO_MEMORY: LocalReply = { status: 503, text: 'too many request bodies are held for auth servers; try again' }
 const TIMED_OUT: BackendFailure = { cause: 'timeout', stage: 'sent', detail: 'no answer in time' }
 const tooLarge = (limit: number): LocalReply => ({ status: 413, text: `the body must be at most ${limit} bytes` })
 
@@ -133,7 +134,7 @@ export class ExtAuthz implements DownstreamCallbacks {
     if (loop === undefined) return this.#sendLocalReply(LOOP)
     if (auth.pathPrefix && !allowAmbiguousPaths && !staysBelow(path))
       return this.#sendLocalReply(AMBIGUOUS_PATH, LEAVES_PREFIX)
-    const body = auth.maxBody > 0 && stream.request.hasBody ? await this.#bufferBody(auth.maxBody) : NO_BODY
+    const body = auth.maxBody > 0 && stream.request.hasBody ? await this.#bufferBody(auth) : NO_BODY
     const protocol = await (auth.protocol === 'HTTP'
       ? httpProtocol
       : (grpc ??= import('./grpc-protocol.js').then((m) => m.grpcProtocol)))
@@ -175,24 +176,30 @@ export class ExtAuthz implements DownstreamCallbacks {
   }
 
   /** Reads the whole body, once for all auth servers and the backend. */
-  async #bufferBody(limit: number): Promise<Buffer | undefined> {
+  async #bufferBody({ maxBody, backend }: Auth): Promise<Buffer | undefined> {
     const exchange = this.#exchange
-    if ((this.#body?.length ?? exchange.stream.request.length ?? 0) > limit)
-      return this.#sendLocalReply(tooLarge(limit))
-    const chunks: Buffer[] = []
-    let size = 0
-    return (this.#body ??= await new Promise<Buffer | undefined>((resolve) => {
-      this.#interrupt = () => resolve(undefined)
+    const { authBodies } = this.#proxy
+    const limit = Math.min(maxBody, authBodies.maxBodySize)
+    const length = this.#body?.length ?? exchange.stream.request.length
+    if ((length ?? 0) > limit) return this.#sendLocalReply(tooLarge(limit))
+    if (this.#body || !exchange.unanswered) return this.#body
+    // Memory is reserved as the bytes arrive, so a client cannot use up the budget by declaring a length.
+    const { grow, release } = authBodies.reserveFor(backend)
+    exchange.onFinish(release)
+    let buffer: BodyBuffer | undefined = new BodyBuffer(length ?? limit, grow)
+    this.#body = await new Promise<Buffer | undefined>((resolve) => {
+      this.#interrupt = () => resolve((buffer = undefined))
       exchange.stream.read({
         onData: (data) => {
-          size += data.length
-          if (size > limit) this.#sendLocalReply(tooLarge(limit))
-          else chunks.push(copyIfBorrowed(bytesOf(data)))
+          const result = buffer?.append(bytesOf(data))
+          if (result === 'too-large') this.#sendLocalReply(tooLarge(limit))
+          if (result === 'no-memory') this.#sendLocalReply(NO_MEMORY)
           return true
         },
-        onEnd: () => resolve(Buffer.concat(chunks)),
+        onEnd: () => resolve(buffer?.bytes),
       })
-    }))
+    })
+    return this.#body
   }
 
   #deny({ backend, protocol }: Auth, { status, fields, body }: Denial): void {
