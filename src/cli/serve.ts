@@ -53,6 +53,7 @@ interface ServeFlags extends UpstreamFlags {
   maxBodySize?: number
   maxBackendRequests?: number
   authTimeout: number
+  maxAuthBodySize?: number
   adminPort?: number
   adminHost?: string
   workers: number
@@ -168,6 +169,11 @@ export function addServe(program: Command): void {
       'how long an ExternalAuth server may take',
       values.positiveSeconds,
       AUTH_TIMEOUT / 1000,
+    )
+    .option(
+      '--max-auth-body-size <bytes>',
+      "the ceiling on any route's forwardBody.maxSize (default: 1M)",
+      values.byteSize,
     )
     .option('--log-format <format>', 'json or text (default: text on a terminal)', values.logFormat)
     .option('--no-access-log', 'turn off the access log')
@@ -309,6 +315,7 @@ async function serve(flags: ServeFlags, portWasGiven: boolean): Promise<void> {
       maxBodySize: flags.maxBodySize,
       maxBackendRequests: flags.maxBackendRequests,
       authTimeout: flags.authTimeout * 1000,
+      maxAuthBodySize: flags.maxAuthBodySize,
       drainTimeout: flags.shutdownTimeout * 1000,
     },
   })

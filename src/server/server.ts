@@ -16,6 +16,7 @@ import type { BackendOverride, CompileOptions } from '../compile/options.js'
 import { reportingPolicies } from '../compile/policies/engines.js'
 import type { Address } from '../routing/address.js'
 import { type Configuration, hasErrors, toDiagnostic, type Source } from '../sources/configuration.js'
+import { cappedAuthBodies } from './capped-auth-bodies.js'
 import { createLocalDataPlane, type DataPlane, type DataPlaneOptions } from './data-plane.js'
 import { ownBackends } from './own-backends.js'
 
@@ -175,7 +176,11 @@ export class Server {
     const internalErrors = reported.warnings.filter(({ reason }) => reason === INTERNAL_ERROR)
     this.#metrics.internalErrors = new Set(internalErrors.map(({ resource }) => resource)).size
     // They come first, so that MAX_LOGGED never hides them behind ordinary warnings.
-    this.#logNewWarnings([...internalErrors, ...reported.warnings, ...ownBackends(compiled, urls)], configuration)
+    const capped = cappedAuthBodies(compiled, this.#options.traffic.maxAuthBodySize)
+    this.#logNewWarnings(
+      [...internalErrors, ...reported.warnings, ...capped, ...ownBackends(compiled, urls)],
+      configuration,
+    )
     const reporting = reportingPolicies(compiled.table, compiled.context.catalog)
     const where = configuration.generated ? '' : ` where ${reporting.slice(0, MAX_LOGGED).join(' or ')} would be`
     const reportOnly =
