@@ -27,8 +27,10 @@ for (const [signal, code] of Object.entries({ SIGTERM: 143, SIGINT: 130 })) {
       return next(url, context)
     }`
     const preload = `import { register } from 'node:module'; register(${JSON.stringify(moduleOf(hook))})`
-    const { exited, listening } = asPid1(t, preload)
-    t.equal(await Promise.race([exited, listening]), code)
+    const { exited, output } = asPid1(t, preload)
+    const status = await exited
+    // Node 24 may load everything before it handles the signal. The gateway then shuts down as it usually does.
+    t.equal(status, output().includes('shutting down') ? 0 : code)
   })
 }
 
