@@ -2,7 +2,6 @@
 import { createServer } from 'node:http'
 import https from 'node:https'
 import t from 'tap'
-import { Http2DownstreamStream } from '../../dist/src/http/h2/downstream-stream.js'
 import { launch, needsBrowser } from '../support/browser.js'
 import { authority } from '../support/certificates.js'
 import { start } from '../support/cli.js'
@@ -79,7 +78,8 @@ for (const scheme of ['http', 'https']) {
       { body: 'id=7 x' },
       'cookies',
     )
-    t.equal(outcomes[0].stream instanceof Http2DownstreamStream, scheme === 'https')
+    // Chromium writes header names in lower case only over HTTP/2.
+    t.equal(outcomes[0].request.fields.includes('user-agent'), scheme === 'https')
     t.equal(await call('/stars', withCookies), 'blocked', 'cookies need allowCredentials')
     t.match(await call('/stars', { headers: { authorization: 'x' } }), { body: 'undefined x' }, 'Authorization under *')
     t.strictSame(exposed(await call('/listed')), ['x-total'])
