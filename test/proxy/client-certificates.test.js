@@ -6,7 +6,17 @@ import { authority } from '../support/certificates.js'
 import { gateway } from '../support/gateway.js'
 import { backend, listen, open, send } from '../support/http.js'
 import { http2Session } from '../support/http2.js'
-import { caBundle, gatewayOf, on, secret, secured, service, slices, tlsPolicy } from '../support/manifests.js'
+import {
+  caBundle,
+  externalAuth,
+  gatewayOf,
+  on,
+  secret,
+  secured,
+  service,
+  slices,
+  tlsPolicy,
+} from '../support/manifests.js'
 
 const [root, clients, strangers] = [await authority(), await authority(), await authority()]
 const [member, stranger] = [await clients.issue('member'), await strangers.issue('stranger')]
@@ -138,4 +148,16 @@ t.test("an intermediate authority is a trust anchor, and admits none of its sibl
   for (const maxVersion of ['TLSv1.2', 'TLSv1.3'])
     for (const [name, [pair, expected]] of Object.entries(cases))
       t.equal(await statusOf(url, { ...pair, maxVersion }), expected, `${name}, ${maxVersion}`)
+})
+
+t.test("an auth server learns a client's address and verified certificate, and never forged ones", async (t) => {
+  const [api, auth] = [await backend(t), await backend(t)]
+  const objects = checking({ mode: 'AllowInsecureFallback' }).with(-1, on('web', { filters: [externalAuth()] }))
+  const { url } = await gateway(t, objects, { backends: { api: api.url, auth: auth.url } })
+  const headers = { 'x-real-ip': '192.0.2.1', 'client-cert': ':Zm9yZ2Vk:' }
+  for (const pair of [member, stranger]) t.equal(await statusOf(url, { ...pair, headers }), 200)
+  const [verified, unverified] = auth.seen.map((request) => request.headers)
+  t.equal(verified['client-cert'], `:${new X509Certificate(member.cert).raw.toString('base64')}:`)
+  t.equal(verified['x-real-ip'], '127.0.0.1')
+  t.equal(unverified['client-cert'], undefined)
 })
