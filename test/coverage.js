@@ -12,9 +12,13 @@ const c8 = createRequire(import.meta.url).resolve('c8/bin/c8.js')
 const options = [`--include=dist/src/${folders}`, '--exclude=dist/src/command/**', '--reports-dir=.tap/coverage']
 const reports = ['--reporter=text', '--reporter=html', '--skip-full']
 
-const { status } = spawnSync(process.execPath, [c8, ...options, ...reports, process.execPath, 'test/run.js', ...files], {
-  cwd: ROOT,
-  stdio: 'inherit',
-})
+const { status } = spawnSync(
+  process.execPath,
+  [c8, ...options, ...reports, process.execPath, 'test/run.js', ...files],
+  {
+    cwd: ROOT,
+    stdio: 'inherit',
+  },
+)
 console.log('Each line is marked in .tap/coverage/index.html')
 process.exitCode = status ?? 1
