@@ -93,7 +93,12 @@ const gateway = await startCorsway(backend, yaml, {
   port,
   under: ['prlimit', `--nofile=${descriptorLimit}`],
   flags: ['--stall-timeout', '10'],
-  node: ['--max-old-space-size=512'],
+  node: [
+    '--max-old-space-size=512',
+    '--expose-gc',
+    '--import',
+    `data:text/javascript,process.on('SIGUSR2', () => gc())`,
+  ],
   cpus: null,
 })
 const { url, pid } = gateway
@@ -230,6 +235,8 @@ bystander.stop()
 const heap = async () => (await gateway.metrics())('nodejs_heap_size_used_bytes') / 1e6
 const now = async () => ({ memory: residentMb(pid), descriptors: descriptors(), heap: await heap() })
 const settled = async () => {
+  // An idle Node 24 may leave its garbage uncollected for minutes, which would look like a leak.
+  process.kill(pid, 'SIGUSR2')
   await sleep(5000)
   const state = await now()
   return state.descriptors <= level.descriptors && state.heap < level.heap + 10 && state.memory < level.memory + 40
