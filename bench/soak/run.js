@@ -97,7 +97,7 @@ const gateway = await startCorsway(backend, yaml, {
     '--max-old-space-size=512',
     '--expose-gc',
     '--import',
-    `data:text/javascript,process.on('SIGUSR2', () => gc())`,
+    `data:text/javascript,process.on('SIGUSR2', () => gc({ type: 'major', flavor: 'last-resort' }))`,
   ],
   cpus: null,
 })
@@ -235,7 +235,7 @@ bystander.stop()
 const heap = async () => (await gateway.metrics())('nodejs_heap_size_used_bytes') / 1e6
 const now = async () => ({ memory: residentMb(pid), descriptors: descriptors(), heap: await heap() })
 const settled = async () => {
-  // An idle Node 24 may leave its garbage uncollected for minutes, which would look like a leak.
+  // An idle Node 24 may keep its garbage and its free pages for minutes, which would look like a leak.
   process.kill(pid, 'SIGUSR2')
   await sleep(5000)
   const state = await now()
