@@ -1,4 +1,11 @@
-import { type BodyData, type Fields, type LocalReply, type ResponseHead, wantsRestOfBody } from '../message.js'
+import {
+  type BodyData,
+  type Fields,
+  type LocalReply,
+  NO_FIELDS,
+  type ResponseHead,
+  wantsRestOfBody,
+} from '../message.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
 import type { BodyReader, DownstreamCallbacks, DownstreamStream, Tunnel } from '../stream.js'
 import { BodyBuffer } from './body-buffer.js'
@@ -129,8 +136,11 @@ export class Http1DownstreamStream implements DownstreamStream {
   }
 
   abort(): void {
-    if (!this.#response.fire('abort')) return
+    if (this.responded) return
     this.body?.discard()
+    // The client already has all that was declared. A close would tell it nothing, and would fail its next request.
+    if (this.#framing === 'none' || (this.#unwritten === 0 && this.#framing === 'length')) return this.end(NO_FIELDS)
+    this.#response.fire('abort')
     // An HTTP/1.0 client would take a plain close for the end of the body.
     this.#owner.abortResponse(this.request.http10)
   }

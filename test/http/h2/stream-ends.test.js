@@ -1,6 +1,6 @@
 // However an HTTP/2 stream ends, on either side, the other side learns of it, and a whole body stays whole.
 import { once } from 'node:events'
-import { createServer } from 'node:http'
+import { Agent, createServer } from 'node:http'
 import http2 from 'node:http2'
 import { buffer } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -139,6 +139,26 @@ t.test('a large response that a Node backend closes behind reaches a slow client
   await api.close()
   await send(url)
   t.equal((await buffer(stream)).length, size)
+})
+
+t.test('a reset after the last declared byte leaves an HTTP/1.1 client its connection', async (t) => {
+  // :status 200, and content-length: 4.
+  const head = (id) => frame(HEADERS, 4, id, [0x88, 0x0f, 0x0d, 1, 0x34])
+  let reset
+  const api = await h2.rawHttp2Backend(t, (peer, id) => {
+    peer.send(head(id), h2.dataFrames(id, 4, reset ? END_STREAM : 0))
+    reset = () => peer.send(h2.resetFrame(id, 2))
+  })
+  const { url, outcomes } = await gateway(t, [rules({}), h2c(api)])
+  const agent = new Agent({ keepAlive: true })
+  t.teardown(() => agent.destroy())
+  t.equal((await send(url, { agent })).bytes.length, 4)
+  reset()
+  await until(() => outcomes.length === 1)
+  await sleep(100)
+  const next = open(url, { agent }).end()
+  t.equal((await once(next, 'response'))[0].statusCode, 200)
+  t.ok(next.reusedSocket)
 })
 
 t.test('a 421 from a backend, which Node treats apart, is passed on', async (t) => {
