@@ -247,7 +247,7 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
 
   /**
    * `close()` would first end the body, as if it were whole. And a reset from inside one of Node's own callbacks frees
-   * the stream that nghttp2 is working on (Node 20 to 24.21).
+   * the stream that nghttp2 is working on (seen on Node 20).
    */
   #reset(reason: string): void {
     setImmediate(() => this.#stream.destroy(new Error(reason)))

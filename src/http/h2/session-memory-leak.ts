@@ -5,7 +5,7 @@ import { HTTP2_SESSION_MEMORY } from '../limits.js'
 const MAX_IN_WRITE = 128 * 1024
 
 /**
- * Node leaks session memory (Node 20 to 24.21): what a stream was writing when it was reset stays counted against
+ * Node leaks session memory (seen on Node 20): what a stream was writing when it was reset stays counted against
  * `maxSessionMemory`, and at that limit the session refuses every new stream. This estimates the leak, so that the
  * connection can be drained first.
  */
