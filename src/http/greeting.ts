@@ -81,7 +81,7 @@ export function tlsGreeter(tls: ServerTls): Greeter {
     let servername: string | undefined
     const onFailure = (cause: HandshakeCause, detail: string): void =>
       tls.onFailure({ cause, detail, client, servername })
-    const sendLocalReply = (cause: HandshakeCause, detail: string): void => {
+    const rejectHandshake = (cause: HandshakeCause, detail: string): void => {
       onFailure(cause, detail)
       if (cause !== 'not-tls') tcp.write(UNRECOGNIZED_NAME)
       tcp.destroySoon()
@@ -100,15 +100,16 @@ export function tlsGreeter(tls: ServerTls): Greeter {
           })
         terminator.begin(tcp, identity, servername, { onSecure, onFailure })
       } else if (servername === undefined) {
-        sendLocalReply('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
+        rejectHandshake('no-sni', 'the client sent no server name; call it by name, or add a listener with no hostname')
       } else {
-        sendLocalReply('unknown-name', 'no listener with a certificate has this name; add one')
+        rejectHandshake('unknown-name', 'no listener with a certificate has this name; add one')
       }
     }
     const decide = (bytes: Buffer): number | (() => void) => {
       const hello = readHello(bytes)
       if (hello.kind === 'incomplete') return hello.needed
-      if (hello.kind === 'not-tls') return () => sendLocalReply('not-tls', 'the client did not speak TLS; use https://')
+      if (hello.kind === 'not-tls')
+        return () => rejectHandshake('not-tls', 'the client did not speak TLS; use https://')
       servername = hello.servername
       return shakeHands
     }

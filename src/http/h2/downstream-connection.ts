@@ -142,10 +142,10 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     const mayBeReading = this.#socket.bytesWritten > LARGE_DOWNLOAD
     const { idleTimeout } = this.#settings
     // A short idle timeout brings the GOAWAY forward, but leaves a slow reader as much time as the default does.
-    const patience = mayBeReading ? Math.max(idleTimeout, KEEP_ALIVE_TIMEOUT) : idleTimeout
+    const closeAfter = mayBeReading ? Math.max(idleTimeout, KEEP_ALIVE_TIMEOUT) : idleTimeout
     const unread = this.#sending.tick(mayBeReading, idleTimeout)
     const quiet = mayBeReading ? Math.min(unread, this.#idle) : this.#idle
-    if (quiet > patience + CLOSE_TIMEOUT) this.#socket.destroy()
+    if (quiet > closeAfter + CLOSE_TIMEOUT) this.#socket.destroy()
     else if (quiet > idleTimeout) this.#drain.start()
   }
 
