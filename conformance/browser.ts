@@ -4,6 +4,7 @@ import { openChromium } from './chromium.js'
 import { openFirefox } from './firefox.js'
 import { type Result, resultOf } from './reports/report.js'
 import { pathFor, type Target } from './target.js'
+import { openWebKit } from './webkit.js'
 
 export interface Browser {
   readonly version: string
@@ -20,7 +21,7 @@ interface PageFetch {
   readonly upload: number | undefined
 }
 
-const DRIVERS = { chromium: openChromium, firefox: openFirefox }
+const DRIVERS = { chromium: openChromium, firefox: openFirefox, webkit: openWebKit }
 
 export type BrowserName = keyof typeof DRIVERS
 
@@ -40,7 +41,7 @@ export async function openBrowser(name: BrowserName, target: Target): Promise<Br
       // A URL for each case, so that none is served from the preflight cache.
       const query = [...(one.request.query ?? []), ['case', one.id] as const]
       const read = await driver.evaluate(fetchInPage, {
-        url: `${url.protocol}//${host}${pathFor(target, one.route, { query })}`,
+        url: `${driver.scheme ?? url.protocol}//${host}${pathFor(target, one.route, { query })}`,
         method: asked.get('Access-Control-Request-Method') ?? one.request.method,
         headers: [
           ...names.map((name): [string, string] => [name, name === 'content-type' ? 'application/json' : '1']),

@@ -5,6 +5,8 @@ import { delimiter, join } from 'node:path'
 export interface Driver {
   /** With its name, as in `Firefox 153.9.0`. */
   readonly version: string
+  /** The scheme by which its pages call the gateway, where that is not the gateway's own. */
+  readonly scheme?: 'https:'
   /** Opens an empty page that has this origin, and asks no server for it. */
   visit(origin: string): Promise<void>
   evaluate<In, Out>(work: (argument: In) => Promise<Out>, argument: In): Promise<Out>

@@ -61,7 +61,7 @@ export function parseReport(file: string, bytes: Uint8Array): Report {
 
 /** Chromium's is `browser`, so that its results line up with those of a report that names none. */
 export function labelOf({ id, via, browser }: Result): string {
-  return via === 'http' ? id : `${id} (${browser?.startsWith('Firefox') ? 'Firefox' : 'browser'})`
+  return via === 'http' ? id : `${id} (${/^(Firefox|WebKit)/.exec(browser ?? '')?.[0] ?? 'browser'})`
 }
 
 export const browserOf = (one: Result, run: Report): string | undefined =>

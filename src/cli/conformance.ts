@@ -29,7 +29,9 @@ const format = (...choices: string[]): Option =>
 const output = (): Option => new Option('--output <file>', 'write the report to this file, and print the text report')
 
 const browserName = (value: string): BrowserName =>
-  value === 'chromium' || value === 'firefox' ? value : values.refuse('chromium or firefox')
+  value === 'chromium' || value === 'firefox' || value === 'webkit'
+    ? value
+    : values.refuse('chromium, firefox or webkit')
 
 const MANIFESTS = 'corsway conformance manifests --gateway infra/edge --backend-image YOUR/corsway | kubectl apply -f -'
 const RUN = 'corsway conformance run --url https://gateway.example --wait 60'
@@ -69,7 +71,7 @@ export function addConformance(program: Command): void {
     .option('--strict', 'fail on "should" cases too')
     .option(
       '--browser [name...]',
-      'also run the cases that a page can make, in chromium (the default) or firefox',
+      'also run the cases that a page can make, in chromium (the default), firefox or webkit',
       values.listOf(browserName),
     )
     .option('--name <name>', 'what to call this gateway in the report')
