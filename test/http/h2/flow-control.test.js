@@ -22,6 +22,16 @@ async function stallingBackend(t) {
   return { stalled, ...(await listen(t, server)) }
 }
 
+/**
+ * Closes the clients, and waits until the gateway has let go of their uploads. All gateways in this process share one
+ * budget, so the next test would otherwise begin with small windows.
+ */
+function abandonUploads(api, clients) {
+  for (const { socket } of clients) socket.destroy()
+  for (const stream of api.stalled) stream.resume()
+  return until(() => api.stalled.every(({ closed }) => closed))
+}
+
 t.test('a client may send 1 MiB in one round trip', async (t) => {
   const { url, api } = await proxied(t, {}, (_, response) => response.end())
   const client = await h2.rawClient(t, url)
@@ -73,6 +83,7 @@ t.test('a client that ignores the smaller window has its streams reset', async (
   t.equal(drops[0], 'buffer-limit')
   t.ok(sent > 30 * MIB && sent < 48 * MIB, `after about 32 MiB: ${sent / MIB}`)
   await client.first(h2.RST_STREAM)
+  await abandonUploads(api, [client])
 })
 
 t.test('stalled uploads on many connections shrink the windows of new ones', async (t) => {
@@ -88,8 +99,8 @@ t.test('stalled uploads on many connections shrink the windows of new ones', asy
     await until(() => api.stalled.length === clients.length)
   } while (clients.length < 64)
   t.ok(clients.length > 30 && clients.length < 64, `after about 32 MiB: ${clients.length}`)
-  for (const { socket } of clients) socket.destroy()
-  await until(async () => (await windowOf(await h2.rawClient(t, url))) === MIB)
+  await abandonUploads(api, clients)
+  t.equal(await windowOf(await h2.rawClient(t, url)), MIB, 'and they are large again once the uploads are gone')
 })
 
 t.test('a peer that does not read until its own write is done causes no deadlock', async (t) => {
