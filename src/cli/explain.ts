@@ -2,7 +2,7 @@ import { type Command, Option } from 'commander'
 import { isForbiddenMethod, type PageRequest } from '../advice/browser.js'
 import { TOKEN } from '../cors/headers.js'
 import { normalizeMethod } from '../cors/policy.js'
-import { parseOrigin } from '../cors/origin.js'
+import { MAX_PORT, parseOrigin } from '../cors/origin.js'
 import type { Ask } from '../advice/explain/explanation.js'
 import { explain } from '../advice/explain/walk.js'
 import { askLive } from '../advice/explain/live.js'
@@ -20,6 +20,7 @@ interface ExplainFlags {
   credentials?: boolean
   config?: string[]
   gateway?: string
+  listenerPort?: number
   allowAmbiguousPaths?: boolean
   send?: boolean
   format: 'text' | 'json'
@@ -43,6 +44,11 @@ export function addExplain(program: Command): void {
     .option('-L, --follow', 'follow redirects, as a browser does')
     .option('--config <path>', 'answer from these manifests, and send nothing; may repeat', values.repeated)
     .option('--gateway <ns/name>', 'with --config, consider only this Gateway', values.namespacedName)
+    .option(
+      '--listener-port <port>',
+      'with --config, assume that the request reaches this port',
+      values.wholeNumber(1, MAX_PORT),
+    )
     .option('--allow-ambiguous-paths', 'with --config, assume that the gateway runs with this option')
     .option('--send', 'without --config, send the request even if its method could change data')
     .addOption(new Option('--format <format>', 'the output format').choices(['text', 'json']).default('text'))
@@ -76,6 +82,7 @@ function header(text: string, earlier: [string, string][] = []): [string, string
 }
 
 async function run(url: URL, flags: ExplainFlags, command: Command): Promise<void> {
+  if (flags.listenerPort && !flags.config) command.error('error: --listener-port needs the manifests; add --config')
   const { method, header: given = [], credentials = false, follow = false } = flags
   // Also accept `-H 'Origin: …'`, as in a command that was written for curl.
   const inHeader = flags.origin === undefined ? given.find(([name]) => name === 'origin') : undefined
@@ -112,6 +119,7 @@ function commandToFollow(url: URL, { origin, method, headers, credentials }: Pag
     ...headers.flatMap(([name, value]) => ['-H', USUAL_VALUES.has(name) ? `${name}: ${value}` : name]),
     ...(flags.config ?? []).flatMap((path) => ['--config', path]),
     ...(flags.gateway ? ['--gateway', flags.gateway] : []),
+    ...(flags.listenerPort ? ['--listener-port', String(flags.listenerPort)] : []),
     ...Object.entries({
       '--credentials': credentials,
       '--allow-ambiguous-paths': flags.allowAmbiguousPaths,
@@ -123,7 +131,7 @@ function commandToFollow(url: URL, { origin, method, headers, credentials }: Pag
 
 async function fromFiles(
   paths: string[],
-  { gateway, allowAmbiguousPaths = false }: ExplainFlags,
+  { gateway, listenerPort, allowAmbiguousPaths = false }: ExplainFlags,
 ): Promise<Ask | undefined> {
   const [{ loadFiles }, { hasErrors, toDiagnostic }, { compile }, { OFFLINE }, { askTable }] = await Promise.all([
     import('../sources/files/loader.js'),
@@ -137,5 +145,5 @@ async function fromFiles(
   if (hasErrors(configuration.diagnostics)) return undefined
   const compiled = compile(configuration.resources, { ...OFFLINE, gateway })
   for (const warning of compiled.warnings) console.error(formatDiagnostic(toDiagnostic(configuration, warning)))
-  return askTable(compiled, configuration, allowAmbiguousPaths)
+  return askTable(compiled, configuration, allowAmbiguousPaths, listenerPort)
 }

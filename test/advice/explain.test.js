@@ -4,7 +4,19 @@ import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/a
 import { CLI, corsway, run } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
 import { backend, freePort } from '../support/http.js'
-import { APP, cors, corsPolicy, externalAuth, folder, policyRef, prefix, rules, toYaml } from '../support/manifests.js'
+import {
+  APP,
+  cors,
+  corsPolicy,
+  externalAuth,
+  folder,
+  gatewayOf,
+  on,
+  policyRef,
+  prefix,
+  rules,
+  toYaml,
+} from '../support/manifests.js'
 
 async function explain(url, flags) {
   const { code, stdout, stderr } = await corsway(['explain', url, '--origin', APP, '--format', 'json', ...flags])
@@ -224,4 +236,21 @@ t.test('the likeliest cause comes first', async (t) => {
     steps: [{ blockedBecause: [/502: a gateway got no valid response/] }],
     notes: [/allowPrivateNetwork does nothing/],
   })
+})
+
+t.test('--listener-port picks the listener, whatever the URL says', async (t) => {
+  const objects = [
+    gatewayOf('g', [
+      { name: 'public', port: 80, protocol: 'HTTP' },
+      { name: 'internal', port: 8080, protocol: 'HTTP' },
+    ]),
+    on('public', { filters: [cors()] }),
+    on('internal', { filters: [cors({ allowOrigins: ['https://admin.test'] })] }),
+  ]
+  const config = ['--config', join(folder(t, { 'a.yaml': toYaml(objects) }), 'a.yaml')]
+  const through = (port, flags = config) => explain('https://127.0.0.1:8080/', [...flags, '--listener-port', port])
+  t.match(await through('80'), { verdict: 'allowed', steps: [{ trace: { route: 'default/public' } }] })
+  t.match(await through('8080'), { verdict: 'blocked', steps: [{ trace: { route: 'default/internal' } }] })
+  t.match(await through('81'), { verdict: 'blocked', changes: [/add a listener on port 81/] })
+  t.match(await through('80', []), { code: 2, stderr: /add --config/ })
 })

@@ -14,6 +14,7 @@ import type { Routed } from '../../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../../routing/request.js'
 import type { Configuration } from '../../sources/configuration.js'
 import type { PageRequest } from '../browser.js'
+import { onListenerPort } from '../diff/listener-port.js'
 import type { Answer, Ask, Trace } from './explanation.js'
 import { type MatchedRoute, matchUrl } from './route-match.js'
 import { changesTo, newPolicyFor, type PlaceOf, sourceInRoute, sourceOfDefault } from './policy-source.js'
@@ -29,7 +30,14 @@ interface PredictedResponse {
   readonly notes: readonly string[]
 }
 
-export function askTable(compiled: Compiled, configuration: Configuration, allowAmbiguousPaths: boolean): Ask {
+/** With `listenerPort`, every request reaches the listeners on that port, whatever its URL's scheme and port. */
+export function askTable(
+  whole: Compiled,
+  configuration: Configuration,
+  allowAmbiguousPaths: boolean,
+  listenerPort?: number,
+): Ask {
+  const compiled = listenerPort ? onListenerPort(whole, listenerPort) : whole
   const place: PlaceOf = (resource, path) => formatPlace(configuration.locate(resource, path))
 
   function answer(url: URL, page: PageRequest, request: RouteRequest, matched: MatchedRoute): Answer {
@@ -137,7 +145,9 @@ export function askTable(compiled: Compiled, configuration: Configuration, allow
     const matched = request && matchUrl(url, request, compiled)
     if (otherHost && !matched?.hostSpecificity) return Promise.resolve(undefined)
     if (request && matched) return Promise.resolve(answer(url, page, request, matched))
-    const change = `add an ${url.protocol.slice(0, -1).toUpperCase()} listener that can be served, or give the routes without their Gateway`
+    const change = listenerPort
+      ? `add a listener on port ${listenerPort}, or give another --listener-port`
+      : `add an ${url.protocol.slice(0, -1).toUpperCase()} listener that can be served, or give the routes without their Gateway`
     return Promise.resolve({
       status: 404,
       headers: [],
