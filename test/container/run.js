@@ -1,60 +1,16 @@
 // `npm run test:container [BASE-IMAGE]`: builds the Dockerfile with buildah, and has the image serve. It needs root.
 // With no base image given, it assembles one from this machine's own Node, so that it needs no image registry.
 import assert from 'node:assert/strict'
-import { execFileSync, spawn } from 'node:child_process'
+import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  realpathSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs'
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
-import { ROOT } from '../support/cli.js'
 import { corsOf, freePort, preflight, send, until } from '../support/http.js'
+import { assembleBase, buildahIn, buildImage, CHROOT, output } from './image.js'
 
 const storage = mkdtempSync(join(tmpdir(), 'corsway-image-'))
-const BUILDAH = ['--storage-driver', 'vfs', '--root', join(storage, 'root'), '--runroot', join(storage, 'run')]
-const output = (file, ...args) =>
-  execFileSync(file, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] }).trim()
-const buildah = (...args) => output('buildah', ...BUILDAH, ...args)
-const CHROOT = ['--isolation', 'chroot']
-
-function assembleBase() {
-  const container = buildah('from', 'scratch')
-  const root = buildah('mount', container)
-  const copy = (from, to = from) => cpSync(realpathSync(from), join(root, to), { recursive: true })
-  const programs = {
-    [process.execPath]: '/usr/bin/node',
-    '/bin/sh': '/bin/sh',
-    '/bin/ln': '/bin/ln',
-    '/usr/bin/env': '/usr/bin/env',
-  }
-  for (const [from, to] of Object.entries(programs)) {
-    copy(from, to)
-    for (const library of output('ldd', from).match(/\/\S+/g)) copy(library)
-  }
-  copy(dirname(dirname(realpathSync(output('sh', '-c', 'command -v npm')))), '/usr/lib/node_modules/npm')
-  symlinkSync('../lib/node_modules/npm/bin/npm-cli.js', join(root, 'usr/bin/npm'))
-  copy('/etc/ssl/certs/ca-certificates.crt')
-  for (const folder of ['tmp', 'root', 'usr/local/bin']) mkdirSync(join(root, folder), { recursive: true })
-  writeFileSync(join(root, 'etc/passwd'), 'root:x:0:0::/root:/bin/sh\n')
-  writeFileSync(
-    join(root, 'root/.npmrc'),
-    `cafile=/etc/ssl/certs/ca-certificates.crt\nregistry=${output('npm', 'config', 'get', 'registry')}\n`,
-  )
-  buildah('config', '--env', 'PATH=/usr/local/bin:/usr/bin:/bin', container)
-  buildah('commit', '--quiet', container, 'localhost/base')
-  return 'localhost/base'
-}
+const buildah = buildahIn(storage)
 
 function deepestChild(pid) {
   const [child] = readdirSync(`/proc/${pid}/task`).flatMap((task) =>
@@ -65,21 +21,8 @@ function deepestChild(pid) {
 
 let running
 try {
-  const base = process.argv[2] ?? assembleBase()
-  // Only Docker's format keeps a HEALTHCHECK.
-  console.log(
-    buildah(
-      'build',
-      ...CHROOT,
-      '--format',
-      'docker',
-      '--build-arg',
-      `BASE_IMAGE=${base}`,
-      '--tag',
-      'localhost/corsway',
-      ROOT,
-    ),
-  )
+  const base = process.argv[2] ?? assembleBase(buildah)
+  console.log(buildImage(buildah, base))
   const { Entrypoint, Cmd, Healthcheck } = JSON.parse(buildah('inspect', '--type', 'image', 'localhost/corsway')).Docker
     .config
   const container = buildah('from', 'localhost/corsway')
@@ -99,7 +42,7 @@ try {
     ALLOW_ORIGIN: 'https://app.test',
   }
   const inside = (command) => [
-    ...BUILDAH,
+    ...buildah.flags,
     'run',
     ...CHROOT,
     ...Object.entries(settings).flatMap(([name, value]) => ['--env', `CORSWAY_${name}=${value}`]),
