@@ -6,10 +6,12 @@ metadata:
 spec:
   automountServiceAccountToken: false
   enableServiceLinks: false
+  # Above the app's preStop sleep and the time that it takes to finish its requests.
+  terminationGracePeriodSeconds: 45
   securityContext:
     runAsNonRoot: true
     seccompProfile: { type: RuntimeDefault }
-  # A native sidecar: it starts before the app, and gets SIGTERM only once the app has exited.
+  # A native sidecar: it starts before the app, and Kubernetes stops it only once the app has exited.
   initContainers:
     - name: corsway
       image: corsway:0.1.0
@@ -20,6 +22,8 @@ spec:
         - { name: CORSWAY_ALLOW_METHOD, value: 'PUT,DELETE' }
         - { name: CORSWAY_ALLOW_HEADER, value: 'Authorization,Content-Type' }
         - { name: CORSWAY_ADMIN_PORT, value: '9090' }
+        # Requests still come until the Service has dropped the pod.
+        - { name: CORSWAY_SHUTDOWN_DELAY, value: '10' }
       ports:
         - { name: http, containerPort: 8080 }
         - { name: admin, containerPort: 9090 }
@@ -31,6 +35,13 @@ spec:
         httpGet: { path: /readyz, port: admin }
       livenessProbe:
         httpGet: { path: /healthz, port: admin }
+        timeoutSeconds: 5
+      # Keep-alive clients must move to another pod while the app still answers, so the hook sends SIGTERM early.
+      # Corsway is process 1, unless the pod has shareProcessNamespace or hostPID.
+      lifecycle:
+        preStop:
+          exec:
+            command: [node, --eval, "process.kill(1, 'SIGTERM')"]
       resources:
         requests: { cpu: 50m, memory: 128Mi }
         limits: { memory: 256Mi }
@@ -44,8 +55,13 @@ spec:
     - name: app
       image: corsway:0.1.0
       args: [conformance, backend, --port, '3000']
-      # Requests still come until the Service has dropped the pod. At SIGTERM the app finishes those that it has.
+      # Through Corsway, since the kubelet cannot reach the app's loopback port. Name a path that your app answers.
+      readinessProbe:
+        httpGet: { path: /, port: 8080 }
+        periodSeconds: 2
+        timeoutSeconds: 2
+      # Longer than Corsway's shutdown delay. At SIGTERM your app should finish the requests that it has.
       lifecycle:
         preStop:
-          sleep: { seconds: 10 }
+          sleep: { seconds: 15 }
       securityContext: *restricted
