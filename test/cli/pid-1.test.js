@@ -21,6 +21,11 @@ function asPid1(t, preload) {
 }
 
 for (const [signal, code] of Object.entries({ SIGTERM: 143, SIGINT: 130 })) {
+  t.test(`${signal} is obeyed if it comes before any of the command's code runs`, { skip }, async (t) => {
+    const { exited, listening } = asPid1(t, `process.kill(process.pid, '${signal}')`)
+    t.equal(await Promise.race([exited, listening]), code)
+  })
+
   t.test(`${signal} is obeyed while the command's code is loading`, { skip }, async (t) => {
     const hook = `export function load(url, context, next) {
       if (url.endsWith('/command/main.js')) process.kill(process.pid, '${signal}')
@@ -33,6 +38,12 @@ for (const [signal, code] of Object.entries({ SIGTERM: 143, SIGINT: 130 })) {
     t.equal(status, output().includes('shutting down') ? 0 : code)
   })
 }
+
+t.test('a runtime that catches neither signal is not taken to have had one', { skip }, async (t) => {
+  const preload = "for (const name of ['SIGINT', 'SIGTERM']) process.on(name, Boolean).off(name, Boolean)"
+  const { exited, listening } = asPid1(t, preload)
+  t.equal(await Promise.race([exited, listening]), 'listening')
+})
 
 t.test('SIGTERM still drains a gateway that is listening', { skip }, async (t) => {
   const preload = "process.stdin.once('data', () => process.kill(process.pid, 'SIGTERM'))"
