@@ -5,33 +5,25 @@
 // which is read only while some write is blocked. On other systems, only Node's own view counts.
 import { readFile } from 'node:fs/promises'
 import type { Socket } from 'node:net'
+import { TCP_TABLES, TcpTable } from './tcp-table.js'
 import { Stall } from './ticker.js'
 
-/** The local port, the remote port and the unacknowledged bytes, each in hexadecimal. See proc_net_tcp(5). */
-const ENTRY = /: \w+:(\w{4}) \w+:(\w{4}) \w\w (?!0{8})(\w{8}):/g
-
 class SendQueues {
-  /** By the two ports. The few sockets that share both are added up, and each then sees the others' progress too. */
-  #queues = new Map<number, number>()
+  #table = new TcpTable('')
   /** When the last reading began. Endless while it is under way. */
   #readAt = -Infinity
 
   /** The last known length of the socket's queue. If that is over `maxAge` milliseconds old, a new reading begins. */
-  of({ localPort = 0, remotePort = 0 }: Socket, maxAge: number): number {
+  of(socket: Socket, maxAge: number): number {
     const now = performance.now()
     if (now >= this.#readAt + maxAge) void this.#read(now)
-    return this.#queues.get(localPort * 2 ** 16 + remotePort) ?? 0
+    return this.#table.of(socket).sending
   }
 
   async #read(began: number): Promise<void> {
     this.#readAt = Infinity
-    const tables = ['/proc/net/tcp', '/proc/net/tcp6'].map((file) => readFile(file, 'latin1').catch(() => ''))
-    const text = (await Promise.all(tables)).join('')
-    this.#queues = new Map()
-    for (const [, local = '', remote = '', bytes = ''] of text.matchAll(ENTRY)) {
-      const key = Number.parseInt(local + remote, 16)
-      this.#queues.set(key, (this.#queues.get(key) ?? 0) + Number.parseInt(bytes, 16))
-    }
+    const tables = TCP_TABLES.map((file) => readFile(file, 'latin1').catch(() => ''))
+    this.#table = new TcpTable((await Promise.all(tables)).join(''))
     this.#readAt = began
   }
 }
