@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { resetSocket } from '../io/reset.js'
 import { SendStall } from '../io/send-queue.js'
 import { copyIfBorrowed, readIntoSharedBuffer } from '../io/shared-buffer.js'
 import { Stall, ticker, type Ticking } from '../io/ticker.js'
@@ -290,12 +291,9 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     this.#applyBackpressure()
   }
 
-  /** Unlike a close, a reset also frees what the kernel still holds for the client. */
   #reset(): void {
     this.output.send()
-    // libuv refuses to reset a socket that it is shutting down, which begins once all output has been written.
-    const shuttingDown = this.#socket.writableEnded && this.#socket.writableLength === 0
-    if (!this.#tcp.destroyed && !shuttingDown) this.#tcp.resetAndDestroy()
+    resetSocket(this.#socket, this.#tcp)
     this.#destroy()
   }
 

@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net'
-import { TLSSocket } from 'node:tls'
 import type { Dialer, DialEvents } from '../io/dial.js'
 import { type Flushable, scheduler } from '../io/scheduler.js'
 import { SendStall } from '../io/send-queue.js'
@@ -34,6 +33,9 @@ const TRANSITIONS: Transitions<State, Event> = {
   closed: {},
 }
 
+/** A request that is cancelled after this many bytes of its body is reset. Fewer fit in the backend's own buffer. */
+const RESET_ABOVE = 64 * 1024
+
 export interface ConnectionOwner {
   /** The connection is ready for another request. The hint is the backend's `Keep-Alive` header. */
   release(connection: Http1UpstreamConnection, keepAliveHint: string | undefined): void
@@ -46,6 +48,7 @@ interface Call {
   readonly callbacks: UpstreamCallbacks
   /** Bytes of the body that are still to be written: endless for a chunked one, and `ended` after the last. */
   unwritten: number | 'ended'
+  written: number
   response: Http1Response | undefined
   trailers: Fields
   /** A 101, and the bytes that followed it. */
@@ -58,6 +61,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   readonly #owner: ConnectionOwner
   readonly #authority: string
   readonly #socket: Socket
+  readonly #reset: () => void
   readonly #output: WriteBuffer
   readonly #writeErrors: WriteErrors
   readonly #reader = new ResponseReader(this)
@@ -71,7 +75,9 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   idleTime = 0
 
   constructor(dialer: Dialer, owner: ConnectionOwner) {
-    const socket = (this.#socket = dialer.dial('http/1.1', this, (bytes) => this.#onBytes(bytes)))
+    const { socket, reset } = dialer.dial('http/1.1', this, (bytes) => this.#onBytes(bytes))
+    this.#socket = socket
+    this.#reset = reset
     this.#owner = owner
     this.#authority = dialer.authority
     this.#output = new WriteBuffer(socket)
@@ -90,7 +96,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   send(request: OutgoingRequest, callbacks: UpstreamCallbacks): void {
     const unwritten = request.hasBody ? (request.length ?? Infinity) : 'ended'
     this.#state.fire('send')
-    this.#call = { request, callbacks, unwritten, response: undefined, trailers: NO_FIELDS, upgrade: undefined }
+    this.#call = { request, callbacks, unwritten, written: 0, response: undefined, trailers: NO_FIELDS, upgrade: undefined }
     this.#stallTimeout = request.stallTimeout
     this.#reader.expect(request.method)
     // A new connection writes its first request once it has connected.
@@ -101,6 +107,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     const call = this.#call
     if (!call || call.unwritten === 'ended') return true
     call.unwritten -= data.length
+    call.written += data.length
     if (call.unwritten < 0) this.#failLength()
     else if (!this.#writeErrors.first) this.#output.addData(data, call.unwritten === Infinity)
     ticker.add(this)
@@ -122,6 +129,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   }
 
   cancel(): void {
+    if (this.#call && this.#call.written > RESET_ABOVE) this.#reset()
     this.#close()
   }
 
@@ -153,9 +161,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     const excused = socket.bytesRead > this.#bytesReadAtTick || (socket.isPaused() && !this.#state.is('switching'))
     this.#bytesReadAtTick = socket.bytesRead
     if (this.#sending.tick(unsent && !excused, timeout) >= timeout) {
-      // After a plain close, the kernel would keep megabytes for a backend that does not read. TLS sockets have no reset.
-      if (socket instanceof TLSSocket) socket.destroy()
-      else socket.resetAndDestroy()
+      this.#reset()
       this.#close()?.onFailure(UPLOAD_STALLED)
     }
     if (!unsent && !inTunnel) ticker.delete(this)

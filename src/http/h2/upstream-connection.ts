@@ -60,6 +60,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   readonly #owner: ConnectionOwner
   readonly #origin: string
   readonly #socket: Socket
+  readonly #reset: () => void
   readonly #sending: SendStall
   readonly #leak = new SessionMemoryLeak()
   readonly #streams: Http2UpstreamStream[] = []
@@ -77,7 +78,9 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     this.#owner = owner
     this.#origin = `${dialer.secure ? 'https' : 'http'}://${dialer.authority}`
     this.#limit = owner.streamLimit
-    this.#socket = dialer.dial('h2', this)
+    const { socket, reset } = dialer.dial('h2', this)
+    this.#socket = socket
+    this.#reset = reset
     this.#sending = new SendStall(this.#socket)
   }
 
@@ -200,7 +203,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     } else {
       this.#drain()
       for (const stream of streams) stream.fail(UPLOAD_STALLED)
-      socket.destroy()
+      this.#reset()
     }
   }
 

@@ -1,6 +1,7 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { countSocket } from '../../runtime/descriptors.js'
+import { resetSocket } from './reset.js'
 import { SHARED_BUFFER } from './shared-buffer.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from '../limits.js'
 import type { Failure } from '../stream.js'
@@ -8,6 +9,11 @@ import type { Failure } from '../stream.js'
 export interface DialEvents {
   onConnected(): void
   onUnreachable(failure: Failure): void
+}
+
+export interface Dialed {
+  readonly socket: Socket
+  reset(this: void): void
 }
 
 /** Opens connections to one backend address. */
@@ -29,20 +35,18 @@ export class Dialer {
     this.#tls = tls
   }
 
-  /** With `onBytes`, the socket reads into the shared buffer and emits no `data`. */
-  dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (borrowed: Buffer) => void): Socket {
+  /** `onBytes` gets all that the socket reads. Without TLS, it reads into the shared buffer. */
+  dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (borrowed: Buffer) => void): Dialed {
     const callback = (length: number): boolean => {
       onBytes?.(SHARED_BUFFER.subarray(0, length))
       return true
     }
-    const options = {
-      host: this.#host,
-      port: this.#port,
-      ...(onBytes && { allowHalfOpen: true, onread: { buffer: SHARED_BUFFER, callback } }),
-    }
-    const socket = this.#tls
-      ? connectTls({ ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session })
-      : connect(options)
+    const options = { host: this.#host, port: this.#port, allowHalfOpen: onBytes !== undefined }
+    // TLS gets a TCP socket of ours, because only that can be reset. Node then ignores `onread`.
+    const tcp = connect(onBytes && !this.#tls ? { ...options, onread: { buffer: SHARED_BUFFER, callback } } : options)
+    const tls = this.#tls && { ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session }
+    const socket = tls ? connectTls({ ...tls, socket: tcp }) : tcp
+    if (tls && onBytes) socket.on('data', onBytes)
     countSocket(socket)
     const late = (): void => void socket.destroy(Object.assign(new Error('the connection timed out'), TIMED_OUT))
     const timer = setTimeout(late, CONNECT_TIMEOUT)
@@ -52,11 +56,12 @@ export class Dialer {
     }
     socket.on('error', onError).once('close', () => clearTimeout(timer))
     if (this.#tls) socket.on('session', (session: Buffer) => (this.#session = session))
-    return socket.once(this.#tls ? 'secureConnect' : 'connect', () => {
+    socket.once(this.#tls ? 'secureConnect' : 'connect', () => {
       clearTimeout(timer)
       socket.off('error', onError).setNoDelay().setKeepAlive(true, TCP_KEEP_ALIVE)
       events.onConnected()
     })
+    return { socket, reset: () => resetSocket(socket, tcp) }
   }
 }
 
