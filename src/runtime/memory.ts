@@ -1,0 +1,64 @@
+// Tracks how much memory is free under the cgroup's limit. At the limit the kernel kills the process, and with it every
+// request, so the proxy keeps a reserve free.
+import { findMemoryCgroup } from './cgroup.js'
+
+/** The reserve is this share of the limit: 43 MiB of 256. It must absorb what arrives between two readings. */
+const RESERVE_SHARE = 1 / 6
+const MAX_RESERVE = 128 * 2 ** 20
+
+/** A reading is trusted for this many milliseconds. */
+const MAX_AGE = 100
+
+/**
+ * A reading is also trusted only until this share of the free memory has been received. The kernel grows a socket's
+ * buffer by a few times what is read from it.
+ */
+const RECEIVED_SHARE = 1 / 16
+
+const readCgroup = findMemoryCgroup()
+
+/** In bytes, as it was when the process started. Infinity if there is none. */
+export const MEMORY_LIMIT = readCgroup?.().limit ?? Infinity
+
+class Memory {
+  #free = Infinity
+  #reserve = 0
+  #readAt = -Infinity
+  /** The bytes that may still be received before the next reading. */
+  #allowance = readCgroup ? 0 : Infinity
+
+  /** Counts bytes that may now sit in a buffer. Returns the bytes that must be freed, which is usually 0. */
+  onReceived(bytes: number): number {
+    this.#allowance -= bytes
+    if (this.#allowance > 0) return 0
+    this.#read()
+    // Half a reserve more than is missing, so that the next bytes do not use it up again.
+    return this.#free < this.#reserve ? 1.5 * this.#reserve - this.#free : 0
+  }
+
+  /**
+   * The bytes that new requests and connections may take. That includes half of the reserve, so they are still admitted
+   * while load shedding holds the free memory near the reserve.
+   */
+  get spare(): number {
+    if (readCgroup && performance.now() > this.#readAt + MAX_AGE) {
+      const allowance = this.#allowance
+      this.#read()
+      // Only `onReceived` reports a shortage, so its next reading must not be put off.
+      this.#allowance = Math.min(allowance, this.#allowance)
+    }
+    return Math.max(0, this.#free - this.#reserve / 2)
+  }
+
+  #read(): void {
+    if (!readCgroup) return
+    const { limit, used } = readCgroup()
+    this.#free = limit - used
+    this.#reserve = Math.min(limit * RESERVE_SHARE, MAX_RESERVE)
+    this.#readAt = performance.now()
+    this.#allowance = Math.max(this.#free, this.#reserve) * RECEIVED_SHARE
+  }
+}
+
+/** There is one, since all of the process shares the limit. */
+export const memory = new Memory()
