@@ -54,6 +54,8 @@ export class IncomingBody {
     this.#flowControl = flowControl
     this.#events = events
     this.complete = complete
+    // Data that came in the same packet as the head is there already.
+    flowControl.onReceived(stream.readableLength)
     const push = stream.push.bind(stream)
     stream.push = (chunk: Buffer | null) => {
       if (chunk) return this.#onChunk(chunk, push)
@@ -102,6 +104,7 @@ export class IncomingBody {
   #onChunk(chunk: Buffer, push: (chunk: Buffer) => boolean): boolean {
     this.bytesReceived += chunk.length
     this.#chunks++
+    this.#flowControl.onReceived(chunk.length)
     // A chunk is a view of a whole read from the socket, which a small one must not keep in memory while it waits.
     const wantsMore = push(!this.flowing && chunk.length < chunk.buffer.byteLength / 8 ? Buffer.from(chunk) : chunk)
     this.#count()
