@@ -28,7 +28,7 @@ export class RateLimitedLog {
 
   backendOverloaded(backend: string): void {
     const message =
-      'a backend has too many requests in flight, and more get 503; fix the backend, set timeouts, or raise ulimit -n or --max-backend-requests'
+      'a backend has too many requests in flight, and more get 503; fix the backend, set timeouts, or raise the memory limit, ulimit -n or --max-backend-requests'
     this.#write('error', `overloaded ${backend}`, { backend }, message)
   }
 

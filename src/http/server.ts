@@ -1,6 +1,8 @@
 import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
 import { countSocket } from '../runtime/descriptors.js'
+import { loadShedding } from './io/load-shedding.js'
+import { resetSocket } from './io/reset.js'
 import { scheduler } from './io/scheduler.js'
 import { type Greeted, type Greeter, greetPlain, type ServerTls, takeProxyHeader, tlsGreeter } from './greeting.js'
 import { Http1DownstreamConnection } from './h1/downstream-connection.js'
@@ -16,7 +18,7 @@ export interface HttpServerOptions {
   readonly stallTimeout: DownstreamSettings['stallTimeout']
   readonly idleTimeout: DownstreamSettings['idleTimeout']
   readonly accept: (peer: Peer) => ConnectionHandler
-  /** Called when a new connection has been closed before it was accepted. */
+  /** Called when a connection has been closed before it was accepted, or by load shedding. */
   readonly onDropped: (cause: DropCause, address: string, detail?: string) => void
   /** Whether connections from this address begin with a PROXY header. Undefined if none do. */
   readonly sendsProxyHeader: ((address: string) => boolean) | undefined
@@ -45,6 +47,7 @@ export class HttpServer implements DownstreamSettings {
   readonly idleTimeout: DownstreamSettings['idleTimeout']
   readonly keepAliveLines: DownstreamSettings['keepAliveLines']
   readonly #accept: HttpServerOptions['accept']
+  readonly #onDropped: HttpServerOptions['onDropped']
   readonly #greeter: Greeter
   readonly #server = createServer({
     allowHalfOpen: true,
@@ -63,12 +66,14 @@ export class HttpServer implements DownstreamSettings {
     this.idleTimeout = idleTimeout
     this.keepAliveLines = keepAliveLines(idleTimeout)
     this.#accept = accept
+    this.#onDropped = onDropped
     this.#greeter = tls ? tlsGreeter(tls) : greetPlain
     this.#server.on('connection', (socket) => {
       scheduler.onAccept()
       const peer = addressOf(socket)
-      if (!idleEviction.admit()) {
-        onDropped('no-descriptors', peer)
+      const shortage = idleEviction.admit()
+      if (shortage) {
+        onDropped(shortage, peer)
         return void socket.destroy()
       }
       // A peer that has already reset the connection has no address, so we cannot tell whether it owes a header.
@@ -135,10 +140,15 @@ export class HttpServer implements DownstreamSettings {
   #serve(tcp: Socket, address: string, peer: string, { socket, http2, ...handshake }: Greeted): void {
     if (!this.#sockets.has(tcp)) return void socket.destroy()
     const handler = this.#accept({ address, peer, ...handshake })
-    const connection = http2
+    const connection: DownstreamConnection = http2
       ? new Http2DownstreamConnection(socket, handler, this)
       : new Http1DownstreamConnection(socket, tcp, handler, this)
     this.#sockets.set(tcp, connection)
+    const shed = (): void => {
+      resetSocket(socket, tcp)
+      this.#onDropped('no-memory', address, 'the gateway was near its memory limit, and this connection held the most')
+    }
+    loadShedding.add(tcp, { buffered: () => connection.buffered ?? 0, shed })
     // A client that connects during the drain would only come back if it were sent away at once.
     if (!this.keepAlive) connection.drain(Math.min((this.#closesAt - performance.now()) / 2, MAX_DRAIN_DELAY))
   }

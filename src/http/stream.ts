@@ -86,7 +86,7 @@ export interface UpstreamCallbacks {
 }
 
 export interface Failure {
-  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed' | 'timeout'
+  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed' | 'timeout' | 'overloaded'
   /**
    * How far the request got. `unsent`: there was no connection. `refused`: the backend is known not to have processed
    * it. `stale`: a reused connection closed before any response. `sent`: the backend may have processed it.
@@ -101,6 +101,12 @@ export const UPLOAD_STALLED: Failure = {
   cause: 'timeout',
   stage: 'sent',
   detail: 'it stopped reading the request body (see --stall-timeout)',
+}
+
+export const SHED: Failure = {
+  cause: 'overloaded',
+  stage: 'sent',
+  detail: "the gateway was near its memory limit, and this request's connection held the most",
 }
 
 /** The connections to one backend address. */
@@ -144,6 +150,7 @@ export type DropCause =
   | 'resets'
   | 'buffer-limit'
   | 'no-descriptors'
+  | 'no-memory'
   | 'proxy-header-missing'
   | 'proxy-header-malformed'
   | 'proxy-header-slow'
@@ -164,6 +171,8 @@ export interface DownstreamConnection {
    * Whether it has served a request and has none in flight, so that closing it costs the client only a new connection.
    */
   readonly idle: boolean
+  /** The bytes of HTTP/2 request bodies that wait in the process. */
+  readonly buffered?: number
   /** Asks the client to take its next requests to a new connection, within `delay` milliseconds or so. */
   drain(delay: number): void
   /**

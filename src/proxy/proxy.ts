@@ -26,7 +26,7 @@ export interface ProxySettings {
   readonly idleTimeout?: number | undefined
   /** The most bytes in a request's body. By default there is no limit. */
   readonly maxBodySize?: number | undefined
-  /** The most requests in flight to one backend. By default it follows the free file descriptors. */
+  /** The most requests in flight to one backend. By default it follows the free descriptors and memory. */
   readonly maxBackendRequests?: number | undefined
   /** How long an auth server may take to answer. */
   readonly authTimeout?: number | undefined

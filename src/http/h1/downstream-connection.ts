@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { loadShedding } from '../io/load-shedding.js'
 import { resetSocket } from '../io/reset.js'
 import { SendStall } from '../io/send-queue.js'
 import { copyIfBorrowed, readIntoSharedBuffer } from '../io/shared-buffer.js'
@@ -213,6 +214,7 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   // The socket's events.
 
   #onBytes(bytes: Buffer): void {
+    loadShedding.onReceived(bytes.length)
     if (typeof this.#afterUpgrade === 'function') return this.#afterUpgrade(copyIfBorrowed(bytes))
     if (this.#active?.received) this.#bytesAhead += bytes.length
     const taken = this.#reader.read(bytes)

@@ -96,7 +96,15 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   send(request: OutgoingRequest, callbacks: UpstreamCallbacks): void {
     const unwritten = request.hasBody ? (request.length ?? Infinity) : 'ended'
     this.#state.fire('send')
-    this.#call = { request, callbacks, unwritten, written: 0, response: undefined, trailers: NO_FIELDS, upgrade: undefined }
+    this.#call = {
+      request,
+      callbacks,
+      unwritten,
+      written: 0,
+      response: undefined,
+      trailers: NO_FIELDS,
+      upgrade: undefined,
+    }
     this.#stallTimeout = request.stallTimeout
     this.#reader.expect(request.method)
     // A new connection writes its first request once it has connected.
@@ -129,8 +137,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   }
 
   cancel(): void {
-    if (this.#call && this.#call.written > RESET_ABOVE) this.#reset()
-    this.#close()
+    this.#close((this.#call?.written ?? 0) > RESET_ABOVE)
   }
 
   // The scheduler's calls.
@@ -160,10 +167,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     // A backend that is sending a response, or is held up by our client, has not stalled.
     const excused = socket.bytesRead > this.#bytesReadAtTick || (socket.isPaused() && !this.#state.is('switching'))
     this.#bytesReadAtTick = socket.bytesRead
-    if (this.#sending.tick(unsent && !excused, timeout) >= timeout) {
-      this.#reset()
-      this.#close()?.onFailure(UPLOAD_STALLED)
-    }
+    if (this.#sending.tick(unsent && !excused, timeout) >= timeout) this.abort(UPLOAD_STALLED)
     if (!unsent && !inTunnel) ticker.delete(this)
   }
 
@@ -181,6 +185,11 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
 
   onUnreachable(failure: Failure): void {
     this.#close()?.onFailure(failure)
+  }
+
+  abort(failure: Failure): void {
+    if (this.#state.is('tunnel')) this.#reset()
+    else this.#close(true)?.onFailure(failure)
   }
 
   // The reader's calls.
@@ -299,13 +308,14 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   }
 
   /** Returns the callbacks of the request that it was carrying, so that the caller can tell them why. */
-  #close(): UpstreamCallbacks | undefined {
+  #close(reset = false): UpstreamCallbacks | undefined {
     if (!this.#state.fire('close')) return undefined
     const callbacks = this.#call?.callbacks
     this.#call = undefined
     this.#reader.stop()
     this.#owner.forget(this)
-    this.#socket.destroy()
+    if (reset) this.#reset()
+    else this.#socket.destroy()
     return callbacks
   }
 }

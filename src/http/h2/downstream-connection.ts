@@ -82,6 +82,10 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     return this.#streams.length === 0 && this.#idle > 0
   }
 
+  get buffered(): number {
+    return this.flowControl.buffered + this.#transport.readableLength
+  }
+
   drain(delay: number): void {
     this.#drain.start(delay)
   }

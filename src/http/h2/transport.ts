@@ -6,6 +6,7 @@
 // - No frame of our own can be sent, and a graceful shutdown needs one that Node has no call for. See drain.ts.
 import type { Socket } from 'node:net'
 import { Duplex } from 'node:stream'
+import { loadShedding } from '../io/load-shedding.js'
 import { HTTP2_CONNECTION_WINDOW } from '../limits.js'
 
 /** Holds all the DATA that flow control lets the peer send, with room to spare for other frames. */
@@ -94,6 +95,7 @@ export class Transport extends Duplex {
   }
 
   #onData(bytes: Buffer): void {
+    loadShedding.onReceived(bytes.length)
     if (this.#socket.writableEnded) return
     this.#bufferedReads = this.readableLength === 0 ? 0 : this.#bufferedReads + 1
     if (!this.push(bytes) || this.#bufferedReads >= MAX_BUFFERED_READS) this.#socket.pause()

@@ -89,6 +89,10 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     return usable && this.#streams.length < this.#limit
   }
 
+  get buffered(): number {
+    return this.#link ? this.#link.flowControl.buffered + this.#link.transport.readableLength : 0
+  }
+
   get #isLost(): boolean {
     return this.#socket.destroyed || this.#link?.session.destroyed === true
   }
@@ -157,6 +161,12 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     for (const stream of queued) stream.fail(failure)
   }
 
+  abort(failure: Failure): void {
+    this.#drain()
+    for (const stream of this.#streams.slice()) stream.fail(failure)
+    this.#reset()
+  }
+
   stageOf(stream: ClientHttp2Stream | undefined): Failure['stage'] {
     // RFC 9113, 8.7.
     if (stream?.rstCode === constants.NGHTTP2_REFUSED_STREAM || (stream?.id ?? 0) > this.#lastStreamId) return 'refused'
@@ -200,11 +210,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     const stallTimeout = Math.min(...streams.map(({ stallTimeout }) => stallTimeout))
     if (this.#sending.tick(socket.writableLength > 0, stallTimeout) < stallTimeout) {
       for (const stream of streams) stream.tick(socket.writableNeedDrain)
-    } else {
-      this.#drain()
-      for (const stream of streams) stream.fail(UPLOAD_STALLED)
-      this.#reset()
-    }
+    } else this.abort(UPLOAD_STALLED)
   }
 
   /** After a request has been cancelled unanswered, checks that the connection is alive. A dead one gets no more. */

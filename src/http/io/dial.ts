@@ -1,14 +1,19 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
 import { countSocket } from '../../runtime/descriptors.js'
+import { loadShedding } from './load-shedding.js'
 import { resetSocket } from './reset.js'
 import { SHARED_BUFFER } from './shared-buffer.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from '../limits.js'
-import type { Failure } from '../stream.js'
+import { type Failure, SHED } from '../stream.js'
 
 export interface DialEvents {
+  /** The bytes of HTTP/2 response bodies that wait in the process. */
+  readonly buffered?: number
   onConnected(): void
   onUnreachable(failure: Failure): void
+  /** Resets the connection, and fails every request on it. */
+  abort(failure: Failure): void
 }
 
 export interface Dialed {
@@ -37,8 +42,12 @@ export class Dialer {
 
   /** `onBytes` gets all that the socket reads. Without TLS, it reads into the shared buffer. */
   dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (borrowed: Buffer) => void): Dialed {
+    const onData = (bytes: Buffer): void => {
+      loadShedding.onReceived(bytes.length)
+      onBytes?.(bytes)
+    }
     const callback = (length: number): boolean => {
-      onBytes?.(SHARED_BUFFER.subarray(0, length))
+      onData(SHARED_BUFFER.subarray(0, length))
       return true
     }
     const options = { host: this.#host, port: this.#port, allowHalfOpen: onBytes !== undefined }
@@ -46,8 +55,9 @@ export class Dialer {
     const tcp = connect(onBytes && !this.#tls ? { ...options, onread: { buffer: SHARED_BUFFER, callback } } : options)
     const tls = this.#tls && { ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session }
     const socket = tls ? connectTls({ ...tls, socket: tcp }) : tcp
-    if (tls && onBytes) socket.on('data', onBytes)
+    if (tls && onBytes) socket.on('data', onData)
     countSocket(socket)
+    loadShedding.add(tcp, { buffered: () => events.buffered ?? 0, shed: () => events.abort(SHED) })
     const late = (): void => void socket.destroy(Object.assign(new Error('the connection timed out'), TIMED_OUT))
     const timer = setTimeout(late, CONNECT_TIMEOUT)
     const onError = (error: NodeJS.ErrnoException): void => {

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net'
 import type { ConnectionOptions } from 'node:tls'
 import { freeSockets } from '../../runtime/descriptors.js'
+import { memory } from '../../runtime/memory.js'
 import { tlsOptions } from '../../http/tls/backend-options.js'
 import type { KeyPair } from '../../http/tls/certificates.js'
 import { type Address, formatAddress } from '../../routing/address.js'
@@ -28,6 +29,18 @@ const DNS_RETRY = 250
 
 /** A request needs 2 sockets, so with this factor one backend alone can use 80% of them. */
 const REQUESTS_FOR_EACH_FREE_SOCKET = 2
+
+/** A quiet request takes about 20 KiB, so with this factor one backend alone can use over 80% of the spare memory. */
+const SPARE_BYTES_FOR_EACH_REQUEST = 4096
+
+/** The requests that a backend may have even with no spare memory. A process does not give all of its memory back. */
+const MIN_REQUESTS = 16
+
+/** It falls as backends hang, so even several that hang together leave descriptors and memory for the others. */
+function defaultMaxRequests(): number {
+  const byMemory = MIN_REQUESTS + memory.spare / SPARE_BYTES_FOR_EACH_REQUEST
+  return Math.min(REQUESTS_FOR_EACH_FREE_SOCKET * freeSockets(), byMemory)
+}
 
 /**
  * RFC 6761. Both loopback addresses are tried: a hosts file may list only one, and the server may listen on the other.
@@ -80,12 +93,9 @@ export class Balancer {
     return this.#affinity && !this.#isLocalhost
   }
 
-  /**
-   * Counts one more request or tunnel in flight, or returns false at the limit. The default limit follows the free file
-   * descriptors, so that even several backends that hang together leave some for the others.
-   */
+  /** Counts one more request or tunnel in flight, or returns false at the limit. */
   admit(): boolean {
-    if (this.#requests >= (this.#maxRequests ?? REQUESTS_FOR_EACH_FREE_SOCKET * freeSockets())) return false
+    if (this.#requests >= (this.#maxRequests ?? defaultMaxRequests())) return false
     this.#requests++
     return true
   }

@@ -1,7 +1,7 @@
 import type { Failure } from '../../http/stream.js'
 
 /** Why an attempt failed. It labels a metric, so it must stay a fixed set. */
-export type FailureCause = Failure['cause'] | 'no-endpoint' | 'overloaded' | 'dns' | 'cut-short' | 'status-5xx'
+export type FailureCause = Failure['cause'] | 'no-endpoint' | 'dns' | 'cut-short' | 'status-5xx'
 
 /** A failure of the protocol, or of the proxy's own limits and timeouts. */
 export interface BackendFailure extends Omit<Failure, 'cause'> {

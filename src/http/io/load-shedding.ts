@@ -1,0 +1,85 @@
+// Load shedding: when the cgroup's memory runs low, the connections that hold the most of it are reset.
+//
+// Backpressure bounds what Node buffers, but the kernel holds up to megabytes more for each socket whose peer does not
+// read. That counts against a container's limit, and Node cannot make those buffers smaller. A limit on requests that
+// allowed for them would be a few dozen. So any number are admitted while there is memory, and it is taken back here.
+import { readFileSync } from 'node:fs'
+import type { Socket } from 'node:net'
+import { collectGarbage } from '../../runtime/heap.js'
+import { memory } from '../../runtime/memory.js'
+import { TCP_TABLES, TcpTable } from './tcp-table.js'
+
+export interface Sheddable {
+  /** The bytes of HTTP/2 bodies that wait in the process. With HTTP/2, flow control keeps the kernel's queues empty. */
+  buffered(): number
+  /** Resets the connection. */
+  shed(): void
+}
+
+/** What the kernel may take from a new connection before we have read any of it. */
+const INITIAL_RECEIVE_BUFFER = 128 * 1024
+
+/** A connection that holds fewer bytes is never shed. */
+const MIN_HELD = 64 * 1024
+
+/** After a search that found too little, the next waits this many times as long as that one took. */
+const BACKOFF_FACTOR = 10
+
+function readTable(file: string): string {
+  try {
+    return readFileSync(file, 'latin1')
+  } catch {
+    // The kernel has no IPv6.
+    return ''
+  }
+}
+
+class LoadShedding {
+  readonly #connections = new Map<Socket, Sheddable>()
+  #nextSearch = 0
+
+  /** Watches a new TCP socket until it closes. */
+  add(tcp: Socket, connection: Sheddable): void {
+    this.onReceived(INITIAL_RECEIVE_BUFFER)
+    this.#connections.set(tcp, connection)
+    tcp.on('close', () => this.#connections.delete(tcp))
+  }
+
+  /** To be called for every read. A timer would be too late: one turn of the event loop can move hundreds of megabytes. */
+  onReceived(bytes: number): void {
+    const shortage = memory.onReceived(bytes)
+    if (shortage === 0 || performance.now() < this.#nextSearch) return
+    this.#nextSearch = Infinity
+    // After this read has been handled, since its own connection may be shed.
+    process.nextTick(() => this.#shed(shortage))
+  }
+
+  #shed(shortage: number): void {
+    const began = performance.now()
+    let freed = 0
+    for (const { tcp, connection, held } of this.#largestFirst()) {
+      if (freed >= shortage) break
+      this.#connections.delete(tcp)
+      connection.shed()
+      freed += held
+    }
+    // The buffers of bodies that have been sent or dropped are freed only by a collection.
+    collectGarbage()
+    this.#nextSearch = freed < shortage ? began + (performance.now() - began) * BACKOFF_FACTOR : 0
+  }
+
+  /** Connections whose peer has stopped reading come before those that are only busy, or that wait for such a peer. */
+  #largestFirst(): { tcp: Socket; connection: Sheddable; held: number }[] {
+    const table = new TcpTable(TCP_TABLES.map(readTable).join(''))
+    const all = Array.from(this.#connections, ([tcp, connection]) => {
+      const { sending, receiving, peerIsFull } = table.of(tcp)
+      return { tcp, connection, held: sending + receiving + connection.buffered(), peerIsFull }
+    })
+    return all
+      .filter(({ held }) => held >= MIN_HELD)
+      .sort((a, b) => Number(b.peerIsFull) - Number(a.peerIsFull) || b.held - a.held)
+  }
+}
+
+/** There is one, since all connections share the process's memory. */
+export const loadShedding = new LoadShedding()
