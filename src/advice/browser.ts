@@ -27,9 +27,15 @@ export interface Block {
 
 const FORBIDDEN_HEADER =
   /^(accept-(charset|encoding)|access-control-request-(headers|method)|connection|content-length|cookie2?|date|dnt|expect|host|keep-alive|origin|referer|set-cookie|te|trailer|transfer-encoding|upgrade|via|proxy-.*|sec-.*)$/
-const SIMPLE_TYPES = /^\s*(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)\s*(;|$)/i
+const SIMPLE_TYPES = /^[ \t]*(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)[ \t]*(;|$)/i
 const UNSAFE_BYTE = /[^\t -~\x80-\xff]|["():<>?@[\\\]{}]/
 const MAX_SAFELISTED_VALUE = 128
+
+/** HTTP's whitespace is space and tab. `String.trim` also takes a form feed and a no-break space, which browsers keep. */
+export const trimWhitespace = (text: string): string => /[^ \t](?:.*[^ \t])?/s.exec(text)?.[0] ?? ''
+
+/** The items of a comma-separated header value, without the empty ones. */
+export const splitList = (value: string): string[] => value.split(',').map(trimWhitespace).filter(Boolean)
 
 export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|track)$/i.test(method)
 
@@ -43,10 +49,7 @@ export function asSent(written: PageRequest): { page: PageRequest; notes: string
   const headers = new Map<string, string>()
   const notes: string[] = []
   for (const [name, value] of written.headers) {
-    if (
-      FORBIDDEN_HEADER.test(name) ||
-      (METHOD_OVERRIDE.test(name) && value.split(',').some((one) => isForbiddenMethod(one.trim())))
-    ) {
+    if (FORBIDDEN_HEADER.test(name) || (METHOD_OVERRIDE.test(name) && splitList(value).some(isForbiddenMethod))) {
       notes.push(
         `A page cannot set ${name}, so it is left out.${name === 'cookie' ? ' For cookies, use --credentials.' : ''}`,
       )
@@ -138,10 +141,7 @@ export function checkResponse({ origin, credentials }: PageRequest, { headers }:
 
 /** Parses a header as a comma-separated list of tokens. Undefined if it is malformed. */
 function listIn(headers: HeaderList, name: string): string[] | undefined {
-  const items = (headerValue(headers, name) ?? '')
-    .split(',')
-    .map((item) => item.trim())
-    .filter(Boolean)
+  const items = splitList(headerValue(headers, name) ?? '')
   return items.every((item) => TOKEN.test(item)) ? items : undefined
 }
 

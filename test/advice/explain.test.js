@@ -1,9 +1,10 @@
+import { createServer } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
-import { checkPreflight, checkResponse, preflightCauses } from '../../dist/src/advice/browser.js'
+import { asSent, checkPreflight, checkResponse, preflightCauses } from '../../dist/src/advice/browser.js'
 import { CLI, corsway, run } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
-import { backend, freePort } from '../support/http.js'
+import { backend, freePort, listen } from '../support/http.js'
 import {
   APP,
   cors,
@@ -66,6 +67,32 @@ t.test('how a browser checks a response', async (t) => {
   t.match(causes(checkResponse, { origin: [APP, APP] }), 'several values')
   t.match(causes(checkResponse, { origin: `${APP}/` }), "not the page's origin")
   t.match(causes(checkResponse, { origin: '*', credentials: 'True' }, { credentials: true }), /is \*.*is not "true"/)
+})
+
+t.test('only space and tab are whitespace in a header', async (t) => {
+  const page = { origin: APP, method: 'PUT', headers: [['x-a', '1']], credentials: false }
+  const causes = (methods, names) => {
+    const headers = Object.entries({ Origin: '*', Methods: methods, Headers: names })
+    return checkPreflight(page, {
+      status: 204,
+      headers: headers.flatMap(([name, value]) => [`Access-Control-Allow-${name}`, value]),
+    }).map(({ cause }) => cause)
+  }
+  for (const [space, counts] of Object.entries({ ' ': true, '\t': true, '\f': false, '\v': false, '\xa0': false })) {
+    const name = JSON.stringify(space)
+    const head = `HTTP/1.1 200 OK\r\nAccess-Control-Allow-Origin: *\r\nAccess-Control-Expose-Headers: x-a${space}\r\n\r\n`
+    const { url } = await listen(
+      t,
+      createServer((socket) => socket.once('data', () => socket.end(head, 'latin1'))),
+    )
+    t.equal((await explain(url, [])).readableHeaders.includes('x-a'), counts, `${name} in Expose-Headers`)
+    t.equal(causes(`${space}PUT`, 'x-a').length === 0, counts, `${name} in Allow-Methods`)
+    t.equal(causes('PUT', `x-a${space},x-b`).length === 0, counts, `${name} in Allow-Headers`)
+    const typed = { method: 'POST', headers: [['content-type', `text/plain${space};a=b`]] }
+    t.equal(preflightCauses(typed).length === 0, counts, `${name} in Content-Type`)
+    const overridden = asSent({ ...page, headers: [['x-http-method', `GET,${space}TRACE`]] })
+    t.equal(overridden.page.headers.length === 0, counts, `${name} in X-HTTP-Method`)
+  }
 })
 
 t.test('from files and from the live gateway, the answer is the same', async (t) => {
