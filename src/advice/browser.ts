@@ -4,6 +4,7 @@ import { TOKEN } from '../cors/headers.js'
 import { type HeaderList, headerValue } from '../headers/list.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
+import { redactedValue } from './redact.js'
 
 /** The request that a page passes to `fetch`. */
 export interface PageRequest {
@@ -120,17 +121,19 @@ export function checkResponse({ origin, credentials }: PageRequest, { headers }:
   const allowed = headerValue(headers, 'access-control-allow-origin')
   const fix = `send Access-Control-Allow-Origin: ${origin}`
   if (allowed === undefined) return [{ cause: 'there is no Access-Control-Allow-Origin', fix }]
+  // Some servers echo the Referer here, with its query.
+  const shown = quote(redactedValue(allowed))
   const blocks: Block[] = []
   if (allowed === WILDCARD) {
     if (credentials)
       blocks.push({ cause: 'Access-Control-Allow-Origin is *, which does not count with credentials', fix })
   } else if (allowed.includes(',')) {
     blocks.push({
-      cause: `Access-Control-Allow-Origin has several values, ${quote(allowed)}`,
+      cause: `Access-Control-Allow-Origin has several values, ${shown}`,
       fix: `${fix}, from one layer only`,
     })
   } else if (allowed !== origin) {
-    blocks.push({ cause: `Access-Control-Allow-Origin is ${quote(allowed)}, which is not the page's origin`, fix })
+    blocks.push({ cause: `Access-Control-Allow-Origin is ${shown}, which is not the page's origin`, fix })
   }
   if (credentials && headerValue(headers, 'access-control-allow-credentials') !== 'true') {
     const cause = 'the request has credentials, and Access-Control-Allow-Credentials is not "true"'

@@ -2,6 +2,21 @@
 import { headerValue } from '../headers/list.js'
 import { quote } from '../text/quote.js'
 import type { Block, WireResponse } from './browser.js'
+import { redactedUrl, redactedValue } from './redact.js'
+
+/** Puts the likely cause ahead of the checks that a response failed. Its fix then stands in for theirs. */
+export function diagnose(
+  url: URL,
+  isPreflight: boolean,
+  response: WireResponse,
+  blocks: readonly Block[],
+): { causes: string[]; fixes: string[] } {
+  const likely = blocks.length > 0 ? likelyCause(url, isPreflight, response) : undefined
+  const causes = blocks.map(({ cause }) => cause)
+  return likely
+    ? { causes: [likely.cause, ...causes.filter((cause) => !cause.startsWith('the status'))], fixes: [likely.fix] }
+    : { causes, fixes: blocks.map(({ fix }) => fix) }
+}
 
 export function likelyCause(url: URL, isPreflight: boolean, { status, headers }: WireResponse): Block | undefined {
   if (status >= 500) {
@@ -22,10 +37,10 @@ export function likelyCause(url: URL, isPreflight: boolean, { status, headers }:
         ? 'to add a slash'
         : `${target.pathname}/` === url.pathname
           ? 'to drop a slash'
-          : `to ${quote(location)}`
+          : `to ${quote(redactedValue(location))}`
     const samePlace = target.pathname.replace(/\/$/, '') === url.pathname.replace(/\/$/, '')
     const fix = samePlace
-      ? `in the page, call ${target.origin}${target.pathname}`
+      ? `in the page, call ${redactedUrl(target)}`
       : 'answer the OPTIONS request with 204, ahead of any redirect or sign-in'
     return { cause: `the preflight is redirected ${why}, and a preflight follows no redirect`, fix }
   }

@@ -3,6 +3,7 @@ import { forEachHeader, hasName } from '../headers/list.js'
 import { isSameOrigin } from '../cors/origin.js'
 import { quote } from '../text/quote.js'
 import type { Block, PageRequest, WireResponse } from './browser.js'
+import { redactedValue } from './redact.js'
 
 /** One request in a redirect chain. */
 export interface Hop {
@@ -36,7 +37,10 @@ export function nextHop(
   const text = Buffer.from(location, 'latin1').toString()
   const target = URL.canParse(text, url.href) ? new URL(text, url) : undefined
   if (!target || !/^https?:$/.test(target.protocol))
-    return { cause: `the Location ${quote(location)} is no http or https URL`, fix: 'redirect to an https:// URL' }
+    return {
+      cause: `the Location ${quote(redactedValue(location))} is no http or https URL`,
+      fix: 'redirect to an https:// URL',
+    }
   if (redirects >= MAX_REDIRECTS)
     return { cause: `it has followed ${MAX_REDIRECTS} redirects`, fix: 'end the loop of redirects' }
   const staysCors = cors || !isSameOrigin(page.origin, target.origin)

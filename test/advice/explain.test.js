@@ -213,6 +213,25 @@ t.test("a server's text is escaped, and a secret stays out of the output", async
   })
 })
 
+t.test('a secret in a Location or an echoed Referer stays out of the output', async (t) => {
+  const headersAt = {
+    '/next': { location: '/last;jsessionid=secret?code=secret#secret' },
+    '/user': { location: 'http://secret:secret@127.0.0.1/' },
+    '/ftp': { location: 'ftp://a:secret@127.0.0.1/?secret' },
+    '/echo': { 'access-control-allow-origin': `${APP}/?token=secret` },
+  }
+  const api = await backend(t, ({ url }, response) =>
+    response.writeHead(url in headersAt ? 302 : 200, { 'access-control-allow-origin': '*', ...headersAt[url] }).end(),
+  )
+  for (const line of ['/next', '/next -L', '/next -X PUT', '/user', '/ftp', '/echo']) {
+    const [path, ...flags] = line.split(' ')
+    const result = await explain(api.url + path, flags)
+    t.equal(result.steps[0].status, 302, line)
+    t.notMatch(JSON.stringify(result), /secret/, line)
+  }
+  t.notMatch(JSON.stringify(await explain(api.url, ['-H', 'Origin-Token: secret', '-X', 'POST'])), /secret/)
+})
+
 t.test('an auth server is named', async (t) => {
   const objects = [
     rules({ matches: prefix('/with'), filters: [externalAuth(), cors()] }, { filters: [externalAuth()] }),

@@ -15,6 +15,7 @@ import { readRequest, type RouteRequest } from '../../routing/request.js'
 import type { Configuration } from '../../sources/configuration.js'
 import type { PageRequest } from '../browser.js'
 import { onListenerPort } from '../diff/listener-port.js'
+import { redactedPath } from '../redact.js'
 import type { Answer, Ask, Trace } from './explanation.js'
 import { type MatchedRoute, matchUrl } from './route-match.js'
 import { changesTo, newPolicyFor, type PlaceOf, sourceInRoute, sourceOfDefault } from './policy-source.js'
@@ -65,7 +66,7 @@ export function askTable(
     }
 
     const edit = routed && chainOf(routed.destination).onResponse
-    const noRule = `add a rule that matches ${page.method} ${url.hostname}${url.pathname}, with a CORS filter`
+    const noRule = `add a rule that matches ${page.method} ${url.hostname}${redactedPath(url)}, with a CORS filter`
     let changes =
       cors && source
         ? changesTo(cors, source, page, place)

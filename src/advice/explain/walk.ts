@@ -13,8 +13,9 @@ import {
   readableHeaders,
   type WireResponse,
 } from '../browser.js'
-import { likelyCause } from '../likely-cause.js'
+import { diagnose } from '../likely-cause.js'
 import { hasBadPort, checkMixedContent } from '../mixed-content.js'
+import { redactedUrl, redactedValue } from '../redact.js'
 import { firstHop, type Hop, nextHop } from '../redirect.js'
 import type { Answer, Ask, Explanation, Step } from './explanation.js'
 
@@ -22,7 +23,17 @@ type Ending = Pick<Explanation, 'verdict'> & Partial<Pick<Explanation, 'changes'
 
 const NO_PROXY: Block = { cause: 'the status is 407, which a browser takes only from a proxy', fix: 'answer 401' }
 
-export async function explain(url: URL, written: PageRequest, ask: Ask, follow: boolean): Promise<Explanation> {
+/** Of any other request header, only the name is shown, since its value may be a secret. */
+const SHOWN_REQUEST_HEADER = /^(origin|access-control-request-(method|headers))$/
+
+/** `shownUrl` is how the result gives `url`. Every other URL in it is redacted. */
+export async function explain(
+  url: URL,
+  written: PageRequest,
+  ask: Ask,
+  follow: boolean,
+  shownUrl = url.href,
+): Promise<Explanation> {
   const { page, notes } = asSent(written)
   const first = firstHop(url, page)
   const steps: Step[] = []
@@ -48,32 +59,29 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
     const answer = await ask(request, hop.page)
     const response = { status: answer?.status ?? 200, headers: answer?.headers ?? [] }
     const blocks = answer ? blocksOf(answer, response, hop, preflight) : []
-    const likely = blocks.length > 0 && !answer?.changes ? likelyCause(hop.url, preflight, response) : undefined
+    const { causes, fixes } = answer?.changes
+      ? { causes: blocks.map(({ cause }) => cause), fixes: blocks.map(({ fix }) => fix) }
+      : diagnose(hop.url, preflight, response, blocks)
     const responseHeaders: string[] = []
     forEachHeader(response.headers, (name, value) => {
-      if (isPolicyHeader(name) || /^location$/i.test(name)) responseHeaders.push(`${name}: ${value}`)
+      if (/^(location|access-control-allow-origin)$/i.test(name))
+        responseHeaders.push(`${name}: ${redactedValue(value)}`)
+      else if (isPolicyHeader(name)) responseHeaders.push(`${name}: ${value}`)
     })
     steps.push({
       step,
-      url: hop.url.href,
+      url: hop === first ? shownUrl : redactedUrl(hop.url),
       method: request.method,
       sent: !!answer,
       status: answer?.status,
       responseHeaders,
       trace: answer?.trace,
-      // Show only the name of a header that the user gave, since its value may be a secret.
-      requestHeaders: headers.map(([name, value]) =>
-        /^(origin|access-control-)/.test(name) ? `${name}: ${value}` : name,
-      ),
-      blockedBecause: (likely
-        ? [likely, ...blocks.filter(({ cause }) => !cause.startsWith('the status'))]
-        : blocks
-      ).map(({ cause }) => cause),
+      requestHeaders: headers.map(([name, value]) => (SHOWN_REQUEST_HEADER.test(name) ? `${name}: ${value}` : name)),
+      blockedBecause: causes,
     })
     if (!answer) return undefined
     notes.push(...(answer.notes ?? []), ...(preflight ? browserDifferences(hop.page, response) : []))
-    const changes =
-      blocks.length > 0 && answer.changes?.length ? answer.changes : (likely ? [likely] : blocks).map(({ fix }) => fix)
+    const changes = blocks.length > 0 && answer.changes?.length ? answer.changes : fixes
     return { answer, response, changes }
   }
 
@@ -102,7 +110,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
       return { verdict: 'blocked', changes: [next.fix] }
     }
     if (follow) return visit(next)
-    notes.push(`The browser goes on to ${next.url.href}, where CORS is checked again.`)
+    notes.push(`The browser goes on to ${redactedUrl(next.url)}, where CORS is checked again.`)
     return { verdict: 'redirected' }
   }
 
@@ -123,7 +131,7 @@ export async function explain(url: URL, written: PageRequest, ask: Ask, follow: 
   const { verdict, changes = [], readableHeaders: readable = [] } = await visit(first)
   return {
     verdict: mixedContentBlocks.length > 0 ? 'blocked' : verdict,
-    url: url.href,
+    url: shownUrl,
     origin: page.origin,
     preflightNeededFor: first.cors ? preflightCauses(page) : [],
     steps,
