@@ -3,7 +3,7 @@
  * harmless in a comment, and which `readSection()` rejects in a value.
  */
 export function decode(bytes: Uint8Array): string {
-  let text = decodeUnicode(bytes)
+  let text = decoderFor(bytes).decode(bytes)
   if (text.includes('\r')) text = text.replace(/\r\n?/g, '\n')
   // Files that were joined with `cat` have a byte-order mark where each one began.
   if (text.includes('\uFEFF')) text = text.replace(/^\uFEFF+/gm, '')
@@ -11,22 +11,47 @@ export function decode(bytes: Uint8Array): string {
   return text.endsWith('\x1A') ? text.slice(0, -1) : text
 }
 
-/** Detects the encoding as YAML does: by the byte-order mark, or by the zero bytes of the first character. */
-function decodeUnicode(bytes: Uint8Array): string {
-  const [a, b, c, d] = bytes
-  if (a === 0 && b === 0) return decodeUtf32(bytes, false)
-  if (c === 0 && d === 0) return decodeUtf32(bytes, true)
-  if (a === 0 || (a === 0xfe && b === 0xff)) return new TextDecoder('utf-16be').decode(bytes)
-  if (b === 0 || (a === 0xff && b === 0xfe)) return new TextDecoder('utf-16le').decode(bytes)
-  return new TextDecoder().decode(bytes)
+/** Decodes a file that is too large to hold at once. It leaves the line ends as they are. */
+export async function* decodeChunks(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<string> {
+  let decoder: Decoder | undefined
+  let start: Uint8Array = new Uint8Array()
+  for await (const chunk of chunks) {
+    if (decoder) yield decoder.decode(chunk, { stream: true })
+    else if ((start = Buffer.concat([start, chunk])).length >= DETECTED_BYTES)
+      yield (decoder = decoderFor(start)).decode(start, { stream: true })
+  }
+  yield decoder ? decoder.decode(new Uint8Array()) : decoderFor(start).decode(start)
 }
 
-function decodeUtf32(bytes: Uint8Array, littleEndian: boolean): string {
-  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
-  let text = ''
-  for (let at = 0; at + 4 <= bytes.length; at += 4) {
-    const codePoint = view.getUint32(at, littleEndian)
-    text += String.fromCodePoint(codePoint > 0x10ffff ? 0xfffd : codePoint)
+interface Decoder {
+  decode(bytes: Uint8Array, options?: { stream: boolean }): string
+}
+
+const DETECTED_BYTES = 4
+
+/** Detects the encoding as YAML does: by the byte-order mark, or by the zero bytes of the first character. */
+function decoderFor([a, b, c, d]: Uint8Array): Decoder {
+  if (a === 0 && b === 0) return utf32Decoder(false)
+  if (c === 0 && d === 0) return utf32Decoder(true)
+  if (a === 0 || (a === 0xfe && b === 0xff)) return new TextDecoder('utf-16be')
+  if (b === 0 || (a === 0xff && b === 0xfe)) return new TextDecoder('utf-16le')
+  return new TextDecoder()
+}
+
+/** TextDecoder has no UTF-32. */
+function utf32Decoder(littleEndian: boolean): Decoder {
+  let rest: Uint8Array = new Uint8Array()
+  return {
+    decode(chunk) {
+      const bytes = Buffer.concat([rest, chunk])
+      let text = ''
+      let at = 0
+      for (; at + 4 <= bytes.length; at += 4) {
+        const codePoint = littleEndian ? bytes.readUInt32LE(at) : bytes.readUInt32BE(at)
+        text += String.fromCodePoint(codePoint > 0x10ffff ? 0xfffd : codePoint)
+      }
+      rest = bytes.subarray(at)
+      return text
+    },
   }
-  return text
 }
