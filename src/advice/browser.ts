@@ -13,6 +13,8 @@ export interface PageRequest {
   /** Name and value pairs. Names are in lower case. */
   readonly headers: readonly (readonly [string, string])[]
   readonly credentials: boolean
+  /** The header names that a captured preflight announced. They need a preflight, whatever their values were. */
+  readonly announced?: readonly string[] | undefined
 }
 
 export interface WireResponse {
@@ -26,7 +28,7 @@ export interface Block {
   readonly fix: string
 }
 
-const FORBIDDEN_HEADER =
+export const FORBIDDEN_HEADER =
   /^(accept-(charset|encoding)|access-control-request-(headers|method)|connection|content-length|cookie2?|date|dnt|expect|host|keep-alive|origin|referer|set-cookie|te|trailer|transfer-encoding|upgrade|via|proxy-.*|sec-.*)$/
 const SIMPLE_TYPES = /^[ \t]*(application\/x-www-form-urlencoded|multipart\/form-data|text\/plain)[ \t]*(;|$)/i
 const UNSAFE_BYTE = /[^\t -~\x80-\xff]|["():<>?@[\\\]{}]/
@@ -43,7 +45,7 @@ export const isForbiddenMethod = (method: string): boolean => /^(connect|trace|t
 const METHOD_OVERRIDE = /^x-(http-method(-override)?|method-override)$/
 
 /** Client hint headers. The standard requires a preflight for them, but Chromium may send none. */
-const CLIENT_HINTS = ['device-memory', 'downlink', 'dpr', 'ect', 'rtt', 'save-data', 'viewport-width', 'width']
+export const CLIENT_HINTS = ['device-memory', 'downlink', 'dpr', 'ect', 'rtt', 'save-data', 'viewport-width', 'width']
 
 /** The request without the headers that a browser drops, and with repeated ones joined. */
 export function asSent(written: PageRequest): { page: PageRequest; notes: string[] } {
@@ -67,11 +69,16 @@ export function asSent(written: PageRequest): { page: PageRequest; notes: string
   return { page: { ...written, headers: [...headers] }, notes }
 }
 
-/** Notes on where a real browser treats this preflight response differently from the standard. */
-export function browserDifferences(request: PageRequest, { headers }: WireResponse): string[] {
+/** Whether only `*` allows the request's Authorization header. The standard blocks that, and browsers do not. */
+export function wildcardCoversAuthorization(request: PageRequest, { headers }: WireResponse): boolean {
   const listed = listIn(headers, 'access-control-allow-headers')?.map((name) => name.toLowerCase()) ?? []
   const reliesOnWildcard = !request.credentials && listed.includes(WILDCARD) && !listed.includes('authorization')
   return reliesOnWildcard && unsafeHeaderNames(request).includes('authorization')
+}
+
+/** Notes on where a real browser treats this preflight response differently from the standard. */
+export function browserDifferences(request: PageRequest, response: WireResponse): string[] {
+  return wildcardCoversAuthorization(request, response)
     ? [
         'Browsers differ from the standard here. Chromium still lets * cover Authorization, and has announced that it will stop.',
       ]
@@ -83,7 +90,7 @@ export const intendedMethod = (method: string): string => (/^patch$/i.test(metho
 
 export const methodCaseFix = (method: string): string => `in the page, write the method as ${method}`
 
-function isSafelisted(name: string, value: string): boolean {
+export function isSafelisted(name: string, value: string): boolean {
   if (value.length > MAX_SAFELISTED_VALUE) return false
   if (name === 'accept') return !UNSAFE_BYTE.test(value)
   if (name === 'content-type') return !UNSAFE_BYTE.test(value) && SIMPLE_TYPES.test(value)
@@ -97,8 +104,9 @@ function isSafelisted(name: string, value: string): boolean {
 export const isLoopback = (host: string): boolean => /^(?:(?:.+\.)?localhost|127(?:\.[\d*]+){3}|\[::1\])$/.test(host)
 
 /** The header names that go in Access-Control-Request-Headers: Fetch's "CORS-unsafe request-header names". */
-export function unsafeHeaderNames({ headers }: PageRequest): string[] {
-  return [...new Set(headers.filter(([name, value]) => !isSafelisted(name, value)).map(([name]) => name))].sort()
+export function unsafeHeaderNames({ headers, announced = [] }: PageRequest): string[] {
+  const unsafe = headers.filter(([name, value]) => !isSafelisted(name, value)).map(([name]) => name)
+  return [...new Set([...unsafe, ...announced])].sort()
 }
 
 /** The reasons why this request needs a preflight. Empty for a simple request. */

@@ -56,6 +56,7 @@ export function nextHop(
     method: becomesGet ? 'GET' : page.method,
     headers: page.headers.filter(([name]) => !isDropped(name)),
     credentials: page.credentials,
+    announced: page.announced?.filter((name) => !isDropped(name)),
   }
   return { url: target, page: next, cors: staysCors, redirects: redirects + 1 }
 }
