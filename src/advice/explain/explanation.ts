@@ -61,4 +61,7 @@ export interface Explanation {
   readonly readableHeaders: readonly string[]
   readonly changes: readonly string[]
   readonly notes: readonly string[]
+  /** Both are set if a pasted request does not show its credentials mode, and that decides. The verdict is `unknown`. */
+  readonly withoutCredentials?: Explanation
+  readonly withCredentials?: Explanation
 }

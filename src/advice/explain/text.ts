@@ -11,8 +11,7 @@ const VERDICTS: Record<Explanation['verdict'], string> = {
 }
 
 export function formatExplanation(explanation: Explanation, toFollow: string | undefined): string {
-  const { verdict, url, origin, preflightNeededFor, steps, readableHeaders, changes, notes } = explanation
-  const readable = readableHeaders.includes('*') ? 'every header but Set-Cookie' : readableHeaders.join(', ')
+  const { url, origin, preflightNeededFor, steps, notes, withoutCredentials, withCredentials } = explanation
   const lines = [
     `A page on ${origin} calls ${url}`,
     preflightNeededFor.length > 0
@@ -20,14 +19,37 @@ export function formatExplanation(explanation: Explanation, toFollow: string | u
       : 'No preflight is needed.',
     ...steps.flatMap((step, i) => ['', ...formatStep(step, i + 1, url)]),
     '',
-    VERDICTS[verdict] + (readable && `. The page can read the status, the body, and ${readable}.`),
-    ...(changes.length > 0
-      ? ['The smallest change that would allow it:', ...changes.map((change) => `  ${change}`)]
-      : []),
+    ...(withoutCredentials && withCredentials
+      ? formatBothVerdicts(withoutCredentials, withCredentials)
+      : formatVerdict(explanation)),
     ...notes.map((note) => `Note: ${note}`),
     ...(toFollow ? ['To go on, run:', `  ${toFollow}`] : []),
   ]
   return lines.map(printable).join('\n')
+}
+
+function formatVerdict({ verdict, readableHeaders, changes }: Explanation, heading = ''): string[] {
+  const readable = readableHeaders.includes('*') ? 'every header but Set-Cookie' : readableHeaders.join(', ')
+  return [
+    heading + VERDICTS[verdict] + (readable && `. The page can read the status, the body, and ${readable}.`),
+    ...(changes.length > 0
+      ? ['The smallest change that would allow it:', ...changes.map((change) => `  ${change}`)]
+      : []),
+  ]
+}
+
+function formatBothVerdicts(without: Explanation, credentialed: Explanation): string[] {
+  const stops = credentialed.steps.flatMap(({ blockedBecause }, i) =>
+    blockedBecause.map((cause) => `  The browser stops at step ${i + 1}: ${cause}.`),
+  )
+  return [
+    'The verdict depends on whether the page asked for credentials, which the pasted request does not show.',
+    "Look in the page for credentials: 'include' or withCredentials, and add --credentials or --no-credentials.",
+    '',
+    ...formatVerdict(without, 'Without credentials: '),
+    '',
+    ...formatVerdict(credentialed, 'With credentials: ').toSpliced(1, 0, ...stops),
+  ]
 }
 
 function formatStep(
