@@ -1,88 +1,57 @@
-import { type Command, Option } from 'commander'
-import { isForbiddenMethod, type PageRequest } from '../advice/browser.js'
-import { TOKEN } from '../cors/headers.js'
-import { normalizeMethod } from '../cors/policy.js'
-import { MAX_PORT, parseOrigin } from '../cors/origin.js'
-import type { Ask } from '../advice/explain/explanation.js'
-import { explain } from '../advice/explain/walk.js'
+import { createReadStream } from 'node:fs'
+import { stat } from 'node:fs/promises'
+import type { Command } from 'commander'
+import type { PageRequest } from '../advice/browser.js'
+import { USUAL_VALUES } from '../advice/captured.js'
+import type { Ask, Explanation } from '../advice/explain/explanation.js'
 import { askLive } from '../advice/explain/live.js'
 import { formatExplanation } from '../advice/explain/text.js'
+import { explain } from '../advice/explain/walk.js'
+import type { ConsoleMessage } from '../advice/pasted/console.js'
+import { type CurlRequest, isCurl, parseCurl } from '../advice/pasted/curl.js'
+import { parseOrigin } from '../cors/origin.js'
 import { formatDiagnostic } from '../resources/diagnostic.js'
+import { decode } from '../sources/files/decode.js'
+import { mebibytes } from '../sources/files/limits.js'
 import { shellWord } from '../text/quote.js'
-import { examples, EXIT, printJson } from './output.js'
+import { readFault } from '../text/read-fault.js'
+import { explainCommand, type ExplainFlags, parseQuietly } from './explain-flags.js'
+import { EXIT, printJson } from './output.js'
 import * as values from './values.js'
 
-interface ExplainFlags {
-  origin?: string
-  follow?: boolean
-  method: string
-  header?: [string, string][]
-  credentials?: boolean
-  config?: string[]
-  gateway?: string
-  listenerPort?: number
-  allowAmbiguousPaths?: boolean
-  send?: boolean
-  format: 'text' | 'json'
-}
-
-/** The likeliest values of headers that `-H` names without a value. */
-const USUAL_VALUES = new Map([
-  ['content-type', 'application/json'],
-  ['range', 'bytes=0-'],
-])
+/** A pasted command holds its request's body. */
+const MAX_PASTED_BYTES = 32 * 2 ** 20
 
 export function addExplain(program: Command): void {
-  program
-    .command('explain')
-    .description('say why a browser allows or blocks a request')
-    .argument('<url>', 'the URL that the page calls', values.httpUrl)
-    .option('--origin <origin>', "the page's origin, or its URL", pageOrigin)
-    .option('-X, --method <method>', 'the method', method, 'GET')
-    .option('-H, --header <name[: value]>', 'a header that the page sets; may repeat', header)
-    .option('--credentials', 'the page asks for cookies to be sent')
-    .option('-L, --follow', 'follow redirects, as a browser does')
-    .option('--config <path>', 'answer from these manifests, and send nothing; may repeat', values.repeated)
-    .option('--gateway <ns/name>', 'with --config, consider only this Gateway', values.namespacedName)
-    .option(
-      '--listener-port <port>',
-      'with --config, assume that the request reaches this port',
-      values.wholeNumber(1, MAX_PORT),
-    )
-    .option('--allow-ambiguous-paths', 'with --config, assume that the gateway runs with this option')
-    .option('--send', 'without --config, send the request even if its method could change data')
-    .addOption(new Option('--format <format>', 'the output format').choices(['text', 'json']).default('text'))
-    .addHelpText(
-      'after',
-      examples(
-        "corsway explain https://api.example/items --origin https://app.example -X PUT -H 'Content-Type: application/json'",
-        'corsway explain https://api.example/me --origin https://app.example --credentials --follow',
-        'corsway explain https://api.example/items --origin https://app.example -X DELETE --config routes.yaml',
-      ),
-    )
-    .action(run)
+  program.addCommand(explainCommand(program).action(run))
 }
 
-function pageOrigin(value: string): string {
-  const origin = /^https?:\/\//i.test(value) && URL.canParse(value) ? new URL(value).origin : value.replace(/\/$/, '')
-  return origin === 'null' || parseOrigin(origin) ? origin : values.refuse('an origin, such as https://app.example')
-}
-
-function method(value: string): string {
-  return TOKEN.test(value) && !isForbiddenMethod(value)
-    ? normalizeMethod(value)
-    : values.refuse('a method that a page can use')
-}
-
-function header(text: string, earlier: [string, string][] = []): [string, string][] {
-  const [, names = '', value] = /^([^:]*)(?::\s*([\t -~]*))?$/.exec(text) ?? []
-  const list = names.split(',').map((name) => name.trim().toLowerCase())
-  if (!list.every((name) => TOKEN.test(name))) values.refuse('a header name, or "Name: value" in ASCII')
-  return [...earlier, ...list.map((name): [string, string] => [name, value?.trim() ?? USUAL_VALUES.get(name) ?? '1'])]
-}
-
-async function run(url: URL, flags: ExplainFlags, command: Command): Promise<void> {
+async function run(operands: string[], flags: ExplainFlags, command: Command): Promise<void> {
+  const [first, ...rest] = operands
+  if (flags.config?.includes('-') && (first === '-' || flags.har === '-'))
+    command.error('error: standard input can be read only once; give --config a file')
   if (flags.listenerPort && !flags.config) command.error('error: --listener-port needs the manifests; add --config')
+  if (flags.har !== undefined) {
+    if (first !== undefined) command.error('error: --har takes one file, and no URL or pasted request')
+    return runHar(flags.har, flags)
+  }
+  if (first === undefined) command.error('error: give a URL, a pasted curl command, - or --har FILE')
+  if (isCurl(first)) return runCurl(parseCurl(rest), flags, command)
+  if (rest.length > 0)
+    command.error('error: too many arguments; put options before curl, or run corsway explain - and paste the text')
+  if (/^[^:]*\.har$/i.test(first)) command.error('error: give a HAR file with --har')
+  // Pasted text also comes as one quoted argument.
+  const isText = first === '-' || (/\s/.test(first) && !/^https?:\/\//i.test(first))
+  if (!isText) {
+    const url = parseQuietly(command, 'the URL', () => values.httpUrl(first))
+    return runUrl(url, flags, command)
+  }
+  const { readPasted } = await import('../advice/pasted/read.js')
+  const pasted = readPasted(decode(first === '-' ? await readInput() : Buffer.from(first)), flags.origin)
+  return Array.isArray(pasted) ? runConsole(pasted, flags) : runCurl(pasted, flags, command)
+}
+
+async function runUrl(url: URL, flags: ExplainFlags, command: Command): Promise<void> {
   const { method, header: given = [], credentials = false, follow = false } = flags
   // Also accept `-H 'Origin: …'`, as in a command that was written for curl.
   const inHeader = flags.origin === undefined ? given.find(([name]) => name === 'origin') : undefined
@@ -92,20 +61,76 @@ async function run(url: URL, flags: ExplainFlags, command: Command): Promise<voi
       ? inHeader[1]
       : command.error("error: required option '--origin <origin>' not specified"))
   const page = { origin, method, credentials, headers: given.filter((header) => header !== inHeader) }
-  const ask = flags.config ? await fromFiles(flags.config, flags) : askLive(flags.send === true)
-  if (!ask) return void (process.exitCode = EXIT.failed)
-
+  const ask = await askOf(flags)
+  if (!ask) return
   const explanation = await explain(url, page, ask, follow)
-  if (flags.format === 'json') printJson(explanation)
-  else
-    console.log(
-      formatExplanation(
-        explanation,
-        explanation.verdict === 'redirected' && !follow ? commandToFollow(url, page, flags) : undefined,
-      ),
-    )
-  const { verdict } = explanation
+  const toFollow = explanation.verdict === 'redirected' && !follow ? commandToFollow(url, page, flags) : undefined
+  finish(explanation, flags, () => formatExplanation(explanation, toFollow), explanation.verdict)
+}
+
+async function runCurl(curl: CurlRequest, flags: ExplainFlags, command: Command): Promise<void> {
+  const { explainCurl } = await import('../advice/pasted/request.js')
+  const { origin, header: headers = [], credentials, follow = false } = flags
+  const method = command.getOptionValueSource('method') === 'cli' ? flags.method : undefined
+  const ask = await askOf(flags)
+  if (!ask) return
+  const explanation = await explainCurl(curl, { origin, method, headers, credentials, follow }, ask, !flags.config)
+  finish(explanation, flags, () => formatExplanation(explanation, undefined), explanation.verdict)
+}
+
+async function runConsole(messages: ConsoleMessage[], flags: ExplainFlags): Promise<void> {
+  const [{ explainConsole }, { formatConsoleExplanation }] = await Promise.all([
+    import('../advice/pasted/console.js'),
+    import('../advice/pasted/text.js'),
+  ])
+  const files = flags.config && (await askOf(flags))
+  if (flags.config && !files) return
+  const explanation = await explainConsole(messages, files)
+  finish(explanation, flags, () => formatConsoleExplanation(explanation), 'blocked')
+}
+
+async function runHar(path: string, flags: ExplainFlags): Promise<void> {
+  const [{ readHar, MAX_HAR_BYTES, TOO_LARGE }, { explainHar }, { formatHarReport }] = await Promise.all([
+    import('../advice/har/read.js'),
+    import('../advice/har/report.js'),
+    import('../advice/har/text.js'),
+  ])
+  const files = flags.config && (await askOf(flags))
+  if (flags.config && !files) return
+  const open = async (): Promise<AsyncIterable<Buffer>> => {
+    if (path === '-') return process.stdin
+    if ((await stat(path)).size > MAX_HAR_BYTES) throw new Error(TOO_LARGE)
+    return createReadStream(path)
+  }
+  const har = await open()
+    .then(readHar)
+    .catch((error: NodeJS.ErrnoException) => {
+      throw new Error(`${path === '-' ? 'stdin' : path}: ${readFault(error)}`)
+    })
+  const report = await explainHar(har, files)
+  finish(report, flags, () => formatHarReport(report), report.causes.length > 0 ? 'blocked' : 'allowed')
+}
+
+function finish(result: object, { format }: ExplainFlags, text: () => string, verdict: Explanation['verdict']): void {
+  if (format === 'json') printJson(result)
+  else console.log(text())
   process.exitCode = verdict === 'blocked' ? EXIT.failed : verdict === 'unknown' ? EXIT.unable : EXIT.fine
+}
+
+async function readInput(): Promise<Buffer> {
+  const end = process.platform === 'win32' ? 'Ctrl-Z and Enter' : 'Ctrl-D'
+  if (process.stdin.isTTY) console.error(`Paste the curl command or the console error, then press Enter and ${end}.`)
+  const chunks: Buffer[] = []
+  let bytes = 0
+  const input: AsyncIterable<Buffer> = process.stdin
+  for await (const chunk of input) {
+    if ((bytes += chunk.length) > MAX_PASTED_BYTES)
+      throw new Error(
+        `the text is over ${mebibytes(MAX_PASTED_BYTES)}; leave out the body, or give a HAR file with --har`,
+      )
+    chunks.push(chunk)
+  }
+  return Buffer.concat(chunks)
 }
 
 /**
@@ -129,10 +154,15 @@ function commandToFollow(url: URL, { origin, method, headers, credentials }: Pag
   return `${words.map(shellWord).join(' ')} --follow`
 }
 
-async function fromFiles(
-  paths: string[],
-  { gateway, listenerPort, allowAmbiguousPaths = false }: ExplainFlags,
-): Promise<Ask | undefined> {
+/** Undefined if the manifests have errors, which it has then reported. */
+async function askOf({
+  config,
+  send = false,
+  gateway,
+  listenerPort,
+  allowAmbiguousPaths = false,
+}: ExplainFlags): Promise<Ask | undefined> {
+  if (!config) return askLive(send)
   const [{ loadFiles }, { hasErrors, toDiagnostic }, { compile }, { OFFLINE }, { askTable }] = await Promise.all([
     import('../sources/files/loader.js'),
     import('../sources/configuration.js'),
@@ -140,9 +170,9 @@ async function fromFiles(
     import('../compile/options.js'),
     import('../advice/explain/offline.js'),
   ])
-  const configuration = await loadFiles(paths, true)
+  const configuration = await loadFiles(config, true)
   for (const diagnostic of configuration.diagnostics) console.error(formatDiagnostic(diagnostic))
-  if (hasErrors(configuration.diagnostics)) return undefined
+  if (hasErrors(configuration.diagnostics)) return void (process.exitCode = EXIT.failed)
   const compiled = compile(configuration.resources, { ...OFFLINE, gateway })
   for (const warning of compiled.warnings) console.error(formatDiagnostic(toDiagnostic(configuration, warning)))
   return askTable(compiled, configuration, allowAmbiguousPaths, listenerPort)
