@@ -37,6 +37,13 @@ export interface ConsoleExplanation extends Omit<Explanation, 'url' | 'origin'>,
 const START =
   /Access to [\w ]{1,30} at '|Mixed Content: |Cross-Origin Request Blocked: |Blocked loading mixed |\[blocked\] |Cross-origin redirection to |(?<!policy: )(?:Origin \S+ is not allowed|(?:Method|Request header field) \S+ is not allowed by [\w-]+(?![\w-]| in preflight)|Preflight response is not|Cannot use wildcard|Credentials flag is|Access-Control-Allow-Origin cannot|Header Access-Control-Allow-\w+ has|Cross origin requests are only supported for HTTP)/g
 
+const BROWSERS = ['Chromium', 'Firefox', 'Safari'] as const
+
+const ANY_REASON: Record<BrowserName, RegExp> = {
+  Chromium: /blocked by CORS policy/,
+  Firefox: /Cross-Origin Request Blocked/,
+  Safari: /due to access control checks|denied by Cross-Origin Resource Sharing policy/,
+}
 const URL_IN: Record<BrowserName, RegExp> = {
   Chromium: /(?:^Access to [\w ]+ at|requested an insecure [\w ]+) '(\S+)'/,
   Firefox: /(?:remote resource at '?|mixed active content ")(\S+?)(?:'?\. \(|")/,
@@ -47,7 +54,7 @@ const ORIGIN_IN = /from origin '([^']+)'|The page at '?([^\s']+)|Origin (\S+) is
 /** Far longer than any message, even with a long query. It bounds the patterns' work on other text. */
 const MAX_MESSAGE_LENGTH = 20_000
 
-const UNNAMED_REASON: Meaning = {
+const UNKNOWN_REASON: Meaning = {
   cause: 'the message does not give a reason that is known here',
   fixes: ['paste the line before it too, if the browser wrote one'],
 }
@@ -58,21 +65,27 @@ export function consoleMessagesIn(pasted: string, givenOrigin?: string): Console
   const text = pasted.replace(/\s+/g, ' ').replace(/[‘’]/g, "'").replace(/[“”]/g, '"')
   const starts = [...new Set([0, ...Array.from(text.matchAll(START), ({ index }) => index)])]
   const parts = starts.map((start, i) => text.slice(start, starts[i + 1]).slice(0, MAX_MESSAGE_LENGTH))
-  const known = parts.flatMap((part) => messageIn(part, givenOrigin) ?? [])
-  // Safari follows each reason with a line that has only the URL. That line counts if it is all there is.
-  const browser = /blocked by CORS policy/.test(text)
-    ? 'Chromium'
-    : /Cross-Origin Request Blocked/.test(text)
-      ? 'Firefox'
-      : /due to access control checks|denied by Cross-Origin Resource Sharing policy/.test(text) && 'Safari'
-  return known.length > 0 || !browser
-    ? known
-    : [{ ...UNNAMED_REASON, ...factsIn(parts.at(-1) ?? '', browser, givenOrigin) }]
+  const messages = parts.flatMap((part) => messageIn(part, givenOrigin) ?? unknownMessageIn(part, givenOrigin) ?? [])
+  // Safari writes a reason, a line with only the URL, and the reason again. One error is made of the three.
+  const explained = messages.filter(({ cause }) => cause !== UNKNOWN_REASON.cause)
+  const located = new Set(explained.filter(({ url }) => url).map(({ cause }) => cause))
+  const [firstUrl] = messages.flatMap(({ browser, url }) => (browser === 'Safari' && url ? url : []))
+  return messages.flatMap((message) => {
+    if (message.browser !== 'Safari') return message
+    if (message.cause === UNKNOWN_REASON.cause) return explained.length > 0 ? [] : message
+    if (message.url) return message
+    return located.has(message.cause) ? [] : { ...message, url: explained.length === 1 ? firstUrl : undefined }
+  })
+}
+
+function unknownMessageIn(text: string, givenOrigin: string | undefined): ConsoleMessage | undefined {
+  const browser = BROWSERS.find((name) => ANY_REASON[name].test(text))
+  return browser && { ...UNKNOWN_REASON, ...factsIn(text, browser, givenOrigin) }
 }
 
 function messageIn(text: string, givenOrigin: string | undefined): ConsoleMessage | undefined {
   for (const { patterns, meaning } of MESSAGES) {
-    for (const browser of ['Chromium', 'Firefox', 'Safari'] as const) {
+    for (const browser of BROWSERS) {
       const found = patterns[browser]?.exec(text)
       if (!found) continue
       const facts = factsIn(text, browser, givenOrigin)
