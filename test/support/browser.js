@@ -16,12 +16,16 @@ export const needsFirefox = findFirefox()
   : { skip: 'no Firefox: install it (apt-get install firefox-esr), or set CORSWAY_FIREFOX' }
 
 /** Every name under .test is this machine, and no other name resolves but those that `further` maps to it. */
-export async function launch(t, options, further = {}) {
+export function launchOptions(further = {}) {
   const mapped = Object.entries({ '*.test': '127.0.0.1', localhost: '127.0.0.1', ...further }).map(
     ([host, to]) => `MAP ${host} ${to}`,
   )
   const rules = `--host-resolver-rules=${mapped.join(', ')}, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1`
-  const browser = await chromium.launch({ executablePath, args: [...QUIET_FLAGS, rules] })
+  return { executablePath, args: [...QUIET_FLAGS, rules] }
+}
+
+export async function launch(t, options, further) {
+  const browser = await chromium.launch(launchOptions(further))
   t.teardown(() => browser.close())
   const context = await browser.newContext(options)
   /** Opens a page, whose `fetch` tells what a script there could read. */
