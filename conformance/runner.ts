@@ -1,10 +1,9 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import picomatch from 'picomatch'
 import { ECHO_HEADER } from './backend.js'
 import type { Browser, BrowserName } from './browser.js'
 import type { Case, CaseRequest } from './cases/case.js'
-import { CASES } from './cases/index.js'
+import { selectCases } from './cases/select.js'
 import { describe, holds, valuesOf } from './judge.js'
 import { FORMAT, type Report, type Result, resultOf } from './reports/report.js'
 import { pathOf, type Route, type RouteName, ROUTES } from './routes.js'
@@ -12,7 +11,7 @@ import { send, type Target, UnableToRun } from './target.js'
 
 export interface RunOptions {
   readonly name?: string | undefined
-  /** Globs over case ids. */
+  /** Globs over case ids. One that starts with `!` leaves cases out. */
   readonly cases?: readonly string[] | undefined
   /** Milliseconds to wait for the routes to be live. */
   readonly wait?: number | undefined
@@ -63,14 +62,6 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
     browser: browsers.map(({ version }) => version).join(' and ') || undefined,
     results,
   }
-}
-
-function selectCases(globs: readonly string[] = ['**']): Case[] {
-  // A glob also takes the ids below it, so "origin/*" and "vary" do what they seem to.
-  const matchers = globs.map((glob) => ({ glob, matches: picomatch([glob, `${glob}/**`]) }))
-  const idle = matchers.find(({ matches }) => !CASES.some(({ id }) => matches(id)))
-  if (idle) throw new UnableToRun(`no case matches "${idle.glob}"; ids look like "${CASES[0]?.id}"`)
-  return CASES.filter(({ id }) => matchers.some(({ matches }) => matches(id)))
 }
 
 /** What each route that is not live answered. */

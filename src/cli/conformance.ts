@@ -65,7 +65,7 @@ export function addConformance(program: Command): void {
     .requiredOption('--url <url>', "the gateway's URL", values.httpUrl)
     .option('--host <name>', "the Host header and SNI name, if not the URL's", values.authority)
     .option('--ca <file>', 'PEM certificates to trust')
-    .option('--case <glob...>', 'only these cases, such as "origin/port-*"', values.repeated)
+    .option('--case <glob...>', 'only these cases, such as "origin/port-*"; "!vary" leaves cases out', values.repeated)
     .option('--timeout <seconds>', 'the timeout of each request', values.seconds, 10)
     .option('--wait <seconds>', 'how long to wait for the routes to be live', values.seconds, 0)
     .option('--strict', 'fail on "should" cases too')
