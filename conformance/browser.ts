@@ -1,5 +1,6 @@
 // Runs the cases that a page can express in a browser, and tells what the page could read.
-import type { Case, PageExpectation } from './cases/case.js'
+import type { Case, PageExpectation, Rule } from './cases/case.js'
+import { PAGE_READS } from './cases/shared-rules.js'
 import { openChromium } from './chromium.js'
 import { openFirefox } from './firefox.js'
 import { type Result, resultOf } from './reports/report.js'
@@ -8,7 +9,8 @@ import { openWebKit } from './webkit.js'
 
 export interface Browser {
   readonly version: string
-  run(one: Case, expected: PageExpectation): Promise<Result>
+  /** A page is never told why it was blocked, so `cause` is the rule that the same case broke over HTTP, if any. */
+  run(one: Case, expected: PageExpectation, cause?: Rule): Promise<Result>
   close(): Promise<void>
 }
 
@@ -20,6 +22,9 @@ interface PageFetch {
   readonly timeout: number
   readonly upload: number | undefined
 }
+
+/** A string is the name of the error that the page got. */
+type PageRead = { status: number; names: string[] } | string
 
 const DRIVERS = { chromium: openChromium, firefox: openFirefox, webkit: openWebKit }
 
@@ -33,7 +38,7 @@ export async function openBrowser(name: BrowserName, target: Target): Promise<Br
   return {
     version: driver.version,
     close: () => driver.close(),
-    async run(one, expected) {
+    async run(one, expected, cause = PAGE_READS) {
       const asked = new Map(one.request.headers)
       const origin = asked.get('Origin') ?? ''
       if (origin !== current) await driver.visit((current = origin))
@@ -52,30 +57,29 @@ export async function openBrowser(name: BrowserName, target: Target): Promise<Br
         timeout: target.timeout,
       } satisfies PageFetch)
 
-      const { readable, sees = [], misses = [] } = expected
-      const shown = typeof read === 'string' ? [] : read.names
-      const unmet = [
-        ...(readable && typeof read === 'string' ? ['the page reads the response'] : []),
-        ...(!readable && read !== 'TypeError' ? ['the browser blocks the request'] : []),
-        ...sees.filter((name) => !shown.includes(name)).map((name) => `the page reads ${name}`),
-        ...misses.filter((name) => shown.includes(name)).map((name) => `the page cannot read ${name}`),
-      ]
+      const wronglyBlocked = expected.readable && typeof read === 'string'
+      const unmet = wronglyBlocked ? ['the page reads the response'] : unmetBy(read, expected)
       const received =
         typeof read === 'string'
           ? `the page got a ${read}`
-          : `the page read status ${read.status} and ${shown.join(', ')}`
-      return { ...resultOf(target, one, 'browser', unmet, [received]), browser: driver.version }
+          : `the page read status ${read.status} and ${read.names.join(', ')}`
+      const judged = wronglyBlocked ? { ...one, ...cause } : one
+      return { ...resultOf(target, judged, 'browser', unmet, [received]), browser: driver.version }
     },
   }
 }
 
-/** Runs in the page. A string is the name of the error that it got. */
-async function fetchInPage({
-  url,
-  timeout,
-  upload,
-  ...init
-}: PageFetch): Promise<{ status: number; names: string[] } | string> {
+function unmetBy(read: PageRead, { readable, sees = [], misses = [] }: PageExpectation): string[] {
+  const shown = typeof read === 'string' ? [] : read.names
+  return [
+    ...(!readable && read !== 'TypeError' ? ['the browser blocks the request'] : []),
+    ...sees.filter((name) => !shown.includes(name)).map((name) => `the page reads ${name}`),
+    ...misses.filter((name) => shown.includes(name)).map((name) => `the page cannot read ${name}`),
+  ]
+}
+
+/** Runs in the page. */
+async function fetchInPage({ url, timeout, upload, ...init }: PageFetch): Promise<PageRead> {
   try {
     const { status, headers } = await fetch(url, {
       ...init,

@@ -1,5 +1,5 @@
 // Holds a response against an expectation, and puts the expectation into words.
-import type { Expectation, ListHeader } from './cases/case.js'
+import type { Case, Expectation, ListHeader } from './cases/case.js'
 
 export interface Response {
   readonly status: number
@@ -55,7 +55,13 @@ export function holds(expectation: Expectation, response: Response, backendReach
   }
 }
 
-export function describe(expectation: Expectation): string {
+/** The case, with the one rule that these unmet checks break, and that rule's checks in words. Its own rule comes first. */
+export function blame(one: Case, unmet: readonly Expectation[]): [Case, string[]] {
+  const broken = (unmet.find(({ under }) => !under) ?? unmet[0])?.under
+  return [{ ...one, ...broken }, unmet.filter(({ under }) => under === broken).map(describe)]
+}
+
+function describe(expectation: Expectation): string {
   switch (expectation.kind) {
     case 'status':
       return `status ${expectation.oneOf.join(' or ')}`

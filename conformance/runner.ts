@@ -4,7 +4,8 @@ import { ECHO_HEADER } from './backend.js'
 import type { Browser, BrowserName } from './browser.js'
 import type { Case, CaseRequest } from './cases/case.js'
 import { selectCases } from './cases/select.js'
-import { describe, holds, valuesOf } from './judge.js'
+import { ROUTE_IS_LIVE } from './cases/shared-rules.js'
+import { blame, holds, valuesOf } from './judge.js'
 import { FORMAT, type Report, type Result, resultOf } from './reports/report.js'
 import { pathOf, type Route, type RouteName, ROUTES } from './routes.js'
 import { send, type Target, UnableToRun } from './target.js'
@@ -43,12 +44,17 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
       const absent = dead.get(one.route)
       record(
         absent
-          ? resultOf(target, one, 'http', [`the route ${pathOf(one.route)} is live`], [absent])
+          ? resultOf(target, { ...one, ...ROUTE_IS_LIVE }, 'http', [`the route ${pathOf(one.route)} is live`], [absent])
           : await runCase(target, one),
       )
     }
-    for (const browser of browsers)
-      for (const one of cases) if (one.page && !dead.has(one.route)) record(await browser.run(one, one.page))
+    const broken = new Map(
+      results.filter(({ passed }) => !passed).map(({ id, source, rule }) => [id, { source, rule }]),
+    )
+    for (const browser of browsers) {
+      for (const one of cases)
+        if (one.page && !dead.has(one.route)) record(await browser.run(one, one.page, broken.get(one.id)))
+    }
   } finally {
     await Promise.all(browsers.map((browser) => browser.close()))
   }
@@ -120,9 +126,12 @@ async function runCase(target: Target, one: Case, redirects = 0): Promise<Result
         .map(([name, value]) => `${name}: ${value}`),
       ...(asksBackend ? [`the request ${reached ? 'reached' : 'did not reach'} the backend`] : []),
     ]
-    const unmet = one.expect.filter((expected) => !holds(expected, response, reached)).map(describe)
+    const [judged, unmet] = blame(
+      one,
+      one.expect.filter((expected) => !holds(expected, response, reached)),
+    )
     const [location] = one.request.follows && unmet.length === 0 ? valuesOf(response, 'location') : []
-    if (location === undefined) return resultOf(target, one, 'http', unmet, received)
+    if (location === undefined) return resultOf(target, judged, 'http', unmet, received)
     if (redirects >= MAX_REDIRECTS) return resultOf(target, one, 'http', ['the redirects end'], received)
     // Its query alone: whatever a gateway says, the suite calls nothing else.
     const onward = [...new URLSearchParams(location.split('?')[1])]
@@ -130,9 +139,8 @@ async function runCase(target: Target, one: Case, redirects = 0): Promise<Result
   } catch (error) {
     const fault = await gatewayFault(target)
     if (fault) throw new UnableToRun(`the gateway stopped answering at ${one.id}: ${fault}`)
-    return resultOf(target, one, 'http', one.expect.map(describe), [
-      error instanceof Error ? error.message : String(error),
-    ])
+    const [judged, unmet] = blame(one, one.expect)
+    return resultOf(target, judged, 'http', unmet, [error instanceof Error ? error.message : String(error)])
   }
 }
 

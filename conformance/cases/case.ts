@@ -6,8 +6,17 @@ export type Level = 'must' | 'should'
 
 export type ListHeader = 'allow-methods' | 'allow-headers' | 'expose-headers'
 
+export interface Rule {
+  /** Where it is written. */
+  readonly source: string
+  readonly rule: string
+}
+
+/** A check is of its case's rule, unless it names another. */
+export type Expectation = Check & { readonly under?: Rule }
+
 /** CORS headers are named without `access-control-`. Lists compare in any order and spacing, and names in any case. */
-export type Expectation =
+type Check =
   | { readonly kind: 'status'; readonly oneOf: readonly number[] }
   /** The header is there once, with one of these values. */
   | { readonly kind: 'value'; readonly header: string; readonly oneOf: readonly string[] }
@@ -49,12 +58,10 @@ export interface PageExpectation {
   readonly misses?: readonly string[]
 }
 
-export interface Case {
+export interface Case extends Rule {
   /** Stable: reports are compared by it. */
   readonly id: string
   readonly level: Level
-  readonly source: string
-  readonly rule: string
   readonly route: RouteName
   readonly request: CaseRequest
   readonly expect: readonly Expectation[]
@@ -121,7 +128,6 @@ export const withholds = (header: ListHeader, item: string): Expectation => ({ k
 export const varies = (...on: string[]): Expectation => ({ kind: 'varies', on })
 export const backend = (reached: boolean): Expectation => ({ kind: 'backend', reached })
 
-export const OK = status(200, 204)
 export const REFUSED = absent('allow-origin')
 export const READS: PageExpectation = { readable: true }
 export const BLOCKED: PageExpectation = { readable: false }

@@ -5,13 +5,13 @@ import {
   BLOCKED_WITH_COOKIES,
   type Case,
   crd,
-  OK,
   preflight,
   READS_WITH_COOKIES,
   type Row,
   rule,
   value,
 } from './case.js'
+import { OK } from './shared-rules.js'
 
 const TRUE = value('allow-credentials', 'true')
 const NO_CREDENTIALS = absent('allow-credentials')

@@ -1,4 +1,4 @@
-import { APP, EVIL } from '../routes.js'
+import { APP, EVIL, type RouteName } from '../routes.js'
 import {
   actual,
   allows,
@@ -7,18 +7,36 @@ import {
   crd,
   excludes,
   includes,
-  OK,
   preflight,
   READS,
   READS_WITH_COOKIES,
   type Row,
+  type Rule,
   rule,
   status,
   value,
   withholds,
 } from './case.js'
+import { backendStatus, OK, OK_OR_FORBIDDEN, under } from './shared-rules.js'
 
 const LISTED = ['x-echo-id', 'x-echo-extra']
+
+const ONLY_LISTED_METHODS: Rule = {
+  source: crd('allowMethods'),
+  rule: 'Allow-Methods grants no method that is not listed.',
+}
+const ONLY_LISTED_HEADERS: Rule = {
+  source: crd('allowHeaders'),
+  rule: 'Allow-Headers grants no header that is not listed.',
+}
+
+const maxAges = (ages: readonly (readonly [name: string, route: RouteName, seconds: string])[]): Row[] =>
+  ages.map(([name, route, seconds]) => [
+    `max-age/${name}`,
+    route,
+    preflight(APP, 'GET'),
+    [OK, value('max-age', seconds)],
+  ])
 
 export const listCases: Case[] = [
   rule('must', crd('allowMethods'), 'A listed method is in Allow-Methods when it is asked for.', [
@@ -26,7 +44,7 @@ export const listCases: Case[] = [
       'methods/first',
       'lists',
       preflight(APP, 'PUT'),
-      [OK, includes('allow-methods', 'PUT'), excludes('allow-methods', '*', 'PATCH')],
+      [OK, includes('allow-methods', 'PUT'), under(ONLY_LISTED_METHODS, excludes('allow-methods', '*', 'PATCH'))],
       READS,
     ],
     ['methods/second', 'lists', preflight(APP, 'DELETE'), [OK, includes('allow-methods', 'DELETE')], READS],
@@ -43,13 +61,13 @@ export const listCases: Case[] = [
   rule(
     'must',
     crd('allowMethods'),
-    'GET, HEAD and POST pass whether or not they are listed.',
+    'GET, HEAD and POST get an OK status and Allow-Origin, whether or not they are listed.',
     ['GET', 'HEAD', 'POST'].flatMap((method): Row[] => [
       [
         `methods/safelisted-${method.toLowerCase()}/preflight`,
         'lists',
         preflight(APP, method, 'x-one'),
-        [OK, allows(APP)],
+        [status(200, 204), allows(APP)],
         READS,
       ],
       [
@@ -61,7 +79,7 @@ export const listCases: Case[] = [
       ],
     ]),
   ),
-  rule('must', crd('allowMethods'), 'A method that is not listed is not granted. Methods are case-sensitive.', [
+  rule('must', ONLY_LISTED_METHODS.source, ONLY_LISTED_METHODS.rule, [
     ['methods/unlisted', 'lists', preflight(APP, 'PATCH'), [withholds('allow-methods', 'PATCH')], BLOCKED],
     [
       'methods/unlisted-with-credentials',
@@ -72,8 +90,13 @@ export const listCases: Case[] = [
     ],
     ['methods/none-listed', 'bare', preflight(APP, 'DELETE'), [withholds('allow-methods', 'DELETE')], BLOCKED],
     ['methods/part-of-listed', 'lists', preflight(APP, 'DEL'), [withholds('allow-methods', 'DEL')], BLOCKED],
-    ['methods/lower-case', 'all-methods', preflight(APP, 'patch'), [withholds('allow-methods', 'patch')], BLOCKED],
   ]),
+  rule(
+    'must',
+    crd('allowMethods'),
+    'Methods are case-sensitive, so Allow-Methods does not grant a listed one in lower case.',
+    [['methods/lower-case', 'all-methods', preflight(APP, 'patch'), [withholds('allow-methods', 'patch')], BLOCKED]],
+  ),
   rule(
     'must',
     crd('allowOrigins'),
@@ -82,7 +105,7 @@ export const listCases: Case[] = [
       `methods/after-preflight-${method.toLowerCase()}`,
       'lists',
       actual(APP, method),
-      [status(200), allows(APP)],
+      [backendStatus(200), allows(APP)],
     ]),
   ),
 
@@ -95,7 +118,7 @@ export const listCases: Case[] = [
         'headers/listed-in-other-case',
         'lists',
         preflight(APP, 'PUT', 'x-one'),
-        [OK, includes('allow-headers', 'x-one'), excludes('allow-headers', '*')],
+        [OK, includes('allow-headers', 'x-one'), under(ONLY_LISTED_HEADERS, excludes('allow-headers', '*'))],
         READS,
       ],
       [
@@ -133,7 +156,7 @@ export const listCases: Case[] = [
       ],
     ],
   ),
-  rule('must', crd('allowHeaders'), 'A header that is not listed is not granted.', [
+  rule('must', ONLY_LISTED_HEADERS.source, ONLY_LISTED_HEADERS.rule, [
     ['headers/unlisted', 'lists', preflight(APP, 'PUT', 'x-three'), [withholds('allow-headers', 'x-three')], BLOCKED],
     [
       'headers/unlisted-among-listed',
@@ -153,7 +176,7 @@ export const listCases: Case[] = [
     ['headers/part-of-listed', 'lists', preflight(APP, 'PUT', 'x-on'), [withholds('allow-headers', 'x-on')], BLOCKED],
   ]),
 
-  rule('must', crd('exposeHeaders'), 'The listed headers are exposed on the response itself, and no others.', [
+  rule('must', crd('exposeHeaders'), 'The listed headers are in Expose-Headers, on the response itself.', [
     ['expose/listed', 'lists', actual(APP), [includes('expose-headers', ...LISTED)], { ...READS, sees: LISTED }],
     [
       'expose/after-preflight',
@@ -176,6 +199,8 @@ export const listCases: Case[] = [
       [includes('expose-headers', ...LISTED)],
       { ...READS, sees: LISTED },
     ],
+  ]),
+  rule('must', crd('exposeHeaders'), 'Expose-Headers exposes no header that is not listed.', [
     [
       'expose/unlisted',
       'lists',
@@ -195,21 +220,21 @@ export const listCases: Case[] = [
   rule(
     'must',
     crd('maxAge'),
-    'Max-Age is maxAge, or 5 where there is none.',
-    (
-      [
-        ['set', 'lists', '600'],
-        ['with-credentials', 'lists-credentials', '600'],
-        ['default', 'bare', '5'],
-        ['default-with-stars', 'stars', '5'],
-        ['least', 'max-age-least', '1'],
-        ['most', 'max-age-most', '2147483647'],
-      ] as const
-    ).map(([name, route, seconds]): Row => [
-      `max-age/${name}`,
-      route,
-      preflight(APP, 'GET'),
-      [OK, value('max-age', seconds)],
+    'Max-Age is maxAge.',
+    maxAges([
+      ['set', 'lists', '600'],
+      ['with-credentials', 'lists-credentials', '600'],
+      ['least', 'max-age-least', '1'],
+      ['most', 'max-age-most', '2147483647'],
+    ]),
+  ),
+  rule(
+    'must',
+    crd('maxAge'),
+    'Without maxAge, Max-Age is 5.',
+    maxAges([
+      ['default', 'bare', '5'],
+      ['default-with-stars', 'stars', '5'],
     ]),
   ),
 
@@ -222,7 +247,7 @@ export const listCases: Case[] = [
       `refusal/${route}`,
       route,
       preflight(EVIL, 'PUT', 'x-one'),
-      [status(200, 204, 403), { kind: 'no-cors-headers' }],
+      [OK_OR_FORBIDDEN, { kind: 'no-cors-headers' }],
     ]),
   ),
 ].flat()

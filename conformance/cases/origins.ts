@@ -1,18 +1,6 @@
 import { APP, EVIL, OTHER, type RouteName } from '../routes.js'
-import {
-  actual,
-  allows,
-  BLOCKED,
-  type Case,
-  crd,
-  OK,
-  preflight,
-  READS,
-  REFUSED,
-  type Row,
-  rule,
-  status,
-} from './case.js'
+import { actual, allows, BLOCKED, type Case, crd, preflight, READS, REFUSED, type Row, rule } from './case.js'
+import { OK, OK_OR_FORBIDDEN, ORIGIN_COMES_BACK } from './shared-rules.js'
 
 type Origin = readonly [name: string, route: RouteName, origin: string]
 
@@ -26,22 +14,17 @@ const allowed = (origins: readonly Origin[], page = true): Row[] =>
 const refused = (origins: readonly Origin[], page = true): Row[] =>
   origins.flatMap(([name, route, origin]): Row[] => [
     [`origin/${name}/actual`, route, actual(origin), [REFUSED], page ? BLOCKED : undefined],
-    [
-      `origin/${name}/preflight`,
-      route,
-      preflight(origin),
-      [status(200, 204, 403), REFUSED],
-      page ? BLOCKED : undefined,
-    ],
+    [`origin/${name}/preflight`, route, preflight(origin), [OK_OR_FORBIDDEN, REFUSED], page ? BLOCKED : undefined],
   ])
 
 const SOURCE = crd('allowOrigins')
+const PORTS = 'HTTPRoute CRD, spec.rules[].filters[].cors.allowOrigins, paragraph 4, on valid ports'
 
 export const originCases: Case[] = [
   rule(
     'must',
-    SOURCE,
-    'A listed origin comes back in Allow-Origin, alone.',
+    ORIGIN_COMES_BACK.source,
+    ORIGIN_COMES_BACK.rule,
     allowed([
       ['listed-first', 'lists', APP],
       ['listed-second', 'lists', OTHER],
@@ -71,7 +54,7 @@ export const originCases: Case[] = [
   rule(
     'must',
     SOURCE,
-    'A leading * stands for any number of labels to its left.',
+    'A leading * stands for any number of labels, and such an origin comes back in Allow-Origin.',
     allowed([
       ['wildcard-one-label', 'subdomains', 'https://a.app.corsway.test'],
       ['wildcard-two-labels', 'subdomains', 'https://a.b.app.corsway.test'],
@@ -83,7 +66,7 @@ export const originCases: Case[] = [
   rule(
     'must',
     SOURCE,
-    'All of a wildcard origin but its * has to match.',
+    'An origin gets no Allow-Origin unless it matches all of a wildcard but its *.',
     refused([
       ['wildcard-apex', 'subdomains', APP],
       ['wildcard-without-dot', 'subdomains', 'https://evilapp.corsway.test'],
@@ -93,28 +76,56 @@ export const originCases: Case[] = [
       ['wildcard-stranger-with-credentials', 'subdomains-credentials', EVIL],
     ]),
   ),
-  rule('must', SOURCE, 'A * in place of the host is every host, on that scheme and port alone.', [
-    ...allowed([
+  rule(
+    'must',
+    SOURCE,
+    'With a * in place of the host, every host comes back in Allow-Origin.',
+    allowed([
       ['any-host', 'any-host', 'https://a.b.anything.test'],
       ['any-host-one-label', 'any-host', 'https://intranet'],
       ['any-host-on-port', 'ports', 'http://anything.test:3000'],
     ]),
-    ...refused([
+  ),
+  rule(
+    'must',
+    SOURCE,
+    'With a * in place of the host, an origin of another scheme, or of none, gets no Allow-Origin.',
+    refused([
       ['any-host-other-scheme', 'any-host', 'http://anything.test'],
-      ['any-host-other-port', 'any-host', 'https://anything.test:8443'],
       ['any-host-null', 'any-host', 'null'],
     ]),
-  ]),
-  rule('must', SOURCE, 'The port is part of an origin, and a missing one is 80 for http and 443 for https.', [
-    ...allowed([
+  ),
+  rule(
+    'must',
+    PORTS,
+    'An entry with no port means the default one, so under https://* another port gets no Allow-Origin.',
+    refused([['any-host-other-port', 'any-host', 'https://anything.test:8443']]),
+  ),
+  rule(
+    'must',
+    PORTS,
+    'An origin on the port of an entry comes back in Allow-Origin.',
+    allowed([
       ['port-listed', 'ports', 'https://app.corsway.test:8443'],
       ['port-80-implied', 'ports', 'http://plain.corsway.test'],
+      ['port-on-wildcard', 'ports', 'https://a.wild.corsway.test:8443'],
+    ]),
+  ),
+  rule(
+    'must',
+    PORTS,
+    'A missing port is 80 for http and 443 for https, so with https://a.test:443 listed, https://a.test gets Allow-Origin. Browsers never send a default port.',
+    allowed([
       ['port-443-written', 'ports', 'https://written.corsway.test'],
       ['port-80-written', 'ports', 'http://written.corsway.test'],
-      ['port-on-wildcard', 'ports', 'https://a.wild.corsway.test:8443'],
       ['port-443-written-on-wildcard', 'ports', 'https://a.default.corsway.test'],
     ]),
-    ...refused([
+  ),
+  rule(
+    'must',
+    PORTS,
+    'An origin on another port than that of an entry gets no Allow-Origin.',
+    refused([
       ['port-added', 'lists', `${APP}:8443`],
       ['port-missing', 'ports', APP],
       ['port-cut-short', 'ports', `${APP}:844`],
@@ -124,12 +135,12 @@ export const originCases: Case[] = [
       ['port-added-to-wildcard', 'subdomains', 'https://a.app.corsway.test:8443'],
       ['port-missing-from-wildcard', 'ports', 'https://a.wild.corsway.test'],
     ]),
-  ]),
-  rule('should', 'RFC 6454, section 4', 'Two spellings of one origin match each other.', [
+  ),
+  rule('should', 'RFC 6454, section 4', 'Another spelling of a listed origin comes back in Allow-Origin too.', [
     ...allowed([['listed-in-upper-case', 'upper-case', 'https://upper.corsway.test']]),
     ...allowed([['default-port-sent', 'lists', `${APP}:443`]], false),
   ]),
-  rule('should', 'Fetch, the Origin header', 'A value that is no origin matches nothing, and is not echoed.', [
+  rule('should', 'Fetch, the Origin header', 'A value that is no origin matches nothing, and gets no Allow-Origin.', [
     ...(
       [
         ['path', 'lists', `${APP}/path`],

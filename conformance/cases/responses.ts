@@ -12,7 +12,6 @@ import {
   crd,
   excludes,
   includes,
-  OK,
   preflight,
   READS,
   READS_WITH_COOKIES,
@@ -23,18 +22,18 @@ import {
   value,
   varies,
 } from './case.js'
+import { backendStatus, originComesBack, REDIRECTED, SERVER_ERROR, VARIES_ON_ORIGIN } from './shared-rules.js'
 
 const setting = (origin: string | undefined, ...lines: string[]): CaseRequest =>
   actual(origin, 'GET', ...lines.map((line) => ['header', line] as const))
 const answering = (code: number, origin = APP): CaseRequest => actual(origin, 'GET', ['status', String(code)])
 
-const CACHES = 'Fetch, CORS protocol and HTTP caches'
 const PREFLIGHT = 'Fetch, CORS-preflight request'
 const CHECK = 'Fetch, CORS check'
-const SERVER_ERROR = status(500, 502, 503, 504)
+const OK_STATUS = status(200, 204)
 
 export const responseCases: Case[] = [
-  rule('should', CACHES, 'A response that depends on Origin varies on it, also when the request had none.', [
+  rule('should', VARIES_ON_ORIGIN.source, VARIES_ON_ORIGIN.rule, [
     ['vary/allowed', 'lists', actual(APP), [varies('origin')]],
     ['vary/refused', 'lists', actual(EVIL), [varies('origin')]],
     ['vary/no-origin', 'lists', actual(undefined), [varies('origin')]],
@@ -45,17 +44,22 @@ export const responseCases: Case[] = [
     ['vary/star-credentials', 'stars-credentials', actual(APP), [varies('origin')]],
     ['vary/not-modified', 'lists', answering(304), [varies('origin')]],
   ]),
-  rule('should', 'RFC 9110, section 12.5.5', 'A preflight varies on what it echoes, for the CDNs that cache OPTIONS.', [
-    ['vary/preflight', 'lists', preflight(APP), [varies('origin')]],
-    ['vary/preflight-refused', 'lists', preflight(EVIL), [varies('origin')]],
+  rule(
+    'should',
+    'RFC 9110, section 12.5.5',
+    "A preflight's Vary has each request header that the answer depends on, for the CDNs that cache OPTIONS.",
     [
-      'vary/preflight-echoes',
-      'stars-credentials',
-      preflight(APP, 'PUT', 'x-a'),
-      [varies('origin', 'access-control-request-method', 'access-control-request-headers')],
+      ['vary/preflight', 'lists', preflight(APP), [varies('origin')]],
+      ['vary/preflight-refused', 'lists', preflight(EVIL), [varies('origin')]],
+      [
+        'vary/preflight-echoes',
+        'stars-credentials',
+        preflight(APP, 'PUT', 'x-a'),
+        [varies('origin', 'access-control-request-method', 'access-control-request-headers')],
+      ],
     ],
-  ]),
-  rule('should', CACHES, "Origin is added to the backend's Vary, and replaces none of it.", [
+  ),
+  rule('should', VARIES_ON_ORIGIN.source, "Origin is added to the backend's Vary, and replaces none of it.", [
     ['vary/merged', 'lists', setting(APP, 'Vary: Accept-Language'), [varies('origin', 'accept-language')]],
     [
       'vary/merged-two-lines',
@@ -68,16 +72,23 @@ export const responseCases: Case[] = [
     ['vary/star-kept', 'lists', setting(APP, 'Vary: *'), [varies('*')]],
   ]),
 
-  rule('must', CHECK, 'An allowed origin gets one right value, also where the backend sends CORS headers of its own.', [
-    ['backend/same-origin-value', 'lists', setting(APP, `Access-Control-Allow-Origin: ${APP}`), [allows(APP)], READS],
+  rule(
+    'must',
+    CHECK,
+    'An allowed origin gets one Allow-Origin, and the right one, also where the backend sends its own.',
     [
-      'backend/star',
-      'lists-credentials',
-      setting(APP, 'Access-Control-Allow-Origin: *'),
-      [allows(APP)],
-      READS_WITH_COOKIES,
+      ['backend/same-origin-value', 'lists', setting(APP, `Access-Control-Allow-Origin: ${APP}`), [allows(APP)], READS],
+      [
+        'backend/star',
+        'lists-credentials',
+        setting(APP, 'Access-Control-Allow-Origin: *'),
+        [allows(APP)],
+        READS_WITH_COOKIES,
+      ],
+      ['backend/other-origin', 'lists', setting(APP, `Access-Control-Allow-Origin: ${EVIL}`), [allows(APP)], READS],
     ],
-    ['backend/other-origin', 'lists', setting(APP, `Access-Control-Allow-Origin: ${EVIL}`), [allows(APP)], READS],
+  ),
+  rule('must', CHECK, 'There is one Allow-Credentials, also where the backend sends its own.', [
     [
       'backend/credentials-twice',
       'lists-credentials',
@@ -85,15 +96,22 @@ export const responseCases: Case[] = [
       [value('allow-credentials', 'true')],
       READS_WITH_COOKIES,
     ],
-    [
-      'backend/expose-keeps-listed',
-      'lists',
-      setting(APP, 'Access-Control-Expose-Headers: x-echo-private'),
-      [includes('expose-headers', 'x-echo-id')],
-      { ...READS, sees: ['x-echo-id'] },
-    ],
   ]),
-  rule('should', crd('allowOrigins'), "A backend's own CORS headers do not widen the policy.", [
+  rule(
+    'must',
+    crd('exposeHeaders'),
+    'The listed headers stay in Expose-Headers, also where the backend sends its own.',
+    [
+      [
+        'backend/expose-keeps-listed',
+        'lists',
+        setting(APP, 'Access-Control-Expose-Headers: x-echo-private'),
+        [includes('expose-headers', 'x-echo-id')],
+        { ...READS, sees: ['x-echo-id'] },
+      ],
+    ],
+  ),
+  rule('should', 'HTTPCORSFilter', "A backend's own CORS headers do not widen the policy.", [
     ['backend/star-for-stranger', 'lists', setting(EVIL, 'Access-Control-Allow-Origin: *'), [REFUSED], BLOCKED],
     [
       'backend/echo-for-stranger',
@@ -117,11 +135,22 @@ export const responseCases: Case[] = [
       { ...READS, misses: ['x-echo-private'] },
     ],
   ]),
-  rule('should', 'HTTPRouteRule.filters', 'A rule with no CORS filter is left to its backend.', [
-    ['no-filter/adds-nothing', 'plain', actual(APP), [status(200), { kind: 'no-cors-headers' }], BLOCKED],
-    ['no-filter/keeps-backend-headers', 'plain', setting(APP, 'Access-Control-Allow-Origin: *'), [allows('*')], READS],
-    ['no-filter/forwards-preflight', 'plain', preflight(APP), [backend(true), REFUSED], BLOCKED],
-  ]),
+  rule(
+    'should',
+    'HTTPRouteRule.filters',
+    'A rule with no CORS filter forwards every request, and leaves the CORS headers to its backend.',
+    [
+      ['no-filter/adds-nothing', 'plain', actual(APP), [backendStatus(200), { kind: 'no-cors-headers' }], BLOCKED],
+      [
+        'no-filter/keeps-backend-headers',
+        'plain',
+        setting(APP, 'Access-Control-Allow-Origin: *'),
+        [allows('*')],
+        READS,
+      ],
+      ['no-filter/forwards-preflight', 'plain', preflight(APP), [backend(true), REFUSED], BLOCKED],
+    ],
+  ),
 
   rule(
     'should',
@@ -134,15 +163,25 @@ export const responseCases: Case[] = [
       ['preflight/not-forwarded-refused-method', 'lists', preflight(APP, 'PATCH'), [backend(false)]],
     ],
   ),
-  rule('must', crd('allowOrigins'), 'An allowed preflight has an OK status, whatever the backend would say.', [
-    ['preflight/backend-would-refuse', 'lists', { ...preflight(APP), query: [['status', '401']] }, [OK, allows(APP)]],
-  ]),
+  rule(
+    'must',
+    crd('allowOrigins'),
+    'An allowed preflight has an OK status and Allow-Origin, whatever the backend would say.',
+    [
+      [
+        'preflight/backend-would-refuse',
+        'lists',
+        { ...preflight(APP), query: [['status', '401']] },
+        [OK_STATUS, allows(APP)],
+      ],
+    ],
+  ),
   rule(
     'should',
     PREFLIGHT,
     'Only OPTIONS with both Origin and Request-Method is a preflight. Anything else is for the backend.',
     [
-      ['ordinary/options-with-origin', 'all-methods', actual(APP, 'OPTIONS'), [backend(true), allows(APP)]],
+      ['ordinary/options-with-origin', 'all-methods', actual(APP, 'OPTIONS'), [backend(true), originComesBack(APP)]],
       ['ordinary/options-alone', 'lists', actual(undefined, 'OPTIONS'), [backend(true)]],
       [
         'ordinary/options-without-origin',
@@ -150,27 +189,32 @@ export const responseCases: Case[] = [
         { method: 'OPTIONS', headers: [['Access-Control-Request-Method', 'PUT']] },
         [backend(true)],
       ],
-      ['ordinary/get-naming-a-method', 'lists', { ...preflight(APP), method: 'GET' }, [backend(true), allows(APP)]],
-      ['ordinary/no-origin', 'lists', actual(undefined, 'POST'), [status(200), backend(true)]],
+      [
+        'ordinary/get-naming-a-method',
+        'lists',
+        { ...preflight(APP), method: 'GET' },
+        [backend(true), originComesBack(APP)],
+      ],
+      ['ordinary/no-origin', 'lists', actual(undefined, 'POST'), [backendStatus(200), backend(true)]],
     ],
   ),
   rule(
     'should',
     PREFLIGHT,
-    "A rule's preflight is answered, though it has neither the method nor the headers that the rule matches.",
+    "A preflight gets an OK status and a rule's CORS headers, though it lacks the method or the header that the rule matches.",
     [
       [
         'preflight/method-match',
         'method-match',
         preflight(APP),
-        [OK, allows(APP), includes('allow-methods', 'PUT')],
+        [OK_STATUS, allows(APP), includes('allow-methods', 'PUT')],
         READS,
       ],
       [
         'preflight/header-match',
         'header-match',
         preflight(APP, 'PUT', 'x-one'),
-        [OK, allows(APP), includes('allow-headers', 'x-one')],
+        [OK_STATUS, allows(APP), includes('allow-headers', 'x-one')],
         READS,
       ],
     ],
@@ -181,25 +225,25 @@ export const responseCases: Case[] = [
       `status/${code}`,
       'lists',
       answering(code),
-      [status(code), allows(APP)],
+      [backendStatus(code), allows(APP)],
       READS,
     ]),
     ...[301, 304, 307].map((code): Row => [
       `status/${code}`,
       'lists',
       answering(code),
-      [status(code), allows(APP)],
+      [backendStatus(code), allows(APP)],
       code === 304 ? undefined : READS,
     ]),
     [
       'status/401-with-credentials',
       'lists-credentials',
       answering(401),
-      [value('allow-credentials', 'true'), includes('expose-headers', 'x-echo-id')],
+      [backendStatus(401), allows(APP), value('allow-credentials', 'true'), includes('expose-headers', 'x-echo-id')],
       { ...READS_WITH_COOKIES, sees: ['x-echo-id'] },
     ],
   ]),
-  rule('must', crd('allowOrigins'), 'An error is no more open to a stranger than a success is.', [
+  rule('must', crd('allowOrigins'), 'An error or a redirect has no Allow-Origin for an origin that is not listed.', [
     ['status/500-for-stranger', 'lists', answering(500, EVIL), [REFUSED], BLOCKED],
     ['gateway/no-backend-for-stranger', 'no-backend', actual(EVIL), [REFUSED], BLOCKED],
     ['gateway/redirect-for-stranger', 'redirect', actual(EVIL), [REFUSED], BLOCKED],
@@ -220,10 +264,15 @@ export const responseCases: Case[] = [
       [SERVER_ERROR, allows(APP)],
       READS,
     ],
-    ['gateway/redirect', 'redirect', actual(APP), [status(302), allows(APP)]],
+    ['gateway/redirect', 'redirect', actual(APP), [REDIRECTED, allows(APP)]],
   ]),
-  rule('should', PREFLIGHT, 'A preflight is answered ahead of a redirect or an error, either of which would fail it.', [
-    ['gateway/redirect-preflight', 'redirect', preflight(APP), [OK, allows(APP)]],
-    ['gateway/no-backend-preflight', 'no-backend', preflight(APP), [OK, allows(APP)], READS],
-  ]),
+  rule(
+    'should',
+    PREFLIGHT,
+    'A preflight gets an OK status and Allow-Origin ahead of a redirect or an error, either of which would fail it.',
+    [
+      ['gateway/redirect-preflight', 'redirect', preflight(APP), [OK_STATUS, allows(APP)]],
+      ['gateway/no-backend-preflight', 'no-backend', preflight(APP), [OK_STATUS, allows(APP)], READS],
+    ],
+  ),
 ].flat()

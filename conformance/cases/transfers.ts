@@ -6,9 +6,9 @@ import {
   BLOCKED,
   type Case,
   type CaseRequest,
+  covers,
   crd,
   includes,
-  OK,
   preflight,
   READS,
   READS_WITH_COOKIES,
@@ -18,6 +18,7 @@ import {
   value,
   varies,
 } from './case.js'
+import { backendStatus, OK, under, VARIES_ON_ORIGIN } from './shared-rules.js'
 
 const CHECK = 'Fetch, CORS check'
 const CREDENTIALS = value('allow-credentials', 'true')
@@ -66,14 +67,19 @@ export const transferCases: Case[] = [
   rule(
     'should',
     'RFC 9111, section 3.2',
-    "A cache takes a 304's headers in place of those that it has, so they are this origin's.",
+    "A cache takes a 304's headers in place of those that it has, so a 304 has this origin's CORS headers.",
     [
-      ['not-modified/second-origin', 'lists', revalidating(OTHER), [status(304), allows(OTHER), varies('origin')]],
+      [
+        'not-modified/second-origin',
+        'lists',
+        revalidating(OTHER),
+        [backendStatus(304), allows(OTHER), under(VARIES_ON_ORIGIN, varies('origin'))],
+      ],
       [
         'not-modified/with-credentials',
         'lists-credentials',
         revalidating(APP),
-        [status(304), allows(APP), CREDENTIALS, EXPOSED],
+        [backendStatus(304), allows(APP), CREDENTIALS, EXPOSED],
       ],
     ],
   ),
@@ -82,22 +88,22 @@ export const transferCases: Case[] = [
       'range/partial',
       'lists',
       ranged(APP, 'bytes=0-3'),
-      [status(206), allows(APP), EXPOSED],
+      [backendStatus(206), allows(APP), EXPOSED],
       { ...READS, sees: ['x-echo-id'], misses: ['content-range'] },
     ],
     [
       'range/exposed-by-star',
       'stars',
       ranged(APP, 'bytes=2-'),
-      [status(206), allows(APP, '*')],
+      [backendStatus(206), allows(APP, '*'), covers('expose-headers', 'content-range')],
       { ...READS, sees: ['content-range'] },
     ],
-    ['range/unsatisfiable', 'lists', ranged(APP, 'bytes=99999-'), [status(416), allows(APP)], READS],
+    ['range/unsatisfiable', 'lists', ranged(APP, 'bytes=99999-'), [backendStatus(416), allows(APP)], READS],
   ]),
   rule(
     'should',
     CHECK,
-    'A backend may refuse an upload before it has read it. The page gets that answer, and can read it.',
+    'A backend may refuse an upload before it has read it. The page gets that status, with the CORS headers.',
     [
       ['upload/too-large', 'lists', refusedUpload(APP, 413), [status(413), allows(APP)], READS],
       [
@@ -109,16 +115,21 @@ export const transferCases: Case[] = [
       ],
     ],
   ),
-  rule('must', crd('allowOrigins'), 'None of these is open to a stranger.', [
+  rule(
+    'must',
+    crd('allowOrigins'),
+    'A redirect, a 304, a range or the response to HEAD has no Allow-Origin for an origin that is not listed.',
     [
-      'redirect/chain-for-stranger',
-      'lists',
-      { ...redirected(actual(EVIL), '302,307'), follows: false },
-      [REFUSED],
-      BLOCKED,
+      [
+        'redirect/chain-for-stranger',
+        'lists',
+        { ...redirected(actual(EVIL), '302,307'), follows: false },
+        [REFUSED],
+        BLOCKED,
+      ],
+      ['head/stranger', 'lists', actual(EVIL, 'HEAD'), [REFUSED], BLOCKED],
+      ['not-modified/stranger', 'lists', revalidating(EVIL), [REFUSED]],
+      ['range/stranger', 'lists', ranged(EVIL, 'bytes=0-3'), [REFUSED], BLOCKED],
     ],
-    ['head/stranger', 'lists', actual(EVIL, 'HEAD'), [REFUSED], BLOCKED],
-    ['not-modified/stranger', 'lists', revalidating(EVIL), [REFUSED]],
-    ['range/stranger', 'lists', ranged(EVIL, 'bytes=0-3'), [REFUSED], BLOCKED],
-  ]),
+  ),
 ].flat()

@@ -12,15 +12,16 @@ import {
   exactly,
   excludes,
   includes,
-  OK,
   preflight,
   READS,
   READS_WITH_COOKIES,
   REFUSED,
   type Row,
+  type Rule,
   rule,
   withholds,
 } from './case.js'
+import { OK, originComesBack, under } from './shared-rules.js'
 
 // Not `null`: the CRD's * is every origin, but its origins have a scheme and a host, so a gateway may refuse it.
 const ANYONE = [
@@ -31,11 +32,16 @@ const ANYONE = [
 
 const EXPOSED = ['x-echo-id', 'x-echo-extra']
 
+const EVERY_HEADER: Rule = {
+  source: crd('allowHeaders'),
+  rule: 'Without credentials, * allows every header: Allow-Headers is * or an echo.',
+}
+
 export const wildcardCases: Case[] = [
   rule(
     'must',
     crd('allowOrigins'),
-    'Without credentials, * allows every origin, as * or as an echo.',
+    'Without credentials, * allows every origin: Allow-Origin is * or an echo.',
     ANYONE.flatMap(([name, origin]): Row[] => [
       [`star/origin/${name}/actual`, 'star-origin', actual(origin), [allows('*', origin)], READS],
       [`star/origin/${name}/preflight`, 'star-origin', preflight(origin), [OK, allows('*', origin)], READS],
@@ -44,7 +50,7 @@ export const wildcardCases: Case[] = [
   rule(
     'must',
     crd('allowOrigins'),
-    'With credentials, * allows every origin as an echo, never as *.',
+    'With credentials, * allows every origin: Allow-Origin is an echo, never *.',
     ANYONE.flatMap(([name, origin]): Row[] => [
       [
         `star-credentials/origin/${name}/actual`,
@@ -62,7 +68,7 @@ export const wildcardCases: Case[] = [
       ],
     ]),
   ),
-  rule('must', crd('allowOrigins'), 'A * in another list does not widen the origins.', [
+  rule('must', crd('allowOrigins'), 'A * in another list gives no Allow-Origin to an origin that is not listed.', [
     ['star/lists-keep-origin/actual', 'star-lists', actual(EVIL), [REFUSED], BLOCKED],
     ['star/lists-keep-origin/preflight', 'star-lists', preflight(EVIL), [REFUSED], BLOCKED],
     [
@@ -73,7 +79,7 @@ export const wildcardCases: Case[] = [
       BLOCKED_WITH_COOKIES,
     ],
   ]),
-  rule('must', crd('allowMethods'), 'A * among the origins does not widen the methods or the headers.', [
+  rule('must', crd('allowMethods'), 'A * among the origins does not widen Allow-Methods.', [
     [
       'star/origin-keeps-methods',
       'star-origin',
@@ -81,6 +87,8 @@ export const wildcardCases: Case[] = [
       [withholds('allow-methods', 'PATCH')],
       BLOCKED,
     ],
+  ]),
+  rule('must', crd('allowHeaders'), 'A * among the origins does not widen Allow-Headers.', [
     [
       'star/origin-keeps-headers',
       'star-origin',
@@ -90,7 +98,7 @@ export const wildcardCases: Case[] = [
     ],
   ]),
 
-  rule('must', crd('allowMethods'), 'Without credentials, * allows every method, as * or as an echo.', [
+  rule('must', crd('allowMethods'), 'Without credentials, * allows every method: Allow-Methods is * or an echo.', [
     ...['PUT', 'DELETE', 'PATCH', 'OPTIONS'].map((method): Row => [
       `star/method/${method.toLowerCase()}`,
       'stars',
@@ -103,11 +111,11 @@ export const wildcardCases: Case[] = [
       'star/method/listed-origin',
       'star-lists',
       preflight(APP),
-      [OK, allows(APP), covers('allow-methods', 'PUT')],
+      [OK, originComesBack(APP), covers('allow-methods', 'PUT')],
       READS,
     ],
   ]),
-  rule('must', crd('allowMethods'), 'With credentials, * is answered with the one requested method.', [
+  rule('must', crd('allowMethods'), 'With credentials, * is answered with the one requested method in Allow-Methods.', [
     ...['GET', 'PUT', 'DELETE', 'PATCH'].map((method): Row => [
       `star-credentials/method/${method.toLowerCase()}`,
       'stars-credentials',
@@ -134,7 +142,7 @@ export const wildcardCases: Case[] = [
     ['star-credentials/method/actual', 'stars-credentials', actual(APP), [absent('allow-methods')]],
   ]),
 
-  rule('must', crd('allowHeaders'), 'Without credentials, * allows every header, as * or as an echo.', [
+  rule('must', EVERY_HEADER.source, EVERY_HEADER.rule, [
     [
       'star/headers/one',
       'stars',
@@ -160,7 +168,7 @@ export const wildcardCases: Case[] = [
   rule(
     'should',
     'Fetch, CORS non-wildcard request-header name',
-    'Authorization is spelt out, because a * in the answer does not cover it.',
+    'Authorization is spelt out in Allow-Headers, because a * there does not cover it.',
     [
       [
         'star/headers/authorization',
@@ -173,12 +181,12 @@ export const wildcardCases: Case[] = [
         'star/headers/authorization-among-others',
         'stars',
         preflight(APP, 'PUT', 'authorization,x-a'),
-        [OK, includes('allow-headers', 'authorization'), covers('allow-headers', 'x-a')],
+        [OK, includes('allow-headers', 'authorization'), under(EVERY_HEADER, covers('allow-headers', 'x-a'))],
         READS,
       ],
     ],
   ),
-  rule('must', crd('allowHeaders'), 'With credentials, * is answered with the requested names.', [
+  rule('must', crd('allowHeaders'), 'With credentials, * is answered with the requested names in Allow-Headers.', [
     [
       'star-credentials/headers/one',
       'stars-credentials',
@@ -213,28 +221,33 @@ export const wildcardCases: Case[] = [
     ['star-credentials/headers/actual', 'stars-credentials', actual(APP), [absent('allow-headers')]],
   ]),
 
-  rule('must', crd('exposeHeaders'), 'Without credentials, * exposes every header, as * or by name.', [
+  rule(
+    'must',
+    crd('exposeHeaders'),
+    'Without credentials, * exposes every header: Expose-Headers is * or names them.',
     [
-      'star/expose/any-origin',
-      'stars',
-      actual(APP),
-      [covers('expose-headers', ...EXPOSED)],
-      { ...READS, sees: EXPOSED },
+      [
+        'star/expose/any-origin',
+        'stars',
+        actual(APP),
+        [covers('expose-headers', ...EXPOSED)],
+        { ...READS, sees: EXPOSED },
+      ],
+      [
+        'star/expose/listed-origin',
+        'star-lists',
+        actual(APP),
+        [covers('expose-headers', ...EXPOSED)],
+        { ...READS, sees: EXPOSED },
+      ],
     ],
-    [
-      'star/expose/listed-origin',
-      'star-lists',
-      actual(APP),
-      [covers('expose-headers', ...EXPOSED)],
-      { ...READS, sees: EXPOSED },
-    ],
-  ]),
+  ),
   rule('must', crd('exposeHeaders'), 'With credentials, Expose-Headers never has a *.', [
     [
       'star-credentials/expose/no-star/actual',
       'stars-credentials',
       actual(APP),
-      [allows(APP), excludes('expose-headers', '*')],
+      [originComesBack(APP), excludes('expose-headers', '*')],
     ],
     [
       'star-credentials/expose/no-star/preflight',
@@ -246,14 +259,22 @@ export const wildcardCases: Case[] = [
       'star-credentials/expose/among-names',
       'star-among-exposed',
       actual(APP),
-      [includes('expose-headers', 'x-echo-id'), excludes('expose-headers', '*')],
+      [originComesBack(APP), excludes('expose-headers', '*')],
+    ],
+  ]),
+  rule('must', crd('exposeHeaders'), 'With credentials, a name that is listed beside * is in Expose-Headers.', [
+    [
+      'star-credentials/expose/name-beside-star',
+      'star-among-exposed',
+      actual(APP),
+      [includes('expose-headers', 'x-echo-id')],
       { ...READS_WITH_COOKIES, sees: ['x-echo-id'] },
     ],
   ]),
   rule(
     'should',
     crd('exposeHeaders'),
-    "With credentials, * is answered with the response's own names, or the page can read none.",
+    "With credentials, * is answered with the response's own names in Expose-Headers, or the page can read none.",
     [
       [
         'star-credentials/expose/names',

@@ -14,7 +14,7 @@ const result = z.looseObject({
   source: z.string(),
   rule: z.string(),
   passed: z.boolean(),
-  /** The expectations that were not met. */
+  /** The expectations of that rule that were not met. */
   expected: z.array(z.string()),
   /** From the gateway, and so not to be trusted. */
   received: z.array(z.string()),
