@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import { SUITE_VERSION } from './version.js'
 
 /** On every response of the backend, and so on none that the gateway made itself. */
 export const ECHO_HEADER = 'x-echo-id'
@@ -24,7 +25,8 @@ export interface EchoBackend {
 /**
  * Answers with the method and path as JSON. The query steers it: `status`, `header=Name: value`, `delay` in
  * milliseconds, `drop` to close the connection, `early` to answer before the body has come, `chain=301,307` for
- * redirects in turn, `etag` and `ranges` to honour If-None-Match and Range, and `token`, whose methods a later `seen=TOKEN` lists.
+ * redirects in turn, `etag` and `ranges` to honour If-None-Match and Range, `version` to tell the suite's version, and
+ * `token`, whose methods a later `seen=TOKEN` lists.
  */
 export async function startEchoBackend(host: string, port: number): Promise<EchoBackend> {
   const seen = new Map<string, string[]>()
@@ -51,6 +53,7 @@ export async function startEchoBackend(host: string, port: number): Promise<Echo
       // Only whether they came: a page must not get at an HttpOnly cookie through us.
       cookie: request.headers.cookie !== undefined,
       authorization: request.headers.authorization !== undefined,
+      ...(query.has('version') && { version: SUITE_VERSION }),
       ...(token !== null && { seen: seen.get(token) ?? [] }),
     }
     const bytes = Buffer.from(JSON.stringify(body))

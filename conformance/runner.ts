@@ -9,6 +9,7 @@ import { blame, holds, valuesOf } from './judge.js'
 import { FORMAT, type Report, type Result, resultOf } from './reports/report.js'
 import { pathOf, type Route, type RouteName, ROUTES } from './routes.js'
 import { send, type Target, UnableToRun } from './target.js'
+import { SUITE_VERSION } from './version.js'
 
 export interface RunOptions {
   readonly name?: string | undefined
@@ -30,6 +31,7 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
   const cases = selectCases(options.cases)
   const startedAt = new Date().toISOString()
   const dead = await waitForRoutes(target, new Set(cases.map(({ route }) => route)), options.wait ?? 0)
+  const backendVersion = await askBackendVersion(target)
   const browsers: Browser[] = []
   const results: Result[] = []
   const record = (result: Result): void => {
@@ -61,6 +63,8 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
   const name = options.name ?? target.url.host
   return {
     ...FORMAT,
+    suiteVersion: SUITE_VERSION,
+    backendVersion,
     name,
     url: target.url.href,
     startedAt,
@@ -142,6 +146,12 @@ async function runCase(target: Target, one: Case, redirects = 0): Promise<Result
     const [judged, unmet] = blame(one, one.expect)
     return resultOf(target, judged, 'http', unmet, [error instanceof Error ? error.message : String(error)])
   }
+}
+
+/** Undefined for a backend from before it told its version. */
+async function askBackendVersion(target: Target): Promise<string | undefined> {
+  const response = await send(target, 'plain', { ...PROBE, query: [['version', '1']] }).catch(() => undefined)
+  return /"version":"([^"]{1,64})"/.exec(response?.body ?? '')?.[1]
 }
 
 /** A gateway may forward a request and still answer it itself, which only the backend can tell. */

@@ -24,6 +24,10 @@ const result = z.looseObject({
 const report = z.looseObject({
   format: z.literal(FORMAT.format),
   version: z.literal(FORMAT.version),
+  /** Absent from the reports of early releases. */
+  suiteVersion: z.string().optional(),
+  /** The echo backend's, if it told. It comes through the gateway, and so is not to be trusted. */
+  backendVersion: z.string().optional(),
   name: z.string(),
   url: z.string(),
   startedAt: z.string(),
