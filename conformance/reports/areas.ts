@@ -1,5 +1,5 @@
 // A report by topic, so that it can be read at a glance.
-import { browserOf, type Report, type Result } from './report.js'
+import { isExpected, type Report, type Result } from './report.js'
 
 /** By the first part of a case's id. */
 const AREAS: Record<string, readonly string[]> = {
@@ -24,35 +24,33 @@ export function areasIn(runs: readonly Report[]): string[] {
   return [...Object.keys(AREAS), OTHER].filter((name) => present.has(name))
 }
 
+/** From the worst to the best. */
+const OUTCOMES = ['must', 'should', 'expected', 'pass'] as const
+
+type Outcome = (typeof OUTCOMES)[number]
+
+const outcomeOf = (one: Result, run: Report): Outcome =>
+  one.passed ? 'pass' : isExpected(one, run) ? 'expected' : one.level
+
+export const worstOf = (results: readonly Result[], run: Report): Outcome =>
+  OUTCOMES.find((outcome) => results.some((one) => outcomeOf(one, run) === outcome)) ?? 'pass'
+
 export interface Total {
-  /** The worst level that failed. */
-  readonly worst: Result['level'] | 'pass'
+  readonly worst: Outcome
   /** As in `12/14, 2 should failed`. */
   readonly text: string
 }
 
-export function totalOf({ results }: Report, area: string): Total {
-  const all = results.filter((one) => areaOf(one) === area)
-  const failed = (level: Result['level']): number => all.filter((one) => !one.passed && one.level === level).length
-  const [must, should] = [failed('must'), failed('should')]
+export function totalOf(run: Report, area: string): Total {
+  const all = run.results.filter((one) => areaOf(one) === area)
+  const [must, should, expected, passed] = OUTCOMES.map(
+    (outcome) => all.filter((one) => outcomeOf(one, run) === outcome).length,
+  )
   const parts = [
-    `${all.length - must - should}/${all.length}`,
-    must > 0 && `${must} must failed`,
-    should > 0 && `${should} should failed`,
+    `${passed}/${all.length}`,
+    must && `${must} must failed`,
+    should && `${should} should failed`,
+    expected && `${expected} failed as expected`,
   ]
-  return { worst: must > 0 ? 'must' : should > 0 ? 'should' : 'pass', text: parts.filter(Boolean).join(', ') }
-}
-
-/** Each `must` before any `should`. */
-export function failuresOf({ results }: Report): Result[] {
-  return (['must', 'should'] as const).flatMap((level) => results.filter((one) => !one.passed && one.level === level))
-}
-
-/** A line for each case that passed in one browser and failed in another. */
-export function browserDifferences(run: Report): string[] {
-  const inBrowsers = run.results.filter(({ via }) => via === 'browser')
-  return inBrowsers.flatMap((one) => {
-    const other = one.passed ? undefined : inBrowsers.find(({ id, passed }) => id === one.id && passed)
-    return other ? `${one.id} passes in ${browserOf(other, run)}, and fails in ${browserOf(one, run)}` : []
-  })
+  return { worst: worstOf(all, run), text: parts.filter(Boolean).join(', ') }
 }

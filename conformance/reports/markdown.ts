@@ -1,8 +1,10 @@
-import { areaOf, areasIn, browserDifferences, failuresOf, totalOf } from './areas.js'
+import { areasIn, totalOf } from './areas.js'
 import { markup, visible } from './escape.js'
-import { detailsOf, hasPassed, labelOf, type Report, summaryOf } from './report.js'
+import { count, type Group, groupsOf, idsByPlace } from './groups.js'
+import { noticesOf } from './notices.js'
+import { exampleOf, hasPassed, labelled, type Report, summaryOf } from './report.js'
 
-const MARKS = { pass: '✅', should: '⚠️', must: '❌' }
+const MARKS = { pass: '✅', expected: '☑️', should: '⚠️', must: '❌' }
 
 /** GitHub refuses a comment of over 65,536 characters. */
 const ROOM_FOR_DETAILS = 50_000
@@ -20,7 +22,7 @@ export function markdown(runs: readonly Report[]): string {
   return [
     '## CORS conformance',
     '',
-    ...runs.map((run) => `- ${code(run.name)} **${hasPassed(run) ? 'passed' : 'failed'}**: ${code(summaryOf(run))}`),
+    ...runs.map(verdictOf),
     '',
     row(['Area', ...runs.map(({ name }) => code(name))]),
     row(['---', ...runs.map(() => '---')]),
@@ -30,18 +32,44 @@ export function markdown(runs: readonly Report[]): string {
   ].join('\n')
 }
 
+function verdictOf(run: Report): string {
+  const version = run.suiteVersion === undefined ? '' : `, with suite ${code(run.suiteVersion)}`
+  return `- ${code(run.name)} **${hasPassed(run) ? 'passed' : 'failed'}**: ${code(summaryOf(run))}${version}`
+}
+
+/** New failures come first, so that they are the last to be left out. */
 function detailsIn(run: Report, room: number): string[] {
-  const differences = browserDifferences(run).map((line) => `- ${code(line)}`)
-  const blocks = failuresOf(run).map((one) => {
-    const summary = `<details><summary>${one.level}, ${markup(areaOf(one))}: <code>${markup(labelOf(one))}</code></summary>`
-    return `${summary}<pre>${detailsOf(one).map(markup).join('&#10;')}</pre></details>`
-  })
-  const shown = blocks.filter(({ length }) => (room -= length) >= 0)
+  const { unexpected, expected } = groupsOf(run)
+  const section = (title: string, blocks: readonly string[]): string[] => {
+    const shown = blocks.filter(({ length }) => (room -= length + 1) >= 0)
+    const more = blocks.length - shown.length
+    const rest = more > 0 ? [`And ${more} more, which the HTML report has.`, ''] : []
+    return blocks.length > 0 ? [`### ${code(run.name)}: ${title}`, '', ...shown, '', ...rest] : []
+  }
   return [
-    ...(differences.length > 0 ? [`### Where browsers differ, for ${code(run.name)}`, '', ...differences, ''] : []),
-    ...(blocks.length > 0 ? [`### Failures of ${code(run.name)}`, '', ...shown, ''] : []),
-    ...(shown.length < blocks.length
-      ? [`And ${blocks.length - shown.length} more, which the HTML report has.`, '']
-      : []),
+    ...section(
+      'Failures, by rule',
+      unexpected.map((group) => blockOf(group, run)),
+    ),
+    ...noticesOf(run).flatMap(({ title, items }) =>
+      section(
+        title,
+        items.map((item) => `- ${code(item)}`),
+      ),
+    ),
+    ...section(
+      'Expected failures, by rule',
+      expected.map((group) => blockOf(group, run)),
+    ),
   ]
+}
+
+function blockOf(group: Group, run: Report): string {
+  const { level, rule, source } = group.example
+  const cases = idsByPlace(group, run).flatMap(({ places, ids }) =>
+    ids.map((id) => (places ? `${id} (${places})` : id)),
+  )
+  const lines = [...labelled('source', [source]), ...labelled('cases', cases), ...exampleOf(group.example, run)]
+  const summary = `<summary>${level}, ${count(group.ids.length, 'case')}: <code>${markup(rule)}</code></summary>`
+  return `<details>${summary}<pre>${lines.map(markup).join('&#10;')}</pre></details>`
 }

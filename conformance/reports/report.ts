@@ -21,6 +21,14 @@ const result = z.looseObject({
   curl: z.string(),
 })
 
+/** The ids of the expected-failures file, by what became of them. */
+const expectedFailures = z.looseObject({
+  failed: z.array(z.string()),
+  passed: z.array(z.string()),
+  /** No case has these. */
+  unknown: z.array(z.string()),
+})
+
 const report = z.looseObject({
   format: z.literal(FORMAT.format),
   version: z.literal(FORMAT.version),
@@ -33,10 +41,12 @@ const report = z.looseObject({
   startedAt: z.string(),
   strict: z.boolean(),
   browser: z.string().optional(),
+  expectedFailures: expectedFailures.optional(),
   results: z.array(result),
 })
 
 export type Result = z.output<typeof result>
+export type ExpectedFailures = z.output<typeof expectedFailures>
 export type Report = z.output<typeof report>
 
 export function resultOf(target: Target, one: Case, via: Result['via'], unmet: string[], received: string[]): Result {
@@ -45,11 +55,16 @@ export function resultOf(target: Target, one: Case, via: Result['via'], unmet: s
   return { id, via, level, source, rule, passed: unmet.length === 0, expected: unmet, received, curl }
 }
 
+/** UTF-8, or by its byte order mark UTF-16, which PowerShell's > writes. */
+export function decode(bytes: Uint8Array): string {
+  const utf16 = { 0xff: 'utf-16le', 0xfe: 'utf-16be' }[bytes[0] ?? 0]
+  return new TextDecoder(utf16 ?? 'utf-8').decode(bytes)
+}
+
 export function parseReport(file: string, bytes: Uint8Array): Report {
   let value: unknown
   try {
-    // PowerShell's > writes UTF-16.
-    value = JSON.parse(new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes))
+    value = JSON.parse(decode(bytes))
   } catch {
     throw new UnableToRun(`${file} is not JSON; write a report with "corsway conformance run --format json"`)
   }
@@ -63,37 +78,51 @@ export function parseReport(file: string, bytes: Uint8Array): Report {
   )
 }
 
-/** Chromium's is `browser`, so that its results line up with those of a report that names none. */
-export function labelOf({ id, via, browser }: Result): string {
-  return via === 'http' ? id : `${id} (${/^(Firefox|WebKit)/.exec(browser ?? '')?.[0] ?? 'browser'})`
-}
-
 export const browserOf = (one: Result, run: Report): string | undefined =>
   one.via === 'http' ? undefined : (one.browser ?? run.browser ?? 'a browser')
 
-export const failsRun = (one: Result, { strict }: Report): boolean => !one.passed && (strict || one.level === 'must')
+/** `HTTP`, or a browser's name without its version. */
+export const placeOf = (one: Result, run: Report): string => browserOf(one, run)?.replace(/ \d.*/, '') ?? 'HTTP'
+
+export const isExpected = (one: Result, run: Report): boolean =>
+  !one.passed && (run.expectedFailures?.failed.includes(one.id) ?? false)
+
+export const failsRun = (one: Result, run: Report): boolean =>
+  !one.passed && (run.strict || one.level === 'must') && !isExpected(one, run)
 
 export const hasPassed = (run: Report): boolean => !run.results.some((one) => failsRun(one, run))
 
-export function summaryOf(run: Report): string {
-  const scoreOf = (level: Result['level'], browser: string | undefined): string => {
-    const all = run.results.filter((one) => one.level === level && browserOf(one, run) === browser)
+export function scoreOf(results: readonly Result[]): string {
+  const scores = (['must', 'should'] as const).map((level) => {
+    const all = results.filter((one) => one.level === level)
     return `${level} ${all.filter(({ passed }) => passed).length}/${all.length}`
-  }
-  const places = new Set([undefined, ...run.results.map((one) => browserOf(one, run))])
-  return Array.from(
-    places,
-    (browser) => `${browser ? `in ${browser}: ` : ''}${scoreOf('must', browser)}, ${scoreOf('should', browser)}`,
-  ).join('; ')
+  })
+  return scores.join(', ')
 }
 
-export function detailsOf({ rule, source, expected, received, curl }: Result): string[] {
-  const labelled = (label: string, lines: string[]): string[] =>
-    lines.map((line, i) => (i === 0 ? label : '').padEnd(11) + line)
-  return [
-    `${rule} (${source})`,
-    ...labelled('expected', expected),
-    ...labelled('received', received),
-    ...labelled('reproduce', [curl]),
-  ]
+export function summaryOf(run: Report): string {
+  const browsers = new Set([undefined, ...run.results.map((one) => browserOf(one, run))])
+  const scores = Array.from(
+    browsers,
+    (browser) =>
+      `${browser ? `in ${browser}: ` : ''}${scoreOf(run.results.filter((one) => browserOf(one, run) === browser))}`,
+  )
+  const failed = new Set(run.results.filter(({ passed }) => !passed).map(({ id }) => id))
+  const expected =
+    run.expectedFailures && `failed cases: ${run.expectedFailures.failed.length} of ${failed.size} expected`
+  return [...scores, ...(expected ? [expected] : [])].join('; ')
 }
+
+export const labelled = (label: string, lines: readonly string[]): string[] =>
+  lines.map((line, i) => (i === 0 ? label : '').padEnd(11) + line)
+
+export const evidenceOf = ({ expected, received, curl }: Result): string[] => [
+  ...labelled('expected', expected),
+  ...labelled('received', received),
+  ...labelled('reproduce', [curl]),
+]
+
+export const exampleOf = (one: Result, run: Report): string[] => [
+  ...labelled('example', [one.via === 'http' ? one.id : `${one.id}, in ${browserOf(one, run)}`]),
+  ...evidenceOf(one),
+]

@@ -126,7 +126,7 @@ t.test('only a must fails a run, unless --strict', async (t) => {
     code: 0,
     stderr: '......w',
     stdout:
-      /SHOULD vary\/allowed\n.*\n {2}expected +Vary with "origin"\n {2}received +status 200.*reproduce +curl -i -H 'Origin: https:/s,
+      /SHOULD A response .*\n {2}example +vary\/allowed\n {2}expected +Vary with "origin"\n {2}received +status 200.*reproduce +curl -i -H 'Origin: https:/s,
   })
   t.match(await suite(...args, '--format', 'junit'), {
     code: 0,
@@ -174,7 +174,7 @@ t.test('what a gateway sends stays text in every report', async (t) => {
     const { page } = await (await launch(t))(pathToFileURL(file('report.html')).href)
     t.strictSame(
       [await page.title(), await page.locator('thead >> nth=0').locator('th').allTextContents()],
-      ['CORS conformance', ['Case', '<b>one', 'two\\u{1b}[2J\\u{0}']],
+      ['CORS conformance', ['Passed', '<b>one', 'two\\u{1b}[2J\\u{0}']],
     )
     t.match(await page.locator('.cases tbody tr:has(th) >> nth=0').textContent(), /<script>.*not run/s)
     const count = (xml) =>
@@ -188,7 +188,7 @@ t.test('a stored report of version 1 opens, and another file is refused clearly'
   const stored = join(import.meta.dirname, '../released/report-v1.json')
   t.match(await suite('report', stored), {
     code: 0,
-    stdout: /SHOULD vary\/allowed.*status 200.*example passed: must 1\/1, should 0\/1/s,
+    stdout: /SHOULD .*vary\/allowed.*status 200.*example passed: must 1\/1, should 0\/1/s,
   })
   const root = folder(t, {
     'new.json': '{"format":"corsway-conformance","version":2}',
@@ -277,7 +277,7 @@ t.test('each report has totals by area, and shows where browsers differ', async 
     /Failures.*<details open>.*Passes<\/h2>\n<details>/s,
     'failures first, and passes folded',
   )
-  t.match(REPORTERS.text([report], true), '\x1b[31mMUST origin/a (Firefox)')
+  t.match(REPORTERS.text([report], true), `\x1b[31mMUST ${stored.results[0].rule}`)
   t.strictSame(
     CASES.filter((one) => areaOf(one) === 'Other'),
     [],
