@@ -5,6 +5,7 @@ import type { Browser, BrowserName } from './browser.js'
 import type { Case, CaseRequest } from './cases/case.js'
 import { selectCases } from './cases/select.js'
 import { ROUTE_IS_LIVE } from './cases/shared-rules.js'
+import { compareWithExpected } from './expected-failures.js'
 import { blame, holds, valuesOf } from './judge.js'
 import { FORMAT, type Report, type Result, resultOf } from './reports/report.js'
 import { pathOf, type Route, type RouteName, ROUTES } from './routes.js'
@@ -18,6 +19,8 @@ export interface RunOptions {
   /** Milliseconds to wait for the routes to be live. */
   readonly wait?: number | undefined
   readonly strict?: boolean | undefined
+  /** Ids of the cases whose failure does not fail the run. */
+  readonly expectedFailures?: readonly string[] | undefined
   /** Also run the cases that a page can make, in each of these. */
   readonly browsers?: readonly BrowserName[] | undefined
   readonly onResult?: (result: Result) => void
@@ -70,6 +73,7 @@ export async function runSuite(target: Target, options: RunOptions = {}): Promis
     startedAt,
     strict: options.strict ?? false,
     browser: browsers.map(({ version }) => version).join(' and ') || undefined,
+    expectedFailures: options.expectedFailures && compareWithExpected(options.expectedFailures, results),
     results,
   }
 }

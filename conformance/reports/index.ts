@@ -1,3 +1,4 @@
+import { expectedFailures } from './expected-failures.js'
 import { html } from './html.js'
 import { junit } from './junit.js'
 import { markdown } from './markdown.js'
@@ -8,4 +9,4 @@ import { text } from './text.js'
 const json = ([run]: readonly Report[]): string =>
   `${JSON.stringify(run, null, 2).replace(/[^\n -~]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`)}\n`
 
-export const REPORTERS = { text, json, junit, html, markdown }
+export const REPORTERS = { text, json, junit, html, markdown, 'expected-failures': expectedFailures }

@@ -8,7 +8,7 @@ import { examples, EXIT } from './output.js'
 import * as values from './values.js'
 
 interface Output {
-  format: 'text' | 'json' | 'junit' | 'html' | 'markdown'
+  format: 'text' | 'json' | 'junit' | 'html' | 'markdown' | 'expected-failures'
   output?: string
 }
 
@@ -21,6 +21,7 @@ interface RunFlags extends Output {
   timeout: number
   wait: number
   strict?: boolean
+  expectedFailures?: string
   browser?: true | BrowserName[]
 }
 
@@ -69,21 +70,30 @@ export function addConformance(program: Command): void {
     .option('--timeout <seconds>', 'the timeout of each request', values.seconds, 10)
     .option('--wait <seconds>', 'how long to wait for the routes to be live', values.seconds, 0)
     .option('--strict', 'fail on "should" cases too')
+    .option('--expected-failures <file>', 'ids of cases whose failure does not fail the run, one on each line')
     .option(
       '--browser [name...]',
       'also run the cases that a page can make, in chromium (the default), firefox or webkit',
       values.listOf(browserName),
     )
     .option('--name <name>', 'what to call this gateway in the report')
-    .addOption(format('text', 'json', 'junit', 'html', 'markdown'))
+    .addOption(format('text', 'json', 'junit', 'html', 'markdown', 'expected-failures'))
     .addOption(output())
-    .addHelpText('after', examples(RUN, `${RUN} --browser --format json --output ours.json`))
+    .addHelpText(
+      'after',
+      examples(
+        RUN,
+        `${RUN} --browser --format json --output ours.json`,
+        `${RUN} --format expected-failures --output known.txt`,
+        `${RUN} --expected-failures known.txt`,
+      ),
+    )
     .action(run)
   suite
     .command('report')
     .description('show stored JSON reports, side by side in HTML')
     .argument('<file...>')
-    .addOption(format('text', 'junit', 'html', 'markdown'))
+    .addOption(format('text', 'junit', 'html', 'markdown', 'expected-failures'))
     .addOption(output())
     .addHelpText('after', examples('corsway conformance report ours.json theirs.json --format html --output both.html'))
     .action(async (files: string[], flags: Output) => {
@@ -103,13 +113,14 @@ async function runBackend({ host, port }: { host: string; port: number }): Promi
 }
 
 async function run(flags: RunFlags): Promise<void> {
-  const [{ runSuite }, { progressMark }, { hasPassed }] = await Promise.all([
+  const [{ runSuite }, { noticeLines, progressMark }, { hasPassed }] = await Promise.all([
     import('../../conformance/runner.js'),
     import('../../conformance/reports/text.js'),
     import('../../conformance/reports/report.js'),
   ])
   const { url, host, name, strict, browser } = flags
   const ca = flags.ca === undefined ? undefined : { file: flags.ca, pem: await readFile(flags.ca, 'utf8') }
+  const expectedFailures = flags.expectedFailures === undefined ? undefined : await readExpected(flags.expectedFailures)
   const folder = flags.output && dirname(flags.output)
   if (folder)
     await access(folder, constants.W_OK).catch(() => {
@@ -121,21 +132,35 @@ async function run(flags: RunFlags): Promise<void> {
     {
       name,
       strict,
+      expectedFailures,
       browsers: browser === true ? ['chromium' as const] : browser,
       cases: flags.case,
       wait: flags.wait * 1000,
-      onResult: (result) => process.stderr.write(progressMark(result) + (++marks % 80 === 0 ? '\n' : '')),
+      onResult(result) {
+        const mark = progressMark(result, expectedFailures?.includes(result.id) ?? false)
+        process.stderr.write(mark + (++marks % 80 === 0 ? '\n' : ''))
+      },
     },
   ).finally(() => marks > 0 && process.stderr.write('\n'))
+  // The text report has these too. Any other is likely to go into a pipe, where nobody would see them.
+  if (!printsText(flags)) process.stderr.write(noticeLines(report).join('\n'))
   await print([report], flags)
   process.exitCode = hasPassed(report) ? EXIT.fine : EXIT.failed
 }
 
-async function print(reports: Report[], { format, output }: Output): Promise<void> {
+async function readExpected(file: string): Promise<string[]> {
+  const { parseExpectedFailures } = await import('../../conformance/expected-failures.js')
+  const bytes = await readFile(file).catch(({ code }: NodeJS.ErrnoException) => {
+    throw new Error(`cannot read ${file} (${code}); make it from a run, with --format expected-failures`)
+  })
+  return parseExpectedFailures(file, bytes)
+}
+
+const printsText = ({ format, output }: Output): boolean => format === 'text' || output !== undefined
+
+async function print(reports: Report[], flags: Output): Promise<void> {
   const { REPORTERS } = await import('../../conformance/reports/index.js')
   const coloured = process.stdout.isTTY && process.stdout.hasColors()
-  process.stdout.write(
-    output === undefined && format !== 'text' ? REPORTERS[format](reports) : REPORTERS.text(reports, coloured),
-  )
-  if (output !== undefined) await writeFile(output, REPORTERS[format](reports))
+  process.stdout.write(printsText(flags) ? REPORTERS.text(reports, coloured) : REPORTERS[flags.format](reports))
+  if (flags.output !== undefined) await writeFile(flags.output, REPORTERS[flags.format](reports))
 }
