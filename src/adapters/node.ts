@@ -31,13 +31,10 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
       return next()
     }
     cancelPendingDecision(response)
-    if (isPartialResponse(response)) {
-      forEachHeader(decision.headers, (name, value) => void response.setHeader(name, value))
-      response.statusCode = decision.status
-    } else {
-      // The cast is safe: Node does not change the list.
-      response.writeHead(decision.status, decision.headers as string[])
-    }
+    // No list is given to writeHead: on-headers 1.0, Next.js and serverless-http wrap that method, and misread one.
+    forEachHeader(decision.headers, (name, value) => void response.setHeader(name, value))
+    if (isPartialResponse(response)) response.statusCode = decision.status
+    else response.writeHead(decision.status)
     response.end()
   }
 
