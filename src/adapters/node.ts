@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import { type CorsRequest, withLowerCaseNames } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../headers/list.js'
 import { applyOnWriteHead, isPartialResponse, cancelPendingDecision } from './node-response.js'
@@ -24,7 +25,9 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
 
   function apply(engine: Engine | undefined, request: Request, response: ServerResponse, next: Next): void {
     if (!engine) return next()
-    const decision = engine.decide(request, engine.needsOwnOrigin ? ownOrigin(request) : undefined)
+    // Node has put the names in lower case. A serverless platform's imitation of a request may not have.
+    const read = request.rawHeaders ? request : withLowerCaseNames(request)
+    const decision = engine.decide(read, engine.needsOwnOrigin ? ownOrigin(request, read) : undefined)
     report?.(decision, request)
     if (decision.action === 'continue') {
       applyOnWriteHead(response, engine, decision)
@@ -47,7 +50,7 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
 }
 
 /** Express adds `protocol`, which follows its "trust proxy" setting. */
-function ownOrigin(request: IncomingMessage & { protocol?: string }): string {
+function ownOrigin(request: IncomingMessage & { protocol?: string }, { headers }: CorsRequest): string {
   const scheme = request.protocol ?? (request.socket && 'encrypted' in request.socket ? 'https' : 'http')
-  return `${scheme}://${String(request.headers[':authority'] ?? request.headers.host)}`
+  return `${scheme}://${String(headers[':authority'] ?? headers.host)}`
 }

@@ -1,5 +1,5 @@
 // The engine's input and output: the parts of a request that CORS reads, and the decision that is made from them.
-import { hasName, type HeaderList } from '../headers/list.js'
+import { hasName, type HeaderList, joined } from '../headers/list.js'
 
 export const CORS_REASONS = [
   'allowed',
@@ -19,7 +19,7 @@ export type CorsReason = (typeof CORS_REASONS)[number]
 /** What the engine reads of a request. Node's `IncomingMessage` is one. */
 export interface CorsRequest {
   readonly method?: string | undefined
-  /** Keyed by lower-case header name. */
+  /** Keyed by header name. Inside the engine, the names are in lower case. */
   readonly headers: Readonly<Record<string, string | readonly string[] | undefined>>
 }
 
@@ -29,12 +29,26 @@ export interface FetchRequest {
   readonly headers: Iterable<[string, string]>
 }
 
-export function isFetchRequest(request: CorsRequest | FetchRequest): request is FetchRequest {
-  return Symbol.iterator in request.headers
+/** API Gateway gives a Lambda function `null` for the headers of a request that has none. */
+export type AnyRequest = CorsRequest | FetchRequest | { readonly method?: string | undefined; readonly headers: null }
+
+/** Reads a request whose header names may be in any case, as in a Lambda event. */
+export function withLowerCaseNames({ method, headers }: AnyRequest): CorsRequest {
+  if (headers === null) return { method, headers: {} }
+  if (Symbol.iterator in headers) return { method, headers: lowerCased(headers) }
+  const isLowerCase = Object.keys(headers).every((name) => name === name.toLowerCase())
+  return { method, headers: isLowerCase ? headers : lowerCased(Object.entries(headers)) }
 }
 
-export function fromFetchRequest({ method, headers }: FetchRequest): CorsRequest {
-  return { method, headers: Object.fromEntries(headers) }
+function lowerCased(entries: Iterable<[string, CorsRequest['headers'][string]]>): CorsRequest['headers'] {
+  const values = new Map<string, string>()
+  for (const [written, given] of entries) {
+    const name = written.toLowerCase()
+    const value = requestHeader(given ?? undefined)
+    // Some platforms keep a header under both spellings. That is one header, unless the values differ.
+    if (value !== undefined && value !== values.get(name)) values.set(name, joined(values.get(name), value))
+  }
+  return Object.fromEntries(values)
 }
 
 /** Answer the request yourself, with no body: it is a preflight, or `enforce` refuses it. */
@@ -66,9 +80,6 @@ export function requestHeader(value: string | readonly string[] | undefined): st
 export function isPreflight({ method, headers }: CorsRequest): boolean {
   return method === 'OPTIONS' && headers.origin !== undefined && headers['access-control-request-method'] !== undefined
 }
-
-const joined = (earlier: string | undefined, value: string): string =>
-  earlier === undefined ? value : `${earlier}, ${value}`
 
 /** Picks the 5 headers that the engine reads out of a request's full header list. */
 export function corsHeadersOf(list: HeaderList): CorsRequest['headers'] {

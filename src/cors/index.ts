@@ -1,11 +1,4 @@
-import {
-  type ContinueDecision,
-  type CorsDecision,
-  type CorsRequest,
-  type FetchRequest,
-  fromFetchRequest,
-  isFetchRequest,
-} from './decision.js'
+import { type AnyRequest, type ContinueDecision, type CorsDecision, withLowerCaseNames } from './decision.js'
 import { Engine } from './engine.js'
 import type { CorsPolicy } from './policy.js'
 import { validatePolicy } from './validate.js'
@@ -23,7 +16,7 @@ export interface Cors {
   /** Whether a preflight that announces all of these names would pass. */
   allowsHeaders(this: void, names: readonly string[]): boolean
   /** What to do with a request. `ownOrigin` is the server's own origin, which `enforce` lets pass. */
-  decide(this: void, request: CorsRequest | FetchRequest, ownOrigin?: string): CorsDecision
+  decide(this: void, request: AnyRequest, ownOrigin?: string): CorsDecision
   /** Returns the headers to send instead of the application's own. Both lists are flat: name, value, name, value. */
   responseHeaders(this: void, decision: ContinueDecision, headers: readonly string[]): string[]
 }
@@ -42,8 +35,7 @@ export function createCors(policy: CorsPolicy): Cors {
     allowsOrigin: (origin) => typeof origin === 'string' && engine.matchOrigin(origin) !== undefined,
     allowsMethod: engine.preflight.allowsMethod,
     allowsHeaders: engine.preflight.allowsHeaders,
-    decide: (request, ownOrigin) =>
-      engine.decide(isFetchRequest(request) ? fromFetchRequest(request) : request, ownOrigin),
+    decide: (request, ownOrigin) => engine.decide(withLowerCaseNames(request), ownOrigin),
     responseHeaders: (decision, headers) => engine.responseHeaders(decision, headers),
   }
 }

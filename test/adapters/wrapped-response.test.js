@@ -26,3 +26,14 @@ t.test('an earlier wrapper of writeHead is given a status alone, and can read ev
     [204, 403, 200].map((status) => ({ args: [status], vary: 'Origin' })),
   )
 })
+
+t.test('an imitation of a request may have header names in any case', async (t) => {
+  const middleware = corsMiddleware({ enforce: true })
+  const statusFor = (Origin) =>
+    new Promise((resolve) => {
+      const response = { setHeader() {}, getHeader() {}, end: () => resolve(response.statusCode) }
+      middleware({ method: 'POST', headers: { Origin, Host: 'api.test' } }, response, () => resolve(200))
+    })
+  t.equal(await statusFor('https://evil.test'), 403)
+  t.equal(await statusFor('http://api.test'), 200)
+})

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { inspect } from 'node:util'
 import fc from 'fast-check'
 import t from 'tap'
 import * as corsway from 'corsway'
@@ -30,6 +31,26 @@ t.test('a policy can be asked about a method or headers', async (t) => {
 
 t.test('a Fetch Request can be decided too', async (t) => {
   t.equal(createCors({ enforce: true }).decide(new Request(A, { headers: { origin: B } })).status, 403)
+})
+
+t.test('header names compare without case, in whatever holds them', async (t) => {
+  const { decide } = createCors({ allowOrigins: [A], allowHeaders: ['X-One'], enforce: true })
+  const preflight = { ORIGIN: A, 'Access-Control-Request-Method': 'GET' }
+  for (const [method, headers, expected] of [
+    ['POST', { Origin: B }, { reason: 'origin-not-allowed', status: 403 }],
+    ['POST', { Origin: [B] }, { reason: 'origin-not-allowed', status: 403 }],
+    ['POST', { origin: undefined, Origin: B }, { reason: 'origin-not-allowed', status: 403 }],
+    ['POST', new Map([['Origin', B]]), { reason: 'origin-not-allowed', status: 403 }],
+    ['POST', [['Origin', B]], { reason: 'origin-not-allowed', status: 403 }],
+    ['POST', { origin: A, Origin: B }, { reason: 'origin-malformed', status: 403 }],
+    ['POST', { origin: A, Origin: A }, { reason: 'allowed', allowOrigin: A }],
+    ['POST', { Origin: B, 'Sec-Fetch-Site': ['same-origin'] }, { reason: 'same-origin' }],
+    ['POST', null, { reason: 'no-origin' }],
+    ['OPTIONS', preflight, { reason: 'allowed', status: 204 }],
+    ['OPTIONS', { ...preflight, 'Access-Control-Request-Headers': 'x-two' }, { reason: 'header-not-allowed' }],
+  ]) {
+    t.hasStrict(decide({ method, headers }), expected, inspect(headers, { breakLength: Infinity }))
+  }
 })
 
 t.test('the permissive preset', async (t) => {
