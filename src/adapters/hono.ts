@@ -1,7 +1,8 @@
 import type { Context, Env, MiddlewareHandler } from 'hono'
 import { type CorsDecision, corsRequestFromGetter } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
-import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
+import { wrongFramework } from './wrong-framework.js'
 
 /**
  * The context's key for the latest decision. If two CORS middlewares run, the inner one must win, although the outer

@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { forEachHeader } from '../headers/list.js'
 import { applyOnWriteHead, cancelPendingDecision } from './node-response.js'
-import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
+import { wrongFramework } from './wrong-framework.js'
 
 /** The parts of Koa's context that the adapter uses. */
 interface KoaContext {

@@ -1,9 +1,11 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { type CorsRequest, withLowerCaseNames } from '../cors/decision.js'
+import { withLowerCaseNames } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { forEachHeader } from '../headers/list.js'
+import { ownOrigin } from './node-request.js'
 import { applyOnWriteHead, isPartialResponse, cancelPendingDecision } from './node-response.js'
-import { type AdapterOptions, createChooser, createReporter, type PolicySource, wrongFramework } from './arguments.js'
+import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
+import { wrongFramework } from './wrong-framework.js'
 
 export type { PolicySource }
 
@@ -47,10 +49,4 @@ export function corsMiddleware<Request extends IncomingMessage = IncomingMessage
     if (!(chosen instanceof Promise)) return apply(chosen, request, response, next)
     chosen.then((engine) => response.headersSent || apply(engine, request, response, next), next)
   }
-}
-
-/** Express adds `protocol`, which follows its "trust proxy" setting. */
-function ownOrigin(request: IncomingMessage & { protocol?: string }, { headers }: CorsRequest): string {
-  const scheme = request.protocol ?? (request.socket && 'encrypted' in request.socket ? 'https' : 'http')
-  return `${scheme}://${String(headers[':authority'] ?? headers.host)}`
 }
