@@ -67,11 +67,21 @@ export interface AdapterOptions<Request> {
 export type Reporter<Request> = (decision: CorsDecision, request: Request) => void
 
 /** Wraps `onDecision` so that it cannot fail a request. Throws at start-up for an unknown option. */
-export function createReporter<Request>(options: AdapterOptions<Request> = {}): Reporter<Request> | undefined {
+export function createReporter<Request>(
+  options: AdapterOptions<Request> = {},
+  known = 'the only option is onDecision',
+): Reporter<Request> | undefined {
   const { onDecision, ...unknownOptions } = options
   const [unknownOption] = Object.keys(unknownOptions)
-  if (unknownOption !== undefined)
-    throw new TypeError(`corsway: the only option is onDecision; move ${unknownOption} into the policy`)
+  if (unknownOption === 'onError')
+    throw new TypeError("corsway: onError is an option of withCors only; use the framework's own error handler")
+  if (unknownOption !== undefined) throw new TypeError(`corsway: ${known}; move ${unknownOption} into the policy`)
+  return guardedCallback(onDecision)
+}
+
+export function guardedCallback<Decision, Request>(
+  onDecision: ((decision: Decision, request: Request) => unknown) | undefined,
+): ((decision: Decision, request: Request) => void) | undefined {
   if (onDecision === undefined) return undefined
   if (typeof onDecision !== 'function') throw new TypeError('corsway: onDecision must be a function')
   return (decision, request) => {

@@ -4,6 +4,14 @@ import { type AdapterOptions, createChooser, createReporter, type PolicySource }
 
 export type { PolicySource }
 
+interface FetchOptions<In> extends AdapterOptions<In> {
+  /**
+   * Called with whatever the handler throws. The Response that it returns gets the CORS headers. What it throws reaches
+   * the framework, with none.
+   */
+  readonly onError?: ((error: unknown, request: In) => Response | PromiseLike<Response>) | undefined
+}
+
 /** In Bun, a handler returns undefined after it has upgraded a request to a WebSocket. */
 type Result<Out> = Out extends Response ? Response : Response | undefined
 
@@ -17,31 +25,32 @@ type Result<Out> = Out extends Response ? Response : Response | undefined
 export function withCors<In extends Request, Rest extends unknown[], Out extends Response | undefined = Response>(
   policy: PolicySource<In, Rest>,
   handler: (request: In, ...rest: Rest) => Out | PromiseLike<Out>,
-  options?: AdapterOptions<In>,
+  { onError, ...options }: FetchOptions<In> = {},
 ): (request: In, ...rest: Rest) => Promise<Result<Out>> {
   const choose = createChooser(policy)
-  const report = createReporter(options)
+  const report = createReporter(options, 'the only options are onDecision and onError')
+  if (onError !== undefined && typeof onError !== 'function') throw new TypeError('corsway: onError must be a function')
   const wrapped = async (request: In, ...rest: Rest): Promise<Response | undefined> => {
     const chosen = choose(request, ...rest)
     const engine = chosen instanceof Promise ? await chosen : chosen
-    if (!engine) return handler(request, ...rest)
+    if (!engine && !onError) return handler(request, ...rest)
     const { headers } = request
-    const ownOrigin = engine.needsOwnOrigin ? new URL(request.url).origin : undefined
-    const decision = engine.decide(
+    const decision = engine?.decide(
       corsRequestFromGetter(request.method, (name) => headers.get(name) ?? undefined),
-      ownOrigin,
+      engine.needsOwnOrigin ? new URL(request.url).origin : undefined,
     )
-    report?.(decision, request)
-    if (decision.action === 'respond')
+    if (decision) report?.(decision, request)
+    if (decision?.action === 'respond')
       return new Response(null, { status: decision.status, headers: headersOf(decision) })
 
     let response: Response | undefined
     try {
       response = await handler(request, ...rest)
     } catch (thrown) {
-      response = responseTo(thrown)
+      // Without types, onError may only log the error and return nothing.
+      response = (await onError?.(thrown, request)) ?? responseTo(thrown)
     }
-    return response && withPolicy(response, engine, decision)
+    return response && engine && decision ? withPolicy(response, engine, decision) : response
   }
   // The cast is safe: `wrapped` returns undefined only when the handler does.
   return wrapped as (request: In, ...rest: Rest) => Promise<Result<Out>>
