@@ -1,7 +1,7 @@
 // Checks the arguments that every adapter takes: a policy or a function that chooses one, and the options.
-import { Engine } from '../cors/engine.js'
+import type { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
-import { validatePolicy } from '../cors/validate.js'
+import { compilePolicy } from '../cors/compile-policy.js'
 import type { CorsDecision } from '../cors/decision.js'
 
 /** `false` skips CORS for the request. `undefined` or `null`, as for a tenant that was not found, allows no origin. */
@@ -29,7 +29,7 @@ export function createChooser<Request, Rest extends unknown[] = []>(
   source: PolicySource<Request, Rest>,
 ): Chooser<Request, Rest> {
   if (typeof source !== 'function') {
-    const engine = new Engine(validatePolicy(source))
+    const engine = compilePolicy(source)
     return () => engine
   }
   // The key is the policy's content, not its identity: a database row is a new object each time, and an object that the
@@ -49,7 +49,7 @@ export function createChooser<Request, Rest extends unknown[] = []>(
     const key = JSON.stringify(policy, policy.allowOriginExpressions ? regExpReplacer : undefined)
     let engine = cache.get(key)
     if (engine) return engine
-    engine = new Engine(validatePolicy(policy))
+    engine = compilePolicy(policy)
     if (cache.size >= MAX_CACHED_POLICIES) cache.delete(cache.keys().next().value ?? '')
     cache.set(key, engine)
     return engine

@@ -1,7 +1,6 @@
 import { type AnyRequest, type ContinueDecision, type CorsDecision, withLowerCaseNames } from './decision.js'
-import { Engine } from './engine.js'
 import type { CorsPolicy } from './policy.js'
-import { validatePolicy } from './validate.js'
+import { compilePolicy } from './compile-policy.js'
 
 export { combinePolicies } from './combine.js'
 export type { ContinueDecision, CorsDecision, CorsReason, CorsRequest, RespondDecision } from './decision.js'
@@ -30,7 +29,7 @@ export interface Cors {
  * cors.allowsOrigin('https://eu.app.example') // true
  */
 export function createCors(policy: CorsPolicy): Cors {
-  const engine = new Engine(validatePolicy(policy))
+  const engine = compilePolicy(policy)
   return {
     allowsOrigin: (origin) => typeof origin === 'string' && engine.matchOrigin(origin) !== undefined,
     allowsMethod: engine.preflight.allowsMethod,
