@@ -3,6 +3,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import type { ContinueDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
+import { varyWith } from '../cors/headers.js'
 import { applyInPlace, type HeaderAccess } from '../cors/in-place.js'
 
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined
@@ -67,14 +68,38 @@ export function applyOnWriteHead(
   const own: Pending = { engine, decision }
   if (response[PENDING]) return void Object.assign(response[PENDING], own)
   response[PENDING] = own
+  beforeWriteHead(response, (given) => withPolicy(response, own, given, headersKeptElsewhere))
+}
+
+/** `edit` gets the headers that were given to writeHead(), and returns those that are still to be given to it. */
+function beforeWriteHead(response: ServerResponse, edit: (given: GivenHeaders) => GivenHeaders): void {
   const writeHead: (status: number, ...rest: never[]) => ServerResponse = response.writeHead.bind(response)
   response.writeHead = (status: number, second?: string | GivenHeaders, third?: GivenHeaders) => {
     const reason = typeof second === 'string' ? [second] : []
-    const given = typeof second === 'string' ? third : (second ?? third)
-    const headers = withPolicy(response, own, given, headersKeptElsewhere)
+    const headers = edit(typeof second === 'string' ? third : (second ?? third))
     // The cast is safe: each of these argument lists is one of writeHead's overloads.
     return writeHead(status, ...((headers ? [...reason, headers] : reason) as never[]))
   }
+}
+
+/** Adds a name to Vary now, and again when the head is written, in case the application has replaced that header. */
+export function keepVary(target: object, name: string | undefined): void {
+  const response: Partial<ServerResponse> = target
+  const add = (): void => {
+    const vary = textOf(response.getHeader?.('vary'))
+    if (name !== undefined && varyWith(vary, name) !== vary) response.setHeader?.('Vary', varyWith(vary, name))
+  }
+  if (name === undefined || response.headersSent) return
+  add()
+  if (isPartialResponse(response) || !response.writeHead) return
+  // The cast is safe: a response that is not partial has all of its methods.
+  const whole = response as ServerResponse
+  beforeWriteHead(whole, (given) => {
+    if (whole.headersSent) return given
+    if (given) setGivenHeaders(whole, given)
+    add()
+    return undefined
+  })
 }
 
 /**

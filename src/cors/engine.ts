@@ -108,11 +108,18 @@ export class Engine {
   #decide(request: CorsRequest, ownOrigin: string | undefined): CorsDecision {
     const origin = requestHeader(request.headers.origin)
     if (origin === undefined) return NO_ORIGIN
-    if (this.#allows(origin)) {
-      const allowOrigin = this.#sendsWildcard ? WILDCARD : origin
-      if (isPreflight(request)) return this.preflight.grant(request, allowOrigin)
-      return { action: 'continue', reason: 'allowed', allowOrigin }
-    }
+    if (this.#allows(origin)) return this.grant(request, this.#sendsWildcard ? WILDCARD : origin)
+    return this.refuse(request, origin, ownOrigin)
+  }
+
+  /** Decides a request whose origin is allowed. `corsway/compat` calls this and `refuse`, as it matches origins itself. */
+  grant(request: CorsRequest, allowOrigin: string): CorsDecision {
+    if (isPreflight(request)) return this.preflight.grant(request, allowOrigin)
+    return { action: 'continue', reason: 'allowed', allowOrigin }
+  }
+
+  /** Decides a request whose origin is not allowed. */
+  refuse(request: CorsRequest, origin: string, ownOrigin: string | undefined): CorsDecision {
     if (isPreflight(request)) return this.preflight.refuse(denialReason(origin))
     // A page cannot forge Sec-Fetch-Site, and the header stays correct behind a proxy that hides the scheme or the
     // host.

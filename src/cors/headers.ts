@@ -30,3 +30,10 @@ export function varyWithOrigin(vary: string): string {
   // A response that varies on `*` already varies on everything.
   return /(?:^|,)[ \t]*(?:origin|\*)[ \t]*(?:,|$)/i.test(vary) ? vary : `${vary}, Origin`
 }
+
+/** Adds a header's name to a Vary value, unless that already covers it. */
+export function varyWith(vary: string, name: string): string {
+  if (vary === '' || vary === name) return name
+  const covered = tokens(vary.toLowerCase())
+  return covered.includes('*') || covered.includes(name.toLowerCase()) ? vary : `${vary}, ${name}`
+}

@@ -76,6 +76,13 @@ for (const [source, spec] of [
         'function\n'.repeat(Object.keys(ENTRIES).length),
       )
     }
+    for (const [type, load] of [
+      ['module', "(await import('corsway/compat')).default"],
+      ['commonjs', "require('corsway/compat')"],
+    ]) {
+      const args = [`--input-type=${type}`, '-e', `console.log(${load}().name)`]
+      t.equal(await succeeds(t, load, process.execPath, args, project), 'corsMiddleware\n')
+    }
     const installed = readdirSync(join(project, 'node_modules'), { recursive: true })
     const packages = installed.filter((path) => /^(.*\/node_modules\/)?(@[^/]+\/)?[^/@]+\/package\.json$/.test(path))
     const bytes = installed.reduce((sum, path) => sum + statSync(join(project, 'node_modules', path)).size, 0)
@@ -93,6 +100,8 @@ for (const [source, spec] of [
     const usage = `import Fastify from 'fastify'
       import cors from 'corsway/fastify'
       import { createCors } from 'corsway'
+      import compat, { type CorsOptions } from 'corsway/compat'
+      compat({ origin: true } satisfies CorsOptions satisfies compat.CorsOptions)
       void Fastify().register(cors, { allowOrigins: ['*'] }).get('/', { config: { cors: false } }, () => '')
       // @ts-expect-error a policy has no such field
       createCors({ origin: '*' })`
