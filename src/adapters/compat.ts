@@ -1,10 +1,12 @@
 // A replacement for the `cors` package. Unlike the other adapters, it sets its headers at once and leaves the app's own
 // alone, because apps that use the package read them, add to them and override them.
 import type { IncomingHttpHeaders } from 'node:http'
+import { dangersOf } from '../cors/compat/dangers.js'
 import { alsoVariesOn, headersFor, isOptions, reasonFor } from '../cors/compat/decide.js'
 import { allowOriginFor, type CompatOptions, withDefaults } from '../cors/compat/options.js'
 import type { ContinueDecision, RespondDecision } from '../cors/decision.js'
 import { WILDCARD } from '../cors/policy.js'
+import { warnOnce } from '../cors/warn.js'
 import { forEachHeader, type HeaderList } from '../headers/list.js'
 import { guardedCallback } from './arguments.js'
 import { ownOrigin } from './node-request.js'
@@ -73,6 +75,7 @@ function cors<Request extends CorsRequest = CorsRequest>(
   if (reporting && typeof reporting === 'object' && 'setHeader' in reporting)
     throw new TypeError('corsway/compat: call the function to get its middleware; write app.use(cors())')
   const fixed = typeof source === 'function' ? undefined : source
+  warnOnce(dangersOf(fixed))
   const report = guardedCallback(reporting?.onDecision)
   guardedCallback(fixed?.onDecision)
 

@@ -103,6 +103,55 @@ t.test('onDecision hears why, from the options or from a second argument', async
   t.match(logged.args(), [[{ message: 'boom' }]])
 })
 
+t.test('a dangerous configuration gets one warning at start', async (t) => {
+  const warned = t.capture(console, 'warn')
+  const AS_THE_USER = /every site can read responses as the signed-in user/
+  for (const [options, expected] of [
+    [{ origin: true, credentials: true }, AS_THE_USER],
+    [{ origin: [APP, /.*/], credentials: true }, AS_THE_USER],
+    [{ origin: /^https:/, credentials: true }, AS_THE_USER],
+    [{ origin: [APP, 'null'], credentials: true }, AS_THE_USER],
+    [{ origin: (origin, callback) => callback(null, origin), credentials: true }, AS_THE_USER],
+    [{ origin: new Set([APP]) }, /an object, which counts as true, so every site is allowed/],
+    [{ origins: [APP] }, /"origins" is not an option, so every site is allowed/],
+    [APP, /is ignored, so every site is allowed/],
+    [{ origin: /app\.example/ }, /lets in "https:\/\/app\.example\.evil\.test"/],
+    [{ origin: /^https:\/\/app\.example/ }, /lets in "https:\/\/app\.example\.evil\.test"/],
+    [{ origin: /^http:\/\/localhost/ }, /lets in "http:\/\/localhost\.evil\.test"/],
+    [{ origin: /^http:\/\/192\.168\./ }, /lets in "http:\/\/192\.168\.evil\.test"/],
+    [{ origin: /example\.com$/ }, /lets in "https:\/\/evilexample\.com"/],
+    [{ origin: /^https:\/\/.*example\.co\.uk$/ }, /lets in "https:\/\/evilexample\.co\.uk"/],
+    [{ origin: /^https:\/\/app.example.com$/ }, /lets in "https:\/\/appxexample\.com"/],
+    [{ origin: /^https:\/\/a\.example|b\.example$/ }, /lets in "https:\/\/a\.example\.evil\.test"/],
+    [{ origin: /^https:\/\/shop-.*\.vercel\.app$/ }, /lets in "https:\/\/shop-evil\.vercel\.app"/],
+    [{ origin: [/one\.example/, /two\.example/] }, /one\.example\.evil\.test.*\n.*two\.example\.evil\.test/],
+  ]) {
+    cors(options)
+    cors(options)
+    const warnings = warned().map(({ args }) => args[0])
+    t.equal(warnings.length, 1, inspect(options))
+    t.match(warnings[0], expected)
+  }
+})
+
+t.test('a safe or a plainly public configuration gets none', async (t) => {
+  const warned = t.capture(console, 'warn')
+  for (const options of [
+    undefined,
+    null,
+    { origin: '*', credentials: true },
+    { origin: true },
+    { origin: [APP, undefined, ''], credentials: true },
+    { origin: (origin, callback) => callback(null, origin === APP), credentials: true },
+    { origin: [/\.example\.com$/, /^https:\/\/(www\.)?example\.co\.uk$/, /app\.example\.com$/], credentials: true },
+    { origin: [/^http:\/\/localhost(:\d+)?$/, /localhost:\d+$/, /^http:\/\/127.0.0.1:\d+/], credentials: true },
+    () => t.fail('a delegate is not called at start'),
+  ]) {
+    cors(options)
+    t.strictSame(warned(), [], inspect(options))
+  }
+})
+
 t.test('mistakes get a clear error', async (t) => {
   t.match((await send(await serve(t, cors))).body, 'write app.use(cors())')
   const later = (_, done) => setImmediate(done, null, true)
