@@ -97,18 +97,64 @@ export function policyFieldFor(name: string): string | undefined {
   return [...CHECKS.keys()].find((field) => stem(field) === stem(name))
 }
 
+/** The options of the `cors` package, but for `maxAge`, which is a policy field too. */
+const CORS_OPTIONS = [
+  'origin',
+  'methods',
+  'allowedHeaders',
+  'headers',
+  'exposedHeaders',
+  'credentials',
+  'preflightContinue',
+  'optionsSuccessStatus',
+]
+
+const TO_COMPAT = ". To keep the options of the cors package as they are, import cors from 'corsway/compat'"
+
+/** The `cors` package sends `*` as it is, which browsers refuse with credentials. A policy echoes the origin. */
+const OPEN_CREDENTIALS =
+  '. With allowCredentials, "*" or allowNullOrigin lets every site read responses as the signed-in user, ' +
+  'so list the origins that you own'
+
 function policyProblems(policy: unknown): CorsPolicyProblem[] {
   if (typeof policy !== 'object' || policy === null || Array.isArray(policy) || policy instanceof Promise) {
-    return at('', `${quote(policy)} is not a policy; write an object such as { allowOrigins: ["https://app.example"] }`)
+    // `cors()` takes no argument, or a function.
+    const compat = policy === undefined || typeof policy === 'function' ? TO_COMPAT : ''
+    const example = '{ allowOrigins: ["https://app.example"] }'
+    return at('', `${quote(policy)} is not a policy; write an object such as ${example}${compat}`)
   }
-  return Object.entries(policy).flatMap(([field, value]: [string, unknown]) => {
-    const check = CHECKS.get(field)
-    if (check) return value === undefined ? [] : check(value, field)
-    if (field === 'onDecision')
-      return at(field, 'is not a policy field; pass it in the options argument, after the policy')
-    const meant = policyFieldFor(field)
-    return at(printable(field), `unknown field; write ${meant ?? `one of ${[...CHECKS.keys()].join(', ')}`}`)
-  })
+  const fields: [string, unknown][] = Object.entries(policy)
+  const firstOfCors = fields.find(([field]) => CORS_OPTIONS.includes(field))?.[0]
+  const isOpen = couldOpenCredentials(fields)
+  return fields.flatMap(([field, value]) =>
+    fieldProblems(field, value).map(({ path, message }) => {
+      const isCause = isOpen && (policyFieldFor(field) === 'allowCredentials' || namesOrigins(field))
+      return { path, message: message + (isCause ? OPEN_CREDENTIALS : '') + (field === firstOfCors ? TO_COMPAT : '') }
+    }),
+  )
+}
+
+function fieldProblems(field: string, value: unknown): CorsPolicyProblem[] {
+  const check = CHECKS.get(field)
+  if (check) return value === undefined ? [] : check(value, field)
+  if (field === 'onDecision' || field === 'onError')
+    return at(field, 'is not a policy field; pass it in the options argument, after the policy')
+  const meant = policyFieldFor(field)
+  return at(printable(field), `unknown field; write ${meant ?? `one of ${[...CHECKS.keys()].join(', ')}`}`)
+}
+
+const namesOrigins = (field: string): boolean => policyFieldFor(field)?.startsWith('allowOrigin') === true
+
+/** Whether someone who follows the hints for these fields may end up allowing every site, with credentials. */
+function couldOpenCredentials(fields: readonly [string, unknown][]): boolean {
+  if (!fields.some(([field, value]) => value && policyFieldFor(field) === 'allowCredentials')) return false
+  const origins = fields.filter(([field, value]) => value !== undefined && namesOrigins(field))
+  const meansEverySite = (entry: unknown): boolean =>
+    typeof entry === 'string'
+      ? splitEntries(entry).some((one) => /^(?:null|(?:\w+:\/\/)?[*.]+(?:[:/].*)?)$/.test(one))
+      : entry === true || typeof entry === 'function'
+  // Where no origin is named, the `cors` package allows `*`.
+  return origins.length === 0 || origins.some(([, value]) => [value].flat().some(meansEverySite))
 }
 
 /** Validates the policy and returns a copy, so that later changes to the caller's object have no effect. */

@@ -68,7 +68,7 @@ t.test('an invalid policy throws one error with every problem', async (t) => {
     allowOrigins: [`${A}/`, 'a.test', 'https://pr-*.a.test', /a/, `${A}:99999`, '*'],
     allowMethods: 'GET, PUT',
     allowHeaders: ['X-One: 1'],
-    credentials: true,
+    exposed_headers: [],
     enforce: 'yes',
     maxAge: 0,
   }
@@ -84,13 +84,53 @@ t.test('an invalid policy throws one error with every problem', async (t) => {
       'allowOrigins: "*" cannot be combined with other entries; write ["*"] alone, or remove it',
       'allowMethods: "GET, PUT" is not a list; write ["GET", "PUT"]',
       'allowHeaders[0]: "X-One: 1" is not a header name; write the name alone, as in "Content-Type"',
-      'credentials: unknown field; write allowCredentials',
+      'exposed_headers: unknown field; write exposeHeaders',
       'enforce: "yes" is not a boolean; write true or false',
       'maxAge: 0 is not allowed; write a whole number of seconds from 1 to 2147483647',
     ],
   )
   t.match(error.message, 'allowOrigins[1]: "a.test" has no scheme')
   for (const value of [undefined, null, A, [A], Promise.resolve({})]) t.throws(() => createCors(value), CorsPolicyError)
+})
+
+t.test('the options of the cors package get one pointer to corsway/compat', async (t) => {
+  const pointers = (policy) =>
+    t.throws(() => createCors(policy), CorsPolicyError).message.split('corsway/compat').length - 1
+  for (const policy of [
+    { origin: A, methods: 'PUT', credentials: true },
+    { allowedHeaders: ['X-One'] },
+    { allowOrigins: [A], optionsSuccessStatus: 200 },
+    { preflightContinue: true },
+    (request, callback) => callback(null, {}),
+    undefined,
+  ]) {
+    t.equal(pointers(policy), 1, inspect(policy))
+  }
+  t.equal(pointers({ allowOrigins: A }), 0)
+})
+
+t.test('a hint that may lead to every site with credentials says what that opens', async (t) => {
+  const OPENS = /lets every site read responses as the signed-in user/
+  const messageFor = (policy) => t.throws(() => createCors(policy), CorsPolicyError).message
+  for (const policy of [
+    { origin: '*', credentials: true },
+    { origin: true, credentials: true },
+    { origin: (origin, callback) => callback(null, true), credentials: true },
+    { credentials: true },
+    { allowedOrigins: ['*'], allowCredentials: true },
+    { allowOrigins: ['*'], credentials: true },
+    { allowOrigins: ['*'], allowCredentials: 'true' },
+    { allowOrigins: '*', allowCredentials: true },
+    { allowOrigins: ['*', A], allowCredentials: true },
+    { allowOrigins: [`*, ${A}`], allowCredentials: true },
+    { allowOrigins: ['https://*/'], allowCredentials: true },
+    { allowOrigins: ['null'], allowCredentials: true },
+    { allowOriginPatterns: ['https://**'], allowCredentials: true },
+  ]) {
+    t.match(messageFor(policy), OPENS, inspect(policy))
+  }
+  for (const policy of [{ origin: '*' }, { origin: '*', credentials: false }, { origin: [A], credentials: true }])
+    t.notMatch(messageFor(policy), OPENS, inspect(policy))
 })
 
 t.test('changing a policy afterwards changes nothing', async (t) => {
