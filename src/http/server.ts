@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { createServer, type Socket } from 'node:net'
+import { type FaultDomain, isolated, isolateEvents, runIsolated, socketDomain } from './io/fault-isolation.js'
 import { countSocket } from '../runtime/descriptors.js'
 import { loadShedding } from './io/load-shedding.js'
 import { resetSocket } from './io/reset.js'
@@ -48,6 +49,7 @@ export class HttpServer implements DownstreamSettings {
   readonly keepAliveLines: DownstreamSettings['keepAliveLines']
   readonly #accept: HttpServerOptions['accept']
   readonly #onDropped: HttpServerOptions['onDropped']
+  readonly #sendsProxyHeader: HttpServerOptions['sendsProxyHeader']
   readonly #greeter: Greeter
   readonly #server = createServer({
     allowHalfOpen: true,
@@ -67,26 +69,12 @@ export class HttpServer implements DownstreamSettings {
     this.keepAliveLines = keepAliveLines(idleTimeout)
     this.#accept = accept
     this.#onDropped = onDropped
+    this.#sendsProxyHeader = sendsProxyHeader
     this.#greeter = tls ? tlsGreeter(tls) : greetPlain
     this.#server.on('connection', (socket) => {
-      scheduler.onAccept()
-      const peer = addressOf(socket)
-      const shortage = idleEviction.admit()
-      if (shortage) {
-        onDropped(shortage, peer)
-        return void socket.destroy()
-      }
-      // A peer that has already reset the connection has no address, so we cannot tell whether it owes a header.
-      if (sendsProxyHeader && peer === '') return void socket.destroy()
-      countSocket(socket)
-      this.#sockets.set(socket, undefined)
-      socket.on('close', () => this.#sockets.delete(socket)).on('error', () => undefined)
-      if (!sendsProxyHeader?.(peer)) return this.#greet(socket, peer, peer)
-      takeProxyHeader(
-        socket,
-        (source) => this.#greet(socket, source ?? peer, peer),
-        (cause, detail) => onDropped(cause, peer, detail),
-      )
+      const domain = this.#domainOf(socket)
+      isolateEvents(domain, socket)
+      runIsolated(domain, () => this.#onConnection(socket))
     })
   }
 
@@ -107,7 +95,7 @@ export class HttpServer implements DownstreamSettings {
   drain(delay: number): void {
     this.keepAlive = false
     this.#closesAt = performance.now() + delay
-    for (const connection of this.#sockets.values()) connection?.drain(0)
+    for (const connection of this.#sockets.values()) if (connection) runIsolated(connection, () => connection.drain(0))
   }
 
   /** Frees the port at once, and resolves when the requests in flight have finished. */
@@ -118,7 +106,7 @@ export class HttpServer implements DownstreamSettings {
     const sweep = setInterval(() => {
       const spareNew = performance.now() < began + FIRST_REQUEST_GRACE
       for (const [socket, connection] of this.#sockets) {
-        if (connection) connection.closeIfIdle(spareNew)
+        if (connection) runIsolated(connection, () => connection.closeIfIdle(spareNew))
         else if (!spareNew) socket.destroy()
       }
     }, SWEEP_INTERVAL)
@@ -133,8 +121,39 @@ export class HttpServer implements DownstreamSettings {
     }
   }
 
+  /** Until the protocol is known, there is only the socket to end. */
+  #domainOf(tcp: Socket): FaultDomain {
+    return { crash: () => (this.#sockets.get(tcp) ?? socketDomain(tcp)).crash() }
+  }
+
+  #onConnection(socket: Socket): void {
+    scheduler.onAccept()
+    const peer = addressOf(socket)
+    const shortage = idleEviction.admit()
+    if (shortage) {
+      this.#onDropped(shortage, peer)
+      return void socket.destroy()
+    }
+    // A peer that has already reset the connection has no address, so we cannot tell whether it owes a header.
+    if (this.#sendsProxyHeader && peer === '') return void socket.destroy()
+    countSocket(socket)
+    this.#sockets.set(socket, undefined)
+    socket.on('close', () => this.#sockets.delete(socket)).on('error', () => undefined)
+    if (!this.#sendsProxyHeader?.(peer)) return this.#greet(socket, peer, peer)
+    takeProxyHeader(
+      socket,
+      (source) => this.#greet(socket, source ?? peer, peer),
+      (cause, detail) => this.#onDropped(cause, peer, detail),
+    )
+  }
+
   #greet(tcp: Socket, address: string, peer: string): void {
-    this.#greeter(tcp, address, (greeted) => this.#serve(tcp, address, peer, greeted))
+    const domain = this.#domainOf(tcp)
+    const onGreeted = (greeted: Greeted): void => {
+      if (greeted.socket !== tcp) isolateEvents(domain, greeted.socket)
+      this.#serve(tcp, address, peer, greeted)
+    }
+    this.#greeter(tcp, address, isolated(domain, onGreeted))
   }
 
   #serve(tcp: Socket, address: string, peer: string, { socket, http2, ...handshake }: Greeted): void {
@@ -148,7 +167,7 @@ export class HttpServer implements DownstreamSettings {
       resetSocket(socket, tcp)
       this.#onDropped('no-memory', address, 'the gateway was near its memory limit, and this connection held the most')
     }
-    loadShedding.add(tcp, { buffered: () => connection.buffered ?? 0, shed })
+    loadShedding.add(tcp, { buffered: () => connection.buffered ?? 0, shed: isolated(connection, shed) })
     // A client that connects during the drain would only come back if it were sent away at once.
     if (!this.keepAlive) connection.drain(Math.min((this.#closesAt - performance.now()) / 2, MAX_DRAIN_DELAY))
   }

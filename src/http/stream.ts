@@ -3,13 +3,14 @@
 // way everywhere: when `write` or `onData` returns false, the sender must pause until it is told that the other side is
 // writable.
 import type { Socket } from 'node:net'
+import type { FaultDomain } from './io/fault-isolation.js'
 import type { Fields, OutgoingRequest, BodyData, LocalReply, RequestHead, ResponseHead } from './message.js'
 import type { ClientValidation } from './tls/certificates.js'
 
 /**
  * A request from a client. Once its response has ended or been aborted, anything more that is sent on it is dropped.
  */
-export interface DownstreamStream {
+export interface DownstreamStream extends FaultDomain {
   readonly request: RequestHead
   /** The protocols in its Upgrade header that the gateway allows. */
   readonly upgrade: string | undefined
@@ -86,7 +87,7 @@ export interface UpstreamCallbacks {
 }
 
 export interface Failure {
-  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed' | 'timeout' | 'overloaded'
+  readonly cause: 'connect' | 'connect-timeout' | 'tls' | 'reset' | 'malformed' | 'timeout' | 'overloaded' | 'internal'
   /**
    * How far the request got. `unsent`: there was no connection. `refused`: the backend is known not to have processed
    * it. `stale`: a reused connection closed before any response. `sent`: the backend may have processed it.
@@ -108,6 +109,8 @@ export const SHED: Failure = {
   stage: 'sent',
   detail: "the gateway was near its memory limit, and this request's connection held the most",
 }
+
+export const INTERNAL_ERROR: Failure = { cause: 'internal', stage: 'sent', detail: 'an internal error' }
 
 /** The connections to one backend address. */
 export interface Pool {
@@ -166,7 +169,7 @@ export interface ConnectionHandler {
 }
 
 /** A client's connection, as the listening server sees it. */
-export interface DownstreamConnection {
+export interface DownstreamConnection extends FaultDomain {
   /**
    * Whether it has served a request and has none in flight, so that closing it costs the client only a new connection.
    */

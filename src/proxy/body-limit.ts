@@ -103,6 +103,10 @@ class CountedStream implements DownstreamStream, BodyReader {
     this.#stream.abort()
   }
 
+  crash(): void {
+    this.#stream.crash()
+  }
+
   tunnel(fields: Fields, backend: Tunnel): void {
     this.#stream.tunnel(fields, backend)
   }

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { contain, isolated } from '../io/fault-isolation.js'
 import { loadShedding } from '../io/load-shedding.js'
 import { resetSocket } from '../io/reset.js'
 import { SendStall } from '../io/send-queue.js'
@@ -74,7 +75,11 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     socket.allowHalfOpen = true
     socket.on('data', (bytes: Buffer) => this.#onBytes(bytes))
     // Not for TLS, which goes on delivering decrypted bytes after a pause. Only the stream's own buffer can hold those.
-    if (socket === tcp) readIntoSharedBuffer(socket, (bytes) => this.#onBytes(bytes))
+    if (socket === tcp)
+      readIntoSharedBuffer(
+        socket,
+        isolated(this, (bytes) => this.#onBytes(bytes)),
+      )
     socket.on('drain', () => this.#onWritable())
     socket.on('end', () => this.#onDownstreamEnd())
     socket.on('error', () => socket.destroy())
@@ -102,6 +107,12 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
     const active = this.#active
     if (active?.endsAtClose && !(active.responded && this.output.empty)) this.#reset()
     else this.#destroy()
+  }
+
+  crash(): void {
+    ticker.delete(this)
+    this.#reset()
+    this.#active?.fail(undefined)
   }
 
   // The reader's calls.
@@ -149,7 +160,12 @@ export class Http1DownstreamConnection implements DownstreamConnection, RequestE
   advance(): void {
     if (this.#insideAdvance) return
     this.#insideAdvance = true
-    while (this.#state.is('open') && this.#step());
+    try {
+      while (this.#state.is('open') && this.#step());
+    } catch (error) {
+      // The caller may be a backend's connection, which is not to blame for the next request.
+      contain(this, error)
+    }
     this.#insideAdvance = false
     this.#applyBackpressure()
   }

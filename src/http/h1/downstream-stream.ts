@@ -1,3 +1,4 @@
+import type { FaultDomain } from '../io/fault-isolation.js'
 import {
   type BodyData,
   type Fields,
@@ -39,7 +40,7 @@ const RESPONSE: Transitions<'pending' | 'sending' | 'ended' | 'aborted', 'head' 
 }
 
 /** What a stream needs of its connection. */
-export interface StreamOwner {
+export interface StreamOwner extends FaultDomain {
   readonly output: WriteBuffer
   /** False while the server is draining. */
   readonly keepAlive: boolean
@@ -149,6 +150,10 @@ export class Http1DownstreamStream implements DownstreamStream {
     if (!this.#response.fire('switch')) return void upstream.socket.destroy()
     this.#owner.output.add(switchingHead(upstream.protocol, fields))
     this.#owner.tunnel(upstream)
+  }
+
+  crash(): void {
+    this.#owner.crash()
   }
 
   // The rest is for the connection.

@@ -66,6 +66,15 @@ export class Http1Pool implements Pool, ConnectionOwner, Ticking {
 
   close(): void {
     this.#closed = true
+    this.#closeIdle()
+  }
+
+  /** The pool goes on with new connections. */
+  crash(): void {
+    this.#closeIdle()
+  }
+
+  #closeIdle(): void {
     for (const connection of this.#idle.splice(0)) connection.cancel()
   }
 

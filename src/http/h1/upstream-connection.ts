@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { isolated } from '../io/fault-isolation.js'
 import type { Dialer, DialEvents } from '../io/dial.js'
 import { type Flushable, scheduler } from '../io/scheduler.js'
 import { SendStall } from '../io/send-queue.js'
@@ -8,7 +9,7 @@ import { ticker, type Ticking } from '../io/ticker.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type BodyData, type Fields, NO_FIELDS, type OutgoingRequest, wantsRestOfBody } from '../message.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
-import { type Failure, UPLOAD_STALLED, type UpstreamCallbacks, type UpstreamStream } from '../stream.js'
+import { type Failure, INTERNAL_ERROR, UPLOAD_STALLED, type UpstreamCallbacks, type UpstreamStream } from '../stream.js'
 import { type Http1Response, type ResponseEvents, ResponseReader } from './response-reader.js'
 import { wasOffered } from './upgrade.js'
 import { WriteBuffer } from './write-buffer.js'
@@ -129,7 +130,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     else if (call.unwritten !== 0) return this.#failLength()
     call.unwritten = 'ended'
     if (this.#state.is('uploading')) this.#closeOnceSent()
-    else if (this.#state.is('switching')) process.nextTick(() => this.#openTunnel())
+    else if (this.#state.is('switching')) process.nextTick(isolated(this, () => this.#openTunnel()))
   }
 
   resume(): void {
@@ -192,6 +193,11 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     else this.#close(true)?.onFailure(failure)
   }
 
+  crash(): void {
+    ticker.delete(this)
+    this.abort(INTERNAL_ERROR)
+  }
+
   // The reader's calls.
 
   onInterim(status: number, fields: Fields): void {
@@ -245,10 +251,11 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
     const call = this.#call
     if (!call || !this.#reader.endsAtClose) return this.#fail('reset', 'the backend closed the connection')
     const sent = this.#isSent(call)
-    this.#writeErrors.checkForReset(sent, (wasReset) => {
+    const onResult = (wasReset: boolean): void => {
       if (wasReset) this.#fail('reset', 'the backend reset the connection')
       else if (this.#state.fire('responseEnd')) this.#finish(call, false, sent)
-    })
+    }
+    this.#writeErrors.checkForReset(sent, isolated(this, onResult))
   }
 
   /** Whether the kernel has taken the whole request. */
@@ -260,25 +267,34 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
   #finish(call: Call, clean: boolean, sent: boolean): void {
     const { request, response, callbacks, trailers } = call
     const usable = clean && response?.keepAlive && !this.#writeErrors.first
-    if (usable && sent) {
-      this.#state.fire('reuse')
-      this.#call = undefined
-      this.#requestsServed++
-      this.resume()
-      this.#owner.release(this, response.keepAliveHint)
-    } else if (usable && request.hasBody && wantsRestOfBody(response.status)) {
+    if (usable && !sent && request.hasBody && wantsRestOfBody(response.status)) {
       this.#state.fire('keepUploading')
       this.resume()
       if (call.unwritten === 'ended') this.#closeOnceSent()
       return callbacks.onEnd(trailers, 'continuing')
-    } else this.#close()
-    callbacks.onEnd(trailers, sent || !request.hasBody ? 'sent' : 'stopped')
+    }
+    // Either way the connection forgets the request, so after an exception nothing else would end it.
+    try {
+      if (usable && sent) this.#reuse(response)
+      else this.#close()
+    } finally {
+      callbacks.onEnd(trailers, sent || !request.hasBody ? 'sent' : 'stopped')
+    }
+  }
+
+  #reuse({ keepAliveHint }: Http1Response): void {
+    this.#state.fire('reuse')
+    this.#call = undefined
+    this.#requestsServed++
+    this.resume()
+    this.#owner.release(this, keepAliveHint)
   }
 
   /** The connection is not reused: a backend that has not read the body would take it for the next request. */
   #closeOnceSent(): void {
     this.#output.send()
-    this.#socket.write('', () => this.#close()?.onUploadEnd(this.#writeErrors.first ? 'stopped' : 'sent'))
+    const onSent = (): void => this.#close()?.onUploadEnd(this.#writeErrors.first ? 'stopped' : 'sent')
+    this.#socket.write('', isolated(this, onSent))
   }
 
   #openTunnel(): void {

@@ -58,6 +58,10 @@ export class WriteBuffer implements Flushable {
     this.send()
   }
 
+  crash(): void {
+    this.#socket.destroy(new Error('an internal error'))
+  }
+
   /** Writes what has been gathered, without waiting for the end of the turn. */
   send(): void {
     const text = this.#text

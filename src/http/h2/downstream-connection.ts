@@ -1,5 +1,6 @@
 import { constants, performServerHandshake, type ServerHttp2Session, type ServerHttp2Stream } from 'node:http2'
 import type { Socket } from 'node:net'
+import { isolated, isolateEvents } from '../io/fault-isolation.js'
 import { scheduler, type Flushable } from '../io/scheduler.js'
 import {
   HTTP2_SESSION_MEMORY,
@@ -57,7 +58,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
     this.#handler = handler
     this.#settings = settings
     this.#sending = new SendStall(socket)
-    this.#transport = new Transport(socket)
+    this.#transport = new Transport(socket, this)
     const session = (this.#session = performServerHandshake(this.#transport, {
       maxHeaderListPairs: MAX_HTTP2_FIELDS,
       maxSendHeaderBlockLength: MAX_HTTP2_HEAD_SIZE,
@@ -68,8 +69,9 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
         initialWindowSize: initialWindowSize(),
       },
     }))
+    isolateEvents(this, session)
     this.flowControl = new FlowControl(session)
-    this.#drain = new Drain(session, this.#transport, () => this.#streams.length > 0)
+    this.#drain = new Drain(session, this.#transport, this, () => this.#streams.length > 0)
     this.#headTimeout = new HeadTimeout(session)
     session.on('error', ignore)
     // Node's types lack the last argument.
@@ -96,6 +98,12 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   }
 
   abort(): void {
+    this.#socket.destroy()
+  }
+
+  /** The streams learn of it as they do when a client leaves. */
+  crash(): void {
+    this.#drain.drop()
     this.#socket.destroy()
   }
 
@@ -154,17 +162,21 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   }
 
   #onStream(stream: ServerHttp2Stream, flags: number, raw: Fields): void {
+    isolateEvents(this, stream.on('error', ignore))
     this.#idle = 0
     this.#drain.onStream()
     this.#headTimeout.onHead(stream.id ?? 0)
-    stream.on('error', ignore)
     const hasBody = (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0
     const request = requestOf(raw, hasBody)
     const served = new Http2DownstreamStream(stream, 'status' in request ? refusedRequest(hasBody) : request, this)
     this.#streams.push(served)
     if ('status' in request) return this.#sendLocalReply(served, request)
     if (this.#arrived.push(served) > 1) return
-    if (this.#rapidReset.suspect) setTimeout(() => this.flush(), SUSPECT_DELAY)
+    if (this.#rapidReset.suspect)
+      setTimeout(
+        isolated(this, () => this.flush()),
+        SUSPECT_DELAY,
+      )
     else scheduler.enqueue(this)
   }
 

@@ -1,4 +1,5 @@
 import type { ServerHttp2Stream } from 'node:http2'
+import type { FaultDomain } from '../io/fault-isolation.js'
 import { firstValue } from '../../headers/list.js'
 import { writeBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
@@ -33,7 +34,7 @@ const RESPONSE: Transitions<'open' | 'ended' | 'aborted' | 'finished', 'end' | '
 }
 
 /** What a stream needs of its connection. */
-export interface StreamOwner {
+export interface StreamOwner extends FaultDomain {
   readonly flowControl: FlowControl
   onDropped(cause: DropCause): void
   /** The stream has closed, and nothing more of its body is to be delivered. */
@@ -173,6 +174,13 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
   tunnel(_fields: Fields, backend: Tunnel): void {
     backend.socket.destroy()
     this.abort()
+  }
+
+  /** The stream may have left the connection's accounts half updated, so the connection ends too. */
+  crash(): void {
+    this.#owner.crash()
+    this.#body?.abandon()
+    this.#callbacks?.onAbort(undefined)
   }
 
   // The rest is for the body and the connection.

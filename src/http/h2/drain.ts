@@ -3,6 +3,7 @@
 // The first GOAWAY only tells the client to open no more streams. Those already on their way are served. Once a PING
 // shows that the client has seen it, the second names the last stream, and the connection closes after that stream.
 import type { ServerHttp2Session } from 'node:http2'
+import { type FaultDomain, isolated } from '../io/fault-isolation.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
 import type { Transport } from './transport.js'
 
@@ -46,19 +47,25 @@ export class Drain {
   readonly #session: ServerHttp2Session
   readonly #transport: Transport
   readonly #hasStreams: () => boolean
+  /** What the timers call. */
+  readonly #later: { announce: () => void; refuse: () => void }
   readonly #opened = performance.now()
   readonly #state = new StateMachine(TRANSITIONS, 'open')
   #due = Infinity
   #lastStream = -Infinity
   #timer: NodeJS.Timeout | undefined = undefined
 
-  constructor(session: ServerHttp2Session, transport: Transport, hasStreams: () => boolean) {
+  constructor(session: ServerHttp2Session, transport: Transport, connection: FaultDomain, hasStreams: () => boolean) {
     this.#session = session
     this.#transport = transport
     this.#hasStreams = hasStreams
+    this.#later = {
+      announce: isolated(connection, () => this.#announceWhenDue()),
+      refuse: isolated(connection, () => this.#refuseNewStreams()),
+    }
     // Node calls close() when the client sends GOAWAY. A closed session refuses a later HEADERS frame from inside
     // nghttp2's parser, which corrupts memory and aborts the process (Node 20). So no session is ever marked as closed.
-    session.close = () => void setImmediate(() => this.#refuseNewStreams())
+    session.close = () => void setImmediate(this.#later.refuse)
   }
 
   get dropped(): boolean {
@@ -93,15 +100,15 @@ export class Drain {
     clearTimeout(this.#timer)
     const quiet = Math.min(this.#lastStream + QUIET_TIME, this.#due + MAX_POSTPONEMENT)
     const wait = Math.max(this.#due, quiet) - performance.now()
-    if (wait > 0) this.#timer = setTimeout(() => this.#announceWhenDue(), wait).unref()
+    if (wait > 0) this.#timer = setTimeout(this.#later.announce, wait).unref()
     else if (!this.#session.destroyed) this.#announce()
   }
 
   #announce(): void {
     if (!this.#state.fire('announce')) return
     this.#transport.inject(SHUTDOWN_NOTICE)
-    this.#timer = setTimeout(() => this.#refuseNewStreams(), PING_TIMEOUT).unref()
-    this.#session.ping(() => setImmediate(() => this.#refuseNewStreams()))
+    this.#timer = setTimeout(this.#later.refuse, PING_TIMEOUT).unref()
+    this.#session.ping(() => setImmediate(this.#later.refuse))
   }
 
   #refuseNewStreams(): void {

@@ -8,6 +8,7 @@
 // In every one of these cases Node calls `push(null)`: before it marks the stream as closed for END_STREAM, and after
 // that for any kind of close. So this wraps `push`.
 import type { Http2Stream } from 'node:http2'
+import { contain, type FaultDomain, isolated } from '../io/fault-isolation.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
 import type { FlowControl } from './flow-control.js'
 
@@ -18,7 +19,7 @@ const TRANSITIONS: Transitions<'unread' | 'flowing' | 'paused' | 'ended', 'resum
   ended: {},
 }
 
-export interface IncomingEvents {
+export interface IncomingEvents extends FaultDomain {
   /** False pauses the body until `resume` is called. */
   onBodyData(chunk: Buffer): boolean
   /** The whole body has been delivered. This may come after `onStreamClosed`. */
@@ -58,13 +59,18 @@ export class IncomingBody {
     flowControl.onReceived(stream.readableLength)
     const push = stream.push.bind(stream)
     stream.push = (chunk: Buffer | null) => {
-      if (chunk) return this.#onChunk(chunk, push)
-      if (stream.closed || stream.destroyed) process.nextTick(() => this.#onClosed())
+      try {
+        if (chunk) return this.#onChunk(chunk, push)
+      } catch (error) {
+        contain(events, error)
+        return false
+      }
+      if (stream.closed || stream.destroyed) this.#later(() => this.#onClosed())
       else this.complete = true
       return push(null)
     }
     // A stream that came and went in one packet has closed before Node announces it.
-    if (stream.closed) process.nextTick(() => this.#onClosed())
+    if (stream.closed) this.#later(() => this.#onClosed())
   }
 
   get flowing(): boolean {
@@ -74,7 +80,7 @@ export class IncomingBody {
   resume(): void {
     const first = this.#reading.is('unread')
     if (!this.#reading.fire('resume')) return
-    if (this.#remainder) return process.nextTick(() => this.#deliverRemainder())
+    if (this.#remainder) return this.#later(() => this.#deliverRemainder())
     if (first) this.#listen()
     this.#stream.resume()
   }
@@ -89,6 +95,10 @@ export class IncomingBody {
     this.#count()
   }
 
+  #later(run: () => void): void {
+    process.nextTick(isolated(this.#events, run))
+  }
+
   #listen(): void {
     const stream = this.#stream
     stream.on('data', (chunk: Buffer) => {
@@ -97,7 +107,7 @@ export class IncomingBody {
     })
     const onEnd = (): void => void (this.complete && !this.#remainder && this.#end())
     // An empty body ends with nobody reading it.
-    if (stream.readableEnded) process.nextTick(onEnd)
+    if (stream.readableEnded) this.#later(onEnd)
     else stream.on('end', onEnd)
   }
 
@@ -110,7 +120,7 @@ export class IncomingBody {
     this.#count()
     if (this.#flowControl.isExcessive(this.#counted)) {
       this.abandon()
-      process.nextTick(() => this.#events.onOverflow())
+      this.#later(() => this.#events.onOverflow())
     }
     return wantsMore
   }

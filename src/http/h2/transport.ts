@@ -6,6 +6,7 @@
 // - No frame of our own can be sent, and a graceful shutdown needs one that Node has no call for. See drain.ts.
 import type { Socket } from 'node:net'
 import { Duplex } from 'node:stream'
+import { type FaultDomain, isolated, isolateEvents } from '../io/fault-isolation.js'
 import { loadShedding } from '../io/load-shedding.js'
 import { HTTP2_CONNECTION_WINDOW } from '../limits.js'
 
@@ -36,8 +37,11 @@ export class Transport extends Duplex {
   #bufferedReads = 0
   #wroteSinceTick = false
 
-  constructor(socket: Socket) {
+  constructor(socket: Socket, connection: FaultDomain) {
     super({ readableHighWaterMark: MAX_BUFFERED_BYTES })
+    isolateEvents(connection, this)
+    // The session calls this from C++, where an exception would end the process.
+    this._writev = isolated(connection, this._writev.bind(this))
     this.#socket = socket
     socket.allowHalfOpen = false
     socket.on('data', (bytes: Buffer) => this.#onData(bytes))

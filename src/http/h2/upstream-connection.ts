@@ -1,12 +1,13 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, connect, constants, type Settings } from 'node:http2'
 import type { Socket } from 'node:net'
+import { isolated, isolateEvents } from '../io/fault-isolation.js'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import type { DialEvents, Dialer } from '../io/dial.js'
 import { WriteErrors } from '../io/socket-errors.js'
 import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../limits.js'
 import { SendStall } from '../io/send-queue.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
-import { type Failure, UPLOAD_STALLED } from '../stream.js'
+import { type Failure, INTERNAL_ERROR, UPLOAD_STALLED } from '../stream.js'
 import { ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { Http2UpstreamStream, StreamOwner } from './upstream-stream.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
@@ -124,7 +125,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   onConnected(): void {
     // A response that the backend sent before it closed is still read.
     new WriteErrors(this.#socket)
-    const transport = new Transport(this.#socket)
+    const transport = new Transport(this.#socket, this)
     const session = connect(this.#origin, {
       createConnection: () => transport,
       maxHeaderListPairs: MAX_HTTP2_FIELDS,
@@ -132,14 +133,16 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
       maxSessionMemory: HTTP2_SESSION_MEMORY,
       settings: { enablePush: false, initialWindowSize: initialWindowSize() },
     })
+    isolateEvents(this, session)
     this.#link = { session, transport, flowControl: new FlowControl(session) }
-    const timer = setTimeout(() => this.#begin(), SETTINGS_TIMEOUT)
+    const begin = isolated(this, () => this.#begin())
+    const timer = setTimeout(begin, SETTINGS_TIMEOUT)
     let detail = 'the backend closed the connection before it spoke HTTP/2'
     session.on('remoteSettings', ({ maxConcurrentStreams = MAX_STREAMS }: Settings) => {
       // If the backend allows 0, one stream is sent and refused. Otherwise it would open connections without end.
       this.#owner.streamLimit = this.#limit = Math.max(1, Math.min(MAX_STREAMS, maxConcurrentStreams))
       // A GOAWAY may follow in the same packet.
-      process.nextTick(() => this.#begin())
+      process.nextTick(begin)
     })
     session.on('goaway', (_code, lastStreamId: number) => {
       this.#lastStreamId = lastStreamId
@@ -165,6 +168,12 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     this.#drain()
     for (const stream of this.#streams.slice()) stream.fail(failure)
     this.#reset()
+  }
+
+  crash(): void {
+    this.#state.fire('lose')
+    this.#owner.forget(this)
+    this.abort(INTERNAL_ERROR)
   }
 
   stageOf(stream: ClientHttp2Stream | undefined): Failure['stage'] {
@@ -218,7 +227,10 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     const session = this.#link?.session
     if (this.#pingTimer || !session || session.destroyed) return
     // It may only be busy, so the streams that it has are left to finish.
-    this.#pingTimer = setTimeout(() => this.#drain(), PING_TIMEOUT).unref()
+    this.#pingTimer = setTimeout(
+      isolated(this, () => this.#drain()),
+      PING_TIMEOUT,
+    ).unref()
     session.ping(() => {
       clearTimeout(this.#pingTimer)
       this.#pingTimer = undefined

@@ -1,4 +1,5 @@
 import { type ClientHttp2Session, type ClientHttp2Stream, constants } from 'node:http2'
+import { type FaultDomain, isolated, isolateEvents } from '../io/fault-isolation.js'
 import { areValidFields, withoutHopFields } from '../fields.js'
 import { firstValue } from '../../headers/list.js'
 import { parseLength } from '../grammar.js'
@@ -6,7 +7,7 @@ import { writeBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
 import { type Fields, NO_FIELDS, type OutgoingRequest, type BodyData, wantsRestOfBody } from '../message.js'
 import { Stall } from '../io/ticker.js'
-import { type UpstreamCallbacks, type UpstreamStream, type Failure, UPLOAD_STALLED } from '../stream.js'
+import { type UpstreamCallbacks, type UpstreamStream, type Failure, INTERNAL_ERROR, UPLOAD_STALLED } from '../stream.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
 import { toObject, withoutPseudoFields } from './fields.js'
 import type { FlowControl } from './flow-control.js'
@@ -25,7 +26,7 @@ const TRANSITIONS: Transitions<State, 'open' | 'head' | 'keepUploading' | 'finis
 }
 
 /** What a stream needs of its connection. */
-export interface StreamOwner {
+export interface StreamOwner extends FaultDomain {
   /** How far a stream had got when it failed without a response. */
   stageOf(stream: ClientHttp2Stream | undefined): Failure['stage']
   onAnswered(): void
@@ -80,11 +81,14 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     try {
       this.#stream = session.request(object, { endStream: !hasBody, signal: this.#abort?.signal })
     } catch (error) {
-      return process.nextTick(() => {
+      const giveUp = (): void => {
         this.#lose(String(error))
         owner.onClosed(this, undefined)
-      })
+      }
+      return process.nextTick(isolated(this, giveUp))
     }
+    // The domain is the connection, since Node keeps a closed stream for a while, and would keep this request with it.
+    isolateEvents(owner, this.#stream)
     this.#response = new IncomingBody(this.#stream, false, flowControl, this)
     this.#listen(this.#stream)
     if (waited) this.#callbacks.onUpstreamWritable()
@@ -119,6 +123,11 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     if (this.#state.is('done')) return
     this.cancel()
     this.#callbacks.onFailure(failure)
+  }
+
+  crash(): void {
+    this.#owner?.crash()
+    this.fail(INTERNAL_ERROR)
   }
 
   // The rest is for the response's body and the connection.

@@ -1,5 +1,6 @@
 import { connect, type Socket } from 'node:net'
 import { connect as connectTls, type ConnectionOptions } from 'node:tls'
+import { type FaultDomain, isolated, isolateEvents } from './fault-isolation.js'
 import { countSocket } from '../../runtime/descriptors.js'
 import { loadShedding } from './load-shedding.js'
 import { resetSocket } from './reset.js'
@@ -7,7 +8,7 @@ import { SHARED_BUFFER } from './shared-buffer.js'
 import { CONNECT_TIMEOUT, TCP_KEEP_ALIVE } from '../limits.js'
 import { type Failure, SHED } from '../stream.js'
 
-export interface DialEvents {
+export interface DialEvents extends FaultDomain {
   /** The bytes of HTTP/2 response bodies that wait in the process. */
   readonly buffered?: number
   onConnected(): void
@@ -42,10 +43,10 @@ export class Dialer {
 
   /** `onBytes` gets all that the socket reads. Without TLS, it reads into the shared buffer. */
   dial(protocol: 'http/1.1' | 'h2', events: DialEvents, onBytes?: (borrowed: Buffer) => void): Dialed {
-    const onData = (bytes: Buffer): void => {
+    const onData = isolated(events, (bytes: Buffer): void => {
       loadShedding.onReceived(bytes.length)
       onBytes?.(bytes)
-    }
+    })
     const callback = (length: number): boolean => {
       onData(SHARED_BUFFER.subarray(0, length))
       return true
@@ -55,9 +56,10 @@ export class Dialer {
     const tcp = connect(onBytes && !this.#tls ? { ...options, onread: { buffer: SHARED_BUFFER, callback } } : options)
     const tls = this.#tls && { ...this.#tls, ...options, ALPNProtocols: [protocol], session: this.#session }
     const socket = tls ? connectTls({ ...tls, socket: tcp }) : tcp
+    isolateEvents(events, socket)
     if (tls && onBytes) socket.on('data', onData)
     countSocket(socket)
-    loadShedding.add(tcp, { buffered: () => events.buffered ?? 0, shed: () => events.abort(SHED) })
+    loadShedding.add(tcp, { buffered: () => events.buffered ?? 0, shed: isolated(events, () => events.abort(SHED)) })
     const late = (): void => void socket.destroy(Object.assign(new Error('the connection timed out'), TIMED_OUT))
     const timer = setTimeout(late, CONNECT_TIMEOUT)
     const onError = (error: NodeJS.ErrnoException): void => {

@@ -1,4 +1,5 @@
 import type { Socket } from 'node:net'
+import { isolated, socketDomain } from './fault-isolation.js'
 import { HEAD_TIMEOUT } from '../limits.js'
 
 /**
@@ -36,7 +37,7 @@ export function peek(
     socket.pause().unshift(bytes)
     next()
   }
-  const timer = setTimeout(lose, HEAD_TIMEOUT, 'timeout').unref()
+  const timer = setTimeout(isolated(socketDomain(socket), lose), HEAD_TIMEOUT, 'timeout').unref()
   // An earlier peek leaves the socket paused.
   socket.on('data', onData).on('end', onGone).on('close', onGone).resume()
 }

@@ -8,8 +8,9 @@
 // ones would wait for seconds. The flush is therefore put off while connections keep arriving: peers that get nothing
 // send little, and the turns stay short.
 import cluster from 'node:cluster'
+import { type FaultDomain, runIsolated } from './fault-isolation.js'
 
-export interface Flushable {
+export interface Flushable extends FaultDomain {
   /** Work that needs no system call. It runs for every item before the first one is flushed. */
   prepare?(): void
   flush(): void
@@ -63,8 +64,8 @@ class IoScheduler {
     while (this.#queue.length > 0) {
       const items = this.#queue
       this.#queue = []
-      for (const item of items) item.prepare?.()
-      for (const item of items) item.flush()
+      for (const item of items) runIsolated(item, () => item.prepare?.())
+      for (const item of items) runIsolated(item, () => item.flush())
       this.#lastFlushSize += items.length
     }
     this.#state = 'idle'

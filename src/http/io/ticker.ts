@@ -1,10 +1,11 @@
 // One shared interval checks the timeouts of established connections. A timer for each request would cost more than
 // parsing the request.
+import { type FaultDomain, runIsolated } from './fault-isolation.js'
 
 /** Milliseconds between two ticks. A timeout is noticed up to this late. */
 export const TICK = 500
 
-export interface Ticking {
+export interface Ticking extends FaultDomain {
   tick(): void
 }
 
@@ -22,7 +23,7 @@ class Ticker {
   }
 
   #tick(): void {
-    for (const member of this.#members) member.tick()
+    for (const member of this.#members) runIsolated(member, () => member.tick())
     if (this.#members.size > 0) return
     clearInterval(this.#timer)
     this.#timer = undefined

@@ -1,6 +1,7 @@
 import { hash, hkdfSync } from 'node:crypto'
 import type { Socket } from 'node:net'
 import { createServer, type SecureContext, type Server, type TLSSocket } from 'node:tls'
+import { runIsolated, socketDomain } from '../io/fault-isolation.js'
 import { HEAD_TIMEOUT } from '../limits.js'
 import { certificateOf, certificatesFor, type ClientValidation, type KeyPair } from './certificates.js'
 
@@ -117,21 +118,24 @@ export class TlsTerminator {
       ticketKeys: Buffer.from(hkdfSync('sha256', this.#secret, key, 'tickets', 48)),
     })
     if (validation) allowPartialTrustChain(server)
-    server.on('secureConnection', (socket) => {
+    const onSecure = (socket: TLSSocket): void => {
       // A signature that does not verify stays in OpenSSL's error queue, and would fail the next read. This clears it.
       if (validation && !socket.authorized) socket.getPeerCertificate()
       const events = this.#take(socket)
       if (events) events.onSecure(socket)
       else socket.destroy()
-    })
-    return server.on('tlsClientError', ({ code = '', message }: NodeJS.ErrnoException, socket) => {
+    }
+    const onError = ({ code = '', message }: NodeJS.ErrnoException, socket: TLSSocket): void => {
       // When Node rejects a client certificate, it reports only that the connection closed.
       const untrusted = validation?.required ? socket.authorizationError : undefined
       const cause = untrusted ? 'client-certificate' : (CAUSES.find(([pattern]) => pattern.test(code))?.[1] ?? 'other')
       const onFailure = this.#take(socket)?.onFailure ?? this.#onUnattributed
       onFailure(cause, String(untrusted ?? (code || message)))
       socket.destroy()
-    })
+    }
+    return server
+      .on('secureConnection', (socket) => runIsolated(socketDomain(socket), () => onSecure(socket)))
+      .on('tlsClientError', (error, socket) => runIsolated(socketDomain(socket), () => onError(error, socket)))
   }
 
   #take(socket: TLSSocket): HandshakeEvents | undefined {
