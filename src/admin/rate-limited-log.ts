@@ -32,6 +32,10 @@ export class RateLimitedLog {
     this.#write('error', `overloaded ${backend}`, { backend }, message)
   }
 
+  internalError(error: unknown): void {
+    this.#write('error', 'internal', { err: error }, 'a request hit a fault in Corsway; please report it')
+  }
+
   spansLost(error: string): void {
     this.#write('warn', 'spans', { error: fromClient(error) }, 'spans could not be exported; check the OTLP collector')
   }

@@ -54,6 +54,7 @@ export class TrafficMetrics {
   readonly #failures = new Map<string, Map<string, number>>()
   readonly #handshakeFailures = new Counts<'cause'>()
   readonly #drops = new Counts<'cause'>()
+  #internalErrors = 0
 
   record({ rule, status, corsReason, reportOnly }: Outcome, milliseconds: number): void {
     const counts = rule ? (this.#byRule.get(rule) ?? this.#countsOf(rule)) : this.#unrouted.counts
@@ -82,6 +83,10 @@ export class TrafficMetrics {
 
   recordDrop(cause: DropCause): void {
     this.#drops.add({ cause })
+  }
+
+  recordInternalError(): void {
+    this.#internalErrors++
   }
 
   /** Drops the series of rules and backends that are not in `table`, so that deleted routes do not accumulate. */
@@ -127,6 +132,9 @@ export class TrafficMetrics {
         'Client connections and streams that we ended, by cause.',
         this.#drops.series(),
       ),
+      metric('corsway_internal_errors_total', 'counter', 'Exceptions that ended one connection or request.', [
+        { labels: {}, value: this.#internalErrors },
+      ]),
     ]
   }
 

@@ -54,7 +54,7 @@ export interface Observer {
   backendFailed(backend: string, failure: BackendFailure, title?: string): void
   handshakeFailed(failure: HandshakeFailure): void
   clientDropped(cause: DropCause, client: string, detail?: string): void
-  /** A bug in Corsway has cost one request. */
+  /** An exception has ended one connection or request. */
   crashed(error: unknown): void
 }
 

@@ -1,9 +1,10 @@
+import type { FaultDomain } from '../http/io/fault-isolation.js'
 import type { CorsDecision, RespondDecision } from '../cors/decision.js'
 import type { Engine } from '../cors/engine.js'
 import { responseFor } from '../http/local-replies.js'
 import { type Fields, type LocalReply, NO_FIELDS, type ResponseHead } from '../http/message.js'
 import { StateMachine, type Transitions } from '../http/state-machine.js'
-import type { DownstreamStream, Tunnel } from '../http/stream.js'
+import { type DownstreamStream, INTERNAL_ERROR, type Tunnel } from '../http/stream.js'
 import type { RouteRequest } from '../routing/request.js'
 import type { Routed } from '../routing/lookup.js'
 import { type Client, publicOrigin } from './client.js'
@@ -25,7 +26,7 @@ type HeaderEdit = (fields: Fields) => Fields
  * One request and its response. Every response head passes through here, a backend's or our own, so each one gets the
  * headers of whatever CORS policy has been applied by then. It also collects what is logged about the request.
  */
-export class Exchange {
+export class Exchange implements FaultDomain {
   readonly stream: DownstreamStream
   readonly client: Client
   readonly observer: Observer
@@ -167,10 +168,13 @@ export class Exchange {
     this.#finish(detail)
   }
 
-  /** Reports a bug in Corsway, which costs only this request. */
-  crash(error: unknown): void {
-    this.observer.crashed(error)
-    this.abort('an internal error')
+  /** After an exception, nothing more can safely be written, not even a 500. */
+  crash(): void {
+    try {
+      this.#finish(INTERNAL_ERROR.detail)
+    } finally {
+      this.stream.crash()
+    }
   }
 
   /** The order matters: the auth server's changes, then the CORS policy, and last the ResponseHeaderModifier. */

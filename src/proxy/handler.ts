@@ -1,5 +1,6 @@
 // Takes one request from its listener to its rule, its CORS policy, its filters, and then its backend.
 import { isDeepStrictEqual } from 'node:util'
+import { contain } from '../http/io/fault-isolation.js'
 import { isPreflight, type RespondDecision } from '../cors/decision.js'
 import { withoutFields } from '../headers/list.js'
 import { isAmbiguous } from '../routing/ambiguity.js'
@@ -39,7 +40,8 @@ export function handle(exchange: Exchange, binding: Binding, proxy: ProxyContext
   if (binding.scheme === 'https' && !handshakeFits(exchange.client, listener, binding))
     return exchange.sendLocalReply(MISDIRECTED)
   if (listener.auths.length === 0) serve(exchange, request, listener, binding, proxy, undefined)
-  else authorizeOnListener(exchange, request, listener, binding, proxy).catch((error: unknown) => exchange.crash(error))
+  else
+    authorizeOnListener(exchange, request, listener, binding, proxy).catch((error: unknown) => contain(exchange, error))
 }
 
 /**
@@ -153,5 +155,5 @@ function serve(
   extAuthz
     .runFilters(chain, context, routed.candidate.rule.requestTimeout)
     .then((passed) => passed && afterFilters(passed.redirect, extAuthz.bufferedBody))
-    .catch((error: unknown) => exchange.crash(error))
+    .catch((error: unknown) => contain(exchange, error))
 }

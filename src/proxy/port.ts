@@ -1,3 +1,4 @@
+import { contain } from '../http/io/fault-isolation.js'
 import type { ServerTls } from '../http/greeting.js'
 import type { LocalReply } from '../http/message.js'
 import { HttpServer } from '../http/server.js'
@@ -72,7 +73,7 @@ export class Port {
     try {
       handle(exchange, this.binding, this.#context)
     } catch (error) {
-      exchange.crash(error)
+      contain(exchange, error)
     }
   }
 

@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto'
+import { onIsolatedFault } from '../http/io/fault-isolation.js'
 import { KEEP_ALIVE_TIMEOUT, STALL_TIMEOUT } from '../http/limits.js'
 import { addressesOverlap, formatAddress } from '../routing/address.js'
 import type { Binding, RoutingTable } from '../routing/table.js'
@@ -57,6 +58,7 @@ export class Proxy {
   readonly #drainTimeout: number
   readonly #closing = new Map<Port, Promise<void>>()
   readonly #ports = new Map<string, Port>()
+  readonly #stopReporting: () => void
 
   constructor(options: ProxyOptions) {
     const { observer, trustedProxies, drainTimeout, allowedUpgrades = [], tlsSecret, lookup } = options
@@ -75,6 +77,7 @@ export class Proxy {
       tlsSecret: tlsSecret ?? randomUUID(),
     }
     this.#drainTimeout = drainTimeout
+    this.#stopReporting = onIsolatedFault((error) => observer.crashed(error))
   }
 
   /**
@@ -136,6 +139,7 @@ export class Proxy {
     await Promise.all(this.#closing.values())
     clearTimeout(deadline)
     this.#context.balancers.retain({ bindings: [], rules: [] })
+    this.#stopReporting()
     return whole
   }
 

@@ -71,7 +71,10 @@ export function createLocalDataPlane(
       traffic.recordDrop(cause)
       rateLimitedLog.clientDropped(cause, client, detail)
     },
-    crashed: (error) => log.error({ err: error }, 'a request hit a fault in Corsway; please report it'),
+    crashed(error) {
+      traffic.recordInternalError()
+      rateLimitedLog.internalError(error)
+    },
   }
   const proxy = new Proxy({ ...options, observer })
   return {

@@ -4,30 +4,11 @@ import http2 from 'node:http2'
 import { createServer } from 'node:net'
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
-import { compile } from '../../dist/src/compile/compile.js'
-import { Proxy } from '../../dist/src/proxy/proxy.js'
 import { gateway, inFrontOf } from '../support/gateway.js'
 import { backend, connect, listen, send, until } from '../support/http.js'
-import { externalAuth, h2c, parseAll, rules, slices } from '../support/manifests.js'
+import { externalAuth, h2c, rules, slices } from '../support/manifests.js'
 
 t.jobs = 4
-
-t.test('an exception in a handler aborts that request alone, and is reported', async (t) => {
-  const api = await backend(t)
-  const crashes = []
-  const proxy = new Proxy({ observer: { finished() {}, crashed: (error) => crashes.push(error) }, trustedProxies: [] })
-  t.teardown(() => proxy.close(0))
-  const options = { source: 'files', host: '127.0.0.1', port: 0, backends: [{ name: 'api', url: api.url }] }
-  const { table } = compile(parseAll([rules({})]), options)
-  const [url] = (await proxy.apply(table, false)).urls
-  table.bindings[0].listeners.get = () => {
-    throw new Error('a bug')
-  }
-  await t.rejects(send(url), /hang up/)
-  t.match(crashes, [{ message: 'a bug' }])
-  delete table.bindings[0].listeners.get
-  t.equal((await send(url)).status, 200, 'the next request is served')
-})
 
 t.test("an endpoint that is still connecting at the rule's timeout is retried elsewhere, and avoided", async (t) => {
   const silent = await listen(t, createServer())

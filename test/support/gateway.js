@@ -5,7 +5,11 @@ import { backend } from './http.js'
 import { parseAll, rules } from './manifests.js'
 
 /** `backends` maps Service names to URLs. No name is ever looked up, unless a test brings its own `lookup`. `settings` are further options of the proxy. */
-export async function gateway(t, objects, { backends = {}, trustedProxies = [], lookup, settings, ...more } = {}) {
+export async function gateway(
+  t,
+  objects,
+  { backends = {}, trustedProxies = [], lookup, settings, crashed, ...more } = {},
+) {
   const outcomes = []
   const failures = []
   const drops = []
@@ -14,7 +18,7 @@ export async function gateway(t, objects, { backends = {}, trustedProxies = [], 
     backendFailed: (name, { cause }) => failures.push(`${name} ${cause}`),
     handshakeFailed() {},
     clientDropped: (cause) => drops.push(cause),
-    crashed: (error) => t.error(error),
+    crashed: crashed ?? ((error) => t.error(error)),
   }
   lookup ??= () => Promise.reject(new Error('no such name'))
   const proxy = new Proxy({ observer, trustedProxies, drainTimeout: 10_000, lookup, ...settings })

@@ -1,3 +1,4 @@
+import { isolated } from '../../http/io/fault-isolation.js'
 import { firstValue, hasName, withoutFields } from '../../headers/list.js'
 import { bytesOf, type Fields, isBodiless, NO_FIELDS, type LocalReply, type WholeResponse } from '../../http/message.js'
 import type { DownstreamCallbacks } from '../../http/stream.js'
@@ -80,7 +81,7 @@ export class ExtAuthz implements DownstreamCallbacks {
     const exchange = this.#exchange
     if (timeout)
       this.#deadline = setTimeout(
-        () => this.#sendLocalReply(TOO_SLOW, 'timeouts.request passed'),
+        isolated(exchange, () => this.#sendLocalReply(TOO_SLOW, 'timeouts.request passed')),
         exchange.timeLeft(timeout),
       )
     const verdict = await this.#verdictOf(auth, subject).finally(() => clearTimeout(this.#deadline))
@@ -162,7 +163,7 @@ export class ExtAuthz implements DownstreamCallbacks {
     }
     const call = new Subrequest(balancers.of(auth.backend, this.#binding.clientCertificate), client, outgoing, sent)
     this.#interrupt = () => call.stop(TIMED_OUT)
-    const timer = setTimeout(this.#interrupt, authTimeout)
+    const timer = setTimeout(isolated(call, this.#interrupt), authTimeout)
     const result = await call.run()
     clearTimeout(timer)
     if (!this.#exchange.unanswered) return undefined

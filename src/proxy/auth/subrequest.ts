@@ -1,3 +1,4 @@
+import { contain, type FaultDomain } from '../../http/io/fault-isolation.js'
 import {
   type BodyData,
   bytesOf,
@@ -6,16 +7,23 @@ import {
   type ResponseHead,
   type WholeResponse,
 } from '../../http/message.js'
-import type { Failure, Upload, UpstreamCallbacks, UpstreamStream } from '../../http/stream.js'
+import {
+  type Failure,
+  INTERNAL_ERROR,
+  type Upload,
+  type UpstreamCallbacks,
+  type UpstreamStream,
+} from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import { Failover } from '../backends/failover.js'
 import { type BackendFailure, noEndpoint, OVERLOADED } from '../backends/failure.js'
 import type { Client } from '../client.js'
 import { MAX_AUTH_RESPONSE_BYTES } from '../limits.js'
+import { IsolatedCallbacks } from '../upstream/isolated-callbacks.js'
 import { BodyBuffer } from './body-buffer.js'
 
 /** The gateway's own request to an auth server. Its body and its response are both held in memory. */
-export class Subrequest implements UpstreamCallbacks {
+export class Subrequest implements UpstreamCallbacks, FaultDomain {
   readonly #balancer: Balancer
   readonly #failover: Failover
   readonly #body: Buffer
@@ -29,7 +37,7 @@ export class Subrequest implements UpstreamCallbacks {
 
   constructor(balancer: Balancer, client: Client, request: OutgoingRequest, body: Buffer) {
     this.#balancer = balancer
-    this.#failover = new Failover(balancer, client, request, this)
+    this.#failover = new Failover(balancer, client, request, new IsolatedCallbacks(this))
     this.#body = body
   }
 
@@ -37,8 +45,12 @@ export class Subrequest implements UpstreamCallbacks {
     const balancer = this.#balancer
     if (!balancer.admit()) return OVERLOADED
     const result = new Promise<WholeResponse | BackendFailure>((resolve) => (this.#settle = resolve))
-    await Promise.race([result, balancer.pending(performance.now())])
-    if (this.#settle) this.#useOrStop(this.#failover.send(performance.now()), noEndpoint(balancer.lookupError))
+    try {
+      await Promise.race([result, balancer.pending(performance.now())])
+      if (this.#settle) this.#useOrStop(this.#failover.send(performance.now()), noEndpoint(balancer.lookupError))
+    } catch (error) {
+      contain(this, error)
+    }
     return result
   }
 
@@ -49,6 +61,10 @@ export class Subrequest implements UpstreamCallbacks {
     this.#balancer.release()
     this.#settle(result)
     this.#settle = this.#upstream = undefined
+  }
+
+  crash(): void {
+    this.stop(INTERNAL_ERROR)
   }
 
   onUpstreamWritable(): void {

@@ -1,14 +1,22 @@
+import { type FaultDomain, isolated } from '../../http/io/fault-isolation.js'
 import { authenticatesConnection } from '../../http/fields.js'
 import { socketsAreScarce } from '../../runtime/descriptors.js'
 import { copyIfBorrowed } from '../../http/io/shared-buffer.js'
 import type { Fields, OutgoingRequest, BodyData } from '../../http/message.js'
 import { StateMachine, type Transitions } from '../../http/state-machine.js'
-import type { UpstreamCallbacks, UpstreamStream, Failure, Upload } from '../../http/stream.js'
+import {
+  type Failure,
+  INTERNAL_ERROR,
+  type Upload,
+  type UpstreamCallbacks,
+  type UpstreamStream,
+} from '../../http/stream.js'
 import type { Balancer } from '../backends/balancer.js'
 import type { Endpoint } from '../backends/endpoint.js'
 import type { BackendFailure } from '../backends/failure.js'
 import { MAX_MIRROR_BUFFER, MAX_MIRRORS_IN_FLIGHT, MIRROR_TIMEOUT } from '../limits.js'
 import type { Observer } from '../context.js'
+import { IsolatedCallbacks } from './isolated-callbacks.js'
 
 const TRANSITIONS: Transitions<'connecting' | 'sending' | 'done', 'connect' | 'finish'> = {
   connecting: { connect: 'sending', finish: 'done' },
@@ -19,7 +27,7 @@ const TRANSITIONS: Transitions<'connecting' | 'sending' | 'done', 'connect' | 'f
 const inFlight = new WeakMap<Balancer, number>()
 
 /** Sends a copy of a request to one endpoint and discards the answer. Nothing waits for it. */
-export class Mirror implements UpstreamCallbacks {
+export class Mirror implements UpstreamCallbacks, FaultDomain {
   readonly #state = new StateMachine(TRANSITIONS, 'connecting')
   readonly #balancer: Balancer
   readonly #request: OutgoingRequest
@@ -42,8 +50,9 @@ export class Mirror implements UpstreamCallbacks {
       this.#giveUp('the mirror is too far behind')
       return
     }
-    this.#timer = setTimeout(() => this.#giveUp('the mirror did not answer'), MIRROR_TIMEOUT).unref()
-    void Promise.resolve(balancer.pending(performance.now())).then(() => this.#send())
+    const late = isolated(this, () => this.#giveUp('the mirror did not answer'))
+    this.#timer = setTimeout(late, MIRROR_TIMEOUT).unref()
+    void Promise.resolve(balancer.pending(performance.now())).then(isolated(this, () => this.#send()))
   }
 
   write(data: BodyData): void {
@@ -61,6 +70,11 @@ export class Mirror implements UpstreamCallbacks {
 
   abandon(): void {
     this.#giveUp('the mirror did not get the whole body')
+  }
+
+  crash(): void {
+    this.#attempt?.cancel()
+    this.#finish(INTERNAL_ERROR)
   }
 
   onUpstreamWritable(): void {
@@ -101,7 +115,7 @@ export class Mirror implements UpstreamCallbacks {
     const endpoint = (this.#endpoint = this.#balancer.pick(performance.now(), undefined, this.#clientAddress))
     if (!endpoint) return this.#finish({ cause: 'no-endpoint', stage: 'unsent', detail: 'the mirror has no endpoint' })
     const pool = authenticatesConnection(this.#request.fields) ? endpoint.privatePool() : endpoint.pool
-    this.#attempt = pool.send(this.#request, this, false)
+    this.#attempt = pool.send(this.#request, new IsolatedCallbacks(this), false)
     if (pool !== endpoint.pool) pool.close()
     if (this.#attempt.ready) this.onUpstreamWritable()
   }

@@ -1,3 +1,4 @@
+import { type FaultDomain, isolated, runIsolated } from '../../http/io/fault-isolation.js'
 import {
   type BodyData,
   type Fields,
@@ -21,6 +22,7 @@ import type { Balancer } from '../backends/balancer.js'
 import { Failover, IDEMPOTENT_METHODS } from '../backends/failover.js'
 import { type BackendFailure, type FailureCause, noEndpoint, OVERLOADED } from '../backends/failure.js'
 import type { Exchange } from '../exchange.js'
+import { IsolatedCallbacks } from './isolated-callbacks.js'
 import type { RequestBody } from './request-body.js'
 
 const TRANSITIONS: Transitions<'new' | 'admitted' | 'done', 'admit' | 'finish' | 'tunnel'> = {
@@ -37,11 +39,12 @@ const REPLIES: Partial<Record<FailureCause, LocalReply>> = {
   'connect-timeout': { status: 504, text: 'the backend did not accept a connection in time' },
   timeout: { status: 504, text: 'the backend did not answer in time' },
   malformed: { status: 502, text: "the backend's response is not valid HTTP" },
+  internal: { status: 500, text: 'the gateway met an internal error' },
   reset: { status: 502, text: 'the backend closed the connection' },
 }
 
 /** Joins a client's stream to a backend's: it passes on data and backpressure, and applies the rule's timeouts and retries. */
-export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
+export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks, FaultDomain {
   readonly #state = new StateMachine(TRANSITIONS, 'new')
   readonly #exchange: Exchange
   readonly #rule: Rule
@@ -59,7 +62,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#exchange = exchange
     this.#rule = rule
     this.#balancer = balancer
-    this.#failover = new Failover(balancer, exchange.client, request, this)
+    this.#failover = new Failover(balancer, exchange.client, request, new IsolatedCallbacks(this))
     this.#method = request.method
     this.#body = body
   }
@@ -70,9 +73,8 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#state.fire('admit')
     const { requestTimeout } = this.#rule
     if (requestTimeout > 0)
-      this.#requestTimer = setTimeout(
-        () => this.#giveUp(this.#timedOut('request')),
-        this.#exchange.timeLeft(requestTimeout),
+      this.#requestTimer = this.#after(this.#exchange.timeLeft(requestTimeout), () =>
+        this.#giveUp(this.#timedOut('request')),
       )
     this.#attempt(this.#exchange.began)
   }
@@ -84,11 +86,14 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   }
 
   onAbort(reply: LocalReply | undefined): void {
-    this.#body?.abandon()
-    if (this.#state.is('done')) return
-    this.#finish()
-    if (reply) this.#exchange.sendLocalReply(reply)
-    else this.#exchange.abort('the client left')
+    // The stream says this only once, so an exception must not leave the backend's request running.
+    runIsolated(this, () => {
+      this.#body?.abandon()
+      if (this.#state.is('done')) return
+      this.#finish()
+      if (reply) this.#exchange.sendLocalReply(reply)
+      else this.#exchange.abort('the client left')
+    })
   }
 
   // From the backend.
@@ -153,12 +158,14 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
   #attempt(now: number): void {
     const { backendTimeout } = this.#rule
     if (backendTimeout > 0) {
-      this.#attemptTimer = setTimeout(() => this.#onAttemptFailed(this.#timedOut('backendRequest')), backendTimeout)
+      this.#attemptTimer = this.#after(backendTimeout, () => this.#onAttemptFailed(this.#timedOut('backendRequest')))
     }
     const lookup = this.#balancer.pending(now)
     if (!lookup) return this.#send(now)
     const attempt = this.#retries
-    void lookup.then(() => this.#state.is('admitted') && attempt === this.#retries && this.#send(performance.now()))
+    void lookup.then(
+      isolated(this, () => this.#state.is('admitted') && attempt === this.#retries && this.#send(performance.now())),
+    )
   }
 
   #send(now: number): void {
@@ -200,7 +207,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#body?.hold()
     // Jitter of up to 25%, so that requests which failed together do not return together.
     const backoff = Math.min(retry.backoff * (1 + Math.random() / 4) + 1, 2 ** 31 - 1)
-    this.#attemptTimer = setTimeout(() => this.#attempt(performance.now()), backoff)
+    this.#attemptTimer = this.#after(backoff, () => this.#attempt(performance.now()))
     return true
   }
 
@@ -210,7 +217,20 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks {
     this.#upstream = undefined
   }
 
+  #after(milliseconds: number, run: () => void): NodeJS.Timeout {
+    return setTimeout(isolated(this, run), milliseconds)
+  }
+
   // The end.
+
+  crash(): void {
+    try {
+      this.#body?.abandon()
+      this.#finish()
+    } finally {
+      this.#exchange.crash()
+    }
+  }
 
   #complete(trailers: Fields, upload: Upload): void {
     this.#upstream = undefined
