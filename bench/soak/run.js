@@ -10,12 +10,12 @@ import { Readable } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { WebSocketServer } from 'ws'
+import { startBystander } from '../../test/support/bystander.js'
 import { ROOT } from '../../test/support/cli.js'
 import { connect, freePort, listen, open, send, sendRaw, until } from '../../test/support/http.js'
 import { cors, prefix, rules, service, slices, to, toYaml } from '../../test/support/manifests.js'
 import { ORIGIN, policyFor, residentMb, startBackend, startCorsway } from '../rig.js'
 import { abuses, quietWebSockets } from './abuse.js'
-import { startBystander } from './bystander.js'
 
 const GIB = 2 ** 30
 const CHUNK = Buffer.alloc(2 ** 16)

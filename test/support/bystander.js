@@ -2,7 +2,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { send } from '../../test/support/http.js'
+import { send } from './http.js'
 
 /** `report` tells what it has seen since the last one. */
 export async function startBystander(...urls) {
