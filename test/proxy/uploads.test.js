@@ -248,3 +248,22 @@ for (const [name, { headers, status }] of Object.entries(REFUSED)) {
     t.ok(client.socket.bytesWritten > 5 * SIZE, 'the body was taken, far beyond one window')
   })
 }
+
+t.test(
+  'a backend that does not read an upload is reset when the client gives up, so that no bytes wait for it',
+  async (t) => {
+    const api = await listen(t, createTcpServer({ pauseOnConnect: true, allowHalfOpen: true }))
+    const { url, outcomes } = await gateway(t, [rules({})], { backends: { api: api.url } })
+    const accepted = once(api.server, 'connection')
+    const client = connect(url).on('error', () => {})
+    client.write(`POST / HTTP/1.1\r\nHost: a\r\nContent-Length: ${2 * SIZE}\r\n\r\n`)
+    client.write(Buffer.alloc(SIZE))
+    const [socket] = await accepted
+    await until(() => socket.read(200_000))
+    client.resetAndDestroy()
+    await until(() => outcomes.length > 0)
+    // After a plain close, this write would succeed.
+    const error = await new Promise((resolve) => socket.write('x', resolve))
+  t.match(socket.errored ?? error, { code: /^(ECONNRESET|EPIPE)$/ })
+  },
+)
