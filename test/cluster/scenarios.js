@@ -29,6 +29,7 @@ import { collectionOf, pathOf, startCluster } from './cluster.js'
 import { checkDocumentedCommands } from './documented-commands.js'
 import { GATEWAY_POOL, NODE_ADDRESS } from './isolate.js'
 import { checkSecondGateway } from './second-gateway.js'
+import { checkTenants } from './tenants.js'
 
 const ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount'
 const GATEWAY = pathOf(gatewayOf('corsway-system/corsway'))
@@ -45,13 +46,18 @@ const brief = (conditions = []) =>
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
 export async function runScenarios(crds, channel) {
-  t.setTimeout(1_500_000)
+  t.setTimeout(2_700_000)
   // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
-  t.plan(17)
+  t.plan(18)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
   const ofChannel = channel === 'standard' ? crds : join(crds, channel)
   await test('the Helm commands in the docs run as written', async (t) =>
     checkDocumentedCommands(t, await startCluster(t, ofChannel, { install: false })))
+
+  const tenants = { timeout: 1_200_000, skip: channel === 'standard' && 'it needs ExternalAuth, which is experimental' }
+  await t.test('one tenant does not harm another', tenants, async (t) =>
+    checkTenants(t, await startCluster(t, ofChannel)),
+  )
 
   const cluster = await startCluster(t, ofChannel)
   const { api, create } = cluster

@@ -4,9 +4,9 @@ import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { send } from './http.js'
 
-/** `report` tells what it has seen since the last one. */
-export async function startBystander(...urls) {
-  const child = fork(import.meta.filename, urls)
+/** Each target is a URL, or `[url, options]` for `send`. `report` tells what it has seen since the last one. */
+export async function startBystander(...targets) {
+  const child = fork(import.meta.filename, [JSON.stringify(targets)])
   await once(child, 'message')
   const report = async () => {
     child.send('report')
@@ -21,9 +21,9 @@ if (process.argv[1] === import.meta.filename) {
   let asked = true
   process.on('message', () => (asked = true)).on('disconnect', () => process.exit())
   for (; ; await sleep(20)) {
-    for (const url of process.argv.slice(2)) {
+    for (const [url, options] of JSON.parse(process.argv[2]).map((target) => [target].flat())) {
       const began = performance.now()
-      const result = await send(url).then(({ status }) => status, String)
+      const result = await send(url, options).then(({ status }) => status, String)
       seen.requests++
       seen.worst = Math.max(seen.worst, performance.now() - began)
       if (result !== 200) seen.failed.push(`${url} ${result}`)
