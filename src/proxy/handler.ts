@@ -3,6 +3,7 @@ import { isDeepStrictEqual } from 'node:util'
 import { contain } from '../http/io/fault-isolation.js'
 import { isPreflight, type RespondDecision } from '../cors/decision.js'
 import { withoutFields } from '../headers/list.js'
+import { matchBudget, MatchBudgetError } from '../resources/match-budget.js'
 import { isAmbiguous } from '../routing/ambiguity.js'
 import { route, routeAsAnnounced, type Routed } from '../routing/lookup.js'
 import { readRequest, type RouteRequest } from '../routing/request.js'
@@ -15,7 +16,7 @@ import type { ProxyContext } from './context.js'
 import type { Exchange } from './exchange.js'
 import { chainOf } from './filters/chain.js'
 import type { FilterContext, Redirect } from './filters/filter.js'
-import { AMBIGUOUS_PATH, BAD_TARGET, MISDIRECTED, NO_ROUTE, OTHER_RULE } from './local-replies.js'
+import { AMBIGUOUS_PATH, BAD_TARGET, COSTLY_MATCH, MISDIRECTED, NO_ROUTE, OTHER_RULE } from './local-replies.js'
 import { forwardedHeaders } from './request-headers.js'
 import { sendUpstream } from './upstream/send.js'
 import { sampleForRule } from './weighted-selection.js'
@@ -30,6 +31,25 @@ interface Authorized {
 const FIRST_BACKEND = (): number => 0
 
 export function handle(exchange: Exchange, binding: Binding, proxy: ProxyContext): void {
+  runStep(exchange, () => findListener(exchange, binding, proxy))
+}
+
+/** Runs a synchronous part of the handling, within the budget for regular expressions. */
+function runStep(exchange: Exchange, step: () => void): void {
+  try {
+    matchBudget.run(step)
+  } catch (error) {
+    onError(exchange, error)
+  }
+}
+
+/** A match that was given up is not taken for a miss, which could send the request to a rule with less protection. */
+function onError(exchange: Exchange, error: unknown): void {
+  if (error instanceof MatchBudgetError) exchange.sendLocalReply(COSTLY_MATCH, error.message)
+  else contain(exchange, error)
+}
+
+function findListener(exchange: Exchange, binding: Binding, proxy: ProxyContext): void {
   const head = exchange.stream.request
   const request = readRequest(head.method, head.target, head.authority, head.fields)
   if (!request) return exchange.sendLocalReply(BAD_TARGET)
@@ -41,7 +61,7 @@ export function handle(exchange: Exchange, binding: Binding, proxy: ProxyContext
     return exchange.sendLocalReply(MISDIRECTED)
   if (listener.auths.length === 0) serve(exchange, request, listener, binding, proxy, undefined)
   else
-    authorizeOnListener(exchange, request, listener, binding, proxy).catch((error: unknown) => contain(exchange, error))
+    authorizeOnListener(exchange, request, listener, binding, proxy).catch((error: unknown) => onError(exchange, error))
 }
 
 /**
@@ -87,7 +107,7 @@ async function authorizeOnListener(
     fields = result.editRequest(fields)
   }
   const edited = { ...request, fields, query: subject.query, values: undefined, parameters: undefined }
-  serve(exchange, edited, listener, binding, proxy, { extAuthz, headers: subject.headers })
+  runStep(exchange, () => serve(exchange, edited, listener, binding, proxy, { extAuthz, headers: subject.headers }))
 }
 
 /**

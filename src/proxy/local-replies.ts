@@ -17,6 +17,7 @@ export const bodyTooLarge = (limit: number): LocalReply => ({
   text: `the body must be at most ${limit} bytes`,
 })
 export const MISDIRECTED = { status: 421, text: 'this connection was made for another host; open a new one' }
+export const COSTLY_MATCH = { status: 503, text: 'this request costs too much to match; send a shorter URL or header' }
 export const MISCONFIGURED = { status: 500, text: 'this route is not configured correctly' }
 
 export const LOOP = {

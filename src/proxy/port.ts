@@ -1,4 +1,3 @@
-import { contain } from '../http/io/fault-isolation.js'
 import type { ServerTls } from '../http/greeting.js'
 import type { LocalReply } from '../http/message.js'
 import { HttpServer } from '../http/server.js'
@@ -70,11 +69,7 @@ export class Port {
   #serve(stream: DownstreamStream, connection: Client): void {
     const client = clientOf(connection, stream.request.fields, this.#context.isTrusted)
     const exchange = new Exchange(withBodyLimit(stream, this.#context.maxBodySize), client, this.#context.observer)
-    try {
-      handle(exchange, this.binding, this.#context)
-    } catch (error) {
-      contain(exchange, error)
-    }
+    handle(exchange, this.binding, this.#context)
   }
 
   #report({ status, text }: LocalReply, client: Client): void {

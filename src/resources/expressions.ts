@@ -4,6 +4,7 @@ import { Engine } from '../cors/engine.js'
 import type { CorsPolicy } from '../cors/policy.js'
 import { quote } from '../text/quote.js'
 import { estimateExpression } from './expression-cost.js'
+import { meter } from './match-budget.js'
 
 /** A policy from a manifest or from flags, whose expressions are still source text. */
 export interface WrittenPolicy extends Omit<CorsPolicy, 'allowOriginExpressions'> {
@@ -47,6 +48,7 @@ export function compileExpression(source: string): RE2JS | string {
     const compiled = RE2JS.compile(anchored ? NO_ONE_PASS + source : source)
     const { dfa } = compiled.re2()
     dfa.stateBudget = dfa.memBudget = cost * DFA_BYTES_PER_INSTRUCTION
+    meter(compiled, source)
     return compiled
   } catch (error) {
     const cause = (error instanceof Error ? error.message : String(error)).replace(NO_ONE_PASS, '')
