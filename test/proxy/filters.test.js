@@ -155,7 +155,8 @@ t.test('a stuck, dead or forbidden mirror costs the client nothing, and is cut o
     send(url, { method: 'POST', body: Buffer.alloc(2 ** 25) }),
   ])
   t.strictSame([response.body, api.seen.map(({ body }) => body.length)], ['ok', [2 ** 25]])
-  await once(socket.resume(), 'close')
+  // The cut is a TCP reset, on which `once` would reject.
+  await new Promise((resolve) => socket.resume().on('close', resolve))
   t.ok(socket.bytesRead < 2 ** 24, 'the mirror was cut, not buffered for')
   // The dead one may fall too far behind in so large a body before its connection is refused.
   t.match(failures.splice(0).sort(), [/^default\/dead:80 (connect|timeout)$/, 'default/stuck:80 timeout'])
