@@ -5,6 +5,7 @@ import { printable } from '../text/quote.js'
 import { addCheck } from './check.js'
 import { addConformance } from './conformance.js'
 import { addDemo } from './demo.js'
+import { addDiff } from './diff.js'
 import { addExplain } from './explain.js'
 import { examples, EXIT } from './output.js'
 import { addServe } from './serve.js'
@@ -30,7 +31,7 @@ const program = new Command('corsway')
   .configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
   .exitOverride()
 // Each command loads its own code only when it runs.
-for (const add of [addServe, addDemo, addCheck, addExplain, addSuggest, addConformance]) add(program)
+for (const add of [addServe, addDemo, addCheck, addExplain, addDiff, addSuggest, addConformance]) add(program)
 
 // Ignore EPIPE: a reader such as `head` may close the pipe early.
 process.stdout.on('error', () => undefined)

@@ -113,6 +113,7 @@ t.test('each help ends with examples', async (t) => {
     'demo',
     'check',
     'explain',
+    'diff',
     'suggest',
     'conformance',
     ...['manifests', 'backend', 'run', 'report'].map((name) => `conformance ${name}`),
