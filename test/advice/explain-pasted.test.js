@@ -113,18 +113,20 @@ t.test('text that cannot be read is refused with its cause, and is not repeated'
     const error = t.throws(() => readPasted(text), message, text)
     t.notMatch(error.message, /secret/)
   }
+  const { url, port, seen } = await backend(t)
   for (const args of [
-    ['http://a:secret@127.0.0.1/', '--origin', APP],
-    ['127.0.0.1/?secret', '--origin', APP],
-    [API, '-H', 'Authorization: secret\n'],
-    [API, '--origin', 'app/?secret'],
-    [API, '--cookie=secret'],
-    [API, '-ua:secret'],
-    ['curl', `${API}/?secret`],
+    [`http://a:secret@127.0.0.1:${port}/`, '--origin', APP],
+    [`127.0.0.1:${port}/?secret`, '--origin', APP],
+    [url, '-H', 'Authorization: secret\n'],
+    [url, '--origin', 'app/?secret'],
+    [url, '--cookie=secret'],
+    [url, '-ua:secret'],
+    ['curl', `${url}/?secret`],
   ]) {
     const { code, stderr } = await explain(args)
     t.strictSame({ code, leaks: stderr.includes('secret') }, { code: 2, leaks: false }, stderr)
   }
+  t.equal(seen.length, 0, 'nothing is sent')
 })
 
 t.test('a pasted command is never run, and its cookies and body are never sent', async (t) => {

@@ -214,10 +214,11 @@ t.test("a server's text is escaped, and a secret stays out of the output", async
 })
 
 t.test('a secret in a Location or an echoed Referer stays out of the output', async (t) => {
+  const { port } = await backend(t)
   const headersAt = {
     '/next': { location: '/last;jsessionid=secret?code=secret#secret' },
-    '/user': { location: 'http://secret:secret@127.0.0.1/' },
-    '/ftp': { location: 'ftp://a:secret@127.0.0.1/?secret' },
+    '/user': { location: `http://secret:secret@127.0.0.1:${port}/` },
+    '/ftp': { location: `ftp://a:secret@127.0.0.1:${port}/?secret` },
     '/echo': { 'access-control-allow-origin': `${APP}/?token=secret` },
   }
   const api = await backend(t, ({ url }, response) =>

@@ -66,7 +66,7 @@ const CALLS = {
   },
   password: {
     status: 302,
-    location: 'http://a:secret@127.0.0.1/',
+    location: 'http://a:secret@$host/fine',
     cause: [/username and password/, /a user name or a password/],
   },
 }
@@ -86,7 +86,7 @@ t.test('what Chromium blocks', { ...needsBrowser, timeout: 600_000 }, async (t) 
     }
     for (const [name, value] of Object.entries({ ...all, ...grants }))
       if (value) response.setHeader(`access-control-allow-${name}`, value)
-    response.writeHead(status, location && { location }).end('secret')
+    response.writeHead(status, location && { location: location.replace('$host', headers.host) }).end('secret')
   })
   const playwrightHar = join(folder(t), 'playwright.har')
   const recordHar = { path: playwrightHar, urlFilter: `${api.url}/**` }
