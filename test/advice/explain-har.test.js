@@ -142,6 +142,15 @@ t.test('the command groups by cause, gives the file and line, and prints no secr
   for (const { stdout, stderr } of [text, json]) t.notMatch(stdout + stderr, /secret|[^\n -~…]/)
 })
 
+t.test('a change to the files does not pass for the fix to a cause that they do not have', async (t) => {
+  const root = folder(t, {
+    'a.har': harOf(stopped('PUT /a'), preflight('PUT /a', '', {})),
+    'a.yaml': toYaml(rules({ filters: [cors()] })),
+  })
+  const { stdout } = await corsway(['explain', '--har', 'a.har', '--config', 'a.yaml'], { cwd: root })
+  t.match(stdout, /send Access-Control-Allow-Origin.*a.yaml:\d+:\d+: add PUT.*do not account for this.*another fault/s)
+})
+
 t.test('a file gives the same result however it was saved', async (t) => {
   const expected = await reportOn(SAMPLE)
   const utf32 = Buffer.from(Uint32Array.from(`\uFEFF${SAMPLE}`, (character) => character.codePointAt(0)).buffer)

@@ -286,4 +286,10 @@ t.test('a console error is never called allowed, and sends nothing', async (t) =
     changes: [/a.yaml:\d+:\d+: add x-a to allowHeaders/],
   })
   t.match(await explain([...config, '-'], header), { errors: [{ notes: [/--origin/] }] })
+  const failing = firefox('CORS header ‘Access-Control-Allow-Origin’ missing', ' Status code: 502.')
+  t.match(
+    await explain([...config, '--origin', 'https://other.test', '-'], failing),
+    { changes: [/^fix the cause of the 502/, /a.yaml:\d+:\d+: .*allowOrigins/] },
+    'no change to a policy mends a failing server',
+  )
 })

@@ -70,15 +70,15 @@ export function grouped<T>(items: readonly T[], keyOf: (item: T) => string): [st
 async function withFiles({ url, page }: Call, judgement: Judgement, files: Ask): Promise<Judgement> {
   const { verdict, step, credentials, blockedBecause, changes, notes } = judgement
   if (verdict !== 'blocked') return judgement
-  let found = await changesInFiles(url, { ...page, credentials: credentials === true }, files)
+  let found = await changesInFiles(url, { ...page, credentials: credentials === true }, blockedBecause, files)
   if (step !== null || changes.length > 0) {
     // No change to a policy mends a failing server, so that fix stays.
-    const kept = found.changes.length === 0 || /^the status is 5/.test(blockedBecause[0] ?? '') ? changes : []
+    const kept = !found.accountsForCause || /^the status is 5/.test(blockedBecause[0] ?? '') ? changes : []
     return { ...judgement, changes: [...kept, ...found.changes], notes: [...notes, ...found.notes] }
   }
   let guess = 'This change is from what the manifests would answer, not from a recorded response.'
   if (found.changes.length === 0 && !credentials) {
-    const credentialed = await changesInFiles(url, { ...page, credentials: true }, files)
+    const credentialed = await changesInFiles(url, { ...page, credentials: true }, blockedBecause, files)
     if (credentialed.changes.length > 0) {
       found = credentialed
       guess = 'The manifests block this request only if the page asked for credentials, which the file does not show.'

@@ -4,7 +4,7 @@ import { TOKEN } from '../../cors/headers.js'
 import { quote } from '../../text/quote.js'
 import { originOf, usualValue } from '../captured.js'
 import type { Ask, Explanation } from '../explain/explanation.js'
-import { changesInFiles } from '../explain/from-files.js'
+import { changesInFiles, type FileChanges } from '../explain/from-files.js'
 import { likelyCause } from '../likely-cause.js'
 import { redactedUrl, redactedValue } from '../redact.js'
 import { type BrowserName, type Meaning, MESSAGES } from './console-messages.js'
@@ -159,28 +159,31 @@ async function errorOf(message: ConsoleMessage, files: Ask | undefined): Promise
     ? likelyCause(url ?? new URL('http://localhost'), preflight, { status, headers: [] })
     : undefined
   const inFiles = files && message.ofPolicy && !message.redirected ? await lookUp(message, files) : undefined
+  // No change to a policy mends a failing server, so that fix stays.
+  const isMended = inFiles?.accountsForCause && (status ?? 0) < 500
   return {
     browser,
     url: url ? redactedUrl(url) : null,
     origin: origin ?? null,
     step: preflight ? 'preflight' : null,
     blockedBecause: likely ? [likely.cause, cause] : [cause],
-    changes: inFiles?.changes.length ? inFiles.changes : likely ? [likely.fix] : fixes,
+    changes: [...(isMended ? [] : likely ? [likely.fix] : fixes), ...(inFiles?.changes ?? [])],
     notes: inFiles?.notes ?? [],
   }
 }
 
 /** Asks the manifests about as much of the request as the message shows. */
-async function lookUp(message: ConsoleMessage, files: Ask): Promise<Pick<ConsoleError, 'changes' | 'notes'>> {
-  const { url, origin, method, header, credentials = false } = message
-  if (!url) return { changes: [], notes: ['The message has no URL to look up in the files. Paste the next line too.'] }
-  if (!origin)
-    return { changes: [], notes: ["The message has no origin. For the file and line, give the page's with --origin."] }
+async function lookUp(message: ConsoleMessage, files: Ask): Promise<FileChanges> {
+  const { url, origin, method, header, cause, credentials = false } = message
+  const without = (note: string): FileChanges => ({ accountsForCause: false, changes: [], notes: [note] })
+  if (!url) return without('The message has no URL to look up in the files. Paste the next line too.')
+  if (!origin) return without("The message has no origin. For the file and line, give the page's with --origin.")
   const announced = header && TOKEN.test(header) ? [header] : []
   const headers = announced.map((name) => [name, usualValue(name)] as const)
-  const found = await changesInFiles(url, { origin, method: method ?? 'GET', headers, announced, credentials }, files)
+  const page = { origin, method: method ?? 'GET', headers, announced, credentials }
+  const found = await changesInFiles(url, page, [cause], files)
   const guess = method
     ? []
     : ['The message has no method, so the files were asked about a GET. Another method may match another rule.']
-  return { changes: found.changes, notes: [...found.notes, ...guess] }
+  return { ...found, notes: [...found.notes, ...guess] }
 }
