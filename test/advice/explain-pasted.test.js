@@ -105,6 +105,7 @@ t.test('text that cannot be read is refused with its cause, and is not repeated'
     ['curl -b secret', /no URL/],
     ['fetch("http://127.0.0.1/?secret")', /use Copy as cURL/],
     ['TypeError: Failed to fetch secret', /hides its cause/],
+    ['Cross-Origin Request Warning: secret (Reason: the `Authorization` header is not covered)', /add Authorization/],
     ['{"log": {"secret": 1}}', /--har/],
     ['secret', /neither a curl command nor a CORS error/],
     ['\n', /empty/],

@@ -17,6 +17,10 @@ export function readPasted(pasted: string, origin: string | undefined): CurlRequ
 
   if (/Failed to fetch|NetworkError when attempting|Load failed|Network Error|net::ERR_FAILED/.test(text))
     throw new Error("this error hides its cause; paste the console's line about CORS, which comes before it")
+  if (/Cross-Origin Request Warning: .*Authorization/s.test(text))
+    throw new Error(
+      'this is a warning, and nothing was blocked; to end it, add Authorization to Access-Control-Allow-Headers',
+    )
   if (/Invoke-WebRequest|\bfetch\("/.test(text)) throw new Error('the text is not a curl command; use Copy as cURL')
   throw new Error(
     `the text is ${text.trim() ? 'neither a curl command nor a CORS error' : 'empty'}; paste a Copy as cURL from the Network panel, or the error from the console, in English`,
