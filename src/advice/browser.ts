@@ -58,9 +58,13 @@ export function asSent(written: PageRequest): { page: PageRequest; notes: string
       )
     } else if (name === 'user-agent') {
       notes.push(
-        'Browsers differ. Chromium drops a User-Agent that the page sets, so it is left out. By the standard it is sent, and needs a preflight.',
+        'Browsers differ. Chromium drops a User-Agent that the page sets, so it is left out. Firefox and WebKit send it, as the standard says, and it then needs a preflight.',
       )
     } else {
+      if (headers.has(name))
+        notes.push(
+          `Browsers differ. Firefox judges each value of a repeated ${name} by itself, and the others join them first.`,
+        )
       headers.set(name, headers.has(name) ? `${headers.get(name)}, ${value}` : value)
     }
     if (CLIENT_HINTS.includes(name))
@@ -80,7 +84,7 @@ export function wildcardCoversAuthorization(request: PageRequest, { headers }: W
 export function browserDifferences(request: PageRequest, response: WireResponse): string[] {
   return wildcardCoversAuthorization(request, response)
     ? [
-        'Browsers differ from the standard here. Chromium still lets * cover Authorization, and has announced that it will stop.',
+        'Browsers differ from the standard here. Chromium, Firefox and WebKit still let * cover Authorization, and the first two have announced that they will stop.',
       ]
     : []
 }

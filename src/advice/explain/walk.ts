@@ -13,6 +13,7 @@ import {
   readableHeaders,
   type WireResponse,
 } from '../browser.js'
+import { redirectDifferences, responseDifferences } from '../differences.js'
 import { diagnose } from '../likely-cause.js'
 import { hasBadPort, checkMixedContent } from '../mixed-content.js'
 import { redactedUrl, redactedValue } from '../redact.js'
@@ -81,6 +82,7 @@ export async function explain(
     })
     if (!answer) return undefined
     notes.push(...(answer.notes ?? []), ...(preflight ? browserDifferences(hop.page, response) : []))
+    notes.push(...responseDifferences(response, answer.failure !== undefined))
     const changes = blocks.length > 0 && answer.changes?.length ? answer.changes : fixes
     return { answer, response, changes }
   }
@@ -103,6 +105,7 @@ export async function explain(
     if (taken.changes.length > 0) return { verdict: 'blocked', changes: taken.changes }
 
     const next = nextHop(hop, taken.response)
+    notes.push(...redirectDifferences(hop, taken.response, next))
     if (!next)
       return { verdict: 'allowed', readableHeaders: hop.cors ? readableHeaders(hop.page, taken.response) : ['*'] }
     if ('cause' in next) {
