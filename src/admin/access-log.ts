@@ -64,6 +64,8 @@ function addBackendGrant(line: Line, request: RouteRequest, { status, responseFi
   line.backendAllowedPreflight = grant.preflight
   if (grant.wildcard) line.backendWildcard = true
   if (grant.exposed.length > 0) line.backendExposed = namesThatFit(grant.exposed, line)
+  // An empty list beside backendExposed tells `suggest` that the line is not from a release without this field.
+  if (grant.exposed.length + grant.byWildcard.length > 0) line.backendByWildcard = namesThatFit(grant.byWildcard, line)
   if (firstValue(responseFields, 'set-cookie') !== undefined) line.setsCookie = true
 }
 

@@ -15,6 +15,11 @@ export interface Grant {
   readonly preflight: boolean | undefined
   /** The lower-case names of the headers that the response both has and exposes. */
   readonly exposed: readonly string[]
+  /**
+   * What only a `*` allows, and so is not allowed with credentials: of the method and headers of a preflight that
+   * passes, or of `exposed`.
+   */
+  readonly byWildcard: readonly string[]
 }
 
 /** Fetch's CORS-safelisted response header names, which a page can read without Access-Control-Expose-Headers. */
@@ -44,14 +49,14 @@ export function grantOf(request: CorsRequest, status: number, headers: HeaderLis
   const origin = wildcard || (allowed !== undefined && allowed === requestHeader(request.headers.origin))
   if (isPreflight(request)) {
     const names = lowered('allow-headers')
-    const method = covers([...SAFELISTED_METHODS, ...listed('allow-methods')], announcedMethod(request))
-    const preflight =
-      origin &&
-      status >= 200 &&
-      status < 300 &&
-      method &&
-      announcedHeaders(request).every((name) => covers(names, name))
-    return { origin, wildcard, preflight, exposed: [] }
+    const methods = [...SAFELISTED_METHODS, ...listed('allow-methods')]
+    const asked = [
+      { list: methods, item: announcedMethod(request) },
+      ...announcedHeaders(request).map((item) => ({ list: names, item })),
+    ]
+    const preflight = origin && status >= 200 && status < 300 && asked.every(({ list, item }) => covers(list, item))
+    const byWildcard = preflight ? asked.flatMap(({ list, item }) => (list.includes(item) ? [] : item)) : []
+    return { origin, wildcard, preflight, exposed: [], byWildcard }
   }
   const exposable = origin ? lowered('expose-headers') : []
   const exposed = new Set<string>()
@@ -60,5 +65,6 @@ export function grantOf(request: CorsRequest, status: number, headers: HeaderLis
     if (covers(exposable, name) && !ALWAYS_READABLE.includes(name) && name !== 'set-cookie' && !isPolicyHeader(name))
       exposed.add(name)
   })
-  return { origin, wildcard, preflight: undefined, exposed: [...exposed] }
+  const byWildcard = [...exposed].filter((name) => !exposable.includes(name))
+  return { origin, wildcard, preflight: undefined, exposed: [...exposed], byWildcard }
 }
