@@ -43,6 +43,7 @@ t.test('the smallest policy for each route, from what was allowed alone', async 
       asked('POST', ['x-a']),
       asked('DELETE', ['x-evil'], { backendAllowedPreflight: false }),
     ],
+    asked('PATCH', []),
     ...[line({ method: 'PATCH', backendExposed: ['x-total'] }), line({ method: 'PURGE', status: 405 }), signedIn(APP)],
     ...[
       refused('https://rare.test'),
@@ -66,7 +67,7 @@ t.test('the smallest policy for each route, from what was allowed alone', async 
   t.strictSame(policies, [
     {
       allowOrigins: [APP],
-      allowMethods: ['PUT', 'PATCH'],
+      allowMethods: ['PATCH', 'PUT'],
       allowHeaders: ['content-type', 'x-a'],
       exposeHeaders: ['x-total'],
       allowCredentials: true,
@@ -77,7 +78,7 @@ t.test('the smallest policy for each route, from what was allowed alone', async 
   ])
   t.equal(objects.filter(({ kind }) => kind === 'CORSPolicy').length, 2, 'type: CORS wherever it can')
   t.match(stdout, /"https:\/\/often.test": 2 requests\n#\s+"https:\/\/rare.test": 1 request\n/)
-  t.match(stdout, /"https:\/\/app.test" # 6 requests/)
+  t.match(stdout, /"https:\/\/app.test" # 7 requests/)
   t.notOk(stdout.includes('\x1b'))
   t.notMatch(stderr, /warning/)
 })
@@ -171,17 +172,87 @@ t.test('a plain OPTIONS is a method, and a list that the log has cut gets a warn
   const names = Array.from({ length: 60 }, (_, i) => `x-company-feature-flag-${i}`)
   const api = await backend(t, ({ headers }, response) =>
     response
-      .writeHead(200, { 'Access-Control-Allow-Origin': headers.origin, 'Access-Control-Allow-Headers': '*' })
+      .writeHead(200, {
+        'Access-Control-Allow-Origin': headers.origin,
+        'Access-Control-Allow-Headers': '*',
+        'Access-Control-Allow-Methods': 'OPTIONS',
+      })
       .end(),
   )
   const gateway = await serve(t, ['--upstream', api.url, '--report-only', '--port', '0'])
+  await preflight(`${gateway.url}/plain`, APP, 'OPTIONS')
   await send(`${gateway.url}/plain`, { method: 'OPTIONS', headers: { origin: APP } })
   await preflight(`${gateway.url}/long`, APP, 'GET', { headers: { 'access-control-request-headers': names.join() } })
   await gateway.logged(/"path":"\/long"/)
   const { policies, stdout, stderr } = await suggest(t, gateway.lines)
   t.strictSame(policies[0].allowMethods, ['OPTIONS'])
+  t.match(stdout, '"OPTIONS" # 2 requests')
   t.notMatch(stdout, /release 0\.1\.0/)
   t.match(stderr, /too long for the log/)
+})
+
+/** Sends some traffic through a gateway with these flags, to a backend that sends these headers. */
+async function learn(t, flags, headers, traffic) {
+  const own = { 'Access-Control-Allow-Origin': APP, 'X-Csrf-Token': 'a', 'X-Total': '1', ...headers }
+  const api = await backend(t, (_, response) => response.writeHead(200, own).end())
+  const gateway = await serve(t, ['--upstream', api.url, ...flags])
+  await traffic(gateway.url)
+  await send(`${gateway.url}/last`)
+  await gateway.logged(/"path":"\/last"/)
+  return suggest(t, gateway.lines)
+}
+
+t.test('a method goes in only if a preflight allowed it', async (t) => {
+  for (const flags of [['--report-only'], ['--allow-origin', APP, '--allow-method', 'GET,PUT']]) {
+    const { policies, stdout } = await learn(t, flags, { 'Access-Control-Allow-Methods': 'GET, PUT' }, async (url) => {
+      for (const method of ['PUT', 'DELETE']) await preflight(url, APP, method)
+      for (const method of ['PUT', 'DELETE', 'PATCH']) await send(url, { method, headers: { origin: APP, 'x-a': '1' } })
+    })
+    t.strictSame(policies, [{ allowOrigins: [APP], allowMethods: ['PUT'] }], flags[0])
+    t.match(stdout, /no preflight in the log allowed.*\n#\s+"DELETE": 1 request\n#\s+"PATCH": 1 request\n/)
+  }
+})
+
+t.test('what only a * allowed is not granted to pages with credentials', async (t) => {
+  const wildcards = {
+    'Access-Control-Allow-Methods': '*, PUT',
+    'Access-Control-Allow-Headers': '*, X-A',
+    'Access-Control-Expose-Headers': '*, X-Total',
+  }
+  const withCredentials = { ...wildcards, 'Access-Control-Allow-Credentials': 'true' }
+  const traffic = (headers) => async (url) => {
+    for (const method of ['PUT', 'DELETE'])
+      await preflight(url, APP, method, { headers: { 'access-control-request-headers': 'x-a,x-b' } })
+    await send(url, { headers: { origin: APP, ...headers } })
+  }
+  const signedIn = await learn(t, ['--report-only'], withCredentials, traffic({ cookie: 'a=1' }))
+  t.strictSame(signedIn.policies, [
+    {
+      allowOrigins: [APP],
+      allowMethods: ['PUT'],
+      allowHeaders: ['x-a'],
+      exposeHeaders: ['x-total'],
+      allowCredentials: true,
+    },
+  ])
+  for (const [header, name] of Object.entries({
+    'Allow-Methods': 'DELETE',
+    'Allow-Headers': 'x-b',
+    'Expose-Headers': 'x-csrf-token',
+  }))
+    t.match(signedIn.stdout, new RegExp(`# Left out, since only Access-Control-${header}: \\*.*\\n#\\s+"${name}"`))
+
+  const noCookieYet = await learn(t, ['--report-only'], withCredentials, traffic())
+  t.strictSame(noCookieYet.policies[0].exposeHeaders, ['x-total'])
+  const [anonymous] = (await learn(t, ['--report-only'], wildcards, traffic())).policies
+  t.hasStrict(anonymous, { allowMethods: ['PUT', 'DELETE'], allowHeaders: ['x-a', 'x-b'] })
+  t.ok(anonymous.exposeHeaders.includes('x-csrf-token'), 'without credentials, pages could read it')
+})
+
+t.test('an exposing * is recognised in a log that does not record it', async (t) => {
+  const exposedBy = async (...log) => (await suggest(t, [signedIn(APP), ...log])).policies[0].exposeHeaders
+  t.equal(await exposedBy(line({ backendExposed: ['x-csrf-token', 'date'] })), undefined)
+  t.strictSame(await exposedBy(line({ backendExposed: ['date'], backendByWildcard: [] })), ['date'])
 })
 
 t.test('a suggestion that is saved among the served files gets no request', async (t) => {

@@ -5,6 +5,7 @@ import { MAX_ORIGIN_LENGTH, parseOrigin } from '../../cors/origin.js'
 import { SAFELISTED_METHODS, WILDCARD } from '../../cors/policy.js'
 import type { LogEntry } from './log-lines.js'
 import { Denials } from './denials.js'
+import { Names, type Permission } from './names.js'
 import { Tally } from './tally.js'
 
 /** The most distinct values in each tally, for all routes together. */
@@ -36,9 +37,9 @@ export class Evidence {
   readonly origins = new Tally(MAX_TEXTS)
   readonly credentialed = new Tally(MAX_TEXTS)
   readonly refused = new Tally(MAX_TEXTS)
-  readonly methods = new Tally(MAX_TEXTS)
-  readonly headers = new Tally(MAX_TEXTS)
-  readonly exposed = new Tally(MAX_TEXTS)
+  readonly methods = new Names(MAX_TEXTS)
+  readonly headers = new Names(MAX_TEXTS)
+  readonly exposed = new Names(MAX_TEXTS)
   readonly refusedPreflights = new Tally(MAX_TEXTS)
   readonly denials = new Denials(MAX_TEXTS)
 
@@ -71,15 +72,21 @@ export class Evidence {
   }
 
   #addNames(route: string, entry: LogEntry, facts: RouteEvidence, preflightPassed: boolean): void {
-    const { method, status = 0, requestMethod, requestHeaders, backendExposed } = entry
-    const count = (tally: Tally, names: readonly string[]): void => {
-      for (const name of names)
-        if (name.length <= MAX_NAME && name !== WILDCARD && TOKEN.test(name)) tally.add(route, name)
+    const { method, status = 0, requestMethod, requestHeaders, backendExposed, flag } = entry
+    const count = (
+      names: Names,
+      list: readonly string[],
+      permissionOf: (name: string) => Permission | undefined,
+    ): void => {
+      for (const name of list)
+        if (name.length <= MAX_NAME && name !== WILDCARD && TOKEN.test(name)) names.add(route, name, permissionOf(name))
     }
-    const countMethod = (name = ''): void => count(this.methods, SAFELISTED_METHODS.includes(name) ? [] : [name])
+    const unlessSafelisted = (name = ''): string[] => (SAFELISTED_METHODS.includes(name) ? [] : [name])
+    const byWildcard = allowedByWildcard(entry)
     if (requestMethod !== undefined && preflightPassed) {
-      countMethod(requestMethod)
-      count(this.headers, requestHeaders)
+      const permissionOf = (name: string): Permission => (byWildcard.includes(name) ? 'wildcard' : 'named')
+      count(this.methods, unlessSafelisted(requestMethod), permissionOf)
+      count(this.headers, requestHeaders, permissionOf)
     } else if (requestMethod !== undefined) {
       this.refusedPreflights.add(
         route,
@@ -88,9 +95,13 @@ export class Evidence {
     } else if (method === 'OPTIONS' && entry.lacksCredentialsField) {
       facts.legacyPreflights++
     } else {
-      // Count the method here too: the browser may have cached its preflight before the log began.
-      if (status < 400) countMethod(method)
-      count(this.exposed, backendExposed)
+      // A client that is no browser sends any method without a preflight, so a request does not show that its method is
+      // allowed. The log of release 0.1.0 has nothing else to go by.
+      const isLegacy = entry.lacksCredentialsField && !flag('reportOnly')
+      if (status < 400) count(this.methods, unlessSafelisted(method), () => (isLegacy ? 'named' : undefined))
+      // If the response allows credentials, the page may have asked for them even though it had no cookie to send.
+      const ofWildcard = flag('credentialsAllowed') ? undefined : 'wildcard'
+      count(this.exposed, backendExposed, (name) => (byWildcard.includes(name) ? ofWildcard : 'named'))
     }
   }
 
@@ -107,4 +118,9 @@ export class Evidence {
     this.routes.set(route, facts)
     return facts
   }
+}
+
+/** An older log does not record a `*`. It shows in that even Date is exposed, which nearly every response has. */
+function allowedByWildcard({ backendByWildcard, backendExposed }: LogEntry): readonly string[] {
+  return backendByWildcard ?? (backendExposed.includes('date') ? backendExposed : [])
 }

@@ -15,6 +15,8 @@ export interface LogEntry {
   readonly requestMethod: string | undefined
   readonly requestHeaders: readonly string[]
   readonly backendExposed: readonly string[]
+  /** Undefined if the line has no such field. */
+  readonly backendByWildcard: readonly string[] | undefined
   /** The line has no `credentials` field, so it is a preflight or was written by release 0.1.0. */
   readonly lacksCredentialsField: boolean
   readonly flag: (name: string) => boolean
@@ -111,6 +113,7 @@ export function entryOf(line: string): LogEntry | 'other' | 'cut' {
     requestMethod: text(fields.requestMethod),
     requestHeaders: texts(fields.requestHeaders),
     backendExposed: texts(fields.backendExposed),
+    backendByWildcard: fields.backendByWildcard === undefined ? undefined : texts(fields.backendByWildcard),
     lacksCredentialsField: fields.credentials === undefined,
     flag: (name) => fields[name] === true,
   }

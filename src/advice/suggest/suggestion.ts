@@ -6,6 +6,7 @@ import { append } from '../../routing/lists.js'
 import { lintPolicy } from '../lint/policy.js'
 import { registrableDomainOf } from '../lint/wide-expression.js'
 import type { Evidence, RouteEvidence } from './evidence.js'
+import type { CountedName } from './names.js'
 import type { Counted } from './tally.js'
 
 export type ListField = 'allowOrigins' | 'allowOriginPatterns' | 'allowMethods' | 'allowHeaders' | 'exposeHeaders'
@@ -32,20 +33,21 @@ const MIN_HOSTS_FOR_WILDCARD_HINT = 3
 
 export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
   const { origins, credentialed, refused, methods, headers, exposed, refusedPreflights } = evidence
-  const tallies = [origins, credentialed, refused, methods, headers, exposed, refusedPreflights]
+  const tallies = [origins, credentialed, refused, refusedPreflights]
   const groups = new Map(tallies.map((tally) => [tally, tally.byGroup()]))
+  const namesOn = { methods: methods.byRoute(), headers: headers.byRoute(), exposed: exposed.byRoute() }
   const denialsOn = evidence.denials.byRoute()
   for (const [route, facts] of [...evidence.routes].sort(([a], [b]) => (a < b ? -1 : 1))) {
     const seen = (tally: typeof origins): Counted[] => groups.get(tally)?.get(route) ?? []
     const leftOut = new Map<string, Counted[]>()
-    const keep = (
-      list: readonly Counted[],
+    const keep = <T extends Counted>(
+      list: readonly T[],
       limit: number,
-      reasonToOmit: (text: string) => string | undefined,
-    ): Counted[] => {
+      reasonToOmit: (item: T) => string | undefined,
+    ): T[] => {
       let remaining = limit
       return list.filter((item) => {
-        const why = reasonToOmit(item.text) ?? (remaining-- > 0 ? undefined : `a list holds at most ${limit}`)
+        const why = reasonToOmit(item) ?? (remaining-- > 0 ? undefined : `a list holds at most ${limit}`)
         if (why) append(leftOut, why, item)
         return !why
       })
@@ -54,19 +56,20 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     const allowed = texts(origins)
     const trusted = texts(credentialed)
     const { checksOrigins, origins: refusedSomewhere } = denialsOn(route)
-    const kept = keep(seen(origins), MAX_POLICY_ENTRIES, (origin) =>
-      reasonToOmitOrigin(origin, facts.withCredentials > 0, trusted.has(origin)),
+    const allowCredentials = facts.withCredentials > 0
+    const kept = keep(seen(origins), MAX_POLICY_ENTRIES, ({ text }) =>
+      reasonToOmitOrigin(text, allowCredentials, trusted.has(text)),
     )
     const lists = {
       allowOrigins: kept.filter(({ text }) => !originProblem(text)),
       allowOriginPatterns: kept.filter(({ text }) => originProblem(text)),
-      allowMethods: keep(
-        seen(methods),
-        MAX_ENTRIES,
-        (method) => methodProblem(method) && 'no browser sends these methods',
+      allowMethods: keep(namesOn.methods(route), MAX_ENTRIES, (item) => reasonToOmitMethod(item, allowCredentials)),
+      allowHeaders: keep(namesOn.headers(route), MAX_POLICY_ENTRIES, (item) =>
+        reasonToOmitHeader(item, 'Allow-Headers', allowCredentials),
       ),
-      allowHeaders: keep(seen(headers), MAX_POLICY_ENTRIES, reasonToOmitHeader),
-      exposeHeaders: keep(seen(exposed), MAX_POLICY_ENTRIES, reasonToOmitHeader),
+      exposeHeaders: keep(namesOn.exposed(route), MAX_POLICY_ENTRIES, (item) =>
+        reasonToOmitHeader(item, 'Expose-Headers', allowCredentials),
+      ),
     }
     leftOut.set(
       'neither the backend nor a serving policy allowed these origins, and anyone can send any',
@@ -79,7 +82,10 @@ export function* suggestionsFrom(evidence: Evidence): Generator<Suggestion> {
     if (disputed)
       warnings.push(`${disputed.text} was refused too, on another path or at another time; check where it belongs`)
     if (facts.namesCut) warnings.push('a list of header names was too long for the log, so some names are missing')
-    if (tallies.some((tally) => tally !== refused && tally.incomplete.has(route)))
+    if (
+      tallies.some((tally) => tally !== refused && tally.incomplete.has(route)) ||
+      [methods, headers, exposed].some((names) => names.isIncomplete(route))
+    )
       warnings.push('there were too many distinct values to count, so rare ones are missing')
     const notes = [...notesOn(facts, trusted.size > 0), ...wildcardHints(lists.allowOrigins)]
     if (facts.reportOnly && !checksOrigins && kept.length > 0 && warnings.length === 0)
@@ -105,8 +111,23 @@ function reasonToOmitOrigin(
   return finding && `corsway check would warn of ${finding.trap}`
 }
 
-const reasonToOmitHeader = (name: string): string | undefined =>
-  name.includes('*') || /^set-cookie/i.test(name) ? 'corsway check would warn of these names' : undefined
+const onlyByWildcard = (header: string): string =>
+  `only Access-Control-${header}: * covered these, which a browser ignores with credentials; add those that your pages need`
+
+function reasonToOmitMethod({ text, permission }: CountedName, allowCredentials: boolean): string | undefined {
+  if (methodProblem(text)) return 'no browser sends these methods'
+  if (!permission) return 'no preflight in the log allowed these methods, and a client such as curl needs none'
+  return permission === 'wildcard' && allowCredentials ? onlyByWildcard('Allow-Methods') : undefined
+}
+
+function reasonToOmitHeader(
+  { text, permission }: CountedName,
+  header: 'Allow-Headers' | 'Expose-Headers',
+  allowCredentials: boolean,
+): string | undefined {
+  if (text.includes('*') || /^set-cookie/i.test(text)) return 'corsway check would warn of these names'
+  return !permission || (permission === 'wildcard' && allowCredentials) ? onlyByWildcard(header) : undefined
+}
 
 function reflectionWarnings(
   { reportOnly, wildcards }: RouteEvidence,
