@@ -11,6 +11,16 @@ const SKIPPED = {
   cut: 'lines that are cut or too long',
 }
 
+const DAMAGED = {
+  gzip: 'its gzip data is damaged or has other data after it, so not all was read; name each file on its own',
+  json: 'its JSON is cut short, is invalid, or has an entry over 1 MiB, so not all was read; save it again with one entry on each line',
+}
+
+const NO_REQUEST =
+  'There is no cross-origin request to a route here. Give the JSON log of corsway serve, best with --report-only.'
+const NO_ACCESS_LOG =
+  "No line here is from the JSON access log of corsway serve. If a log service has wrapped each line, unwrap it first, as in: jq -r '.[].message' FILE | corsway suggest -"
+
 const PROGRESS_LINES = 20_000
 
 export function addSuggest(program: Command): void {
@@ -29,8 +39,9 @@ export function addSuggest(program: Command): void {
 }
 
 async function suggest(paths: string[]): Promise<void> {
-  const [{ entryOf, readLines }, { Evidence }, { suggestionsFrom }, { formatSuggestion }, { routeTitle }] =
+  const [{ readRecords }, { entryOf }, { Evidence }, { suggestionsFrom }, { formatSuggestion }, { routeTitle }] =
     await Promise.all([
+      import('../advice/suggest/log-file.js'),
       import('../advice/suggest/log-lines.js'),
       import('../advice/suggest/evidence.js'),
       import('../advice/suggest/suggestion.js'),
@@ -53,15 +64,12 @@ async function suggest(paths: string[]): Promise<void> {
     if (++lines % PROGRESS_LINES === 0) progress(`${number(lines)} lines`)
   }
   for (const path of paths) {
-    const intact = await readLines(path === '-' ? process.stdin : createReadStream(path), onLine).catch(
+    const damaged = await readRecords(path === '-' ? process.stdin : createReadStream(path), onLine).catch(
       (error: NodeJS.ErrnoException) => {
         throw new Error(`${path}: ${readFault(error)}`)
       },
     )
-    if (!intact)
-      say(
-        `${path}: warning: its gzip data is damaged or has other data after it, so not all was read; name each file on its own`,
-      )
+    if (damaged) say(`${path}: warning: ${DAMAGED[damaged]}`)
   }
 
   const parts = Array.from(skipped, ([why, count]) => `${SKIPPED[why]}: ${number(count)}`)
@@ -73,6 +81,6 @@ async function suggest(paths: string[]): Promise<void> {
     separator = '---\n'
   }
   if (evidence.routes.size > 0) return
-  say('There is no cross-origin request to a route here. Give the JSON log of corsway serve, best with --report-only.')
+  say(lines > 0 && lines === skipped.get('other') ? NO_ACCESS_LOG : NO_REQUEST)
   process.exitCode = EXIT.failed
 }

@@ -302,6 +302,37 @@ t.test('gzipped, prefixed and truncated logs are read', async (t) => {
   t.match(await corsway(['suggest', '-'], { input: '' }), { code: 1, stderr: /no cross-origin request/ })
 })
 
+t.test('a log that was saved as a JSON array, or indented, gives the same result', async (t) => {
+  // More than one chunk of a stream, and more than the longest line.
+  const lines = [...Array(1000).fill(line({ path: '/é],[{"' })), asked('PUT', ['x-a']), '{"msg":"listening"}']
+  const entries = lines.map((text) => JSON.parse(text))
+  const indented = (value) => JSON.stringify(value, null, 2)
+  const files = {
+    compact: JSON.stringify(entries),
+    indented: indented(entries),
+    'an entry on each line': `\n[${lines.join(',\n')}]\n`,
+    'two arrays': `${indented(entries.slice(0, 5))}\n${JSON.stringify(entries.slice(5))}\n`,
+    'an array, then lines': [JSON.stringify(entries.slice(0, 5)), ...lines.slice(5)].join('\n'),
+    'indented objects': entries.map(indented).join('\n'),
+    PowerShell: Buffer.from(`\ufeff${indented(entries).replaceAll('\n', '\r\n')}\r\n`, 'utf16le'),
+    gzip: gzipSync(JSON.stringify(entries)),
+  }
+  const root = folder(t, files)
+  const expected = await corsway(['suggest', '-'], { input: lines.join('\n') })
+  t.match(expected.stdout, '# 1,001 requests')
+  for (const name of Object.keys(files)) t.strictSame(await corsway(['suggest', join(root, name)]), expected, name)
+})
+
+t.test('JSON that cannot be read in full is reported with its cause', async (t) => {
+  const read = (input) => corsway(['suggest', '-'], { input })
+  const damaged = { code: 0, stdout: '# 1 request', stderr: /warning: its JSON is cut short, is invalid/ }
+  t.match(await read(`[${line()},${line().slice(0, 40)}`), damaged, 'cut')
+  t.match(await read(`[${line()} ${line()}]`), damaged, 'invalid')
+  t.match(await read(`[${line()},{"a":"${'x'.repeat(2 ** 21)}"}]`), damaged, 'a huge entry')
+  t.match(await read(JSON.stringify([{ message: line() }])), { code: 1, stderr: /wrapped each line/ })
+  t.match(await read(`starting\n[${line()}]`), { code: 1 }, "an array among another program's lines")
+})
+
 t.test("each of journalctl's short forms", async (t) => {
   const times = [
     'Dec 20 21:52:30.123456',

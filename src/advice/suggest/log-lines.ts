@@ -1,8 +1,5 @@
-// Reads access logs for `corsway suggest`. They may be gzipped or truncated, have a prefix on each line, and be mixed
-// with other programs' lines.
-import { Readable } from 'node:stream'
-import { stripVTControlCharacters, TextDecoder } from 'node:util'
-import { constants, createGunzip } from 'node:zlib'
+// Reads one line of an access log for `corsway suggest`. It may have a prefix, or be another program's line.
+import { stripVTControlCharacters } from 'node:util'
 
 /** One line of the access log. A field with an unexpected type is treated as missing. */
 export interface LogEntry {
@@ -22,9 +19,6 @@ export interface LogEntry {
   readonly flag: (name: string) => boolean
 }
 
-/** In characters. Corsway's own lines are far shorter. */
-const MAX_LINE = 64 * 1024
-
 /**
  * The line prefixes of kubectl, stern, Compose, journald, syslog and container runtimes. No other prefix is accepted:
  * another program may log text from a client, who could forge a line that looks like Corsway's.
@@ -33,54 +27,6 @@ const TIME = String.raw`\d{4}-\d\d-\d\dT[\d:.]+(?:Z|[+-][\d:]+)`
 const JOURNAL_TIME = String.raw`\w{3} [ \d]\d [\d:.]{8,15}|\w{3} [\d-]{10} [\d:]{8} [\w+-]+|\[[\d .<>*]+\]|\d+\.\d{6}`
 const SOURCE = String.raw`\[[\w./ -]+\]|[\w.-]+ +\||(?:${JOURNAL_TIME}|${TIME}) [\w.-]+ [\w./-]+(?:\[\d+\])?:|(?:[a-z\d][a-z\d.-]* ){1,2}[a-z\d][a-z\d-]*`
 const PREFIX = new RegExp(String.raw`^\s*(?:(?:${SOURCE}) +)?(?:${TIME} +(?:std(?:out|err) F )?)?(?=\{)`)
-
-/**
- * Calls `onLine` with each line, or with undefined for a line that is too long. Resolves to false if gzip data was
- * corrupt.
- */
-export async function readLines(
-  input: AsyncIterable<Buffer>,
-  onLine: (line: string | undefined) => void,
-): Promise<boolean> {
-  let decoder: TextDecoder | undefined
-  let partial: string | undefined = ''
-  let intact = true
-  try {
-    for await (const chunk of await decompressed(input)) {
-      // PowerShell's `>` writes UTF-16.
-      decoder ??= new TextDecoder(
-        chunk[0] === 0xff || chunk[1] === 0 ? 'utf-16le' : chunk[0] === 0xfe || chunk[0] === 0 ? 'utf-16be' : 'utf-8',
-      )
-      const [first = '', ...others] = decoder.decode(chunk, { stream: true }).split(/[\r\n]/)
-      partial = partial === undefined || partial.length > MAX_LINE ? undefined : partial + first
-      for (const line of others) {
-        if (partial !== '') onLine(partial)
-        partial = line
-      }
-    }
-  } catch (error) {
-    if (!(error instanceof Error && 'code' in error && String(error.code).startsWith('Z_'))) throw error
-    intact = false
-  }
-  if (partial !== '') onLine(partial)
-  return intact
-}
-
-async function decompressed(input: AsyncIterable<Buffer>): Promise<AsyncIterable<Buffer>> {
-  const chunks = input[Symbol.asyncIterator]()
-  let start = Buffer.alloc(0)
-  for (let next; start.length < 2 && !(next = await chunks.next()).done;) start = Buffer.concat([start, next.value])
-  const whole = Readable.from(
-    (async function* (): AsyncGenerator<Buffer> {
-      yield start
-      yield* { [Symbol.asyncIterator]: () => chunks }
-    })(),
-  )
-  if (start[0] !== 0x1f || start[1] !== 0x8b) return whole
-  // With Z_SYNC_FLUSH, a truncated file yields the data that it has, and no error.
-  const gunzip = createGunzip({ finishFlush: constants.Z_SYNC_FLUSH })
-  return whole.on('error', (error) => gunzip.destroy(error)).pipe(gunzip)
-}
 
 /**
  * Returns `cut` for a line that begins as JSON but does not parse, and `other` for one that is not an access log line.
