@@ -1,4 +1,4 @@
-# Three CORS policies in front of one Service. `corsway demo` serves this file. To put your own server behind it:
+# Three CORS policies in front of one Service. `corsway demo` serves a copy of this file. To use your own server:
 #
 #   corsway serve --config config/routes.yaml --backend echo=http://127.0.0.1:3000
 apiVersion: gateway.networking.k8s.io/v1

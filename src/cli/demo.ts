@@ -19,8 +19,9 @@ export function addDemo(program: Command): void {
       const { startDemo } = await import('../demo/demo.js')
       const { gateway, page, routes } = await startDemo(await values.bindableHost(host), port, pagePort)
       // Stopping the demo is its normal end, so the exit status is 0.
-      for (const signal of ['SIGTERM', 'SIGINT']) process.once(signal, () => process.exit())
-      console.log(`Corsway is serving ${routes} on ${gateway}
+      for (const signal of ['SIGTERM', 'SIGINT', 'SIGHUP']) process.once(signal, () => process.exit())
+      const edit = routes ? `\nTo change them, edit this copy, which is deleted when the demo stops: ${routes}` : ''
+      console.log(`Corsway is serving the example routes on ${gateway}${edit}
 
 Open ${page} to see a page on another origin call it. Or try:
 

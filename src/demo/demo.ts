@@ -8,24 +8,24 @@ import { startEchoBackend } from '../../conformance/backend.js'
 import { ControlMetrics } from '../admin/control-metrics.js'
 import { bindFault } from '../proxy/port.js'
 import { Server } from '../server/server.js'
-import type { Source } from '../sources/configuration.js'
-import { FileSource } from '../sources/files/source.js'
+import { adviceOn, type Call, CALL_SCHEMA } from './advice.js'
+import { ExampleRoutes } from './example-routes.js'
 import { Exchanges } from './exchanges.js'
 
 const LOOPBACK = '127.0.0.1'
 const CONFIG = new URL('../../../config/', import.meta.url)
 
-/** Matches the port in the demo page's origins, as config/routes.yaml lists them. */
-const LISTED_PAGE = /(?<="http:\/\/(?:localhost|127\.0\.0\.1):)8081(?=")/g
-
+/** `routes` is the file that the visitor may edit, if there is one. */
 export async function startDemo(
   host: string,
   port: number,
   pagePort: number,
-): Promise<{ gateway: string; page: string; routes: string }> {
+): Promise<{ gateway: string; page: string; routes: string | undefined }> {
   const backend = await startEchoBackend(LOOPBACK, 0)
   const site = Fastify()
   let server: Server | undefined
+  let routes: ExampleRoutes | undefined
+  const editable = (): string | undefined => (routes?.editable ? routes.path : undefined)
   // A gateway that is bound to every address, as in a container, is shown with the loopback address.
   const gateway = (): string => server?.urls[0]?.replace(/\/\/(0\.0\.0\.0|\[::\]):/, `//${LOOPBACK}:`) ?? ''
   const exchanges = new Exchanges()
@@ -35,7 +35,12 @@ export async function startDemo(
   site.get('/page.js', async (_request, reply) =>
     reply.type('text/javascript').send(await readFile(new URL('demo/page.js', CONFIG))),
   )
-  site.get('/gateway', () => ({ url: gateway() }))
+  site.get('/gateway', () => ({ url: gateway(), routes: editable(), errors: routes?.errors ?? [] }))
+  site.post<{ Body: Call }>('/explain', { schema: { body: CALL_SCHEMA } }, (request, reply) =>
+    routes?.configuration
+      ? adviceOn(request.body, gateway(), routes.configuration, routes.path)
+      : reply.code(503).send(),
+  )
   site.get<{ Params: { id: string } }>('/exchanges/:id', (request) => exchanges.of(request.params.id))
 
   try {
@@ -43,12 +48,12 @@ export async function startDemo(
       throw new Error(`${bindFault({ host, port: pagePort }, error)} with --page-port`)
     })
     // The cast is safe: only a Unix socket's address is a string.
-    const page = `http://localhost:${(site.server.address() as AddressInfo).port}`
-    const routes = fileURLToPath(new URL('routes.yaml', CONFIG))
+    const boundPort = String((site.server.address() as AddressInfo).port)
+    routes = await ExampleRoutes.from(fileURLToPath(new URL('routes.yaml', CONFIG)), boundPort)
     const backends = [{ namespace: undefined, name: 'echo', port: undefined, url: backend.url }]
     const traffic = { accessLog: false, trustedProxies: [], drainTimeout: 0 }
     server = new Server(
-      withPageOrigin(new FileSource([routes]), page),
+      routes,
       {
         compile: { source: 'files', host, port, backends },
         traffic,
@@ -60,23 +65,9 @@ export async function startDemo(
       new ControlMetrics(),
     )
     await server.start()
-    return { gateway: gateway(), page, routes }
+    return { gateway: gateway(), page: `http://localhost:${boundPort}`, routes: editable() }
   } catch (error) {
     await Promise.all([backend.close(), site.close(), server?.stop(0)])
     throw error
-  }
-}
-
-/** Rewrites the page's port in the example routes, so that they still allow the page under `--page-port`. */
-function withPageOrigin(source: Source, page: string): Source {
-  return {
-    start: (accept) =>
-      source.start((configuration) => {
-        const text = JSON.stringify(configuration.resources).replace(LISTED_PAGE, new URL(page).port)
-        // Only a string was replaced, so the resources keep their shape.
-        return accept({ ...configuration, resources: JSON.parse(text) as typeof configuration.resources })
-      }),
-    reload: () => source.reload(),
-    stop: () => source.stop(),
   }
 }
