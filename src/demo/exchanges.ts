@@ -5,7 +5,6 @@ import type { Outcome } from '../proxy/context.js'
 
 export interface RecordedExchange {
   readonly id: string
-  readonly reason: Outcome['corsReason']
   readonly request: string[]
   readonly response: string[]
 }
@@ -17,14 +16,13 @@ const KEPT = 200
 export class Exchanges {
   readonly #recorded: RecordedExchange[] = []
 
-  record({ request, corsReason, status, responseFields = [] }: Outcome): void {
+  record({ request, status, responseFields = [] }: Outcome): void {
     const id = /[?&]call=(\w+)/.exec(request?.query ?? '')?.[1]
     if (!request || !id) return
     const sent = linesOf(request.fields, (name) => /^(origin|access-control-.*)$/i.test(name))
     const received = linesOf(responseFields, isPolicyHeader)
     this.#recorded.push({
       id,
-      reason: corsReason,
       request: [`${request.method} ${request.path}`, ...sent],
       response: [`${status} ${reasonFor(status)}`, ...received],
     })

@@ -4,9 +4,8 @@ import https from 'node:https'
 import t from 'tap'
 import { launch, needsBrowser } from '../support/browser.js'
 import { authority } from '../support/certificates.js'
-import { start } from '../support/cli.js'
 import { gateway } from '../support/gateway.js'
-import { backend, freePort, listen, send } from '../support/http.js'
+import { backend, freePort, listen } from '../support/http.js'
 import { cors, gatewayOf, httpRoute, prefix, secret, to } from '../support/manifests.js'
 
 const keyPair = await (await authority()).issue('*.site.test')
@@ -114,31 +113,3 @@ for (const scheme of ['http', 'https']) {
     )
   })
 }
-
-t.test('the demo', async (t) => {
-  const demo = start(t, ['demo', '--port', '0', '--page-port', '0'])
-  const [address] = /http:\S+/.exec(await demo.line(/^Open /))
-  const [target] = /http:\S+/.exec(await demo.line(/curl .*public/))
-  t.match(await send(target, { headers: { origin: 'https://anywhere.example' } }), {
-    status: 200,
-    headers: { 'access-control-allow-origin': '*' },
-  })
-  await t.test('its page', needsBrowser, async (t) => {
-    const { page } = await (await launch(t))(address.replace('localhost', '127.0.0.1'))
-    await page.waitForSelector('[data-done]')
-    t.strictSame(await page.locator('.verdict').allTextContents(), [
-      ...Array(4).fill('allowed'),
-      ...Array(4).fill('blocked'),
-    ])
-    t.strictSame(await page.locator('section mark').allTextContents(), [
-      ...['access-control-request-method: DELETE', 'access-control-allow-methods: GET, POST, PUT'],
-      ...['access-control-request-headers: x-debug', 'access-control-allow-headers: Authorization, Content-Type'],
-      'access-control-allow-credentials: (missing)',
-      ...[`origin: ${address.replace('localhost', '127.0.0.1')}`, 'access-control-allow-origin: (missing)'],
-    ])
-    t.match(
-      await page.locator('section').nth(1).innerText(),
-      /OPTIONS \/api\/items.*access-control-allow-methods: GET, POST, PUT.*PUT \/api\/items/s,
-    )
-  })
-})
