@@ -15,15 +15,27 @@ const manifest = readFileSync(new URL('../../../package.json', import.meta.url),
 // The cast is safe: this is Corsway's own package.json.
 const { version } = JSON.parse(manifest) as { version: string }
 
+const TASKS = `With Corsway you can:
+
+  Find out why a browser blocks a request      corsway explain
+  Put CORS in front of a server                corsway serve
+  Find mistakes in manifests                   corsway check
+  See what a change of manifests opens         corsway diff
+  Write a policy from real traffic             corsway suggest
+  Test any gateway's CORS                      corsway conformance
+  Learn CORS in your browser                   corsway demo`
+
 const program = new Command('corsway')
-  .description('Exact CORS for Gateway API HTTPRoutes.')
+  .description(TASKS)
   .version(version)
   .addHelpText(
     'after',
     examples(
       'corsway demo',
-      'corsway check routes.yaml',
+      'corsway serve --upstream http://localhost:3000 --allow-origin https://app.example',
       'corsway explain https://api.example/items --origin https://app.example',
+      'corsway check routes.yaml',
+      'corsway diff old.yaml new.yaml',
       'corsway serve --help',
     ),
   )

@@ -125,3 +125,11 @@ t.test('each help ends with examples', async (t) => {
       command,
     )
 })
+
+t.test('the help begins with what a person can do', async (t) => {
+  const { stdout } = await corsway(['--help'])
+  const [tasks, reference] = stdout.split('Options:')
+  const commands = reference.split('Commands:')[1].match(/(?<=^ {2})(?!help|corsway)\w+/gm)
+  t.strictSame(tasks.match(/(?<= corsway )\w+$/gm).sort(), commands.sort(), 'each command has a task')
+  t.match(reference, /corsway serve --upstream \S+ --allow-origin /)
+})
