@@ -10,7 +10,7 @@ import { warnOnce } from '../cors/warn.js'
 import { forEachHeader, type HeaderList } from '../headers/list.js'
 import { guardedCallback } from './arguments.js'
 import { ownOrigin } from './node-request.js'
-import { keepVary } from './node-response.js'
+import { addVary, keepVary } from './node-response.js'
 import { wrongFramework } from './wrong-framework.js'
 
 type StaticOrigin = boolean | string | RegExp | (boolean | string | RegExp)[]
@@ -82,8 +82,11 @@ function cors<Request extends CorsRequest = CorsRequest>(
   function handle(written: CorsOptions | undefined, request: Request, response: CorsResponse, next: Next): void {
     const options = withDefaults(written)
     const { origin } = options
+    const answers = isOptions(request) && !options.preflightContinue
+    // Only a request that is certain to be answered here is safe from an app that replaces Vary.
+    const vary = answers && typeof origin !== 'function' ? addVary : keepVary
     // A fixed `*` or `false` gives every origin the same response. With a function, even a refusal depends on it.
-    if (origin && origin !== WILDCARD) keepVary(response, 'Origin')
+    if (origin && origin !== WILDCARD && typeof source !== 'function') vary(response, 'Origin')
     const onDecision = guardedCallback(written?.onDecision) ?? report
     const proceed = (error: unknown, setting?: unknown): void => {
       if (error || !setting) {
@@ -92,10 +95,10 @@ function cors<Request extends CorsRequest = CorsRequest>(
       }
       try {
         const headers = headersFor(options, setting, request)
-        const answers = isOptions(request) && !options.preflightContinue
         onDecision?.(decisionOf(options, setting, request, answers ? headers : undefined), request)
         forEachHeader(headers, (name, value) => void response.setHeader(name, value))
-        keepVary(response, alsoVariesOn(options, request))
+        const alsoRead = alsoVariesOn(options, request)
+        if (alsoRead) vary(response, alsoRead)
         if (answers) return answer(response, options.optionsSuccessStatus)
       } catch (fault) {
         if (typeof origin !== 'function' && typeof source !== 'function') throw fault

@@ -8,6 +8,10 @@ import { applyInPlace, type HeaderAccess } from '../cors/in-place.js'
 
 type GivenHeaders = OutgoingHttpHeaders | OutgoingHttpHeader[] | undefined
 
+interface HeaderSetter {
+  setHeader(name: string, value: string): unknown
+}
+
 interface Pending {
   /** Undefined once a later CORS middleware has answered the request itself. */
   engine: Engine | undefined
@@ -82,24 +86,28 @@ function beforeWriteHead(response: ServerResponse, edit: (given: GivenHeaders) =
   }
 }
 
+/** Adds a name to Vary, unless the header already covers it. */
+export function addVary(response: Partial<Pick<ServerResponse, 'getHeader'>> & HeaderSetter, name: string): void {
+  const vary = textOf(response.getHeader?.('vary'))
+  const widened = varyWith(vary, name)
+  if (widened !== vary) response.setHeader('Vary', widened)
+}
+
 /** Adds a name to Vary now, and again when the head is written, in case the application has replaced that header. */
-export function keepVary(target: object, name: string | undefined): void {
-  const response: Partial<ServerResponse> = target
-  const add = (): void => {
-    const vary = textOf(response.getHeader?.('vary'))
-    if (name !== undefined && varyWith(vary, name) !== vary) response.setHeader?.('Vary', varyWith(vary, name))
-  }
-  if (name === undefined || response.headersSent) return
-  add()
-  if (isPartialResponse(response) || !response.writeHead) return
+export function keepVary(target: HeaderSetter, name: string): void {
   // The cast is safe: a response that is not partial has all of its methods.
-  const whole = response as ServerResponse
-  beforeWriteHead(whole, (given) => {
-    if (whole.headersSent) return given
-    if (given) setGivenHeaders(whole, given)
-    add()
-    return undefined
-  })
+  const response = target as ServerResponse
+  // This comes first for speed. Each Express response has a hidden class of its own in V8, and a new property gives it
+  // another, in which every method must be looked up again.
+  if (!isPartialResponse(response) && typeof response.writeHead === 'function') {
+    beforeWriteHead(response, (given) => {
+      if (response.headersSent) return given
+      if (given) setGivenHeaders(response, given)
+      addVary(response, name)
+      return undefined
+    })
+  }
+  if (!response.headersSent) addVary(response, name)
 }
 
 /**
