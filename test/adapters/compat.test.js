@@ -27,6 +27,7 @@ t.test('a request with no Origin gets what it got from the package', async (t) =
     undefined,
     { origin: APP, credentials: true },
     { origin: [APP], maxAge: 0 },
+    { maxAge: NaN },
     { origin: false },
   ]) {
     const urls = [await serve(t, cors(options)), await serve(t, realCors(options))]

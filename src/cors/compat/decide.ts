@@ -49,7 +49,7 @@ export function headersFor(options: CompatOptions, setting: unknown, request: Co
     add('Access-Control-Allow-Methods', methodsOf(options))
     const requested = requestHeader(request.headers['access-control-request-headers'])
     add('Access-Control-Allow-Headers', allowedHeadersOf(options) ?? requested)
-    if (maxAge || maxAge === 0) add('Access-Control-Max-Age', `${maxAge}`)
+    if (maxAge || typeof maxAge === 'number') add('Access-Control-Max-Age', `${maxAge}`)
   }
   add('Access-Control-Expose-Headers', listValue(options.exposedHeaders))
   return headers
