@@ -1,7 +1,6 @@
 // `npm run test:runtimes`: the packed library, installed in an empty folder, in real frameworks and runtimes.
-import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { copyFileSync, cpSync, existsSync, readdirSync, writeFileSync } from 'node:fs'
+import { copyFileSync, cpSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { join } from 'node:path'
 import { gunzipSync } from 'node:zlib'
@@ -9,27 +8,15 @@ import { build } from 'esbuild'
 import { inspect } from 'node:util'
 import t from 'tap'
 import { WebSocket } from 'ws'
-import { cleanEnvironment, ROOT, run } from '../support/cli.js'
+import { ROOT, run } from '../support/cli.js'
 import { assertCorsHeaders, corsCases } from '../support/cors-cases.js'
 import { corsOf, freePort, open, send, until } from '../support/http.js'
-import { APP, folder } from '../support/manifests.js'
+import { APP } from '../support/manifests.js'
+import { expressMiddleware } from './express-middleware.js'
+import { Project } from './project.js'
 
-const project = folder(t)
-const inProject = (...path) => join(project, ...path)
-
-/** No runtime may call home. Deno and workerd are also given no network but their own port. */
-const QUIET = {
-  DO_NOT_TRACK: '1',
-  BUN_ENABLE_CRASH_REPORTING: '0',
-  DENO_NO_UPDATE_CHECK: '1',
-  DENO_DIR: inProject('.deno'),
-}
-
-async function npm(cwd, ...args) {
-  const { code, stdout, stderr } = await run('npm', args, { cwd })
-  if (code !== 0) throw new Error(`npm ${args[0]} failed: ${stderr}`)
-  return stdout.trim()
-}
+const project = new Project(t)
+const inProject = (...path) => project.path(...path)
 
 /** From the package for this platform, so that no install script need run. */
 function binary(scope, path) {
@@ -37,23 +24,9 @@ function binary(scope, path) {
   return candidates.map((name) => inProject('node_modules', scope, name, path)).find(existsSync)
 }
 
-function launch(t, file, args) {
-  const child = spawn(file, args, { cwd: project, env: { ...cleanEnvironment, ...QUIET } })
-  const started = { child, output: '' }
-  for (const stream of [child.stdout, child.stderr]) stream.on('data', (data) => (started.output += data))
-  t.teardown(() => child.kill('SIGKILL'))
-  return started
-}
+const announced = (t, file, ...args) => project.serve(t, file, args)
 
-async function announced(t, file, ...args) {
-  const started = launch(t, file, args)
-  const port = await until(() => {
-    if (started.child.exitCode !== null) throw new Error(started.output)
-    return /listening on (\d+)/.exec(started.output)?.[1]
-  })
-  return `http://127.0.0.1:${port}`
-}
-
+/** Deno and workerd are given no network but their own port. */
 async function workerd(t, adapter) {
   await build({
     entryPoints: [inProject('on-workerd.js')],
@@ -71,7 +44,7 @@ async function workerd(t, adapter) {
       services = [(name = "main", worker = (${worker})), (name = "internet", network = (allow = []))],
       sockets = [(name = "http", address = "${new URL(url).host}", http = (), service = "main")]);`,
   )
-  launch(t, binary('@cloudflare', 'bin/workerd'), ['serve', 'worker.capnp'])
+  project.launch(t, binary('@cloudflare', 'bin/workerd'), ['serve', 'worker.capnp'])
   await until(() => send(url).catch(() => false))
   return url
 }
@@ -119,9 +92,7 @@ async function examine(t, url, isFetch) {
 }
 
 await t.test('install', async (t) => {
-  for (const file of ['package.json', 'package-lock.json'])
-    copyFileSync(join(import.meta.dirname, file), inProject(file))
-  cpSync(join(import.meta.dirname, 'apps'), project, { recursive: true })
+  cpSync(join(import.meta.dirname, 'apps'), project.root, { recursive: true })
   writeFileSync(
     inProject('cases.js'),
     `export default ${inspect(
@@ -129,19 +100,30 @@ await t.test('install', async (t) => {
       { depth: null, maxArrayLength: null, maxStringLength: null },
     )}`,
   )
-  const tarball = await npm(ROOT, 'pack', '--silent', '--pack-destination', project)
-  await npm(project, 'install', '--ignore-scripts', '--prefer-offline', '--no-audit', inProject(tarball))
-  t.notOk(existsSync(inProject('node_modules/corsway/node_modules/fastify')), 'it brings no Fastify of its own')
+  const packed = await project.run('npm', ['pack', '--silent', '--pack-destination', project.root], { cwd: ROOT })
+  await project.install(import.meta.dirname, inProject(packed))
+  const { dependencies } = JSON.parse(readFileSync(inProject('node_modules/corsway/package.json')))
+  t.notOk('fastify' in dependencies, 'it brings no Fastify of its own')
 })
 
 t.test('the types fit each framework', async (t) => {
   copyFileSync(inProject('types.mts.txt'), inProject('types.mts'))
+  for (const file of ['compat.mts', 'compat.cts']) copyFileSync(inProject('compat-types.ts.txt'), inProject(file))
+  writeFileSync(
+    inProject('required.cts'),
+    `import cors = require('corsway/compat')
+    const delegate: cors.CorsOptionsDelegate = (_, callback) => callback(null, {} satisfies cors.CorsOptions)
+    cors(delegate)`,
+  )
   const flags = ['--noEmit', '--strict', '--skipLibCheck', '--module', 'nodenext', '--target', 'es2022']
-  t.hasStrict(await run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, 'types.mts'], { cwd: project }), {
+  const files = ['types.mts', 'compat.mts', 'compat.cts', 'required.cts']
+  t.hasStrict(await run(join(ROOT, 'node_modules/.bin/tsc'), [...flags, ...files], { cwd: project.root }), {
     code: 0,
     stdout: '',
   })
 })
+
+t.test('Express with other middleware', (t) => expressMiddleware(t, project))
 
 for (const name of ['Express 4', 'Express 5', 'Fastify', 'Koa', 'Hono', 'NestJS on Express', 'NestJS on Fastify']) {
   t.test(name, async (t) => examine(t, await announced(t, process.execPath, 'on-node.js', name), name === 'Hono'))
