@@ -12,11 +12,16 @@ import { ROOT, run } from '../support/cli.js'
 import { assertCorsHeaders, corsCases } from '../support/cors-cases.js'
 import { corsOf, freePort, open, send, until } from '../support/http.js'
 import { APP } from '../support/manifests.js'
+import { nodeBinary } from '../support/node-binary.js'
 import { expressMiddleware } from './express-middleware.js'
+import { FRAMEWORKS } from './frameworks.js'
 import { Project } from './project.js'
 
 const project = new Project(t)
 const inProject = (...path) => project.path(...path)
+
+/** SvelteKit and Nuxt do not run on Node 20. */
+const frameworks = new Project(t, Number.parseInt(process.versions.node) < 24 ? nodeBinary('24') : process.execPath)
 
 /** From the package for this platform, so that no install script need run. */
 function binary(scope, path) {
@@ -101,7 +106,10 @@ await t.test('install', async (t) => {
     )}`,
   )
   const packed = await project.run('npm', ['pack', '--silent', '--pack-destination', project.root], { cwd: ROOT })
-  await project.install(import.meta.dirname, inProject(packed))
+  await Promise.all([
+    project.install(import.meta.dirname, inProject(packed)),
+    frameworks.install(join(import.meta.dirname, 'frameworks'), inProject(packed)),
+  ])
   const { dependencies } = JSON.parse(readFileSync(inProject('node_modules/corsway/package.json')))
   t.notOk('fastify' in dependencies, 'it brings no Fastify of its own')
 })
@@ -124,6 +132,7 @@ t.test('the types fit each framework', async (t) => {
 })
 
 t.test('Express with other middleware', (t) => expressMiddleware(t, project))
+for (const [name, examine] of Object.entries(FRAMEWORKS)) t.test(name, (t) => examine(t, frameworks))
 
 for (const name of ['Express 4', 'Express 5', 'Fastify', 'Koa', 'Hono', 'NestJS on Express', 'NestJS on Fastify']) {
   t.test(name, async (t) => examine(t, await announced(t, process.execPath, 'on-node.js', name), name === 'Hono'))

@@ -1,0 +1,1 @@
+export const items = await fetch('/api/items')
