@@ -15,6 +15,7 @@ import { APP } from '../support/manifests.js'
 import { nodeBinary } from '../support/node-binary.js'
 import { expressMiddleware } from './express-middleware.js'
 import { FRAMEWORKS } from './frameworks.js'
+import { lambda } from './lambda.js'
 import { Project } from './project.js'
 
 const project = new Project(t)
@@ -132,6 +133,7 @@ t.test('the types fit each framework', async (t) => {
 })
 
 t.test('Express with other middleware', (t) => expressMiddleware(t, project))
+t.test('AWS Lambda', (t) => lambda(t, project))
 for (const [name, examine] of Object.entries(FRAMEWORKS)) t.test(name, (t) => examine(t, frameworks))
 
 for (const name of ['Express 4', 'Express 5', 'Fastify', 'Koa', 'Hono', 'NestJS on Express', 'NestJS on Fastify']) {
