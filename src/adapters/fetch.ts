@@ -1,6 +1,7 @@
 import { corsRequestFromGetter } from '../cors/decision.js'
 import { headersOf, withPolicy } from './fetch-response.js'
 import { type AdapterOptions, createChooser, createReporter, type PolicySource } from './arguments.js'
+import { notARequest } from './wrong-framework.js'
 
 export type { PolicySource }
 
@@ -67,6 +68,7 @@ export function withCors(
   const report = createReporter(options, 'the only options are onDecision and onError')
   if (onError !== undefined && typeof onError !== 'function') throw new TypeError('corsway: onError must be a function')
   return async (request, ...rest) => {
+    if (typeof request?.headers?.get !== 'function') throw notARequest(request)
     const chosen = choose(request, ...rest)
     const engine = chosen instanceof Promise ? await chosen : chosen
     if (!engine && !onError) return handler(request, ...rest)

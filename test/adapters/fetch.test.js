@@ -1,3 +1,4 @@
+import { IncomingMessage } from 'node:http'
 import t from 'tap'
 import { withCors } from 'corsway/fetch'
 import { corsMiddleware } from 'corsway/node'
@@ -48,4 +49,22 @@ t.test('wrong options fail at start', async (t) => {
   t.throws(() => withCors(policy, fetch, { onError: true }), /onError must be a function/)
   t.throws(() => withCors(policy, fetch, { maxAge: 1 }), /onDecision and onError; move maxAge into the policy/)
   t.throws(() => corsMiddleware(policy, { onError() {} }), /onError is an option of withCors only/)
+})
+
+t.test('something other than a Request gets an error that names the recipe', async (t) => {
+  const lambda = /For AWS Lambda, .*serverless-http.*frameworks\.md#aws-lambda/
+  const wrapped = withCors(() => t.fail('the policy function is not called'), throwing())
+  for (const [name, first, advice] of [
+    ['a REST API event', { httpMethod: 'GET', headers: { Origin: APP } }, lambda],
+    ['one with no headers', { httpMethod: 'GET', headers: null }, lambda],
+    ['an HTTP API event', { version: '2.0', requestContext: { http: {} }, headers: { origin: APP } }, lambda],
+    ['a load balancer event', { requestContext: { elb: {} }, multiValueHeaders: {} }, lambda],
+    ["a SvelteKit hook's input", { event: { request }, resolve() {} }, /For SvelteKit, .*event\.request/],
+    ["Node's request", new IncomingMessage(), /corsway\/node/],
+    ['nothing', undefined, /needs a Fetch Request .* See .*frameworks\.md/],
+  ]) {
+    await t.rejects(wrapped(first), advice, name)
+  }
+  t.throws(() => corsMiddleware(policy)({ httpMethod: 'GET' }, {}), lambda)
+  t.throws(() => corsMiddleware(policy)(request), /For a Fetch handler, import { withCors }/)
 })
