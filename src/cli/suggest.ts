@@ -19,7 +19,7 @@ const DAMAGED = {
 const NO_REQUEST =
   'There is no cross-origin request to a route here. Give the JSON log of corsway serve, best with --report-only.'
 const NO_ACCESS_LOG =
-  "No line here is from the JSON access log of corsway serve. If a log service has wrapped each line, unwrap it first, as in: jq -r '.[].message' FILE | corsway suggest -"
+  "No line here is from the JSON access log of corsway serve. If the log is a JSON array, remove any text before it. If a log service has wrapped each line, unwrap it first, as in: jq -r '.[].message' FILE | corsway suggest -"
 
 const PROGRESS_LINES = 20_000
 
@@ -81,6 +81,7 @@ async function suggest(paths: string[]): Promise<void> {
     separator = '---\n'
   }
   if (evidence.routes.size > 0) return
-  say(lines > 0 && lines === skipped.get('other') ? NO_ACCESS_LOG : NO_REQUEST)
+  const unread = (skipped.get('other') ?? 0) + (skipped.get('cut') ?? 0)
+  say(lines > 0 && lines === unread ? NO_ACCESS_LOG : NO_REQUEST)
   process.exitCode = EXIT.failed
 }

@@ -330,7 +330,8 @@ t.test('JSON that cannot be read in full is reported with its cause', async (t) 
   t.match(await read(`[${line()} ${line()}]`), damaged, 'invalid')
   t.match(await read(`[${line()},{"a":"${'x'.repeat(2 ** 21)}"}]`), damaged, 'a huge entry')
   t.match(await read(JSON.stringify([{ message: line() }])), { code: 1, stderr: /wrapped each line/ })
-  t.match(await read(`starting\n[${line()}]`), { code: 1 }, "an array among another program's lines")
+  for (const array of [`[${line()}]`, JSON.stringify([JSON.parse(line())], null, 2)])
+    t.match(await read(`# saved today\n${array}`), { code: 1, stderr: /JSON array, remove any text before it/ })
 })
 
 t.test("each of journalctl's short forms", async (t) => {
