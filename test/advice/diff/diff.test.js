@@ -173,3 +173,12 @@ t.test('what it cannot decide, it says, and counts as wider', async (t) => {
       `${message}`,
     )
 })
+
+t.test('a header is not newly allowed by a policy that passes no preflight', async (t) => {
+  // A preflight does not carry the header's value, so the last rule answers those of the first.
+  const plainText = allowing(APP, { matches: [{ headers: [{ name: 'content-type', value: 'text/plain' }] }] })
+  const options = allowing(APP, { matches: [{ method: 'OPTIONS' }] })
+  const closed = { filters: [cors({ allowOrigins: [], allowHeaders: ['*'] })] }
+  const { kinds } = await compared(t, [rules(plainText, options, {})], [rules(plainText, options, closed)])
+  t.notOk(kinds.includes('undecided headers'), kinds.join())
+})

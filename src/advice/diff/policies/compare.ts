@@ -196,6 +196,8 @@ function compareSettings(before: Handlings, after: Handlings, trials: readonly T
     found.add('other', 'report-only', { message: MESSAGES.reportOnly, pages: pagesOf(first) })
 
   const [could, can] = [before, after].map(({ preflight }) => preflight.cors?.preflight.allowsHeaders(['user-agent']))
-  if (example && can && could === false && !found.has('wider', 'headers'))
+  const passesNow = ({ page }: Trial): boolean =>
+    play(after, { ...page, headers: [...page.headers, unsafeHeader('user-agent')] }).readable !== undefined
+  if (can && could === false && !found.has('wider', 'headers') && passing.some(passesNow))
     found.add('undecided', 'headers', { message: MESSAGES.userAgent })
 }
