@@ -5,6 +5,7 @@ import { nginx } from '../test/peers/nginx.js'
 import { prepare } from '../test/peers/peers.js'
 import { arrivals } from './arrivals.js'
 import { change } from './change.js'
+import { diffing } from './diff.js'
 import { library } from './library.js'
 import { bodies, memory, proxies, workers } from './proxies.js'
 import { LOAD_CPU, ROUNDS, SECONDS, startBackend } from './rig.js'
@@ -29,6 +30,7 @@ const SECTIONS = {
   reload,
   library,
   scaling,
+  diff: diffing,
   workers,
   change,
 }
