@@ -1,12 +1,16 @@
 // Requests through each framework, with no socket, and with Corsway, its usual CORS package, or none. Each contender runs
-// in a process of its own, so that none of them shapes the compiled code of another.
-import { execFileSync } from 'node:child_process'
+// in a process of its own, so that none of them shapes the compiled code of another. They take short turns on one core,
+// and are compared by CPU time, so that whatever else the machine does counts against all alike.
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { IncomingMessage, ServerResponse } from 'node:http'
 import { Writable } from 'node:stream'
 import { FORWARDED, median, ORIGIN, policyFor, PREFLIGHT, printTable, PROXY_CPU, ratio, ROUNDS } from './rig.js'
 
-const BATCHES = 80
-const BATCH = 250
+/** V8 is still compiling after 20,000 requests, on the same core, which counts most against whoever has more functions. */
+const WARM_UP_TURNS = 25
+const TURNS = 10
+const REQUESTS_IN_TURN = 2000
 
 const policy = policyFor()
 const WILDCARD = /^https:\/\/([a-z0-9-]+\.)+app\.example$/
@@ -47,6 +51,7 @@ const FRAMEWORKS = {
   async Express(cors) {
     const app = (await import('express')).default()
     if (cors === 'Corsway') app.use((await import('corsway/node')).corsMiddleware(policy))
+    if (cors === 'corsway/compat') app.use((await import('corsway/compat')).default(theirs))
     if (cors === 'cors') app.use((await import('cors')).default(theirs))
     return overNode(app.get('/api', (_, response) => response.json([])))
   },
@@ -83,49 +88,78 @@ const FRAMEWORKS = {
   },
 }
 
-const USUAL = { Express: 'cors', Fastify: '@fastify/cors', Hono: 'hono/cors' }
+const CONTENDERS = {
+  Express: { usual: 'cors', ours: ['Corsway', 'corsway/compat'] },
+  Fastify: { usual: '@fastify/cors', ours: ['Corsway'] },
+  Hono: { usual: 'hono/cors', ours: ['Corsway'] },
+}
 const LOADS = { 'An ordinary request': FORWARDED, 'A preflight': PREFLIGHT }
 
-/** In nanoseconds, for each load. */
-async function measure(framework, cors) {
+/** Runs in a contender's process. It answers the title of a load with the CPU time of a request, in nanoseconds. */
+async function contend(framework, cors) {
   const callFor = await FRAMEWORKS[framework](cors)
-  const results = []
-  for (const load of cors === 'none' ? [FORWARDED] : Object.values(LOADS)) {
-    const call = callFor(load)
+  const calls = Object.fromEntries(Object.entries(LOADS).map(([title, load]) => [title, callFor(load)]))
+  process.on('message', async (title) => {
+    const call = calls[title]
     if ((await call())() !== (cors === 'none' ? undefined : ORIGIN))
       throw new Error(`${cors} does not apply the policy`)
-    const times = []
-    for (let batch = 0; batch < BATCHES; batch++) {
-      const began = performance.now()
-      for (let i = 0; i < BATCH; i++) await call()
-      times.push(((performance.now() - began) * 1e6) / BATCH)
-    }
-    // The lower quartile, since whatever else the machine does can only add time.
-    results.push(times.slice(BATCHES / 2).sort((a, b) => a - b)[BATCHES / 8])
-  }
-  return results
+    const began = process.cpuUsage()
+    for (let i = 0; i < REQUESTS_IN_TURN; i++) await call()
+    const { user, system } = process.cpuUsage(began)
+    process.send(((user + system) * 1000) / REQUESTS_IN_TURN)
+  })
+  process.send('ready')
 }
 
-export function library() {
-  const rows = Object.entries(USUAL).flatMap(([framework, usual]) => {
-    const rounds = { Corsway: [], [usual]: [], none: [] }
-    for (let n = 0; n < ROUNDS; n++) {
-      for (const [cors, list] of Object.entries(rounds)) {
-        const command = ['--cpu-list', PROXY_CPU, process.execPath, import.meta.filename, framework, cors]
-        list.push(JSON.parse(execFileSync('taskset', command)))
+async function start(framework, cors) {
+  const command = ['--cpu-list', PROXY_CPU, process.execPath, import.meta.filename, framework, cors]
+  const child = spawn('taskset', command, { stdio: ['ignore', 'inherit', 'inherit', 'ipc'] })
+  child.on('exit', (code) => {
+    if (code !== 0) throw new Error(`${cors} failed in ${framework}`)
+  })
+  await once(child, 'message')
+  return child
+}
+
+/** One round, in new processes. Gives each contender's median time for each load. */
+async function round(framework, names) {
+  const children = new Map()
+  for (const cors of names) children.set(cors, await start(framework, cors))
+  const result = Object.fromEntries(names.map((cors) => [cors, {}]))
+  for (const [title, load] of Object.entries(LOADS)) {
+    const times = new Map(names.filter((cors) => cors !== 'none' || load === FORWARDED).map((cors) => [cors, []]))
+    for (let turn = 0; turn < WARM_UP_TURNS + TURNS; turn++) {
+      for (const [cors, list] of times) {
+        children.get(cors).send(title)
+        const [time] = await once(children.get(cors), 'message')
+        list.push(time)
       }
     }
-    return Object.keys(LOADS).map((title, i) => {
-      const time = (cors) => median(rounds[cors].map((round) => round[i])) || ''
-      const speed = ratio({ rounds: rounds[usual] }, { rounds: rounds.Corsway }, i)
-      return [`${framework}, against ${usual}`, title, time('none'), time('Corsway'), time(usual), speed]
-    })
-  })
+    for (const [cors, list] of times) result[cors][title] = median(list.slice(WARM_UP_TURNS))
+  }
+  for (const child of children.values()) child.disconnect()
+  return result
+}
+
+export async function library() {
+  const rows = []
+  for (const [framework, { usual, ours }] of Object.entries(CONTENDERS)) {
+    const rounds = []
+    for (let n = 0; n < ROUNDS; n++) rounds.push(await round(framework, ['none', usual, ...ours]))
+    const of = (cors) => ({ rounds: rounds.map((one) => one[cors]) })
+    for (const cors of ours) {
+      const name = `${framework}${cors === 'Corsway' ? '' : ` with ${cors}`}, against ${usual}`
+      for (const title of Object.keys(LOADS)) {
+        const time = (one) => median(of(one).rounds.map((times) => times[title])) || ''
+        rows.push([name, title, time('none'), time(cors), time(usual), ratio(of(usual), of(cors), title)])
+      }
+    }
+  }
   printTable(
-    'The library, in ns for a whole request',
+    'The library, in ns of CPU for a whole request',
     ['Framework', 'Load', 'No CORS', 'Corsway', 'Theirs', 'Our speed against theirs'],
     rows,
   )
 }
 
-if (process.argv[1] === import.meta.filename) console.log(JSON.stringify(await measure(...process.argv.slice(2))))
+if (process.argv[1] === import.meta.filename) await contend(...process.argv.slice(2))
