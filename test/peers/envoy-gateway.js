@@ -2,10 +2,9 @@
 import { execFileSync } from 'node:child_process'
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { manifests } from '../../dist/conformance/manifests.js'
 import { CACHE } from '../support/cache.js'
-import { gatewayClass, gatewayOf, service, toYaml } from '../support/manifests.js'
-import { envoy } from './envoy.js'
+import { gatewayClass, toYaml } from '../support/manifests.js'
+import { GATEWAY, inlineRoutes, loopback, onEnvoy, ROUTES_YAML, SERVICE, staticCluster, untyped } from './translated.js'
 
 const VERSION = 'v1.9.1'
 const EGCTL = join(CACHE, `egctl-${VERSION}`, 'egctl')
@@ -14,8 +13,8 @@ const EGCTL = join(CACHE, `egctl-${VERSION}`, 'egctl')
 const SURROUNDINGS = [
   gatewayClass('corsway', 'gateway.envoyproxy.io/gatewayclass-controller'),
   { apiVersion: 'v1', kind: 'Namespace', metadata: { name: 'default' } },
-  gatewayOf('default/corsway', [{ name: 'http', port: 8080, protocol: 'HTTP' }]),
-  service('default/corsway-echo', [{ name: 'http', port: 8080, protocol: 'TCP' }], { clusterIP: '192.0.2.1' }),
+  GATEWAY,
+  SERVICE,
 ]
 
 function translate() {
@@ -27,48 +26,33 @@ function translate() {
       stdio: 'inherit',
     })
   }
-  const input = `${manifests({ gateway: 'corsway', namespace: 'default' })}---\n${toYaml(SURROUNDINGS)}`
+  const input = `${ROUTES_YAML}---\n${toYaml(SURROUNDINGS)}`
   const args = 'x translate --from gateway-api --to xds --output json --file -'.split(' ')
   const { xds } = JSON.parse(execFileSync(EGCTL, args, { input, env: { KUBECONFIG: '/dev/null' } }))
   return Object.assign({}, ...xds['default/corsway'].configs)
 }
 
-const untyped = (resource) => ({ ...resource, '@type': undefined })
-const loopback = (portValue) => ({ socketAddress: { address: '127.0.0.1', portValue } })
-
-export const envoyGateway = {
-  name: 'Envoy Gateway',
-  version: VERSION.slice(1),
-  command: envoy.command.map((word) => word.replace('envoy.yaml', 'envoy-gateway.json')),
-  files({ port, backendPort }) {
-    const { bootstrap, dynamicListeners, dynamicRouteConfigs, dynamicActiveClusters, dynamicEndpointConfigs } =
-      translate()
-    // The other listener is for a pod's readiness probe.
-    const listener = dynamicListeners
-      .map(({ activeState }) => activeState.listener)
-      .find(({ name }) => name === 'default/corsway/http')
-    const manager = listener.defaultFilterChain.filters[0].typedConfig
-    const { routeConfig } = dynamicRouteConfigs.find(
-      ({ routeConfig }) => routeConfig.name === manager.rds.routeConfigName,
+export const envoyGateway = onEnvoy('Envoy Gateway', VERSION.slice(1), ({ port, backendPort }) => {
+  const { bootstrap, dynamicListeners, dynamicRouteConfigs, dynamicActiveClusters, dynamicEndpointConfigs } =
+    translate()
+  // The other listener is for a pod's readiness probe.
+  const listener = dynamicListeners
+    .map(({ activeState }) => activeState.listener)
+    .find(({ name }) => name === 'default/corsway/http')
+  inlineRoutes(
+    listener.defaultFilterChain,
+    dynamicRouteConfigs.map(({ routeConfig }) => routeConfig),
+  )
+  const clusters = dynamicActiveClusters.map(({ cluster }) => {
+    const { endpointConfig } = dynamicEndpointConfigs.find(
+      ({ endpointConfig }) => endpointConfig.clusterName === cluster.name,
     )
-    Object.assign(manager, { rds: undefined, routeConfig: untyped(routeConfig) })
-    const clusters = dynamicActiveClusters.map(({ cluster }) => {
-      const { endpointConfig } = dynamicEndpointConfigs.find(
-        ({ endpointConfig }) => endpointConfig.clusterName === cluster.name,
-      )
-      for (const { endpoint } of endpointConfig.endpoints.flatMap(({ lbEndpoints }) => lbEndpoints))
-        endpoint.address = loopback(backendPort)
-      return {
-        ...untyped(cluster),
-        type: 'STATIC',
-        edsClusterConfig: undefined,
-        loadAssignment: untyped(endpointConfig),
-      }
-    })
-    const config = {
-      layeredRuntime: bootstrap.layeredRuntime,
-      staticResources: { listeners: [{ ...untyped(listener), address: loopback(port) }], clusters },
-    }
-    return { 'envoy-gateway.json': JSON.stringify(config, null, 2) }
-  },
-}
+    for (const { endpoint } of endpointConfig.endpoints.flatMap(({ lbEndpoints }) => lbEndpoints))
+      endpoint.address = loopback(backendPort)
+    return staticCluster(cluster, untyped(endpointConfig))
+  })
+  return {
+    layeredRuntime: bootstrap.layeredRuntime,
+    staticResources: { listeners: [{ ...untyped(listener), address: loopback(port) }], clusters },
+  }
+})
