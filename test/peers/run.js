@@ -9,6 +9,7 @@ import { pathOf, ROUTE_TIMEOUT_MS, ROUTES } from '../../dist/conformance/routes.
 import { runSuite } from '../../dist/conformance/runner.js'
 import { CLI } from '../support/cli.js'
 import { freePort } from '../support/http.js'
+import { cilium } from './cilium.js'
 import { envoy } from './envoy.js'
 import { envoyGateway } from './envoy-gateway.js'
 import { launch, PEERS, prepare, writeFiles } from './peers.js'
@@ -35,17 +36,19 @@ const corsway = {
   files: () => ({ 'routes.yaml': manifests({ gateway: 'corsway' }) }),
 }
 
+const all = [corsway, envoyGateway, cilium, ...PEERS]
+const chosen = all.filter(({ name }) => (process.env.CORSWAY_PEER ?? name) === name)
+if (chosen.length === 0) throw new Error(`CORSWAY_PEER must be one of: ${all.map(({ name }) => name).join(', ')}`)
+
 prepare(envoy)
 const echo = await startEchoBackend('127.0.0.1', 0)
 const reports = []
-for (const peer of [corsway, envoyGateway, ...PEERS].filter(
-  ({ name }) => (process.env.CORSWAY_PEER ?? name) === name,
-)) {
+for (const peer of chosen) {
   const version = prepare(peer)
   const server = await launch(peer, { routes, port: await freePort(), backendPort: Number(new URL(echo.url).port) })
   const report = await runSuite(
     { url: new URL(server.url), timeout: 10_000 },
-    { name: peer.name, wait: 5000, browsers: ['chromium', 'firefox'] },
+    { name: peer.name, wait: 5000, browsers: ['chromium', 'firefox', 'webkit'] },
   )
   await server.stop()
   reports.push(report)
