@@ -40,6 +40,8 @@ interface Column {
 }
 
 const pre = (lines: readonly string[]): string => `<pre>${lines.map(markup).join('\n')}</pre>`
+/** Each figure on a line of its own, so that a narrow column does not part it from its label. */
+const stacked = (figures: string): string => figures.replaceAll(', ', '<br>')
 const row = (head: string, cells: readonly string[]): string => `<tr><th>${markup(head)}</th>${cells.join('')}</tr>`
 const head = (first: string, runs: readonly Report[]): string =>
   `<thead>${row(
@@ -56,7 +58,8 @@ export function html(runs: readonly Report[]): string {
     `<title>CORS conformance</title><style>${STYLE}</style><h1>CORS conformance</h1>`,
     ...totals(runs),
     '<p>A <span class="must">must</span> is required by Gateway API or Fetch. A <span class="should">should</span> keeps users safe.',
-    'An <span class="expected">expected</span> failure is in the run\'s expected-failures file.</p>',
+    'An <span class="expected">expected</span> failure is in the run\'s expected-failures file.',
+    'The totals by area count a case once over HTTP, and once in each browser.</p>',
     ...runs.flatMap(notices),
     ...failures(runs, columns),
     ...passes(runs, columns),
@@ -73,11 +76,11 @@ function totals(runs: readonly Report[]): string[] {
   const places = new Set(runs.flatMap((run) => run.results.map((one) => placeOf(one, run))))
   const score = (run: Report, place: string): string => {
     const own = run.results.filter((one) => placeOf(one, run) === place)
-    return own.length > 0 ? `<td class="${worstOf(own, run)}">${scoreOf(own)}</td>` : '<td>not run</td>'
+    return own.length > 0 ? `<td class="${worstOf(own, run)}">${stacked(scoreOf(own))}</td>` : '<td>not run</td>'
   }
   const total = (run: Report, area: string): string => {
     const { worst, text } = totalOf(run, area)
-    return `<td class="${worst}">${text}</td>`
+    return `<td class="${worst}">${stacked(text)}</td>`
   }
   return [
     `<table>${head('Passed', runs)}`,

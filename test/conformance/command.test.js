@@ -269,7 +269,7 @@ t.test('each report has totals by area, and shows where browsers differ', async 
   })
   const report = { ...stored, results: [...stored.results, seen('Chromium 1', true), seen('Firefox 2', false)] }
   for (const format of ['text', 'html', 'markdown']) {
-    t.match(REPORTERS[format]([report]), /Caching.*0\/1, 1 should failed/, format)
+    t.match(REPORTERS[format]([report]), /Caching.*0\/1(, |<br>)1 should failed/, format)
     t.match(REPORTERS[format]([report]), 'origin/a passes in Chromium 1, and fails in Firefox 2', format)
   }
   t.match(
