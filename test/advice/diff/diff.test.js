@@ -182,3 +182,12 @@ t.test('a header is not newly allowed by a policy that passes no preflight', asy
   const { kinds } = await compared(t, [rules(plainText, options, {})], [rules(plainText, options, closed)])
   t.notOk(kinds.includes('undecided headers'), kinds.join())
 })
+
+t.test('User-Agent counts as allowed by a ResponseHeaderModifier too', async (t) => {
+  const adding = (value) => {
+    const responseHeaderModifier = { add: [{ name: 'Access-Control-Allow-Headers', value }] }
+    return [rules({ filters: [cors(), { type: 'ResponseHeaderModifier', responseHeaderModifier }] })]
+  }
+  t.strictSame((await compared(t, withPolicy(), adding('User-Agent'))).kinds, ['undecided headers'])
+  t.strictSame((await compared(t, adding('User-Agent'), withPolicy({ allowHeaders: ['User-Agent'] }))).kinds, [])
+})

@@ -195,9 +195,11 @@ function compareSettings(before: Handlings, after: Handlings, trials: readonly T
   if (first && !before.request.cors && !after.request.cors && before.request.reporting !== after.request.reporting)
     found.add('other', 'report-only', { message: MESSAGES.reportOnly, pages: pagesOf(first) })
 
-  const [could, can] = [before, after].map(({ preflight }) => preflight.cors?.preflight.allowsHeaders(['user-agent']))
-  const passesNow = ({ page }: Trial): boolean =>
-    play(after, { ...page, headers: [...page.headers, unsafeHeader('user-agent')] }).readable !== undefined
-  if (can && could === false && !found.has('wider', 'headers') && passing.some(passesNow))
-    found.add('undecided', 'headers', { message: MESSAGES.userAgent })
+  const { cors, modifiers } = after.preflight
+  if (found.has('wider', 'headers') || !(cors?.preflight.allowsHeaders(['user-agent']) || modifiers.length > 0)) return
+  const gainsUserAgent = ({ page }: Trial): boolean => {
+    const sent = { ...page, headers: [...page.headers, unsafeHeader('user-agent')] }
+    return play(before, sent).cause === 'headers' && play(after, sent).readable !== undefined
+  }
+  if (passing.some(gainsUserAgent)) found.add('undecided', 'headers', { message: MESSAGES.userAgent })
 }
