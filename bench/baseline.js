@@ -4,8 +4,8 @@ import { join, resolve } from 'node:path'
 import { CACHE } from '../test/support/cache.js'
 import { ROOT } from '../test/support/cli.js'
 
-/** The commit, or the folder with a build, that the benchmark compares with: by default, release 0.1.0. */
-export const BASELINE = process.env.BENCH_BASELINE ?? 'fd3bb08'
+/** The commit, or the folder with a build, that the benchmark compares with. */
+export const BASELINE = process.env.BENCH_BASELINE ?? 'HEAD'
 
 /** The baseline's command. A folder is used as it is, and a commit is built in the cache, once. */
 export function buildBaseline() {

@@ -6,7 +6,6 @@ import { nginx } from '../test/peers/nginx.js'
 import { launch, PEERS, prepare } from '../test/peers/peers.js'
 import { freePort } from '../test/support/http.js'
 import { cors, prefix, rules, toYaml } from '../test/support/manifests.js'
-import { BASELINE, buildBaseline } from './baseline.js'
 import {
   compete,
   FORWARDED,
@@ -70,11 +69,9 @@ export async function proxies(backend) {
 export async function bodies(backend) {
   const entries = [
     { name: 'Corsway', server: await startCorsway(backend, yaml) },
-    { name: `Corsway at ${BASELINE}`, server: await startCorsway(backend, yaml, { cli: buildBaseline() }) },
     { name: `nginx ${prepare(nginx)}`, server: await launch(nginx, await setupFor(backend), { cpus: PROXY_CPU }) },
   ]
   for (const [title, load] of Object.entries({
-    'No body': FORWARDED,
     'A POST of 1 KiB': POST,
     'A response of 1 MiB': LARGE,
   })) {
