@@ -1,10 +1,13 @@
-// Writes the files that are made from the zod schemas. A test fails while they are stale.
-import { writeFileSync } from 'node:fs'
+// Writes the files that are made from the zod schemas, and copies the version from package.json into the files that name
+// it. A test fails while any of them is stale.
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { globSync } from 'tinyglobby'
 import { stringify } from 'yaml'
 import { z } from 'zod'
 import { apiVersionsOf, KINDS } from '../dist/src/resources/kinds.js'
 
+const ROOT = join(import.meta.dirname, '..')
 const GENERATED = 'Generated from src/resources by "npm run generate".'
 
 function editorSchema() {
@@ -102,12 +105,24 @@ function corsPolicyCrd() {
 
 const crd = `# ${GENERATED}\n${stringify(corsPolicyCrd(), { version: '1.1', lineWidth: 0, aliasDuplicateObjects: false })}`
 
+const read = (path) => readFileSync(join(ROOT, path), 'utf8')
+
+/** The chart's version, the image's tag, and the name of the package's file. */
+const VERSION = /(?<=^version: |^appVersion: |newTag: |corsway[:-])\d+\.\d+\.\d+(?:-[a-z]+\.\d+)?/gm
+
+function versionedFiles() {
+  const { version } = JSON.parse(read('package.json'))
+  const paths = globSync(['*.md', 'docs/*.md', 'config/**/*.yaml'], { cwd: ROOT })
+  return paths.filter((path) => read(path).match(VERSION)).map((path) => [path, read(path).replace(VERSION, version)])
+}
+
 export const generated = {
+  ...Object.fromEntries(versionedFiles()),
   'config/corsway.schema.json': `${JSON.stringify(editorSchema(), null, 2)}\n`,
   'config/kubernetes/corspolicy-crd.yaml': crd,
   'config/helm/crds/corspolicy-crd.yaml': crd,
 }
 
 if (process.argv[1] === import.meta.filename) {
-  for (const [path, text] of Object.entries(generated)) writeFileSync(join(import.meta.dirname, '..', path), text)
+  for (const [path, text] of Object.entries(generated)) writeFileSync(join(ROOT, path), text)
 }

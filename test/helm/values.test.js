@@ -1,11 +1,12 @@
 // What each value of the chart renders. `npm run test:cluster` installs the chart on a real API server.
-import { cpSync } from 'node:fs'
+import { cpSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import t from 'tap'
 import { ROOT } from '../support/cli.js'
 import { folder } from '../support/manifests.js'
 import { CHART, render, skip } from './helm.js'
 
+const { version } = JSON.parse(readFileSync(join(ROOT, 'package.json')))
 const podOf = (rendered) => rendered['Deployment edge'].spec.template
 const containerOf = (rendered) => podOf(rendered).spec.containers[0]
 const listener = (port) => ({ name: `l${port}`, port, protocol: 'HTTP' })
@@ -37,8 +38,8 @@ t.test('scheduling, annotations, the environment and the traffic policy are pass
 t.test('the image has a tag, a digest or both', { skip }, async (t) => {
   const digest = `sha256:${'a'.repeat(64)}`
   for (const [image, expected] of [
-    [{}, 'corsway:0.1.0'],
-    [{ tag: null }, 'corsway:0.1.0'],
+    [{}, `corsway:${version}`],
+    [{ tag: null }, `corsway:${version}`],
     [{ tag: 1.2 }, 'corsway:1.2'],
     [{ tag: 0 }, 'corsway:0'],
     [{ tag: 20261224 }, 'corsway:20261224'],
