@@ -51,13 +51,19 @@ export function prepareBinaries(gatewayApi = GATEWAY_API) {
     go(folder, 'build', '-mod=mod', '-ldflags', version, '-o', `${file}.part`, `k8s.io/kubernetes/cmd/${name}`)
     renameSync(`${file}.part`, file)
   }
-  // Only its YAML is needed. Go unpacks a module before it complains that the module wants a newer Go.
-  const module = `sigs.k8s.io/gateway-api@${gatewayApi}`
+  return folderOfModule(`sigs.k8s.io/gateway-api@${gatewayApi}`, 'config/crd')
+}
+
+/** Returns the folder of cert-manager's CRDs. */
+export const prepareCertManager = () => folderOfModule('github.com/cert-manager/cert-manager@v1.21.3', 'deploy/crds')
+
+/** Only the module's YAML is needed. Go unpacks a module before it complains that the module wants a newer Go. */
+function folderOfModule(module, path) {
   const { stderr } = spawnSync('go', ['mod', 'download', module], {
     cwd: CACHE,
     env: { ...process.env, GOTOOLCHAIN: 'local' },
   })
-  const crds = join(go(CACHE, 'env', 'GOMODCACHE').trim(), module, 'config/crd')
+  const crds = join(go(CACHE, 'env', 'GOMODCACHE').trim(), module, path)
   if (!existsSync(crds)) throw new Error(`${module} could not be downloaded: ${stderr}`)
   return crds
 }

@@ -1,6 +1,7 @@
-// Runs the shell blocks of docs/kubernetes.md that concern the chart, in order, as a reader would.
-import { readFileSync } from 'node:fs'
+// Installs the chart as docs/kubernetes.md says, and then follows each guide's steps in a cluster, as a reader would.
+import { symlinkSync, writeFileSync } from 'node:fs'
 import { delimiter, dirname, join } from 'node:path'
+import { blocksOf, read } from '../docs/pages.js'
 import { ROOT, run } from '../support/cli.js'
 import { folder } from '../support/manifests.js'
 import { HELM, KUBECTL } from './binaries.js'
@@ -21,19 +22,26 @@ function operatorCrd(kind) {
 }
 
 /** `cluster` has nothing of Corsway's yet. */
-export async function checkDocumentedCommands(t, { admin, api, create, kubectl }) {
+export async function checkDocumentedCommands(t, { admin, api, create, kubectl }, certManagerCrds) {
   // The page says that these must exist.
   for (const name of ['shop', 'blog']) await create({ apiVersion: 'v1', kind: 'Namespace', metadata: { name } })
   for (const kind of ['ServiceMonitor', 'PrometheusRule'])
     await api('POST', '/apis/apiextensions.k8s.io/v1/customresourcedefinitions', operatorCrd(kind))
+  await kubectl(['apply', '--server-side', '-f', certManagerCrds])
   await kubectl(['wait', '--for=condition=Established', 'crd', '--all'])
 
-  const page = readFileSync(join(ROOT, 'docs/kubernetes.md'), 'utf8')
-  const commands = page.match(/(?<=```sh\n)[^`]+/g).filter((block) => block.includes('helm'))
+  const cwd = folder(t)
+  symlinkSync(join(ROOT, 'config'), join(cwd, 'config'))
+  const steps = [
+    ...blocksOf(read('docs/kubernetes.md')).filter(({ code }) => /^helm |config\/helm/.test(code)),
+    ...['https', 'load-balancer', 'gateways'].flatMap((name) => blocksOf(read(`docs/${name}.md`))),
+  ]
   const PATH = [dirname(HELM), dirname(KUBECTL), process.env.PATH].join(delimiter)
   const env = { PATH, HOME: folder(t), KUBECONFIG: admin }
-  for (const command of commands) {
-    const { code, stderr } = await run('sh', ['-ec', command], { cwd: ROOT, env })
+  for (const { file, code: command } of steps) {
+    if (file) writeFileSync(join(cwd, file), command)
+    if (!/^(helm|kubectl) /.test(command)) continue
+    const { code, stderr } = await run('sh', ['-ec', command], { cwd, env })
     t.equal(code, 0, command.replace(/\s*\\?\n\s*/g, ' '), { stderr })
   }
 
@@ -46,6 +54,8 @@ export async function checkDocumentedCommands(t, { admin, api, create, kubectl }
   const { args, image } = (await get('deployment', 'corsway')).spec.template.spec.containers[0]
   t.match(image, /^YOUR\/corsway:/)
   for (const arg of ['--trusted-proxy=10.0.8.0/24', '--namespace=blog']) t.ok(args.includes(arg), arg)
+  await t.resolves(get('certificate', 'site'))
+  await t.resolves(get('listenerset', 'blog', 'blog'))
   await t.resolves(get('prometheusrule', 'corsway'))
   await t.resolves(get('configmap', 'corsway-dashboard'))
   t.equal((await get('gateway', 'corsway')).spec.gatewayClassName, 'corsway', 'the first release keeps its class')

@@ -1,6 +1,6 @@
 // `npm run test:cluster [CHANNEL]`: Corsway's manifests and `serve --kubernetes`, against a real API server.
 import { spawnSync } from 'node:child_process'
-import { prepareBinaries, prepareHelm } from './binaries.js'
+import { prepareBinaries, prepareCertManager, prepareHelm } from './binaries.js'
 import { isolate } from './isolate.js'
 
 const [channel] = process.argv.slice(2)
@@ -11,8 +11,8 @@ if (!channel) {
   process.exit(runs.every(({ status }) => status === 0) ? 0 : 1)
 }
 const crds = isolate(() => {
-  const folder = prepareBinaries()
+  const folders = { gatewayApi: prepareBinaries(), certManager: prepareCertManager() }
   prepareHelm()
-  return folder
+  return folders
 })
 await (await import('./scenarios.js')).runScenarios(crds, channel)

@@ -45,14 +45,14 @@ const brief = (conditions = []) =>
   conditions.map(({ type, status, observedGeneration }) => `${type}=${status}@${observedGeneration}`).join(' ')
 const median = (values) => values.toSorted((a, b) => a - b)[values.length >> 1]
 
-export async function runScenarios(crds, channel) {
+export async function runScenarios({ gatewayApi: crds, certManager }, channel) {
   t.setTimeout(2_700_000)
   // Without a plan, tap may end the run in a pause between two scenarios, and call it a pass.
   t.plan(18)
   const test = (name, body) => t.test(name, { timeout: 600_000 }, body)
   const ofChannel = channel === 'standard' ? crds : join(crds, channel)
-  await test('the Helm commands in the docs run as written', async (t) =>
-    checkDocumentedCommands(t, await startCluster(t, ofChannel, { install: false })))
+  await test('the commands in the docs run as written', async (t) =>
+    checkDocumentedCommands(t, await startCluster(t, ofChannel, { install: false }), certManager))
 
   const tenants = { timeout: 1_200_000, skip: channel === 'standard' && 'it needs ExternalAuth, which is experimental' }
   await t.test('one tenant does not harm another', tenants, async (t) =>
