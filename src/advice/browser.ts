@@ -132,7 +132,11 @@ export function preflightHeaders(request: PageRequest): [string, string][] {
 export function checkResponse({ origin, credentials }: PageRequest, { headers }: WireResponse): Block[] {
   const allowed = headerValue(headers, 'access-control-allow-origin')
   const fix = `send Access-Control-Allow-Origin: ${origin}`
-  if (allowed === undefined) return [{ cause: 'there is no Access-Control-Allow-Origin', fix }]
+  const lacksCredentials = credentials && headerValue(headers, 'access-control-allow-credentials') !== 'true'
+  if (allowed === undefined) {
+    const whole = lacksCredentials ? `${fix} and Access-Control-Allow-Credentials: true` : fix
+    return [{ cause: 'there is no Access-Control-Allow-Origin', fix: whole }]
+  }
   // Some servers echo the Referer here, with its query.
   const shown = quote(redactedValue(allowed))
   const blocks: Block[] = []
@@ -147,7 +151,7 @@ export function checkResponse({ origin, credentials }: PageRequest, { headers }:
   } else if (allowed !== origin) {
     blocks.push({ cause: `Access-Control-Allow-Origin is ${shown}, which is not the page's origin`, fix })
   }
-  if (credentials && headerValue(headers, 'access-control-allow-credentials') !== 'true') {
+  if (lacksCredentials) {
     const cause = 'the request has credentials, and Access-Control-Allow-Credentials is not "true"'
     blocks.push({ cause, fix: 'send Access-Control-Allow-Credentials: true, once' })
   }
@@ -196,4 +200,17 @@ export function readableHeaders({ credentials }: PageRequest, { headers }: WireR
   const exposed = listIn(headers, 'access-control-expose-headers')?.map((name) => name.toLowerCase()) ?? []
   if (exposed.includes(WILDCARD) && !credentials) return [WILDCARD]
   return [...new Set([...exposed.filter((name) => !/^(\*|set-cookie2?)$/.test(name)), ...ALWAYS_READABLE])]
+}
+
+/** The headers that an API sends for its callers to read, unlike `Date` or `Server`. */
+const MEANT_FOR_PAGES =
+  /^(x-(?!powered-by$|frame-options$|content-type-options$|xss-protection$).*|content-(disposition|range)|etag|link|location|retry-after|www-authenticate)$/
+
+/** Notes the headers of an allowed response that the page may well want, and cannot read. */
+export function unreadableHeaderNotes(request: PageRequest, response: WireResponse): string[] {
+  const readable = readableHeaders(request, response)
+  const names = new Set(response.headers.filter((_, i) => i % 2 === 0).map((name) => name.toLowerCase()))
+  const hidden = [...names].filter((name) => MEANT_FOR_PAGES.test(name) && !readable.includes(name))
+  if (hidden.length === 0 || readable.includes(WILDCARD)) return []
+  return [`The page cannot read ${hidden.join(', ')}. Name those that it needs in Access-Control-Expose-Headers.`]
 }

@@ -294,3 +294,9 @@ t.test('a console error is never called allowed, and sends nothing', async (t) =
     'no change to a policy mends a failing server',
   )
 })
+
+t.test('an error about a redirect to another origin points to a missing session first', async (t) => {
+  const input = `Access to fetch at 'https://login.test/auth' (redirected from 'https://api.test/me') from origin '${APP}' has been blocked by CORS policy: No 'Access-Control-Allow-Origin' header is present on the requested resource.`
+  const { stdout } = await corsway(['explain', '-'], { input })
+  t.match(stdout, /What fixes it:\n {2}if this URL is a sign-in page, the user has no session/)
+})

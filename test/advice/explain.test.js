@@ -301,3 +301,18 @@ t.test('--listener-port picks the listener, whatever the URL says', async (t) =>
   t.match(await through('81'), { verdict: 'blocked', changes: [/add a listener on port 81/] })
   t.match(await through('80', []), { code: 2, stderr: /add --config/ })
 })
+
+t.test('with credentials, the change for a server with no CORS headers is complete', async (t) => {
+  const { url } = await backend(t)
+  const { changes } = await explain(url, ['--credentials'])
+  t.strictSame(changes, [`send Access-Control-Allow-Origin: ${APP} and Access-Control-Allow-Credentials: true`])
+})
+
+t.test('an allowed response names the headers that the page cannot read', async (t) => {
+  const headers = { 'X-Total-Count': '7', 'X-Shown': '1', 'X-Powered-By': 'a', Server: 'a', ETag: '"1"' }
+  const allowing = { 'Access-Control-Allow-Origin': APP, 'Access-Control-Expose-Headers': 'X-Shown' }
+  const { url } = await backend(t, (_, response) => response.writeHead(200, { ...headers, ...allowing }).end())
+  const { verdict, notes } = await explain(url, [])
+  t.equal(verdict, 'allowed')
+  t.match(notes.at(-1), /^The page cannot read x-total-count, etag\./)
+})

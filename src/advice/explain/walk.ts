@@ -11,6 +11,7 @@ import {
   preflightCauses,
   preflightHeaders,
   readableHeaders,
+  unreadableHeaderNotes,
   type WireResponse,
 } from '../browser.js'
 import { redirectDifferences, responseDifferences } from '../differences.js'
@@ -106,6 +107,7 @@ export async function explain(
 
     const next = nextHop(hop, taken.response)
     notes.push(...redirectDifferences(hop, taken.response, next))
+    if (!next && hop.cors) notes.push(...unreadableHeaderNotes(hop.page, taken.response))
     if (!next)
       return { verdict: 'allowed', readableHeaders: hop.cors ? readableHeaders(hop.page, taken.response) : ['*'] }
     if ('cause' in next) {

@@ -100,7 +100,8 @@ function messageIn(text: string, givenOrigin: string | undefined): ConsoleMessag
         ...(/Response to preflight request/.test(text) && { preflight: true }),
         ...(sendsNull && {
           fixes: [
-            'in the page, call this URL directly: after the redirect, the browser sends Origin: null',
+            'if this URL is a sign-in page, the user has no session: have the API answer a fetch with 401, not a redirect',
+            'otherwise call this URL directly from the page: after the redirect, the browser sends Origin: null',
             ...meant.fixes,
           ],
         }),
