@@ -139,6 +139,8 @@ function fieldProblems(field: string, value: unknown): CorsPolicyProblem[] {
   if (check) return value === undefined ? [] : check(value, field)
   if (field === 'onDecision' || field === 'onError')
     return at(field, 'is not a policy field; pass it in the options argument, after the policy')
+  if (field === 'optionsSuccessStatus' || field === 'preflightContinue')
+    return at(field, 'is not a policy field; remove it, since a policy answers every preflight itself, with 204')
   const meant = policyFieldFor(field)
   return at(printable(field), `unknown field; write ${meant ?? `one of ${[...CHECKS.keys()].join(', ')}`}`)
 }

@@ -107,6 +107,7 @@ t.test('the options of the cors package get one pointer to corsway/compat', asyn
     t.equal(pointers(policy), 1, inspect(policy))
   }
   t.equal(pointers({ allowOrigins: A }), 0)
+  t.throws(() => createCors({ optionsSuccessStatus: 200 }), /remove it, since a policy answers every preflight/)
 })
 
 t.test('a hint that may lead to every site with credentials says what that opens', async (t) => {
