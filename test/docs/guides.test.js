@@ -38,7 +38,7 @@ t.test('the tutorial goes from a blocked fetch to a working one', needsBrowser, 
 
 t.test('HTTPS from files', needs('openssl', 'curl'), async (t) => {
   const api = await backend(t)
-  const { follow } = await reader(t, sectionOf(read('docs/https.md'), 'From files'), [8443], { 3000: api.port })
+  const { follow } = await reader(t, sectionOf(read('docs/https.md'), 'From files'), [8080, 8443], { 3000: api.port })
   await follow()
   t.match(api.seen, [{ headers: { 'x-forwarded-proto': 'https' } }])
 })
