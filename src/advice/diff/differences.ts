@@ -10,6 +10,8 @@ interface Detail {
   /** Requests that show it. There may be several, as one cannot be used if its origin is that of the URL. */
   readonly pages?: readonly PageRequest[]
   readonly responseHeader?: string | undefined
+  /** A page can read the response to a request with credentials. */
+  readonly withCredentials?: boolean | undefined
 }
 
 export interface Difference extends Detail {
@@ -44,24 +46,33 @@ const WORDING: Partial<Record<Aspect, (when: string, items: string) => string>> 
 const MAX_ITEMS_SHOWN = 20
 const LIST = new Intl.ListFormat('en')
 
-export function messageOf({ direction, aspect, message, items = [] }: Difference): string {
+export function messageOf({ direction, aspect, message, items = [], withCredentials }: Difference): string {
   if (message !== undefined) return message
   const every = [...items].find((item) => /^every \w+$/.test(item))
   const all = every ? [every] : [...items]
   const rest = all.length > MAX_ITEMS_SHOWN ? [`${all.length - MAX_ITEMS_SHOWN} more`] : []
   const list = LIST.format([...all.slice(0, MAX_ITEMS_SHOWN), ...rest])
-  return WORDING[aspect]?.(direction === 'wider' ? 'Now' : 'No longer', list) ?? ''
+  const sentence = WORDING[aspect]?.(direction === 'wider' ? 'Now' : 'No longer', list) ?? ''
+  const opensSessions = direction === 'wider' && aspect === 'origins' && withCredentials
+  return opensSessions
+    ? `${sentence} Credentials are allowed, so a page there can act as the signed-in user.`
+    : sentence
 }
 
 export class Differences<Extra extends object = object> {
-  readonly #found = new Map<string, Difference & Extra & { items: Set<string>; pages: PageRequest[] }>()
+  readonly #found = new Map<
+    string,
+    Difference & Extra & { items: Set<string>; pages: PageRequest[]; withCredentials?: boolean | undefined }
+  >()
 
   /** The first detail of a direction and an aspect gives the message and the example. Later ones add their items. */
   add(direction: Direction, aspect: Aspect, detail: Detail & Extra): void {
     const known = this.#found.get(`${direction} ${aspect}`)
     const { items = [], pages = [] } = detail
-    if (known) for (const item of items) known.items.add(item)
-    else
+    if (known) {
+      for (const item of items) known.items.add(item)
+      known.withCredentials ||= detail.withCredentials
+    } else {
       this.#found.set(`${direction} ${aspect}`, {
         ...detail,
         direction,
@@ -69,6 +80,7 @@ export class Differences<Extra extends object = object> {
         items: new Set(items),
         pages: [...pages],
       })
+    }
   }
 
   has(direction: Direction, aspect: Aspect): boolean {

@@ -36,6 +36,12 @@ t.test('each field of a policy is wider one way, and narrower the other', async 
     ['origins', {}, { allowOrigins: [APP, OTHER] }, `Now allows ${OTHER}.`],
     ['origins', {}, { allowOrigins: ['*'] }, 'Now allows every origin.'],
     ['origins', {}, { allowNullOrigin: true }, 'Now allows null.'],
+    [
+      'origins',
+      { allowCredentials: true },
+      { allowCredentials: true, allowOrigins: [APP, OTHER] },
+      /can act as the signed-in user/,
+    ],
     ['credentials', {}, { allowCredentials: true }, 'Now allows credentials, such as cookies.'],
     ['methods', {}, { allowMethods: ['PUT', 'DELETE'] }, 'Now allows PUT and DELETE.'],
     ['methods', { allowMethods: ['PUT'] }, { allowMethods: ['*'] }, 'Now allows every method.'],

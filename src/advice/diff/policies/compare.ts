@@ -87,8 +87,9 @@ function compareInDirection(
 
   for (const trial of trials) {
     const [low, high] = [trial[lesser], trial[greater]]
+    const withCredentials = trial.page.credentials && high.readable !== undefined
     const add = (aspect: Aspect, items: readonly string[] = [], responseHeader?: string): void =>
-      found.add(direction, aspect, { items, pages: pagesOf(trial), responseHeader })
+      found.add(direction, aspect, { items, pages: pagesOf(trial), responseHeader, withCredentials })
     const reachesFurther = REACH[high.answerer] > REACH[low.answerer]
     if (low.cause && (high.readable || (reachesFurther && low.answerer === 'preflight'))) {
       if (low.cause !== 'origins' || high.readable || low.verdict === 'blocked')
