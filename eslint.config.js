@@ -45,7 +45,7 @@ export default defineConfig(
   { languageOptions: { globals: globals.node }, rules: { eqeqeq: 'error', 'prefer-const': 'error' } },
   { files: ['config/demo/*.js', 'test/browser/**'], languageOptions: { globals: globals.browser } },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.ts', '**/*.cts'],
     extends: [typescript.configs.recommendedTypeChecked, typescript.configs.strict],
     languageOptions: { parserOptions: { projectService: true } },
     plugins: { corsway: { rules: { 'no-import-circle': noImportCircle } } },
