@@ -4,7 +4,7 @@
 services:
   corsway:
     build: ..
-    image: corsway:0.1.0
+    image: corsway:0.2.0
     command: [serve, --config, /etc/corsway/routes.yaml]
     # The folder, not the file: an editor replaces a file, and a mount of the old one would never change.
     volumes: ['.:/etc/corsway:ro']

@@ -14,7 +14,7 @@ spec:
   # A native sidecar: it starts before the app, and Kubernetes stops it only once the app has exited.
   initContainers:
     - name: corsway
-      image: corsway:0.1.0
+      image: corsway:0.2.0
       restartPolicy: Always
       env:
         - { name: CORSWAY_UPSTREAM, value: 'http://127.0.0.1:3000' }
@@ -53,7 +53,7 @@ spec:
   containers:
     # Put your own server here. It needs to listen on loopback alone.
     - name: app
-      image: corsway:0.1.0
+      image: corsway:0.2.0
       args: [conformance, backend, --port, '3000']
       # Through Corsway, since the kubelet cannot reach the app's loopback port. Name a path that your app answers.
       readinessProbe:

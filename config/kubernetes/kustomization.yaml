@@ -12,4 +12,4 @@ resources:
 images:
   # No image is published. Build the Dockerfile, push it, and name it here with newName.
   - name: corsway
-    newTag: 0.1.0
+    newTag: 0.2.0
