@@ -51,18 +51,23 @@ export function prepareBinaries(gatewayApi = GATEWAY_API) {
     go(folder, 'build', '-mod=mod', '-ldflags', version, '-o', `${file}.part`, `k8s.io/kubernetes/cmd/${name}`)
     renameSync(`${file}.part`, file)
   }
-  return folderOfModule(`sigs.k8s.io/gateway-api@${gatewayApi}`, 'config/crd')
+  return gatewayApiCrds(gatewayApi)
 }
+
+/** Returns the folder of Gateway API's CRDs. */
+export const gatewayApiCrds = (version = GATEWAY_API) =>
+  folderOfModule(`sigs.k8s.io/gateway-api@${version}`, 'config/crd')
 
 /** Returns the folder of cert-manager's CRDs. */
 export const prepareCertManager = () => folderOfModule('github.com/cert-manager/cert-manager@v1.21.3', 'deploy/crds')
 
 /** Only the module's YAML is needed. Go unpacks a module before it complains that the module wants a newer Go. */
 function folderOfModule(module, path) {
-  const { stderr } = spawnSync('go', ['mod', 'download', module], {
+  const { error, stderr } = spawnSync('go', ['mod', 'download', module], {
     cwd: CACHE,
     env: { ...process.env, GOTOOLCHAIN: 'local' },
   })
+  if (error) throw new Error('go is missing; install it, since it fetches the CRDs')
   const crds = join(go(CACHE, 'env', 'GOMODCACHE').trim(), module, path)
   if (!existsSync(crds)) throw new Error(`${module} could not be downloaded: ${stderr}`)
   return crds

@@ -4,13 +4,13 @@ import { generateKeyPairSync, randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { openSync, writeFileSync } from 'node:fs'
 import { Agent } from 'node:https'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { authority } from '../support/certificates.js'
 import { ROOT, run } from '../support/cli.js'
 import { send, until } from '../support/http.js'
 import { folder } from '../support/manifests.js'
 import { API_SERVER, KUBECTL } from './binaries.js'
-import { NODE_ADDRESS, SERVICE_RANGE } from './isolate.js'
+import { API_SERVICE_ADDRESS, NODE_ADDRESS, SERVICE_RANGE } from './isolate.js'
 
 const PLURALS = { GatewayClass: 'gatewayclasses', BackendTLSPolicy: 'backendtlspolicies', CORSPolicy: 'corspolicies' }
 
@@ -23,10 +23,14 @@ export function collectionOf({ apiVersion, kind, metadata }) {
 
 export const pathOf = (object) => `${collectionOf(object)}/${object.metadata.name}`
 
-/** `owner.teardown` takes what has to be undone. With `install: false`, the cluster has nothing of Corsway's. */
-export async function startCluster(owner, crds, { install = true } = {}) {
+/**
+ * `owner.teardown` takes what has to be undone. With `install: false`, the cluster has nothing of Corsway's.
+ * `programs` is another folder with kube-apiserver and kubectl, and `apiServerFlags` override the usual ones.
+ */
+export async function startCluster(owner, crds, { install = true, programs, apiServerFlags } = {}) {
+  const program = (file) => (programs ? join(programs, basename(file)) : file)
   const { ca, issue } = await authority()
-  const { cert, key } = await issue(NODE_ADDRESS)
+  const { cert, key } = await issue(NODE_ADDRESS, API_SERVICE_ADDRESS)
   const adminToken = randomUUID()
   const signing = generateKeyPairSync('ec', { namedCurve: 'P-256' }).privateKey.export({ type: 'sec1', format: 'pem' })
   const cwd = folder(owner, {
@@ -82,7 +86,7 @@ export async function startCluster(owner, crds, { install = true } = {}) {
   }
   const admin = kubeconfig('admin', adminToken)
   async function kubectl(args, input) {
-    const result = await run(KUBECTL, ['--kubeconfig', admin, '--cache-dir', cwd, ...args], { input })
+    const result = await run(program(KUBECTL), ['--kubeconfig', admin, '--cache-dir', cwd, ...args], { input })
     if (result.code !== 0) throw new Error(result.stderr)
     return result
   }
@@ -96,7 +100,7 @@ export async function startCluster(owner, crds, { install = true } = {}) {
   })
   let stopApiServer
   async function startApiServer() {
-    stopApiServer = daemon(API_SERVER, {
+    stopApiServer = daemon(program(API_SERVER), {
       'etcd-servers': etcd,
       'bind-address': NODE_ADDRESS,
       'advertise-address': NODE_ADDRESS,
@@ -112,6 +116,7 @@ export async function startCluster(owner, crds, { install = true } = {}) {
       'service-account-signing-key-file': 'signing.key',
       // No controller makes each namespace's default ServiceAccount.
       'disable-admission-plugins': 'ServiceAccount',
+      ...apiServerFlags,
     })
     await until(
       () =>
@@ -143,6 +148,7 @@ export async function startCluster(owner, crds, { install = true } = {}) {
     create,
     kubectl,
     kubeconfig,
+    daemon,
     token,
     startApiServer,
     stopApiServer: () => stopApiServer(),

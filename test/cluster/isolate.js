@@ -4,6 +4,8 @@ import { execFileSync, spawnSync } from 'node:child_process'
 export const NODE_ADDRESS = '192.0.2.1'
 export const GATEWAY_POOL = '198.51.100.0/24'
 export const SERVICE_RANGE = '203.0.113.0/24'
+/** That of the Service `kubernetes`, by which a pod reaches the API server. */
+export const API_SERVICE_ADDRESS = '203.0.113.1'
 
 export const ip = (line) => execFileSync('ip', line.split(' '))
 
