@@ -21,6 +21,8 @@ const readCgroup = findMemoryCgroup()
 export const MEMORY_LIMIT = readCgroup?.().limit ?? Infinity
 
 class Memory {
+  /** Bytes that peers may yet send without any read of ours. They count as used, up to the size of the reserve. */
+  expected = 0
   #free = Infinity
   #reserve = 0
   #readAt = -Infinity
@@ -53,8 +55,8 @@ class Memory {
   #read(): void {
     if (!readCgroup) return
     const { limit, used } = readCgroup()
-    this.#free = limit - used
     this.#reserve = Math.min(limit * RESERVE_SHARE, MAX_RESERVE)
+    this.#free = limit - used - Math.min(this.expected, this.#reserve)
     this.#readAt = performance.now()
     this.#allowance = Math.max(this.#free, this.#reserve) * RECEIVED_SHARE
   }

@@ -109,6 +109,22 @@ for (const [uploads, client, protocol, mebibytes] of [
   )
 }
 
+t.test('memory that runs short while the gateway reads nothing is still noticed', async (t) => {
+  let requests = 0
+  const { url, child } = await limited(t, await HUNG['HTTP/1.1'](t, () => requests++), { mebibytes: 1024 })
+  const request = open(url, { method: 'POST' }).on('error', () => {})
+  t.teardown(() => request.destroy())
+  // Too few bytes to cause a reading of their own.
+  await new Promise((resolve) => request.end(Buffer.alloc(500_000), resolve))
+  await until(() => requests === 1)
+  child.kill('SIGUSR2')
+  const outcome = await once(request, 'response').then(
+    ([{ statusCode }]) => statusCode,
+    ({ code }) => code,
+  )
+  t.ok([503, 'ECONNRESET'].includes(outcome), `the upload is shed, with ${outcome}`)
+})
+
 t.test('uploads that HTTP/2 flow control holds back are shed too', async (t) => {
   const { url, peak, metric } = await limited(t, await HUNG.h2c(t, () => {}), { mebibytes: 256 })
   const upload = CLIENTS['HTTP/2'](t, url)

@@ -5,8 +5,10 @@ import fs from 'node:fs'
 import { syncBuiltinESMExports } from 'node:module'
 
 const { readFileSync, readdirSync, readlinkSync } = fs
-// `others` is the mebibytes that other processes in the cgroup use.
-const { version, mebibytes, others = 0 } = JSON.parse(process.env.TEST_CGROUP)
+// `others` is the mebibytes that other processes in the cgroup use. At SIGUSR2 they take all the rest.
+const { version, mebibytes, ...initially } = JSON.parse(process.env.TEST_CGROUP)
+let { others = 0 } = initially
+process.on('SIGUSR2', () => (others = mebibytes))
 const limit = mebibytes * 2 ** 20
 
 /** More than the limit's reserve, so a gateway that took it for used memory would refuse everything. */

@@ -6,7 +6,7 @@
 import { readFileSync } from 'node:fs'
 import type { Socket } from 'node:net'
 import { collectGarbage } from '../../runtime/heap.js'
-import { memory } from '../../runtime/memory.js'
+import { memory, MEMORY_LIMIT } from '../../runtime/memory.js'
 import { TCP_TABLES, TcpTable } from './tcp-table.js'
 
 export interface Sheddable {
@@ -18,6 +18,15 @@ export interface Sheddable {
 
 /** What the kernel may take from a new connection before we have read any of it. */
 const INITIAL_RECEIVE_BUFFER = 128 * 1024
+
+/**
+ * For this many milliseconds a new connection's buffer may still be filling. Across a network that happens well after
+ * the read which opened its window, so a burst of uploads goes on taking memory while the process reads nothing.
+ */
+const FILLING_TIME = 30_000
+
+/** Milliseconds between two readings of the memory, while any buffer may be filling. */
+const CHECK_INTERVAL = 100
 
 /** A connection that holds fewer bytes is never shed. */
 const MIN_HELD = 64 * 1024
@@ -36,16 +45,44 @@ function readTable(file: string): string {
 
 class LoadShedding {
   readonly #connections = new Map<Socket, Sheddable>()
+  /** When each new connection was added, oldest first. */
+  readonly #filling = new Map<Socket, number>()
+  #timer: NodeJS.Timeout | undefined
   #nextSearch = 0
 
   /** Watches a new TCP socket until it closes. */
   add(tcp: Socket, connection: Sheddable): void {
+    if (MEMORY_LIMIT === Infinity) return
     this.onReceived(INITIAL_RECEIVE_BUFFER)
     this.#connections.set(tcp, connection)
-    tcp.on('close', () => this.#connections.delete(tcp))
+    this.#filling.set(tcp, performance.now())
+    memory.expected += INITIAL_RECEIVE_BUFFER
+    this.#timer ??= setInterval(() => this.#check(), CHECK_INTERVAL).unref()
+    tcp.on('close', () => this.#remove(tcp))
   }
 
-  /** To be called for every read. A timer would be too late: one turn of the event loop can move hundreds of megabytes. */
+  #remove(tcp: Socket): void {
+    this.#connections.delete(tcp)
+    this.#stopExpecting(tcp)
+  }
+
+  #stopExpecting(tcp: Socket): void {
+    if (this.#filling.delete(tcp)) memory.expected -= INITIAL_RECEIVE_BUFFER
+  }
+
+  #check(): void {
+    const now = performance.now()
+    for (const [tcp, added] of this.#filling) {
+      if (now < added + FILLING_TIME) break
+      this.#stopExpecting(tcp)
+    }
+    // Any number of bytes may have arrived.
+    if (this.#filling.size > 0) return this.onReceived(Infinity)
+    clearInterval(this.#timer)
+    this.#timer = undefined
+  }
+
+  /** To be called for every read. A timer alone is too late: one turn of the event loop can move hundreds of megabytes. */
   onReceived(bytes: number): void {
     const shortage = memory.onReceived(bytes)
     if (shortage === 0 || performance.now() < this.#nextSearch) return
@@ -59,7 +96,7 @@ class LoadShedding {
     let freed = 0
     for (const { tcp, connection, held } of this.#largestFirst()) {
       if (freed >= shortage) break
-      this.#connections.delete(tcp)
+      this.#remove(tcp)
       connection.shed()
       freed += held
     }
