@@ -13,7 +13,8 @@ async function certify(issuer, subject, extension, algorithm) {
     issuer: issuer?.subject ?? subject,
     publicKey,
     signingKey: issuer?.privateKey ?? privateKey,
-    notBefore: new Date(Date.now() - 60_000),
+    // The clock of the qemu guest in test/node falls behind.
+    notBefore: new Date(Date.now() - 86_400_000),
     signingAlgorithm: EC,
     extensions: [extension],
   })
