@@ -1,5 +1,5 @@
 // Runs in a pod. Keeps HTTP/1.1 and HTTP/2 clients asking until its input ends, and prints what they got. Nothing is
-// tried again, so a request that a browser would have sent once more counts as failed.
+// sent twice, so a request that a browser would have sent once more counts as failed.
 import { once } from 'node:events'
 import http2 from 'node:http2'
 import { text } from 'node:stream/consumers'
@@ -20,12 +20,20 @@ async function askOverHttp2() {
   }
   const stream = session.request({ ':path': new URL(url).pathname })
   const lost = once(stream, 'close').then(() => Promise.reject(new Error(`reset ${stream.rstCode}`)))
-  const [[headers]] = await Promise.race([Promise.all([once(stream, 'response'), bodyOf(stream)]), lost])
-  return headers[':status']
+  // If a GOAWAY arrives while a request is queued, Node never sends it. It then belongs on the next connection.
+  let unsent = false
+  stream.on('frameError', () => (unsent = true))
+  try {
+    const [[headers]] = await Promise.race([Promise.all([once(stream, 'response'), bodyOf(stream)]), lost])
+    return headers[':status']
+  } catch (error) {
+    if (unsent && stream.rstCode === http2.constants.NGHTTP2_REFUSED_STREAM) return askOverHttp2()
+    throw error
+  }
 }
 
 async function count() {
-  const result = await askOverHttp2().catch(({ code, message }) => code ?? message)
+  const result = await askOverHttp2().catch(({ message }) => message)
   counts[result] = (counts[result] ?? 0) + 1
 }
 
