@@ -264,6 +264,6 @@ t.test(
     await until(() => outcomes.length > 0)
     // After a plain close, this write would succeed.
     const error = await new Promise((resolve) => socket.write('x', resolve))
-  t.match(socket.errored ?? error, { code: /^(ECONNRESET|EPIPE)$/ })
+    t.match(socket.errored ?? error, { code: /^(ECONNRESET|EPIPE)$/ })
   },
 )
