@@ -56,6 +56,14 @@ export default defineConfig(
       '@typescript-eslint/switch-exhaustiveness-check': ['error', { considerDefaultExhaustiveForUnions: true }],
     },
   },
+  {
+    // A CommonJS entry can import only with `require`, and can export types beside its function only in a namespace.
+    files: ['**/*.cts'],
+    rules: {
+      '@typescript-eslint/no-require-imports': ['error', { allowAsImport: true }],
+      '@typescript-eslint/no-namespace': ['error', { allowDeclarations: true }],
+    },
+  },
   ...layers,
   forbid(['conformance/**'], { regex: folders(['src']), message: 'The suite shares no code with what it judges.' }),
 )
