@@ -28,6 +28,10 @@ import {
 if (process.platform !== 'linux') t.plan(0, 'cgroups are a feature of Linux')
 
 const MIB = 2 ** 20
+
+/** Milliseconds. Each reading of the test's cgroup goes through all of the machine's sockets, which can be slow. */
+const PATIENCE = 240_000
+
 const BODY = Buffer.alloc(1_000_000)
 
 /** `/fine` goes to a healthy backend, and the rest to the Service `api` among `objects`. */
@@ -35,10 +39,14 @@ async function limited(t, objects, cgroup) {
   const route = rules({ filters: [cors()] }, { matches: prefix('/fine'), backendRefs: to('fine') })
   const fine = await backend(t, (_, response) => response.end())
   const files = folder(t, { 'a.yaml': toYaml(route, objects) })
-  const gateway = await serve(t, ['--config', files, '--backend', `fine=${fine.url}`, '--no-access-log'], {
-    node: ['--import', join(ROOT, 'test/support/cgroup.js')],
-    env: { TEST_CGROUP: JSON.stringify({ version: 2, mebibytes: 128, ...cgroup }) },
-  })
+  const gateway = await serve(
+    t,
+    ['--config', files, '--backend', `fine=${fine.url}`, '--no-access-log', '--stall-timeout=600'],
+    {
+      node: ['--import', join(ROOT, 'test/support/cgroup.js')],
+      env: { TEST_CGROUP: JSON.stringify({ version: 2, mebibytes: 128, ...cgroup }) },
+    },
+  )
   const peak = () => Math.round([...gateway.stderr().matchAll(/^peak (\d+)\n/gm)].at(-1)[1] / MIB)
   const agent = new Agent({ keepAlive: true })
   t.teardown(() => agent.destroy())
@@ -99,7 +107,7 @@ for (const [uploads, client, protocol, mebibytes] of [
         upload((status, headers) => answers.push(`${status} ${headers['access-control-allow-origin']}`))
       }
       const statuses = new Set()
-      await until(async () => statuses.add(await bystander()) && answers.length >= 50, 40_000)
+      await until(async () => statuses.add(await bystander()) && answers.length >= 50, PATIENCE)
       t.strictSame(new Set(answers), new Set([`503 ${APP}`]), 'a page can read each refusal')
       t.strictSame(statuses, new Set([200]), 'another backend is served meanwhile')
       t.ok(peak() < mebibytes, `the peak is ${peak()} MiB`)
@@ -129,7 +137,7 @@ t.test('uploads that HTTP/2 flow control holds back are shed too', async (t) => 
   const { url, peak, metric } = await limited(t, await HUNG.h2c(t, () => {}), { mebibytes: 256 })
   const upload = CLIENTS['HTTP/2'](t, url)
   for (let i = 0; i < 1500; i++) upload(() => {})
-  await until(() => metric('corsway_clients_dropped_total{cause="no-memory"}'), 40_000)
+  await until(() => metric('corsway_clients_dropped_total{cause="no-memory"}'), PATIENCE)
   t.equal((await send(`${url}/fine`)).status, 200)
   t.ok(peak() < 256, `the peak is ${peak()} MiB`)
 })
@@ -154,7 +162,7 @@ t.test('clients that read none of their downloads are dropped', async (t) => {
     t.teardown(() => socket.destroy())
     socket.pause().write('GET / HTTP/1.1\r\nHost: a\r\n\r\n')
   }
-  await until(async () => (await metric('corsway_clients_dropped_total{cause="no-memory"}')) >= 10, 40_000)
+  await until(async () => (await metric('corsway_clients_dropped_total{cause="no-memory"}')) >= 10, PATIENCE)
   t.match(await logged(/"cause":"no-memory"/), { error: /near its memory limit/ })
   t.equal((await send(`${url}/fine`)).status, 200)
   t.ok(peak() < 128, `the peak is ${peak()} MiB`)
