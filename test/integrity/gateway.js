@@ -9,7 +9,7 @@ import { isHttp2, isTls, prefixOf, PROTOCOLS } from './plan.js'
 const { caBundle, folder, gatewayOf, httpRoute, prefix, secret, secured, service, slices, tlsPolicy, to } = manifests
 
 /** In seconds. An upload that nobody reads holds its descriptors for this long. The limit for a head is the same. */
-const STALL_TIMEOUT = 10
+export const STALL_TIMEOUT = 10
 
 function routeTo({ name }) {
   const rule = (retries, mirror) => ({

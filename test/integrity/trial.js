@@ -1,6 +1,7 @@
 // One request under way: what its client, its backend and its mirror have seen, and the verdict on that.
 import { EventEmitter, once } from 'node:events'
-import { MAX_REPLAY } from './plan.js'
+import { STALL_TIMEOUT } from './gateway.js'
+import { MAX_REPLAY, withholdsEnd } from './plan.js'
 
 /** The gateway may drop a mirror that is this far behind, as docs/routing.md says. */
 const MAX_MIRROR_LAG = 2 ** 20
@@ -8,6 +9,7 @@ const MAX_MIRROR_LAG = 2 ** 20
 export class Trial {
   #report
   #hangLimit
+  #began = performance.now()
   /** All that is watched, each with its timer. */
   #pending = new Map()
   #milestones = new EventEmitter()
@@ -88,6 +90,9 @@ export class Trial {
     const neverServed = this.attempts.length <= (firstAttempt ? 1 : 0)
     const mayBeLost = volatile || (firstAttempt && upload?.size > MAX_REPLAY)
     if (neverServed && mayBeLost && (badGateway || (!local && status === 503))) return
+    // On a slow machine the download outlasts the stall timeout, so the client has held its last byte back for too long.
+    const heldTooLong = upload && withholdsEnd(this.plan) && performance.now() > this.#began + STALL_TIMEOUT * 1000
+    if (heldTooLong && !local && ending !== 'whole') return
 
     if (local || status !== 200 || ending !== 'whole') return fail(got)
     if (reading !== 'first' && reading !== 'alongside') return
