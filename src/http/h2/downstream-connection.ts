@@ -162,7 +162,7 @@ export class Http2DownstreamConnection implements DownstreamConnection, StreamOw
   }
 
   #onStream(stream: ServerHttp2Stream, flags: number, raw: Fields): void {
-    isolateEvents(this, stream.on('error', ignore))
+    stream.on('error', ignore)
     this.#idle = 0
     this.#drain.onStream()
     this.#headTimeout.onHead(stream.id ?? 0)

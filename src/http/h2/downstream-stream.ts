@@ -1,5 +1,5 @@
 import type { ServerHttp2Stream } from 'node:http2'
-import type { FaultDomain } from '../io/fault-isolation.js'
+import { type FaultDomain, isolated } from '../io/fault-isolation.js'
 import { firstValue } from '../../headers/list.js'
 import { writeBorrowed } from '../io/shared-buffer.js'
 import { ANSWERED_STALL_TIMEOUT } from '../limits.js'
@@ -80,7 +80,12 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
       // The whole body may have come before Node announces the stream.
       this.#body = new IncomingBody(stream, stream.state.remoteClose === 1, owner.flowControl, this)
     } else {
-      stream.on('close', () => this.onStreamClosed()).on('aborted', destroySoon)
+      stream
+        .on(
+          'close',
+          isolated(this, () => this.onStreamClosed()),
+        )
+        .on('aborted', destroySoon)
     }
     // Node resets a stream that nobody has touched once its response has ended, even if END_STREAM is still waiting for
     // the client's window (Node 20 to 24.24).
@@ -135,7 +140,11 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     const endStream = !hasBody || isBodiless(this.request.method, status) || status === 205
     if (length !== undefined && status !== 204) object['content-length'] = status === 205 ? 0 : length
     const waitForTrailers = mayHaveTrailers && !endStream
-    if (waitForTrailers) stream.on('wantTrailers', () => this.gone || stream.sendTrailers(toObject(this.#trailers, {})))
+    if (waitForTrailers)
+      stream.on(
+        'wantTrailers',
+        isolated(this, () => this.gone || stream.sendTrailers(toObject(this.#trailers, {}))),
+      )
     else this.#unwritten = length ?? Infinity
     stream.respond(object, { endStream, waitForTrailers })
     return true
@@ -153,7 +162,10 @@ export class Http2DownstreamStream implements DownstreamStream, IncomingEvents {
     }
     if (typeof data === 'string' ? stream.write(data, 'latin1') : writeBorrowed(stream, data)) return true
     if (stream.listenerCount('drain') === 0)
-      stream.on('drain', () => this.#response.is('open') && this.#callbacks?.onDownstreamWritable())
+      stream.on(
+        'drain',
+        isolated(this, () => this.#response.is('open') && this.#callbacks?.onDownstreamWritable()),
+      )
     return false
   }
 

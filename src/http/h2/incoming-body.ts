@@ -101,14 +101,15 @@ export class IncomingBody {
 
   #listen(): void {
     const stream = this.#stream
-    stream.on('data', (chunk: Buffer) => {
+    const onData = (chunk: Buffer): void => {
       this.#chunks--
       this.#deliver(chunk)
-    })
+    }
+    stream.on('data', isolated(this.#events, onData))
     const onEnd = (): void => void (this.complete && !this.#remainder && this.#end())
     // An empty body ends with nobody reading it.
     if (stream.readableEnded) this.#later(onEnd)
-    else stream.on('end', onEnd)
+    else stream.on('end', isolated(this.#events, onEnd))
   }
 
   #onChunk(chunk: Buffer, push: (chunk: Buffer) => boolean): boolean {

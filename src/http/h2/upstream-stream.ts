@@ -1,5 +1,5 @@
-import { type ClientHttp2Session, type ClientHttp2Stream, constants } from 'node:http2'
-import { type FaultDomain, isolated, isolateEvents } from '../io/fault-isolation.js'
+import { type ClientHttp2Session, type ClientHttp2Stream, constants, type IncomingHttpStatusHeader } from 'node:http2'
+import { type FaultDomain, isolated } from '../io/fault-isolation.js'
 import { areValidFields, withoutHopFields } from '../fields.js'
 import { firstValue } from '../../headers/list.js'
 import { parseLength } from '../grammar.js'
@@ -87,8 +87,6 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
       }
       return process.nextTick(isolated(this, giveUp))
     }
-    // The domain is the connection, since Node keeps a closed stream for a while, and would keep this request with it.
-    isolateEvents(owner, this.#stream)
     this.#response = new IncomingBody(this.#stream, false, flowControl, this)
     this.#listen(this.#stream)
     if (waited) this.#callbacks.onUpstreamWritable()
@@ -188,19 +186,25 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
 
   #listen(stream: ClientHttp2Stream): void {
     // Node's types lack the last argument of these three.
-    stream.on('headers', (object, _flags, raw: Fields = []) => {
+    const onInterim = (object: IncomingHttpStatusHeader, _flags: number, raw: Fields = []): void => {
       const status = Number(object[':status'])
       if (status < 100 || status === 101) return this.#malformed(`the status ${status} is not valid`)
       const fields = this.#passedOn(raw)
       if (fields && status !== 100 && this.#state.is('waiting')) this.#callbacks.onInterim(status, fields)
-    })
-    stream.on('response', (object, flags, raw: Fields = []) => {
+    }
+    const onResponse = (object: IncomingHttpStatusHeader, flags: number, raw: Fields = []): void => {
       this.#owner?.onAnswered()
       if (!this.#state.fire('head')) return
       this.#onHead(Number(object[':status']), (flags & constants.NGHTTP2_FLAG_END_STREAM) === 0, raw)
       this.resume()
-    })
-    stream.on('trailers', (_object, _flags, raw: Fields = []) => (this.#trailers = this.#passedOn(raw) ?? NO_FIELDS))
+    }
+    const onTrailers = (_object: unknown, _flags: number, raw: Fields = []): void => {
+      this.#trailers = this.#passedOn(raw) ?? NO_FIELDS
+    }
+    stream.on('headers', isolated(this, onInterim))
+    stream.on('response', isolated(this, onResponse))
+    stream.on('trailers', isolated(this, onTrailers))
+    // The request's callbacks are isolated already.
     stream.on('drain', () => !this.#state.is('done') && this.#callbacks.onUpstreamWritable())
     // onStreamClosed reports it.
     stream.on('error', () => undefined)

@@ -56,7 +56,10 @@ export function isolated<Args extends unknown[]>(
   return (...args) => runIsolated(domain, () => callback(...args))
 }
 
-/** Puts every listener of an emitter in the domain, including Node's own and those that are added later. */
+/**
+ * Puts every listener of an emitter in the domain, including Node's own and those that are added later. It is for
+ * sockets and sessions. On each HTTP/2 stream it would slow every request, so a stream's listeners use `isolated`.
+ */
 export function isolateEvents(domain: FaultDomain, emitter: EventEmitter): void {
   const emit = emitter.emit.bind(emitter)
   emitter.emit = (event, ...args: unknown[]) => {
