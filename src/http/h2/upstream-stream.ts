@@ -87,6 +87,8 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
       }
       return process.nextTick(isolated(this, giveUp))
     }
+    // onStreamClosed reports an error. This comes first, since an error with no listener would end the process.
+    this.#stream.on('error', () => undefined)
     this.#response = new IncomingBody(this.#stream, false, flowControl, this)
     this.#listen(this.#stream)
     if (waited) this.#callbacks.onUpstreamWritable()
@@ -206,8 +208,6 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     stream.on('trailers', isolated(this, onTrailers))
     // The request's callbacks are isolated already.
     stream.on('drain', () => !this.#state.is('done') && this.#callbacks.onUpstreamWritable())
-    // onStreamClosed reports it.
-    stream.on('error', () => undefined)
   }
 
   #onHead(status: number, hasBody: boolean, raw: Fields): void {
