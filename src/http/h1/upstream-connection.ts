@@ -273,7 +273,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
       if (call.unwritten === 'ended') this.#closeOnceSent()
       return callbacks.onEnd(trailers, 'continuing')
     }
-    // Either way the connection forgets the request, so after an exception nothing else would end it.
+    // Both branches detach the request from this connection, so it must get `onEnd` even if one of them throws.
     try {
       if (usable && sent) this.#reuse(response)
       else this.#close()

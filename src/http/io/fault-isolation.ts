@@ -12,10 +12,10 @@ export interface FaultDomain {
   crash(): void
 }
 
-/** For a connection that is no more than a socket yet. */
+/** Returns the fault domain of a connection whose protocol is not known yet. Crashing it destroys the socket. */
 export const socketDomain = (socket: Socket): FaultDomain => ({ crash: () => void socket.destroy() })
 
-/** They are shared by the process, like the ticker and the scheduler whose calls are isolated. */
+/** The listeners belong to the process, since the ticker and the scheduler run the calls of every connection. */
 const listeners = new Set<(error: unknown) => void>()
 
 /** Reports every isolated exception to `listener`, until the returned function is called. */
