@@ -255,7 +255,7 @@ export class Http1UpstreamConnection implements UpstreamStream, ResponseEvents, 
       if (wasReset) this.#fail('reset', 'the backend reset the connection')
       else if (this.#state.fire('responseEnd')) this.#finish(call, false, sent)
     }
-    this.#writeErrors.checkForReset(sent, isolated(this, onResult))
+    this.#writeErrors.checkForReset(isolated(this, onResult))
   }
 
   /** Whether the kernel has taken the whole request. */

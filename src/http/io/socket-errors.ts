@@ -1,7 +1,16 @@
 import type { Socket } from 'node:net'
-import { TLSSocket } from 'node:tls'
 
 type Done = (error?: Error | null) => void
+
+/** Node's types do not have this field. */
+interface Internals {
+  _handle?: { getpeername?: (address: object) => number } | null
+}
+
+/** A connection keeps its peer after a FIN, and loses it at a reset. `remoteAddress` cannot tell, since it is cached. */
+function isConnected(socket: Socket): boolean {
+  return (socket as Internals)._handle?.getpeername?.({}) === 0
+}
 
 /**
  * Keeps a backend's socket readable after a write has failed. Node would destroy it (Node 20 to 24.24), and with it a
@@ -9,6 +18,7 @@ type Done = (error?: Error | null) => void
  */
 export class WriteErrors {
   readonly #socket: Socket
+  #onFailure: (() => void) | undefined = undefined
   first: NodeJS.ErrnoException | undefined = undefined
 
   /** Wraps the two methods through which any stream writes. */
@@ -21,6 +31,7 @@ export class WriteErrors {
     const record: Done = (error) => {
       if (error) {
         this.first ??= error
+        this.#onFailure?.()
         onError?.()
       }
       done()
@@ -38,15 +49,19 @@ export class WriteErrors {
 
   /**
    * Tells whether the socket's `end` was really a reset: libuv reports a reset that comes with the last bytes as an end.
-   * A write, even an empty one, shows the difference. Over TLS, Node 20 hides the error of an empty write, so this
-   * writes an empty line there, which is harmless after a whole request (RFC 9112, 2.2).
+   * A connection that is gone may also have ended properly, and been reset afterwards for input that the backend did
+   * not read. Only the error of a write tells those apart: it is EPIPE if a FIN came first.
    */
-  checkForReset(requestSent: boolean, onResult: (wasReset: boolean) => void): void {
-    const socket = this.#socket
-    const report = (): void => onResult(this.first?.code === 'ECONNRESET')
-    // After a failed write the answer is known, and TLS would never finish another.
-    if (socket.writableLength === 0 && !this.first)
-      socket.write(socket instanceof TLSSocket && requestSent ? '\r\n' : '', report)
-    else setImmediate(report)
+  checkForReset(onResult: (wasReset: boolean) => void): void {
+    if (isConnected(this.#socket)) return onResult(false)
+    const report = (): void => {
+      this.#onFailure = undefined
+      onResult(this.first?.code !== 'EPIPE')
+    }
+    if (this.first) return report()
+    // An earlier write may be the one that fails, and TLS would then never finish this one.
+    this.#onFailure = report
+    // This goes nowhere. It is not empty, because over TLS Node 20 hides the error of an empty write.
+    this.#socket.write('\r\n', () => this.#onFailure?.())
   }
 }
