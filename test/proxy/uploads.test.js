@@ -212,6 +212,21 @@ t.test('a shutdown waits for an upload that has been answered', async (t) => {
   t.equal(await received, SIZE)
 })
 
+t.test('an answered upload waits over 10 s for its turn, but only while its HTTP/2 connection is busy', async (t) => {
+  async function receivedAfterWaiting(busy) {
+    const bodies = []
+    const api = await BACKENDS.h2c(t, (body, answer) => (bodies.push(body) === 1 ? answer(202) : body.resume()))
+    const { url } = await gateway(t, [rules({}), api.objects])
+    const upload = CLIENTS['HTTP/2'](t, url, SIZE)
+    upload.end(Buffer.alloc(SIZE))
+    await upload.status
+    const other = CLIENTS['HTTP/2'](t, url, SIZE)
+    for (let i = 0; i < 26; i++) await sleep(500).then(() => busy && other.write('x'))
+    return bodies[0].closed ? 'cancelled' : count(bodies[0])
+  }
+  t.strictSame(await Promise.all([true, false].map(receivedAfterWaiting)), [SIZE, 'cancelled'])
+})
+
 t.test('a backend that reads slowly but steadily gets the whole upload', async (t) => {
   const server = createTcpServer(async (socket) => {
     const began = performance.now()

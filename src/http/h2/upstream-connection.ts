@@ -8,7 +8,7 @@ import { HTTP2_SESSION_MEMORY, MAX_HTTP2_HEAD_SIZE, MAX_HTTP2_FIELDS } from '../
 import { SendStall } from '../io/send-queue.js'
 import { StateMachine, type Transitions } from '../state-machine.js'
 import { type Failure, INTERNAL_ERROR, UPLOAD_STALLED } from '../stream.js'
-import { ticker, TICK, type Ticking } from '../io/ticker.js'
+import { Stall, ticker, TICK, type Ticking } from '../io/ticker.js'
 import type { Http2UpstreamStream, StreamOwner } from './upstream-stream.js'
 import { FlowControl, initialWindowSize } from './flow-control.js'
 import { SessionMemoryLeak } from './session-memory-leak.js'
@@ -63,6 +63,7 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
   readonly #socket: Socket
   readonly #reset: () => void
   readonly #sending: SendStall
+  readonly #silence = new Stall()
   readonly #leak = new SessionMemoryLeak()
   readonly #streams: Http2UpstreamStream[] = []
   readonly #state = new StateMachine(TRANSITIONS, 'connecting')
@@ -217,8 +218,9 @@ export class Http2UpstreamConnection implements DialEvents, StreamOwner, Ticking
     const socket = this.#socket
     const streams = this.#streams.slice()
     const stallTimeout = Math.min(...streams.map(({ stallTimeout }) => stallTimeout))
+    const silence = this.#silence.tick(socket.bytesWritten)
     if (this.#sending.tick(socket.writableLength > 0, stallTimeout) < stallTimeout) {
-      for (const stream of streams) stream.tick(socket.writableNeedDrain)
+      for (const stream of streams) stream.tick(socket.writableNeedDrain, silence)
     } else this.abort(UPLOAD_STALLED)
   }
 

@@ -168,8 +168,11 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     this.fail({ cause: 'malformed', stage: 'sent', detail: 'it ignored the HTTP/2 flow-control window' })
   }
 
-  /** Fails the request if the backend takes none of its body. While the socket is full, the connection judges that. */
-  tick(socketIsFull: boolean): void {
+  /**
+   * Fails the request if the backend takes none of its body. While the socket is full, the connection judges that.
+   * `silence` is the milliseconds since the connection last sent anything.
+   */
+  tick(socketIsFull: boolean, silence: number): void {
     const stream = this.#stream
     const response = this.#response
     if (!this.#request.hasBody || !stream || !response || stream.closed) return
@@ -177,8 +180,10 @@ export class Http2UpstreamStream implements UpstreamStream, IncomingEvents {
     // A backend that is sending, or that waits for our client to read, has not stalled.
     const waiting = unsent && !socketIsFull && (!this.#state.is('receiving') || response.flowing)
     const progress = this.bytesWritten - stream.writableLength + response.bytesReceived
-    const timeout = Math.min(this.stallTimeout, this.#state.is('uploading') ? ANSWERED_STALL_TIMEOUT : Infinity)
-    if (this.#sending.tick(waiting ? progress : undefined) >= timeout) this.fail(UPLOAD_STALLED)
+    const waited = this.#sending.tick(waiting ? progress : undefined)
+    // On a busy connection, an answered upload may only be waiting for its turn, so it gets as long as any other.
+    const abandoned = this.#state.is('uploading') && Math.min(waited, silence) >= ANSWERED_STALL_TIMEOUT
+    if (abandoned || waited >= this.stallTimeout) this.fail(UPLOAD_STALLED)
   }
 
   /** Node marks a stream as aborted if it closes before we have ended the request. */

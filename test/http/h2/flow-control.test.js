@@ -22,13 +22,6 @@ async function stallingBackend(t) {
   return { stalled, ...(await listen(t, server)) }
 }
 
-async function bodyThenEnd(stream) {
-  const chunks = []
-  await once(stream.on('data', (chunk) => chunks.push(chunk)).resume(), 'end')
-  stream.end()
-  return Buffer.concat(chunks)
-}
-
 /**
  * Closes the clients, and waits until the gateway has let go of their uploads. All gateways in this process share one
  * budget, so the next test would otherwise begin with small windows.
@@ -68,8 +61,7 @@ t.test('stalled uploads shrink the windows, block no other stream, and give the 
   t.equal(echoed.body.length, 4 * MIB, 'another stream goes on')
   t.ok(client.socket.bytesWritten - 4 * MIB < 24 * MIB, 'the gateway has taken a small part of the 120 MiB')
 
-  // It answers last, since an upload that has been answered may wait only 10 s for its turn.
-  const sizes = await Promise.all(api.stalled.map(async (stream) => (await bodyThenEnd(stream)).length))
+  const sizes = await Promise.all(api.stalled.map(async (stream) => (await buffer(stream.end())).length))
   t.strictSame(new Set(sizes), new Set([2 * MIB]), 'each upload is whole once its backend reads')
   await Promise.all(uploads.map((stream) => buffer(stream)))
   await ask({ ':method': 'POST', ':path': '/echo' }, 'x')
