@@ -155,6 +155,18 @@ t.test('unresolved references, unsupported features and shadowed rules are warni
   )
 })
 
+t.test('a rule that is shadowed by a route on more listeners is told of sectionName', async (t) => {
+  const listeners = [80, 81].map((port) => ({ name: `on-${port}`, port, protocol: 'HTTP' }))
+  const route = (name, sectionName) => httpRoute(name, { parentRefs: [{ name: 'g', sectionName }], rules: [{}] })
+  async function fixWhenFirstIsOn(sectionName) {
+    const objects = [gatewayOf('g', listeners), route('first', sectionName), route('second', 'on-80')]
+    const { diagnostics } = JSON.parse((await check(objects, '--format', 'json')).stdout)
+    return diagnostics.find(({ trap }) => trap === 'shadowed-rule').message.split('; ')[1]
+  }
+  t.match(await fixWhenFirstIsOn(undefined), 'with sectionName in its parentRefs')
+  t.equal(await fixWhenFirstIsOn('on-80'), 'narrow or remove one')
+})
+
 t.test('the generated files are fresh', async (t) => {
   for (const [path, text] of Object.entries(generated))
     t.ok(readFileSync(join(ROOT, path), 'utf8') === text, `${path}: npm run generate`)

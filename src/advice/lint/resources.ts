@@ -182,7 +182,8 @@ function shadowedRules({ routes, context }: Compiled): Finding[] {
       }
     }
   }
-  return routes.flatMap(({ resource, rules }) =>
+  const listenersOf = new Map(routes.flatMap(({ rules, listeners }) => rules.map((rule) => [rule, listeners] as const)))
+  return routes.flatMap(({ resource, rules, listeners }) =>
     rules.flatMap((rule): Finding[] => {
       const winner = reachable.has(rule) ? undefined : hiddenBy.get(rule)
       // Skip a rule with no parents, no backends and only CORS filters, such as `corsway suggest` prints. It is not
@@ -195,7 +196,11 @@ function shadowedRules({ routes, context }: Compiled): Finding[] {
           filters?.every(({ type }) => type === 'CORS' || type === 'ExtensionRef'))
       )
         return []
-      const message = `no request reaches this rule, as rule ${winner.name} of ${winner.route} matches the same and comes first; narrow or remove one`
+      const hasOtherListeners = listenersOf.get(winner)?.some((listener) => !listeners.includes(listener))
+      const fix = hasOtherListeners
+        ? "narrow or remove one, or keep that route off this one's listeners with sectionName in its parentRefs"
+        : 'narrow or remove one'
+      const message = `no request reaches this rule, as rule ${winner.name} of ${winner.route} matches the same and comes first; ${fix}`
       return [{ resource, trap: 'shadowed-rule', path: ['spec', 'rules', rule.index], message }]
     }),
   )
