@@ -1,5 +1,5 @@
 apiVersion: gateway.networking.k8s.io/v1
-date: "2026-12-20T10:17:00Z"
+date: "2026-12-24T22:27:33Z"
 gatewayAPIChannel: experimental
 gatewayAPIVersion: v1.6.3
 implementation:
@@ -8,7 +8,7 @@ implementation:
   organization: corsway
   project: corsway
   url: https://corsway.invalid
-  version: v0.1.0
+  version: v0.2.0
 kind: ConformanceReport
 mode: default
 profiles:
