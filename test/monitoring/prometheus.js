@@ -31,7 +31,9 @@ export async function startPrometheus(t, { jobs, labels, rules }) {
     ...Object.fromEntries(rules.map((content, i) => [config.rule_files[i], JSON.stringify(content)])),
   })
   const address = `127.0.0.1:${await freePort()}`
-  const child = spawn('prometheus', [`--web.listen-address=${address}`, '--log.level=error'], {
+  // Debian's build would otherwise use the system's configuration and data.
+  const paths = ['--config.file=prometheus.yml', '--storage.tsdb.path=data']
+  const child = spawn('prometheus', [...paths, `--web.listen-address=${address}`, '--log.level=error'], {
     cwd,
     stdio: ['ignore', 'ignore', 'inherit'],
   })
