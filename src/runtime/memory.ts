@@ -6,6 +6,12 @@ import { findMemoryCgroup } from './cgroup.js'
 const RESERVE_SHARE = 1 / 6
 const MAX_RESERVE = 128 * 2 ** 20
 
+/**
+ * Expected bytes count as used up to this many reserves. With one reserve, 500 uploads that began together under 256 MiB
+ * reached the limit. With no cap, a few thousand new connections that send nothing would leave no memory to spare.
+ */
+const MAX_EXPECTED_RESERVES = 2
+
 /** A reading is trusted for this many milliseconds. */
 const MAX_AGE = 100
 
@@ -21,7 +27,7 @@ const readCgroup = findMemoryCgroup()
 export const MEMORY_LIMIT = readCgroup?.().limit ?? Infinity
 
 class Memory {
-  /** Bytes that peers may yet send without any read of ours. They count as used, up to the size of the reserve. */
+  /** Bytes that peers may yet send without any read of ours. They count as used, up to a cap. */
   expected = 0
   #free = Infinity
   #reserve = 0
@@ -56,7 +62,7 @@ class Memory {
     if (!readCgroup) return
     const { limit, used } = readCgroup()
     this.#reserve = Math.min(limit * RESERVE_SHARE, MAX_RESERVE)
-    this.#free = limit - used - Math.min(this.expected, this.#reserve)
+    this.#free = limit - used - Math.min(this.expected, MAX_EXPECTED_RESERVES * this.#reserve)
     this.#readAt = performance.now()
     this.#allowance = Math.max(this.#free, this.#reserve) * RECEIVED_SHARE
   }

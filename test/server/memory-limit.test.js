@@ -35,7 +35,7 @@ const PATIENCE = 240_000
 const BODY = Buffer.alloc(1_000_000)
 
 /** `/fine` goes to a healthy backend, and the rest to the Service `api` among `objects`. */
-async function limited(t, objects, cgroup) {
+async function limited(t, objects, cgroup, nodeOptions = []) {
   const route = rules({ filters: [cors()] }, { matches: prefix('/fine'), backendRefs: to('fine') })
   const fine = await backend(t, (_, response) => response.end())
   const files = folder(t, { 'a.yaml': toYaml(route, objects) })
@@ -43,7 +43,7 @@ async function limited(t, objects, cgroup) {
     t,
     ['--config', files, '--backend', `fine=${fine.url}`, '--no-access-log', '--stall-timeout=600'],
     {
-      node: ['--import', join(ROOT, 'test/support/cgroup.js')],
+      node: [...nodeOptions, '--import', join(ROOT, 'test/support/cgroup.js')],
       env: { TEST_CGROUP: JSON.stringify({ version: 2, mebibytes: 128, ...cgroup }) },
     },
   )
@@ -131,6 +131,30 @@ t.test('memory that runs short while the gateway reads nothing is still noticed'
     ({ code }) => code,
   )
   t.ok([503, 'ECONNRESET'].includes(outcome), `the upload is shed, with ${outcome}`)
+})
+
+t.test('the buffers that a burst of connections may fill count in advance, and shedding does not pause', async (t) => {
+  let requests = 0
+  const objects = await HUNG['HTTP/1.1'](t, () => requests++)
+  // 100 MiB are free, and the reserve is 43. The 520 connections may take 65.
+  const { url, lines, bystander } = await limited(t, objects, { mebibytes: 256, fixed: 156 }, ['--trace-gc'])
+  const request = open(url, { method: 'POST' })
+  t.teardown(() => request.destroy())
+  let outcome
+  request.on('response', ({ statusCode }) => (outcome ??= statusCode)).on('error', ({ code }) => (outcome ??= code))
+  request.end(BODY)
+  await until(() => requests === 1)
+  t.equal(outcome, undefined, 'the upload waits while memory is free')
+
+  const logged = lines.length
+  const burst = Array.from({ length: 520 }, () => connect(url).on('error', () => {}))
+  t.teardown(() => burst.forEach((socket) => socket.destroy()))
+  for (const socket of burst) socket.write('POST / HTTP/1.1\r\n')
+  t.ok([503, 'ECONNRESET'].includes(await until(() => outcome)), `the upload is shed, with ${outcome}`)
+  await bystander()
+  // V8 gives this reason for a collection that the program asked for.
+  const forced = lines.slice(logged).filter((line) => line.includes('testing'))
+  t.strictSame(forced, [], 'no garbage collection is forced, since the kernel held the memory')
 })
 
 t.test('uploads that HTTP/2 flow control holds back are shed too', async (t) => {

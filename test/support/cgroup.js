@@ -6,7 +6,8 @@ import { syncBuiltinESMExports } from 'node:module'
 
 const { readFileSync, readdirSync, readlinkSync } = fs
 // `others` is the mebibytes that other processes in the cgroup use. At SIGUSR2 they take all the rest.
-const { version, mebibytes, ...initially } = JSON.parse(process.env.TEST_CGROUP)
+// With `fixed`, the usage is always that many mebibytes.
+const { version, mebibytes, fixed, ...initially } = JSON.parse(process.env.TEST_CGROUP)
 let { others = 0 } = initially
 process.on('SIGUSR2', () => (others = mebibytes))
 const limit = mebibytes * 2 ** 20
@@ -24,6 +25,7 @@ function inodeOf(descriptor) {
 
 let peak = 0
 function used() {
+  if (fixed) return fixed * 2 ** 20
   const inodes = new Set(readdirSync('/proc/self/fd').map(inodeOf))
   let bytes = Number(/^RssAnon:\s+(\d+)/m.exec(readFileSync('/proc/self/status', 'latin1'))[1]) * 1024
   for (const line of readFileSync('/proc/net/tcp', 'latin1').trim().split('\n').slice(1)) {

@@ -5,6 +5,7 @@
 // allowed for them would be a few dozen. So any number are admitted while there is memory, and it is taken back here.
 import { readFileSync } from 'node:fs'
 import type { Socket } from 'node:net'
+import { getHeapStatistics } from 'node:v8'
 import { collectGarbage } from '../../runtime/heap.js'
 import { memory, MEMORY_LIMIT } from '../../runtime/memory.js'
 import { TCP_TABLES, TcpTable } from './tcp-table.js'
@@ -28,11 +29,16 @@ const FILLING_TIME = 30_000
 /** Milliseconds between two readings of the memory, while any buffer may be filling. */
 const CHECK_INTERVAL = 100
 
-/** A connection that holds fewer bytes is never shed. */
-const MIN_HELD = 64 * 1024
+/** A connection that holds fewer bytes is never shed. It is below TCP's first window, which is just under 64 KiB. */
+const MIN_HELD = 32 * 1024
 
 /** After a search that found too little, the next waits this many times as long as that one took. */
 const BACKOFF_FACTOR = 10
+
+/** A shortage that grows by this many bytes ends that wait. Buffers that grow by as much are worth a collection. */
+const SIGNIFICANT_GROWTH = MEMORY_LIMIT / 32
+
+const bufferBytes = (): number => getHeapStatistics().external_memory
 
 function readTable(file: string): string {
   try {
@@ -48,7 +54,9 @@ class LoadShedding {
   /** When each new connection was added, oldest first. */
   readonly #filling = new Map<Socket, number>()
   #timer: NodeJS.Timeout | undefined
-  #nextSearch = 0
+  /** The next search waits for this time, unless the shortage has grown to this size. */
+  #nextSearch = { time: 0, shortage: 0 }
+  #buffersAfterCollection = bufferBytes()
 
   /** Watches a new TCP socket until it closes. */
   add(tcp: Socket, connection: Sheddable): void {
@@ -85,8 +93,9 @@ class LoadShedding {
   /** To be called for every read. A timer alone is too late: one turn of the event loop can move hundreds of megabytes. */
   onReceived(bytes: number): void {
     const shortage = memory.onReceived(bytes)
-    if (shortage === 0 || performance.now() < this.#nextSearch) return
-    this.#nextSearch = Infinity
+    if (shortage === 0) return
+    if (performance.now() < this.#nextSearch.time && shortage < this.#nextSearch.shortage) return
+    this.#nextSearch = { time: Infinity, shortage: Infinity }
     // After this read has been handled, since its own connection may be shed.
     process.nextTick(() => this.#shed(shortage))
   }
@@ -94,15 +103,27 @@ class LoadShedding {
   #shed(shortage: number): void {
     const began = performance.now()
     let freed = 0
+    let droppedBodies = false
     for (const { tcp, connection, held } of this.#largestFirst()) {
       if (freed >= shortage) break
+      droppedBodies ||= connection.buffered() > 0
       this.#remove(tcp)
       connection.shed()
       freed += held
     }
-    // The buffers of bodies that have been sent or dropped are freed only by a collection.
+    this.#freeBuffers(droppedBodies)
+    const time = freed < shortage ? began + (performance.now() - began) * BACKOFF_FACTOR : 0
+    this.#nextSearch = { time, shortage: shortage - freed + SIGNIFICANT_GROWTH }
+  }
+
+  /**
+   * The buffers of bodies that have been sent or dropped are freed only by a collection. But the kernel's queues go on
+   * filling while it runs, and nothing can be shed, so it runs only if it has something to free.
+   */
+  #freeBuffers(droppedBodies: boolean): void {
+    if (!droppedBodies && bufferBytes() < this.#buffersAfterCollection + SIGNIFICANT_GROWTH) return
     collectGarbage()
-    this.#nextSearch = freed < shortage ? began + (performance.now() - began) * BACKOFF_FACTOR : 0
+    this.#buffersAfterCollection = bufferBytes()
   }
 
   /** Connections whose peer has stopped reading come before those that are only busy, or that wait for such a peer. */
