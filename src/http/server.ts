@@ -167,7 +167,11 @@ export class HttpServer implements DownstreamSettings {
       resetSocket(socket, tcp)
       this.#onDropped('no-memory', address, 'the gateway was near its memory limit, and this connection held the most')
     }
-    loadShedding.add(tcp, { buffered: () => connection.buffered ?? 0, shed: isolated(connection, shed) })
+    loadShedding.add(tcp, {
+      upstream: false,
+      buffered: () => connection.buffered ?? 0,
+      shed: isolated(connection, shed),
+    })
     // A client that connects during the drain would only come back if it were sent away at once.
     if (!this.keepAlive) connection.drain(Math.min((this.#closesAt - performance.now()) / 2, MAX_DRAIN_DELAY))
   }

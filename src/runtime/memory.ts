@@ -40,8 +40,7 @@ class Memory {
     this.#allowance -= bytes
     if (this.#allowance > 0) return 0
     this.#read()
-    // Half a reserve more than is missing, so that the next bytes do not use it up again.
-    return this.#free < this.#reserve ? 1.5 * this.#reserve - this.#free : 0
+    return this.#free < this.#reserve ? this.#target - this.#free : 0
   }
 
   /**
@@ -49,13 +48,28 @@ class Memory {
    * while load shedding holds the free memory near the reserve.
    */
   get spare(): number {
+    this.#refresh()
+    return Math.max(0, this.#free - this.#reserve / 2)
+  }
+
+  /** The bytes that new large uploads may take. There are none while load is being shed, which they would only add to. */
+  get spareForUploads(): number {
+    this.#refresh()
+    return Math.max(0, this.#free - this.#target)
+  }
+
+  /** What load shedding aims to keep free: half a reserve extra, so that the next bytes do not use it up again. */
+  get #target(): number {
+    return 1.5 * this.#reserve
+  }
+
+  #refresh(): void {
     if (readCgroup && performance.now() > this.#readAt + MAX_AGE) {
       const allowance = this.#allowance
       this.#read()
       // Only `onReceived` reports a shortage, so its next reading must not be put off.
       this.#allowance = Math.min(allowance, this.#allowance)
     }
-    return Math.max(0, this.#free - this.#reserve / 2)
   }
 
   #read(): void {

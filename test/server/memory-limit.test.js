@@ -220,6 +220,34 @@ t.test('with no memory to spare, each backend keeps 16 requests, and the gateway
   t.ok(await until(async () => (await metric('corsway_clients_dropped_total{cause="no-memory"}')) >= 50))
 })
 
+t.test('while memory is short, large uploads are refused before small requests are', async (t) => {
+  const waiting = []
+  const objects = await HUNG['HTTP/1.1'](t, (request, response) => waiting.push(response))
+  // 60 MiB are free, which is just under 1.5 times the reserve.
+  const { url } = await limited(t, objects, { mebibytes: 256, fixed: 196 })
+  function begin(length) {
+    const request = open(url, { method: 'POST', headers: { 'content-length': length } }).on('error', () => {})
+    t.teardown(() => request.destroy())
+    request.write('x')
+    return request
+  }
+  async function reachesBackend(length) {
+    const before = waiting.length
+    let status
+    begin(length).on('response', ({ statusCode }) => (status = statusCode))
+    return until(() => status ?? waiting.length > before)
+  }
+  const first = begin(256 * 1024)
+  await until(() => waiting.length === 1)
+  for (let i = 1; i < 32; i++) begin(256 * 1024)
+  await until(() => waiting.length === 32)
+  t.equal(await reachesBackend(256 * 1024), 503, 'the 33rd large upload is refused')
+  t.equal(await reachesBackend(256 * 1024 - 1), true, 'a smaller one is not')
+  first.destroy()
+  await once(waiting[0], 'close')
+  t.equal(await reachesBackend(256 * 1024), true, 'one that has ended makes way for another')
+})
+
 for (const version of [1, 2]) {
   t.test(`under cgroup v${version}, a configuration that does not fit in 128 MiB is refused`, async (t) => {
     const { url, files, logged, peak } = await limited(t, [], { version, mebibytes: 128 })

@@ -59,7 +59,11 @@ export class Dialer {
     isolateEvents(events, socket)
     if (tls && onBytes) socket.on('data', onData)
     countSocket(socket)
-    loadShedding.add(tcp, { buffered: () => events.buffered ?? 0, shed: isolated(events, () => events.abort(SHED)) })
+    loadShedding.add(tcp, {
+      upstream: true,
+      buffered: () => events.buffered ?? 0,
+      shed: isolated(events, () => events.abort(SHED)),
+    })
     const late = (): void => void socket.destroy(Object.assign(new Error('the connection timed out'), TIMED_OUT))
     const timer = setTimeout(late, CONNECT_TIMEOUT)
     const onError = (error: NodeJS.ErrnoException): void => {

@@ -2,7 +2,7 @@
 //
 // Backpressure bounds what Node buffers, but the kernel holds up to megabytes more for each socket whose peer does not
 // read. That counts against a container's limit, and Node cannot make those buffers smaller. A limit on requests that
-// allowed for them would be a few dozen. So any number are admitted while there is memory, and it is taken back here.
+// allowed for all of that would be a few dozen. So far more are admitted while there is memory, and it is taken back here.
 import { readFileSync } from 'node:fs'
 import type { Socket } from 'node:net'
 import { getHeapStatistics } from 'node:v8'
@@ -11,6 +11,8 @@ import { memory, MEMORY_LIMIT } from '../../runtime/memory.js'
 import { TCP_TABLES, TcpTable } from './tcp-table.js'
 
 export interface Sheddable {
+  /** Whether it leads to a backend. Its clients then get a 503, and otherwise only a reset. */
+  readonly upstream: boolean
   /** The bytes of HTTP/2 bodies that wait in the process. With HTTP/2, flow control keeps the kernel's queues empty. */
   buffered(): number
   /** Resets the connection. */
@@ -104,7 +106,7 @@ class LoadShedding {
     const began = performance.now()
     let freed = 0
     let droppedBodies = false
-    for (const { tcp, connection, held } of this.#largestFirst()) {
+    for (const { tcp, connection, held } of this.#inOrderOfShedding()) {
       if (freed >= shortage) break
       droppedBodies ||= connection.buffered() > 0
       this.#remove(tcp)
@@ -126,16 +128,18 @@ class LoadShedding {
     this.#buffersAfterCollection = bufferBytes()
   }
 
-  /** Connections whose peer has stopped reading come before those that are only busy, or that wait for such a peer. */
-  #largestFirst(): { tcp: Socket; connection: Sheddable; held: number }[] {
+  /**
+   * Connections whose peer has stopped reading come before those that are only busy, or that wait for such a peer.
+   * Within each group, upstream connections come first, and then the largest.
+   */
+  #inOrderOfShedding(): { tcp: Socket; connection: Sheddable; held: number }[] {
     const table = new TcpTable(TCP_TABLES.map(readTable).join(''))
     const all = Array.from(this.#connections, ([tcp, connection]) => {
       const { sending, receiving, peerIsFull } = table.of(tcp)
-      return { tcp, connection, held: sending + receiving + connection.buffered(), peerIsFull }
+      const rank = (peerIsFull ? 0 : 2) + (connection.upstream ? 0 : 1)
+      return { tcp, connection, held: sending + receiving + connection.buffered(), rank }
     })
-    return all
-      .filter(({ held }) => held >= MIN_HELD)
-      .sort((a, b) => Number(b.peerIsFull) - Number(a.peerIsFull) || b.held - a.held)
+    return all.filter(({ held }) => held >= MIN_HELD).sort((a, b) => a.rank - b.rank || b.held - a.held)
   }
 }
 

@@ -36,6 +36,12 @@ const SPARE_BYTES_FOR_EACH_REQUEST = 4096
 /** The requests that a backend may have even with no spare memory. A process does not give all of its memory back. */
 const MIN_REQUESTS = 16
 
+/** A stalled upload of this size or more fills the first buffers of both its sockets, and so takes at least as much. */
+const LARGE_UPLOAD = 256 * 1024
+
+/** The large uploads that a backend may have even with no spare memory. */
+const MIN_LARGE_UPLOADS = 32
+
 /** It falls as backends hang, so even several that hang together leave descriptors and memory for the others. */
 function defaultMaxRequests(): number {
   const byMemory = MIN_REQUESTS + memory.spare / SPARE_BYTES_FOR_EACH_REQUEST
@@ -69,6 +75,7 @@ export class Balancer {
   readonly #maxRequests: number | undefined
   #closed = false
   #requests = 0
+  #largeUploads = 0
   /** Why the last DNS lookup found no address. */
   lookupError: string | undefined
 
@@ -93,15 +100,21 @@ export class Balancer {
     return this.#affinity && !this.#isLocalhost
   }
 
-  /** Counts one more request or tunnel in flight, or returns false at the limit. */
-  admit(): boolean {
+  /** Counts one more request or tunnel in flight, or returns false at the limit. `length` is its Content-Length. */
+  admit(length = 0): boolean {
     if (this.#requests >= (this.#maxRequests ?? defaultMaxRequests())) return false
+    if (length >= LARGE_UPLOAD) {
+      if (this.#largeUploads >= MIN_LARGE_UPLOADS + memory.spareForUploads / LARGE_UPLOAD) return false
+      this.#largeUploads++
+    }
     this.#requests++
     return true
   }
 
-  release(): void {
+  /** `length` is what `admit` was given. */
+  release(length = 0): void {
     this.#requests--
+    if (length >= LARGE_UPLOAD) this.#largeUploads--
   }
 
   update({ addresses, affinity = false }: ReachableBackend): void {

@@ -69,7 +69,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks, 
 
   start(): void {
     this.#exchange.stream.setCallbacks(this)
-    if (!this.#balancer.admit()) return this.#giveUp(OVERLOADED)
+    if (!this.#balancer.admit(this.#exchange.stream.request.length)) return this.#giveUp(OVERLOADED)
     this.#state.fire('admit')
     const { requestTimeout } = this.#rule
     if (requestTimeout > 0)
@@ -254,7 +254,7 @@ export class UpstreamRequest implements UpstreamCallbacks, DownstreamCallbacks, 
   }
 
   #finish(): void {
-    if (this.#state.is('admitted')) this.#balancer.release()
+    if (this.#state.is('admitted')) this.#balancer.release(this.#exchange.stream.request.length)
     this.#state.fire('finish')
     if (this.#requestTimer) clearTimeout(this.#requestTimer)
     this.#endAttempt()
