@@ -4,6 +4,7 @@ import { renameSync, writeFileSync } from 'node:fs'
 import { Agent, createServer } from 'node:http'
 import http2 from 'node:http2'
 import { createServer as createTlsServer } from 'node:https'
+import { createServer as createTcpServer } from 'node:net'
 import { join } from 'node:path'
 import t from 'tap'
 import { authority } from '../support/certificates.js'
@@ -72,6 +73,11 @@ const HUNG = {
   },
 }
 
+/** Reads not even the head. After any read, the kernel may grow its buffer to take a whole upload off the gateway. */
+async function neverReading(t, onConnection) {
+  return plain(await listen(t, createTcpServer({ pauseOnConnect: true }, onConnection)))
+}
+
 /** Each returns a function that begins an upload, and calls back with the status and headers of any answer. */
 const CLIENTS = {
   'HTTP/1.1': (t, url) => (onAnswer) => {
@@ -119,7 +125,7 @@ for (const [uploads, client, protocol, mebibytes] of [
 
 t.test('memory that runs short while the gateway reads nothing is still noticed', async (t) => {
   let requests = 0
-  const { url, child } = await limited(t, await HUNG['HTTP/1.1'](t, () => requests++), { mebibytes: 1024 })
+  const { url, child } = await limited(t, await neverReading(t, () => requests++), { mebibytes: 1024 })
   const request = open(url, { method: 'POST' }).on('error', () => {})
   t.teardown(() => request.destroy())
   // Too few bytes to cause a reading of their own.
@@ -135,7 +141,7 @@ t.test('memory that runs short while the gateway reads nothing is still noticed'
 
 t.test('the buffers that a burst of connections may fill count in advance, and shedding does not pause', async (t) => {
   let requests = 0
-  const objects = await HUNG['HTTP/1.1'](t, () => requests++)
+  const objects = await neverReading(t, () => requests++)
   // 100 MiB are free, and the reserve is 43. The 520 connections may take 65.
   const { url, lines, bystander } = await limited(t, objects, { mebibytes: 256, fixed: 156 }, ['--trace-gc'])
   const request = open(url, { method: 'POST' })
