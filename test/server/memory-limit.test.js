@@ -200,10 +200,11 @@ t.test('clients that read none of their downloads are dropped', async (t) => {
 
 t.test('uploads to a healthy backend are all served, however many bytes pass', async (t) => {
   const drain = (request, response) => request.resume().on('end', () => response.end())
-  const { url } = await limited(t, plain(await listen(t, createServer(drain))))
+  // Under 128 MiB, a newly started Node 24 can be close enough to the reserve for these to be shed.
+  const { url } = await limited(t, plain(await listen(t, createServer(drain))), { mebibytes: 256 })
   const agent = new Agent({ keepAlive: true, maxSockets: 20 })
   t.teardown(() => agent.destroy())
-  const answers = await Promise.all(Array.from({ length: 200 }, () => send(url, { method: 'POST', body: BODY, agent })))
+  const answers = await Promise.all(Array.from({ length: 400 }, () => send(url, { method: 'POST', body: BODY, agent })))
   t.strictSame(new Set(answers.map(({ status }) => status)), new Set([200]))
 })
 
