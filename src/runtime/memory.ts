@@ -7,8 +7,8 @@ const RESERVE_SHARE = 1 / 6
 const MAX_RESERVE = 128 * 2 ** 20
 
 /**
- * Expected bytes count as used up to this many reserves. With one reserve, 500 uploads that began together under 256 MiB
- * reached the limit. With no cap, a few thousand new connections that send nothing would leave no memory to spare.
+ * Expected bytes count as used up to this many reserves. The receive buffers of 500 new uploads take about 65 MiB, which
+ * exceeds one reserve under 256 MiB. With no cap, a few thousand new, quiet connections would leave no memory to spare.
  */
 const MAX_EXPECTED_RESERVES = 2
 

@@ -11,7 +11,7 @@ import { memory, MEMORY_LIMIT } from '../../runtime/memory.js'
 import { TCP_TABLES, TcpTable } from './tcp-table.js'
 
 export interface Sheddable {
-  /** Whether it leads to a backend. Its clients then get a 503, and otherwise only a reset. */
+  /** True for a connection to a backend. Shedding one gives its clients a 503, while a shed client gets only a reset. */
   readonly upstream: boolean
   /** The bytes of HTTP/2 bodies that wait in the process. With HTTP/2, flow control keeps the kernel's queues empty. */
   buffered(): number
@@ -31,13 +31,13 @@ const FILLING_TIME = 30_000
 /** Milliseconds between two readings of the memory, while any buffer may be filling. */
 const CHECK_INTERVAL = 100
 
-/** A connection that holds fewer bytes is never shed. It is below TCP's first window, which is just under 64 KiB. */
+/** A connection that holds fewer bytes is never shed. A full initial receive window, just under 64 KiB, is more. */
 const MIN_HELD = 32 * 1024
 
 /** After a search that found too little, the next waits this many times as long as that one took. */
 const BACKOFF_FACTOR = 10
 
-/** A shortage that grows by this many bytes ends that wait. Buffers that grow by as much are worth a collection. */
+/** If the shortage grows by this many bytes, the backoff ends early. If buffers do, garbage is collected. */
 const SIGNIFICANT_GROWTH = MEMORY_LIMIT / 32
 
 const bufferBytes = (): number => getHeapStatistics().external_memory

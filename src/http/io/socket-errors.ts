@@ -61,7 +61,7 @@ export class WriteErrors {
     if (this.first) return report()
     // An earlier write may be the one that fails, and TLS would then never finish this one.
     this.#onFailure = report
-    // This goes nowhere. It is not empty, because over TLS Node 20 hides the error of an empty write.
+    // The backend never gets this probe. It is not empty, because over TLS Node 20 hides the error of an empty write.
     this.#socket.write('\r\n', () => this.#onFailure?.())
   }
 }
